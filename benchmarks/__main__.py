@@ -1,0 +1,20 @@
+"""Run the named benchmarks, or all of them."""
+
+import importlib
+import pkgutil
+import sys
+from pathlib import Path
+
+HELPERS = {"__main__", "common", "problems"}
+NAMES = [
+    module.name
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)])
+    if module.name not in HELPERS
+]
+
+for name in sys.argv[1:] or NAMES:
+    module, _, function = name.partition(".")
+    if module not in NAMES:
+        sys.exit(f"No benchmark is named {name!r}. Choose from: {', '.join(NAMES)}.")
+    print(f"\n# {name}", flush=True)
+    getattr(importlib.import_module(f"benchmarks.{module}"), function or "main")()

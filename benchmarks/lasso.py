@@ -1,0 +1,60 @@
+"""The lasso at a relative duality gap of 1e-6, against scikit-learn, celer and skglm."""
+
+import celer
+import numpy as np
+import skglm
+from scipy import sparse
+from sklearn.linear_model import Lasso
+
+from skprox import SpaRSARegressor
+
+from .common import geometric_mean, ms, row, time_to_accuracy
+from .problems import LASSO
+
+SOLVERS = {
+    "skprox": lambda **kw: SpaRSARegressor(**kw),
+    "scikit-learn": lambda **kw: Lasso(max_iter=10**6, **kw),
+    "with Gram": lambda **kw: Lasso(max_iter=10**6, precompute=True, **kw),
+    "celer": lambda **kw: celer.Lasso(max_iter=1000, **kw),
+    "skglm": lambda **kw: skglm.Lasso(max_iter=1000, **kw),
+}
+
+
+def relative_gap(X, y, coef, alpha):
+    residual, threshold = y - X @ coef, len(y) * alpha
+    primal = residual @ residual / 2 + threshold * np.abs(coef).sum()
+    dual_point = residual / max(1, np.abs(X.T @ residual).max() / threshold)
+    return 1 - (dual_point @ y - dual_point @ dual_point / 2) / primal
+
+
+def time_solver(name, X, y, alpha):
+    """Give a dense solver the better of the two memory orders."""
+    dense = not sparse.issparse(X)
+    if name == "with Gram" and (not dense or X.shape[1] > 4 * X.shape[0]):
+        return np.inf
+    return min(
+        time_to_accuracy(
+            lambda tol, data=data: SOLVERS[name](
+                alpha=alpha, tol=tol, fit_intercept=False
+            ).fit(data, y),
+            lambda model: relative_gap(X, y, model.coef_, alpha),
+        )
+        # Coordinate descent would begin by copying a C-ordered X.
+        for data in [np.asfortranarray(X) if dense else X]
+    )
+
+
+def compare(problems):
+    row("problem", *SOLVERS, "speed-up")
+    ratios = []
+    for name, make in problems.items():
+        X, y, fraction = make()
+        alpha = fraction * np.abs(X.T @ y).max() / len(y)
+        ours, *peers = (time_solver(solver, X, y, alpha) for solver in SOLVERS)
+        ratios.append(min(peers) / ours)
+        row(name, *map(ms, [ours, *peers]), f"{ratios[-1]:.1f}")
+    print(f"geometric mean of the speed-ups: {geometric_mean(ratios):.1f}")
+
+
+def main():
+    compare(LASSO)

@@ -1,0 +1,23 @@
+"""Test set-up that must come before numba is imported."""
+
+import hashlib
+import os
+from pathlib import Path
+
+ROOT = Path(__file__).parent
+
+
+def kernel_cache():
+    """Return a cache folder keyed on the sources of the kernels.
+
+    numba notices an edit only in a kernel's own file, not in the files of its callees.
+    """
+    sources = [path.read_bytes() for path in sorted(ROOT.glob("skprox/**/*.py"))]
+    kernels = b"".join(source for source in sources if b"@jit" in source)
+    checks = os.environ.get("NUMBA_BOUNDSCHECK", "").encode()
+    return ROOT / ".numba_cache" / hashlib.sha256(kernels + checks).hexdigest()[:16]
+
+
+os.environ["NUMBA_CACHE_DIR"] = str(kernel_cache())
+if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
+    os.environ["OPENBLAS_NUM_THREADS"] = "1"

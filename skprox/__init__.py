@@ -1,0 +1,8 @@
+"""Fast scikit-learn estimators for sparse regression and compressed sensing."""
+
+from . import datasets, penalties
+from ._estimators.sparsa import SpaRSARegressor
+
+__version__ = "0.1.0"
+
+__all__ = ["SpaRSARegressor", "datasets", "penalties"]

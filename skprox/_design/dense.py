@@ -1,0 +1,83 @@
+"""A NumPy array as a design."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._jit import Array
+from .base import Design
+
+# Entries in a slab of rows: enough for BLAS's full speed, and far less than X.
+_SLAB = 2**20
+
+
+class DenseDesign(Design):
+    """A contiguous array of either order. Products go to BLAS, in its precision."""
+
+    def _dot(self, coef: Array) -> Array:
+        return coef.astype(self.matrix.dtype, copy=False) @ self.matrix.T
+
+    def _adjoint(self, data: Array) -> Array:
+        return (data.astype(self.matrix.dtype, copy=False).conj() @ self.matrix).conj()
+
+    def _raw_squares(self) -> Array:
+        X = self.matrix
+        parts = (X.real, X.imag) if np.iscomplexobj(X) else (X,)
+        weights = np.square(self.rows)
+        total = np.zeros(self.shape[1])
+        for part in parts:
+            if weights.ndim:
+                total += np.einsum("i,ij,ij->j", weights, part, part)
+            else:
+                total += weights * np.einsum("ij,ij->j", part, part, dtype=np.float64)
+        return total
+
+    def _subtract_row(self, row: int, columns: Array) -> Array:
+        shift = self.matrix[row] * columns
+        self.matrix = self.matrix - shift
+        return shift
+
+    def _slabs(self) -> Iterator[tuple[slice, Array]]:
+        """Yield the weighted, centred rows in double precision, a slab at a time."""
+        n, p = self.shape
+        height = max(_SLAB // max(p, 1), 256)
+        rows = np.broadcast_to(self.rows, n)[:, None]
+        for start in range(0, n, height):
+            span = slice(start, start + height)
+            mean = 0.0 if self.mean is None else self.mean
+            slab = np.subtract(self.matrix[span], mean, dtype=self.dtype)
+            slab *= rows[span]
+            yield span, slab
+
+    def _form_gram(self) -> Array:
+        X = self.matrix
+        if self.mean is None and np.ndim(self.rows) == 0 and X.dtype == self.dtype:
+            gram = X.T @ X.conj()
+            gram *= self.rows**2
+        else:
+            gram = np.zeros((self.shape[1],) * 2, self.dtype)
+            for _, slab in self._slabs():
+                gram += slab.T @ slab.conj()
+        if self.scale is not None:
+            gram *= self.scale
+            gram *= self.scale[:, None]
+        return gram
+
+    def correlate(self, data: Array) -> Array:
+        if self.matrix.dtype == self.dtype:
+            return self.rmatvec(data)
+        product = sum(data[:, span] @ slab.conj() for span, slab in self._slabs())
+        return np.asarray(product if self.scale is None else product * self.scale)
+
+    def columns(self, features: Array) -> "DenseDesign":
+        X = self.matrix
+        taken = X.T[features].T if X.flags.f_contiguous else X.take(features, axis=1)
+        taken = taken.astype(self.dtype, copy=False)
+        if self.mean is not None:
+            taken -= self.mean[features]
+        taken *= np.reshape(self.rows, (-1, 1))
+        if self.scale is not None:
+            taken *= self.scale[features]
+        part = DenseDesign(taken)
+        part.eps, part._squares = self.eps, self.squares[features]
+        return part

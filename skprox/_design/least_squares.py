@@ -1,0 +1,170 @@
+"""Least squares on some of a design's columns."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.sparse.linalg import LinearOperator, lsqr
+
+from .._jit import Array
+from .base import Design
+from .problem import Problem, squared_norm
+
+# A direction in which unit columns have less energy than this counts as null.
+_NULL = 1e-13
+
+
+class Refit(NamedTuple):
+    """A least-squares fit: all `p` coefficients, and the residual sum of squares."""
+
+    coef: Array
+    rss: float
+    rank: int
+
+
+def least_squares(
+    problem: Problem, support: Array, *, positive: bool = False, rough: bool = False
+) -> Refit:
+    """Fit the features `support`, and set to zero what rounding alone explains.
+
+    A `rough` fit is for scoring: only its `rss` and `rank` need be accurate.
+    """
+    design, coef = problem.design, problem.zeros()
+    support = support[design.squares[support] > 0]
+    if not len(support):
+        return Refit(coef, problem.energy, 0)
+    direct = design.has_gram or len(support) <= design.max_direct
+    solve = _solve_directly if direct else _solve_iteratively
+    values, rss, rank = solve(problem, support, rough)
+    if positive and (values < 0).any():
+        return _nonnegative(problem, support, values, rough)
+
+    if rss <= problem.rounding:
+        # An exact fit leaves dust on the features that it did not need.
+        shares = np.abs(values) ** 2 * design.squares[support]
+        dust = shares <= min(1e4 * problem.rounding, 1e-10 * problem.energy)
+        values[dust] = 0
+        needed = ~dust.all(axis=0)
+        if not needed.all():
+            smaller = least_squares(problem, support[needed], positive=positive)
+            if smaller.rss <= 4 * problem.rounding:
+                return smaller
+            values, rss, rank = solve(problem, support, rough)
+    coef[:, support] = values
+    return Refit(coef, rss, rank)
+
+
+def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -> Refit:
+    """Fit under ``w >= 0``, given the unconstrained `values`."""
+    if len(problem.y) > 1:
+        fits = [
+            least_squares(problem.target(t), support, positive=True, rough=rough)
+            for t in range(len(problem.y))
+        ]
+        coefs, errors, ranks = zip(*fits)
+        return Refit(np.vstack(coefs), sum(errors), max(ranks))
+    if len(support) <= problem.design.max_direct:
+        from scipy.optimize import nnls
+
+        gram, correlation, _ = normal_equations(problem, support)
+        norms = np.sqrt(gram.diagonal())
+        root = jittered_cholesky(gram / np.outer(norms, norms))
+        target = solve_triangular(root, correlation[0] / norms, lower=True)
+        chosen = nnls(root.T, target, maxiter=50 * len(support))[0] > 0
+        if not chosen.all():
+            return least_squares(problem, support[chosen], positive=True, rough=rough)
+    return least_squares(problem, support[values[0] > 0], positive=True, rough=rough)
+
+
+def normal_equations(
+    problem: Problem, support: Array
+) -> tuple[Array, Array, Design | None]:
+    """Return the Gram matrix and ``Aᴴ y`` on `support`, and its columns if gathered."""
+    design = problem.design
+    if design.has_gram:
+        gram = design.gram[support].take(support, axis=1)
+        return gram, problem.correlation[:, support], None
+    part = design.columns(support)
+    return part.gram, part.rmatvec(problem.y), part
+
+
+def jittered_cholesky(gram: Array) -> Array:
+    """Factorise a Gram matrix with just enough ridge to make it definite."""
+    jitter = 1e-12
+    while True:
+        try:
+            return np.linalg.cholesky(gram + np.diag(jitter * gram.diagonal().real))
+        except np.linalg.LinAlgError:
+            if jitter > 1:
+                raise
+            jitter *= 100
+
+
+def _inverse(gram: Array) -> tuple[Callable[[Array], Array], int]:
+    """Return the map ``c -> c G⁺`` for a Gram matrix of unit diagonal, and its rank."""
+    # NumPy factorises here, not SciPy: their wheels ship separate BLAS libraries,
+    # whose threads slow each other down when calls alternate.
+    try:
+        root = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        root = np.zeros((1, 1))
+    if root.diagonal().real.min() ** 2 > 1e3 * _NULL:
+
+        def solve(row: Array) -> Array:
+            half = solve_triangular(root, row.conj(), lower=True, check_finite=False)
+            return solve_triangular(
+                root, half.conj(), lower=True, trans="T", check_finite=False
+            )
+
+        return lambda rows: np.array([solve(row) for row in rows]), len(gram)
+    energies, basis = np.linalg.eigh(gram)
+    kept = energies > max(_NULL, 4e-15 * energies[-1])
+    energies, basis = energies[kept], basis[:, kept]
+    return lambda rows: (rows @ basis / energies) @ basis.conj().T, len(energies)
+
+
+def _solve_directly(
+    problem: Problem, support: Array, rough: bool
+) -> tuple[Array, float, int]:
+    gram, correlation, part = normal_equations(problem, support)
+    norms = np.sqrt(gram.diagonal().real)
+    norms[norms == 0] = 1.0
+    inverse, rank = _inverse(gram / np.outer(norms, norms))
+    values = inverse(correlation / norms) / norms
+    rss = problem.energy - float(np.vdot(values, correlation).real)
+    if rough and rss > 1e-6 * problem.energy + 1e-10 * squared_norm(values * norms):
+        return values, rss, rank
+
+    # Refining on the true residual wins back what squaring the condition lost.
+    part = part or problem.design.columns(support)
+    for _ in range(2):
+        residual = problem.y - part.matvec(values)
+        values += inverse(part.rmatvec(residual) / norms) / norms
+    return values, squared_norm(problem.y - part.matvec(values)), rank
+
+
+def _solve_iteratively(
+    problem: Problem, support: Array, rough: bool
+) -> tuple[Array, float, int]:
+    part = problem.design.columns(support)
+    norms = np.sqrt(part.squares)
+    operator = LinearOperator(
+        part.shape,
+        matvec=lambda coef: part.matvec(coef.reshape(1, -1) / norms)[0],
+        rmatvec=lambda data: part.rmatvec(data.reshape(1, -1))[0] / norms,
+        dtype=part.dtype,
+    )
+    tol, limit = (1e-4, 100) if rough else (max(1e-10, 10 * part.eps), 2000)
+    values = np.zeros((len(problem.y), len(support)), part.dtype)
+    residual, rss = problem.y, problem.energy
+    while rss > problem.rounding / 100:
+        for row, data in zip(values, residual):
+            unit = np.linalg.norm(data) or 1.0  # LSQR has absolute guards
+            found = lsqr(operator, data / unit, atol=tol, btol=tol, iter_lim=limit)[0]
+            row += unit * found / norms
+        residual = problem.y - part.matvec(values)
+        before, rss = rss, squared_norm(residual)
+        if rss > 1e-3 * before:  # no exact fit is in sight
+            break
+    return values, rss, min(part.shape)

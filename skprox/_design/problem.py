@@ -1,0 +1,153 @@
+"""A design together with its targets: what a solver is asked to fit."""
+
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import assert_all_finite
+
+from .._jit import Array
+from .base import Design
+from .dense import DenseDesign
+from .sparse import SparseDesign
+
+
+@dataclass
+class Problem:
+    """Weighted, centred data, whose loss is ``‖y - A w‖² / 2``."""
+
+    design: Design
+    y: Array
+    #: What centring took from the columns and from the targets; None without it.
+    x_mean: Array | None
+    y_mean: Array
+    #: Counts the distinct rows of positive weight, once.
+    count_rows: Callable[[], int]
+    _correlation: Array | None = field(default=None, repr=False)
+
+    @property
+    def dof(self) -> int:
+        """The number of independent observations left after centring."""
+        return self.count_rows() - (self.x_mean is not None)
+
+    @property
+    def n_live(self) -> int:
+        """The number of columns that are not zero."""
+        return int(np.count_nonzero(self.design.squares))
+
+    @property
+    def energy(self) -> float:
+        """The squared norm of the targets."""
+        return squared_norm(self.y)
+
+    @property
+    def correlation(self) -> Array:
+        """``Aᴴ y``."""
+        if self._correlation is None:
+            self._correlation = self.design.correlate(self.y)
+        return self._correlation
+
+    @property
+    def rounding(self) -> float:
+        """The squared norm of a residual that holds only rounding errors."""
+        eps = self.design.eps
+        spread = max(16 * eps, 1e-13) ** 2 * self.energy
+        return spread + eps**2 * squared_norm(self.y_mean)
+
+    def zeros(self) -> Array:
+        """Return coefficients that are all zero."""
+        return np.zeros((len(self.y), self.design.shape[1]), self.design.dtype)
+
+    def share(self) -> None:
+        """Do once, by matrix products, the work that all the targets will need."""
+        design, (n, p) = self.design, self.design.shape
+        worthwhile = p <= min(design.max_direct, max(n, 32 * len(self.y)))
+        if design.has_columns and worthwhile:
+            _ = design.gram
+        _ = self.correlation
+
+    def target(self, index: int) -> "Problem":
+        """Return the problem of one target, on the same design."""
+        if len(self.y) == 1:
+            return self
+        row = slice(index, index + 1)
+        return replace(
+            self,
+            y=self.y[row],
+            y_mean=self.y_mean[row],
+            _correlation=self.correlation[row],
+        )
+
+    def to_solver(self, coef: Array) -> Array:
+        """Convert coefficients from the user's units."""
+        scale = self.design.scale
+        return np.array(coef if scale is None else coef / scale, self.design.dtype)
+
+    def to_user(self, coef: Array) -> tuple[Array, Array]:
+        """Return coefficients in the user's units, and their intercepts."""
+        if self.design.scale is not None:
+            coef = coef * self.design.scale
+        if self.x_mean is None:
+            return coef, np.zeros(coef.shape[:-1])
+        return coef, self.y_mean - coef @ self.x_mean
+
+
+def squared_norm(array: Array) -> float:
+    """Return the sum of the squared magnitudes."""
+    return float(np.vdot(array, array).real)
+
+
+def make_design(X: Any, rows: Array | float = 1.0) -> Design:
+    """Wrap a validated `X` in the design of its kind."""
+    return SparseDesign(X, rows) if sparse.issparse(X) else DenseDesign(X, rows)
+
+
+def make_problem(
+    X: Any, y: Array, weights: Array | None, *, centre: bool, standardize: bool
+) -> Problem:
+    """Weight, centre and scale validated data. `y` has one row per target."""
+    n = X.shape[0]
+    y = np.ascontiguousarray(y, np.result_type(X.dtype, np.float64))
+    shares = np.full(n, 1 / n) if weights is None else weights / weights.sum()
+    design = make_design(X, n**-0.5 if weights is None else np.sqrt(shares))
+    # The column norms are needed anyway, so they replace a pass that looks for NaN.
+    if not np.isfinite(design.squares).all():
+        assert_all_finite(X, input_name="X")
+        raise ValueError("X has values too large to square; rescale it.")
+
+    x_mean, y_mean, centred = None, np.zeros(len(y), y.dtype), y
+    if centre:
+        x_mean = design.centre()
+        anchor = y[:, np.argmax(shares), None]  # leaves a constant target at exactly 0
+        centred = y - anchor
+        y_mean = centred @ shares
+        centred -= y_mean[:, None]
+        y_mean += anchor[:, 0]
+    if standardize:
+        design.standardize()
+    count_rows = functools.cache(lambda: _distinct_rows(design, y, shares > 0))
+    problem = Problem(design, centred * design.rows, x_mean, y_mean, count_rows)
+    if not np.isfinite(problem.energy):
+        raise ValueError("y has values too large to square; rescale it.")
+    return problem
+
+
+def _distinct_rows(design: Design, y: Array, counted: Array) -> int:
+    """Count the different pairs of a row of X and its targets.
+
+    Rows of X are compared through one random projection, and only if targets tie.
+    """
+    labels = y[0, counted]
+    if len(np.unique(labels)) == len(labels):
+        return len(labels)
+    norms = np.sqrt(np.where(design.squares > 0, design.squares, 1.0))
+    probe = np.random.default_rng(0).standard_normal((1, len(norms))) / norms
+    rows = np.broadcast_to(design.rows, len(counted))[counted]
+    marks = design.matvec(probe.astype(design.dtype))[0, counted].real / rows
+    labels = np.unique(y[:, counted], axis=1, return_inverse=True)[1].ravel()
+    order = np.lexsort((marks, labels))
+    apart = np.abs(np.diff(marks[order])) > 64 * design.eps * np.sqrt(len(norms))
+    return 1 + int(np.count_nonzero(apart | (np.diff(labels[order]) != 0)))

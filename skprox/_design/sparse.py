@@ -1,0 +1,63 @@
+"""A SciPy sparse matrix as a design."""
+
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._jit import Array
+from .base import Design
+
+
+class SparseDesign(Design):
+    """A CSC array without duplicate entries. It is centred implicitly."""
+
+    max_direct = 768
+
+    def __init__(self, matrix: Any, rows: Array | float = 1.0) -> None:
+        super().__init__(matrix, rows)
+        # Implicit centring subtracts nearly equal sums, which needs doubles.
+        self.matrix = self._with_data(matrix.data.astype(self.dtype, copy=False))
+
+    def _with_data(self, data: Array) -> Any:
+        X = self.matrix
+        return sparse.csc_array((data, X.indices, X.indptr), shape=X.shape)
+
+    def _dot(self, coef: Array) -> Array:
+        return (self.matrix @ coef.T).T
+
+    def _adjoint(self, data: Array) -> Array:
+        return (self.matrix.T @ data.conj().T).T.conj()
+
+    def _raw_squares(self) -> Array:
+        data = self.matrix.data
+        weights = np.ones(self.shape[0]) * self.rows**2
+        with np.errstate(over="ignore", invalid="ignore"):  # the caller reports these
+            return self._with_data((data * data.conj()).real).T @ weights
+
+    def _subtract_row(self, row: int, columns: Array) -> Array:
+        # Only a nearly full column has a large mean, so this fills in very little.
+        shift = self.matrix[[row]].toarray()[0] * columns
+        ones = sparse.csc_array(np.ones((self.shape[0], 1)))
+        self.matrix = (self.matrix - ones @ sparse.csc_array(shift[None])).tocsc()
+        return shift
+
+    def uncentred(self) -> tuple[Any, Array]:
+        """Return the sparse ``B`` and the ``m`` for which ``A = B - rows mᵀ``."""
+        X = self.matrix
+        rows = self.rows[X.indices] if isinstance(self.rows, np.ndarray) else self.rows
+        data = X.data * rows
+        mean = np.zeros(self.shape[1], self.dtype) if self.mean is None else self.mean
+        if self.scale is not None:
+            data *= np.repeat(self.scale, np.diff(X.indptr))
+            mean = mean * self.scale
+        return self._with_data(data), mean
+
+    def _form_gram(self) -> Array:
+        matrix, mean = self.uncentred()
+        gram = (matrix.T @ matrix.conj()).toarray()
+        gram -= np.outer(mean, mean.conj())
+        return gram
+
+    def columns(self, features: Array) -> "SparseDesign":
+        return self._restricted(self.matrix[:, features], features)

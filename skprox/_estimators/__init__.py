@@ -1,0 +1,1 @@
+"""scikit-learn's contract around the solvers: one estimator to a file."""

@@ -1,0 +1,92 @@
+"""What every estimator shares: checked parameters, safe fitting, and prediction."""
+
+import copy
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import sparse
+from sklearn.base import BaseEstimator
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils import Tags, assert_all_finite
+from sklearn.utils.validation import check_is_fitted
+
+from .._jit import Array
+from .._rules import AUTO, BOOL, N_JOBS, NONNEGATIVE, VERBOSE, Rule, integer
+from .._solvers.result import Tick, no_tick
+from .validation import check_features
+
+
+@contextmanager
+def transaction(estimator: Any) -> Iterator[Any]:
+    """Yield a draft of `estimator`, which replaces it only if nothing is raised."""
+    draft = copy.copy(estimator)
+    yield draft
+    estimator.__dict__ = draft.__dict__
+
+
+@contextmanager
+def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
+    """Yield a counter of iterations, which draws a bar if `estimator` is verbose."""
+    if not estimator.verbose:
+        yield no_tick
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc=type(estimator).__name__) as bar:
+        yield bar.update
+
+
+class LinearEstimator(BaseEstimator):
+    """A model whose output is ``X @ coef_.T + intercept_``."""
+
+    _rules: ClassVar[dict[str, Rule]] = {
+        "fit_intercept": BOOL,
+        "standardize": BOOL | AUTO,
+        "positive": BOOL,
+        "max_iter": integer(1),
+        "tol": NONNEGATIVE,
+        "warm_start": BOOL,
+        "allow_complex": BOOL,
+        "n_jobs": N_JOBS,
+        "verbose": VERBOSE,
+    }
+
+    fit_intercept: bool
+    standardize: bool | str
+    positive: bool
+    max_iter: int
+    tol: float
+    warm_start: bool
+    allow_complex: bool
+    n_jobs: int | None
+    verbose: int
+    coef_: Array
+    intercept_: Any
+    n_features_in_: int
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _check_parameters(self) -> None:
+        for name, rule in self._rules.items():
+            rule.check(name, getattr(self, name))
+
+    def _warn_unconverged(self) -> None:
+        warnings.warn(
+            f"{type(self).__name__} did not converge in max_iter={self.max_iter} "
+            "iterations. Raise max_iter or tol, or ask for a sparser fit.",
+            ConvergenceWarning,
+            stacklevel=4,
+        )
+
+    def _decide(self, X: Any) -> Array:
+        """Return ``X @ coef_.T + intercept_``."""
+        check_is_fitted(self, "coef_")
+        X = check_features(self, X, reset=False, allow_complex=self.allow_complex)
+        assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
+        return np.asarray(X @ self.coef_.T + self.intercept_)

@@ -1,0 +1,184 @@
+"""The base of the regressors: validate, centre, call a solver, set attributes."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+from numpy.typing import ArrayLike
+from sklearn.base import MultiOutputMixin, RegressorMixin
+
+from .._design.least_squares import least_squares
+from .._design.problem import Problem, make_problem
+from .._jit import Array
+from .._solvers.result import Result, Tick
+from ..penalties._bound import Bound, weighted_l1
+from .base import LinearEstimator, progress, transaction
+from .validation import check_features, check_sample_weight, check_targets
+
+Self = TypeVar("Self", bound="Regressor")
+#: Solves one problem at a value of the estimator's first parameter, from a start.
+Solve = Callable[[float, Array], Result]
+
+
+class Layout(NamedTuple):
+    """The type and the shapes that the user's data had."""
+
+    dtype: Any
+    x_shape: tuple[int, ...]
+    y_shape: tuple[int, ...]
+
+
+class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
+    """A sparse linear regressor. A subclass supplies `_solver` and `_choose`."""
+
+    #: The name of the first parameter, which is a number or ``"auto"``.
+    _strength = "alpha"
+    debias: bool | str
+
+    @abstractmethod
+    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
+        """Return a solver, which may keep work from one call to the next."""
+
+    @abstractmethod
+    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
+        """Solve at a strength chosen from the data, and report it among the extras."""
+
+    def _bind_penalty(self, n_features: int) -> Bound:
+        """Return the penalty, after checking the parameters that depend on the width."""
+        return weighted_l1(np.ones(n_features), self.positive)
+
+    def fit(
+        self: Self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit the model. If this raises, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features, or the measurement matrix.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets, or the measurements.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row counts. Only the proportions matter.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with transaction(self) as draft:
+            draft._fit(X, y, sample_weight)
+        return self
+
+    def predict(self, X: Any) -> Array:
+        """Predict the targets.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions.
+        """
+        return self._decide(X)
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        problem, penalty, layout = self._prepare(X, y, sample_weight)
+        start = problem.zeros()
+        if self.warm_start and getattr(self, "_shapes", None) == layout[1:]:
+            previous = np.atleast_2d(self.coef_)
+            start = problem.to_solver(
+                previous if start.dtype.kind == "c" else previous.real
+            )
+            start = np.maximum(start, 0.0) if self.positive else start
+        with progress(self) as tick:
+            results = self._solve_all(problem, penalty, start, tick)
+        self._store(problem, layout, results)
+        if not self.converged_:
+            self._warn_unconverged()
+
+    def _prepare(
+        self, X: Any, y: Any, sample_weight: Any
+    ) -> tuple[Problem, Bound, Layout]:
+        """Check everything, and return it in the solvers' form."""
+        self._check_parameters()
+        X = check_features(self, X, reset=True, allow_complex=self.allow_complex)
+        y = check_targets(self, y, X.shape[0], self.allow_complex)
+        weights = check_sample_weight(sample_weight, X.shape[0])
+        penalty = self._bind_penalty(X.shape[1])
+        layout = Layout(X.dtype, X.shape, y.shape)
+        problem = make_problem(
+            X,
+            y.reshape(len(y), -1).T,
+            weights,
+            centre=self.fit_intercept,
+            standardize=self._enabled(self.standardize),
+        )
+        return problem, penalty, layout
+
+    def _enabled(self, switch: bool | str) -> bool:
+        """Resolve `standardize` or `debias`: "auto" is on unless alpha is a number."""
+        if isinstance(switch, str):
+            return isinstance(getattr(self, "alpha", "auto"), str)
+        return bool(switch)
+
+    def _solve_all(
+        self, problem: Problem, penalty: Bound, start: Array, tick: Tick
+    ) -> list[Result]:
+        """Return one result per independent target."""
+        if penalty.joins_targets or len(start) == 1:
+            return [self._solve(problem, penalty, start, tick)]
+        problem.share()
+        return Parallel(self.n_jobs, require="sharedmem")(
+            delayed(self._solve)(problem.target(t), penalty, start[t : t + 1], tick)
+            for t in range(len(start))
+        )
+
+    def _solve(
+        self, problem: Problem, penalty: Bound, start: Array, tick: Tick
+    ) -> Result:
+        value = getattr(self, self._strength)
+        if isinstance(value, str):
+            result = self._choose(problem, penalty, tick)
+        else:
+            result = self._solver(problem, penalty, tick)(float(value), start)
+            result.extras[self._strength] = float(value)
+        result.coef = self._debiased(problem, penalty, result)
+        return result
+
+    def _debiased(self, problem: Problem, penalty: Bound, result: Result) -> Array:
+        if not self._enabled(self.debias):
+            return result.coef
+        return least_squares(problem, result.support, positive=self.positive).coef
+
+    def _store(self, problem: Problem, layout: Layout, results: list[Result]) -> None:
+        """Set the fitted attributes, as plain values and arrays."""
+        coef, intercept = problem.to_user(np.vstack([r.coef for r in results]))
+        with np.errstate(over="ignore"):
+            coef, intercept = coef.astype(layout.dtype), intercept.astype(layout.dtype)
+        if not (np.isfinite(coef).all() and np.isfinite(intercept).all()):
+            raise ValueError(f"The coefficients overflow {coef.dtype}; rescale X or y.")
+        self.coef_ = coef[0] if len(coef) == 1 else coef
+        self.intercept_ = intercept[0] if len(layout.y_shape) == 1 else intercept
+        if not self.fit_intercept:
+            self.intercept_ = 0.0
+        self._shapes = tuple(layout[1:])
+        self.converged_ = all(result.converged for result in results)
+
+        first = results[0]
+        vars(self).pop("dual_gap_", None)  # the penalty may no longer be convex
+        if len(results) == 1:
+            self.n_iter_: Any = first.n_iter
+            self.history_: dict[str, Any] = first.history
+            extras = first.extras
+        else:
+            self.n_iter_ = np.array([result.n_iter for result in results])
+            self.history_ = {k: [r.history[k] for r in results] for k in first.history}
+            extras = {k: np.array([r.extras[k] for r in results]) for k in first.extras}
+        for name, value in extras.items():
+            setattr(self, f"{name}_", value)

@@ -1,0 +1,71 @@
+"""The parameters that configure SpaRSA and its penalty, for either loss."""
+
+from typing import Any
+
+from .._rules import (
+    AUTO,
+    BOOL,
+    FRACTION,
+    NONE,
+    NONNEGATIVE,
+    POSITIVE,
+    as_weights,
+    integer,
+    number,
+    one_of,
+)
+from .._solvers.result import Tick
+from .._solvers.sparsa import Options
+from .._solvers.sparsa_rules import STEP_RULES, STOP_RULES
+from ..penalties._bound import Bound, bind
+from ..penalties._group import index_groups
+from ..penalties._names import penalty_rule, resolve
+
+PENALTY_RULES = {
+    "a": NONE | POSITIVE,
+    "q": number(0, 2, "(]"),
+    "group_ratio": FRACTION,
+}
+SPARSA_RULES = {
+    **PENALTY_RULES,
+    "alpha": AUTO | NONNEGATIVE,
+    "penalty": penalty_rule(),
+    "l1_ratio": FRACTION,
+    "step_rule": one_of(*STEP_RULES),
+    "nonmonotone": integer(0),
+    "continuation": BOOL,
+}
+STOP_RULE = one_of("auto", *STOP_RULES)
+
+
+def bind_penalty(estimator: Any, n_features: int, penalty: Any, a: Any) -> Bound:
+    """Bind `penalty`, a name or an object, with the estimator's flat parameters."""
+    groups, group_weights = estimator.groups, estimator.group_weights
+    if groups is not None or group_weights is not None:  # checked even if unused
+        n_groups = len(index_groups(groups, n_features)[1]) - 1
+        as_weights("group_weights", group_weights, n_groups, "group")
+    weights = estimator.penalty_weights
+    if weights is not None:
+        weights = as_weights("penalty_weights", weights, n_features, "feature")
+    resolved = resolve(
+        penalty,
+        a=a,
+        q=estimator.q,
+        groups=groups,
+        group_ratio=estimator.group_ratio,
+        group_weights=group_weights,
+    )
+    return bind(resolved, n_features, estimator.positive, weights)
+
+
+def sparsa_options(estimator: Any, stop: str, tick: Tick) -> Options:
+    """Collect the estimator's settings for the solver."""
+    return Options(
+        estimator.step_rule,
+        estimator.nonmonotone,
+        estimator.continuation,
+        stop,
+        estimator.tol,
+        estimator.max_iter,
+        tick,
+    )

@@ -1,0 +1,135 @@
+"""Turning what users pass as `X`, `y` and `sample_weight` into checked arrays."""
+
+import copy
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from sklearn.utils import assert_all_finite, check_array
+from sklearn.utils.validation import validate_data
+
+from .._jit import Array
+from .._rules import as_weights
+
+_FLOATS = (np.float64, np.float32)
+
+
+def check_features(
+    estimator: Any, X: Any, *, reset: bool, allow_complex: bool = False
+) -> Any:
+    """Return `X` as a contiguous or CSC array of floats. NaN is left for the caller.
+
+    The feature names and count are stored on `estimator` if `reset`, else compared.
+    """
+    original = X
+    if sparse.issparse(X):
+        X = _well_formed(X)
+    if _is_complex(X):
+        _refuse_complex(allow_complex, "X")
+        X = X if sparse.issparse(X) else np.asarray(X)
+        _check_real(estimator, X.real)
+        X = X.astype(np.complex64 if X.dtype == np.complex64 else complex, copy=False)
+    elif not (_is_plain(X) and X.dtype in _FLOATS and X.ndim == 2 and 0 not in X.shape):
+        X = _check_real(estimator, X)
+    if type(original) is np.ndarray and reset:  # the quick equivalent
+        estimator.n_features_in_ = X.shape[1]
+        vars(estimator).pop("feature_names_in_", None)
+    else:
+        validate_data(estimator, original, reset=reset, skip_check_array=True)
+
+    if sparse.issparse(X):
+        X = sparse.csc_array(X) if reset else X
+        if reset and not X.has_canonical_format:
+            X = X.copy()
+            X.sum_duplicates()
+        return X
+    return X if X.flags.forc else np.ascontiguousarray(X)
+
+
+def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -> Array:
+    """Return `y` as a finite 1-D or 2-D array of floats."""
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, "
+            "but the target y is None."
+        )
+    if _is_complex(y):
+        _refuse_complex(allow_complex, "y")
+        y = np.asarray(y)
+    elif not (type(y) is np.ndarray and y.dtype in _FLOATS):
+        y = check_array(y, ensure_2d=False, dtype=_FLOATS, input_name="y")
+    if y.ndim not in (1, 2) or not y.size:
+        raise ValueError(
+            f"y must be (n_samples,) or (n_samples, n_targets): {y.shape}."
+        )
+    check_length(len(y), n_samples)
+    if not np.isfinite(y).all():
+        assert_all_finite(y, input_name="y")
+    return y
+
+
+def check_length(n_targets: int, n_samples: int) -> None:
+    """Raise unless `y` has a row for each row of `X`."""
+    if n_targets != n_samples:
+        raise ValueError(
+            "Found input variables with inconsistent numbers of samples: "
+            f"X has {n_samples} and y has {n_targets}."
+        )
+
+
+def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:
+    """Return the weights scaled to a largest of 1, or None if they are all equal."""
+    if sample_weight is None:
+        return None
+    if np.isscalar(sample_weight):
+        sample_weight = np.full(n_samples, sample_weight)
+    weights = as_weights("sample_weight", sample_weight, n_samples, "sample")
+    if not weights.any():
+        raise ValueError("sample_weight is all zero; some weight must be positive.")
+    return None if weights.min() == weights.max() else weights / weights.max()
+
+
+def _is_plain(X: Any) -> bool:
+    return type(X) is np.ndarray or isinstance(X, sparse.csc_array)
+
+
+def _is_complex(data: Any) -> bool:
+    if isinstance(data, list | tuple):
+        return np.iscomplexobj(data)
+    kinds = data.dtypes if hasattr(data, "columns") else [getattr(data, "dtype", None)]
+    return any(getattr(dtype, "kind", "") == "c" for dtype in kinds)
+
+
+def _refuse_complex(allowed: bool, name: str) -> None:
+    if not allowed:
+        raise ValueError(
+            f"Complex data not supported: {name} is complex. "
+            "A regressor accepts it with allow_complex=True."
+        )
+
+
+def _check_real(estimator: Any, X: Any) -> Any:
+    return check_array(
+        X,
+        accept_sparse=("csc", "csr"),
+        dtype=_FLOATS,
+        ensure_all_finite=False,
+        estimator=estimator,
+        input_name="X",
+    )
+
+
+def _well_formed(X: Any) -> Any:
+    """Return a compressed twin of `X` whose indices are safe for compiled code."""
+    try:
+        if X.ndim != 2:
+            raise ValueError("it is not 2-D")
+        if X.format == "coo":  # the constructor checks the coordinates
+            X = sparse.coo_array((X.data, (X.row, X.col)), shape=X.shape)
+        X = copy.copy(X) if X.format in ("csc", "csr", "bsr") else X.tocsr()
+        X.check_format(full_check=True)
+        if (np.diff(X.indptr) < 0).any():
+            raise ValueError("its index pointer decreases")
+    except ValueError as error:
+        raise ValueError(f"X is a malformed sparse matrix: {error}.") from error
+    return sparse.csc_array(X) if X.format == "csc" else X.tocsr()

@@ -1,0 +1,100 @@
+"""Rules that parameter values must satisfy, and the errors that name them."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from numbers import Integral, Real
+from typing import Any
+
+import numpy as np
+
+from ._jit import Array
+
+
+@dataclass(frozen=True)
+class Rule:
+    """A test of a value, with its description. Join alternatives with ``|``."""
+
+    accepts: Callable[[Any], bool]
+    description: str
+
+    def __or__(self, other: "Rule") -> "Rule":
+        return Rule(
+            lambda value: self.accepts(value) or other.accepts(value),
+            f"{self.description} or {other.description}",
+        )
+
+    def check(self, name: str, value: Any) -> None:
+        """Raise a ValueError that names the parameter, unless `value` passes."""
+        if not self.accepts(value):
+            raise ValueError(f"{name} must be {self.description}; got {value!r}.")
+
+
+def number(low: float, high: float = math.inf, ends: str = "[)") -> Rule:
+    """A real number in an interval, whose `ends` are open or closed brackets."""
+
+    def accepts(value: Any) -> bool:
+        if isinstance(value, bool) or not isinstance(value, float | Real):
+            return False
+        x = float(value)
+        above = x >= low if ends[0] == "[" else x > low
+        return above and (x <= high if ends[1] == "]" else x < high)
+
+    return Rule(accepts, f"a number in {ends[0]}{low:g}, {high:g}{ends[1]}")
+
+
+def integer(low: float = -math.inf) -> Rule:
+    """An integer of at least `low`."""
+    return Rule(
+        lambda v: (
+            isinstance(v, int | Integral) and not isinstance(v, bool) and low <= v
+        ),
+        "an integer" if low == -math.inf else f"an integer of at least {low}",
+    )
+
+
+def one_of(*names: str) -> Rule:
+    """One of some strings."""
+    listed = ", ".join(map(repr, names))
+    return Rule(
+        lambda value: isinstance(value, str) and value in names,
+        f"one of {listed}" if len(names) > 1 else listed,
+    )
+
+
+def instance(kind: Any, description: str) -> Rule:
+    """An instance of a type."""
+    return Rule(lambda value: isinstance(value, kind), description)
+
+
+AUTO = one_of("auto")
+BOOL = instance(bool | np.bool_, "True or False")
+NONE = instance(type(None), "None")
+NONNEGATIVE = number(0)
+POSITIVE = number(0, ends="()")
+FRACTION = number(0, 1, "[]")
+N_JOBS = NONE | Rule(lambda v: integer().accepts(v) and v != 0, "a nonzero integer")
+VERBOSE = BOOL | integer(0)
+
+
+def as_weights(name: str, weights: Any, size: int, unit: str) -> Array:
+    """Return `size` finite, nonnegative weights as a new array. None gives ones."""
+    if weights is None:
+        return np.ones(size)
+    try:
+        array = np.asarray(weights)
+        if array.dtype.kind == "c":
+            raise TypeError("they are complex")
+        array = array.astype(np.float64)
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{name} must hold real numbers: {error}.") from error
+    if array.shape != (size,):
+        raise ValueError(
+            f"{name} must have one entry per {unit}, so shape ({size},); "
+            f"got shape {array.shape}."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite; it contains NaN or infinity.")
+    if (array < 0).any():
+        raise ValueError(f"{name} must not be negative; got {array.min():g}.")
+    return array

@@ -1,0 +1,1 @@
+"""The algorithms. Each takes a `Problem` and returns a `Result`."""

@@ -1,0 +1,19 @@
+"""Penalties: a value and a proximal map each."""
+
+from ._base import Penalty
+from ._group import GroupL2, GroupLinf, SparseGroup
+from ._separable import L0, L1, MCP, SCAD, CappedL1, Log, Lq
+
+__all__ = [
+    "L0",
+    "L1",
+    "MCP",
+    "SCAD",
+    "CappedL1",
+    "GroupL2",
+    "GroupLinf",
+    "Log",
+    "Lq",
+    "Penalty",
+    "SparseGroup",
+]
