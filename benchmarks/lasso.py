@@ -28,19 +28,14 @@ def relative_gap(X, y, coef, alpha):
 
 
 def time_solver(name, X, y, alpha):
-    """Give a dense solver the better of the two memory orders."""
     dense = not sparse.issparse(X)
     if name == "with Gram" and (not dense or X.shape[1] > 4 * X.shape[0]):
         return np.inf
-    return min(
-        time_to_accuracy(
-            lambda tol, data=data: SOLVERS[name](
-                alpha=alpha, tol=tol, fit_intercept=False
-            ).fit(data, y),
-            lambda model: relative_gap(X, y, model.coef_, alpha),
-        )
-        # Coordinate descent would begin by copying a C-ordered X.
-        for data in [np.asfortranarray(X) if dense else X]
+    # Coordinate descent would begin by copying a C-ordered X.
+    X = np.asfortranarray(X) if dense else X
+    return time_to_accuracy(
+        lambda tol: SOLVERS[name](alpha=alpha, tol=tol, fit_intercept=False).fit(X, y),
+        lambda model: relative_gap(X, y, model.coef_, alpha),
     )
 
 

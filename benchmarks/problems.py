@@ -6,10 +6,18 @@ from scipy import sparse
 from skprox.datasets import make_sparse_recovery
 
 
-def spikes(seed=0, noise=0.01, fraction=0.1):
-    X, _, coef = make_sparse_recovery(
+def _spikes(seed):
+    return make_sparse_recovery(
         1024, 4096, n_nonzero=160, values="sign", random_state=seed
     )
+
+
+def spikes_truth(seed):
+    return _spikes(seed)[2]
+
+
+def spikes(seed=0, noise=0.01, fraction=0.1):
+    X, _, coef = _spikes(seed)
     X /= np.sqrt(8192)
     return X, X @ coef + noise * _noise(seed, 1024), fraction
 

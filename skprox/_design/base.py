@@ -64,8 +64,28 @@ class Design(ABC):
         """Compute `gram`."""
 
     @abstractmethod
+    def _stored_columns(self, features: Array, out: Array) -> None:
+        """Write some columns of the stored matrix into the rows of `out`."""
+
+    def gather(self, features: Array, out: Array | None = None) -> Array:
+        """Return some columns of ``A`` as the rows of a dense array."""
+        if out is None:
+            out = np.empty((len(features), self.shape[0]), self.dtype)
+        self._stored_columns(features, out)
+        if self.mean is not None:
+            out -= self.mean[features, None]
+        out *= self.rows
+        if self.scale is not None:
+            out *= self.scale[features, None]
+        return out
+
     def columns(self, features: Array) -> "Design":
         """Return the design made of some columns."""
+        from .dense import DenseDesign
+
+        part = DenseDesign(self.gather(features).T)
+        part.eps, part._squares = self.eps, self.squares[features]
+        return part
 
     def matvec(self, coef: Array) -> Array:
         """Return ``A w`` for each row ``w`` of `coef`."""

@@ -11,6 +11,7 @@ from .sparse import SparseDesign
 
 # Up to this many columns, the whole Gram matrix costs less than managing a subset.
 _FEW_COLUMNS = 128
+_SPARE_ENTRIES = 2**21
 
 
 class SparseColumns(NamedTuple):
@@ -169,18 +170,19 @@ class Block:
             kept = np.flatnonzero(keep)
             rows[:old] = rows[kept]
             gram[:old, :old] = gram[kept].take(kept, axis=1)
-        if size > len(rows):
-            room = min(2 * size, self.design.shape[1], MAX_GRAM)
-            larger = np.empty((room, room), rows.dtype)
-            larger[:old, :old] = gram[:old, :old]
-            gram, rows = larger, np.empty((room, rows.shape[1]), rows.dtype)
+        n, p = self.design.shape
+        if size > len(gram):
+            gram = np.empty((min(2 * size, p, MAX_GRAM),) * 2, rows.dtype)
+            gram[:old, :old] = self._gram[:old, :old]
+        if size > len(rows):  # pages that are never touched cost nothing
+            room = min(max(2 * size, _SPARE_ENTRIES // n), p, MAX_GRAM)
+            rows = np.empty((room, n), rows.dtype)
             rows[:old] = self._rows[:old]
-        fresh = rows[old:size]
-        fresh[:] = self.design.columns(new).matrix.T
+        fresh = self.design.gather(new, out=rows[old:size])
         adjoint = fresh.conj().T
-        gram[:old, old:size] = rows[:old] @ adjoint
+        np.matmul(rows[:old], adjoint, out=gram[:old, old:size])
         gram[old:size, :old] = gram[:old, old:size].conj().T
-        gram[old:size, old:size] = fresh @ adjoint
+        np.matmul(fresh, adjoint, out=gram[old:size, old:size])
         self.correlation = np.ascontiguousarray(
             np.hstack([self.correlation[:, keep], self.problem.y @ adjoint])
         )

@@ -20,6 +20,7 @@ class DenseDesign(Design):
     def _adjoint(self, data: Array) -> Array:
         return (data.astype(self.matrix.dtype, copy=False).conj() @ self.matrix).conj()
 
+    @np.errstate(over="ignore", invalid="ignore")  # the caller reports these
     def _raw_squares(self) -> Array:
         X = self.matrix
         parts = (X.real, X.imag) if np.iscomplexobj(X) else (X,)
@@ -28,6 +29,8 @@ class DenseDesign(Design):
         for part in parts:
             if weights.ndim:
                 total += np.einsum("i,ij,ij->j", weights, part, part)
+            elif part.dtype == np.float64 and part.flags.f_contiguous:
+                total += weights * (part.T[:, None] @ part.T[..., None]).ravel()
             else:
                 total += weights * np.einsum("ij,ij->j", part, part, dtype=np.float64)
         return total
@@ -69,15 +72,9 @@ class DenseDesign(Design):
         product = sum(data[:, span] @ slab.conj() for span, slab in self._slabs())
         return np.asarray(product if self.scale is None else product * self.scale)
 
-    def columns(self, features: Array) -> "DenseDesign":
+    def _stored_columns(self, features: Array, out: Array) -> None:
         X = self.matrix
-        taken = X.T[features].T if X.flags.f_contiguous else X.take(features, axis=1)
-        taken = taken.astype(self.dtype, copy=False)
-        if self.mean is not None:
-            taken -= self.mean[features]
-        taken *= np.reshape(self.rows, (-1, 1))
-        if self.scale is not None:
-            taken *= self.scale[features]
-        part = DenseDesign(taken)
-        part.eps, part._squares = self.eps, self.squares[features]
-        return part
+        if X.flags.f_contiguous and X.dtype == out.dtype:
+            X.T.take(features, axis=0, out=out, mode="clip")
+        else:
+            out[:] = X.T[features] if X.flags.f_contiguous else X.take(features, 1).T

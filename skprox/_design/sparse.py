@@ -59,5 +59,8 @@ class SparseDesign(Design):
         gram -= np.outer(mean, mean.conj())
         return gram
 
+    def _stored_columns(self, features: Array, out: Array) -> None:
+        out[:] = self.matrix[:, features].T.toarray()
+
     def columns(self, features: Array) -> "SparseDesign":
         return self._restricted(self.matrix[:, features], features)

@@ -17,7 +17,7 @@ _MAX_WORK = 5e8
 # Steps on sparse columns after which a Gram matrix and its exact solves may pay off.
 _PATIENCE = 100
 # An exact solve of fewer multiply-adds than this costs less than calling it.
-_FREE_WORK = 1e5
+_FREE_WORK = 2e5
 
 
 def descend_block(
@@ -43,11 +43,13 @@ def descend_block(
     solvable = penalty.concave and coef.dtype.kind == "f"
     gradient = np.empty_like(coef)
     loss = compiled.evaluate(block.hessian, block.correlation, terms, coef, gradient)
-    step, converged, drops, spent = 1.0, False, 0, 0
+    step, converged, drops, spent, owed = 1.0, False, 0, 0, 0
 
     while trace.left > 0 and not converged:
         exact = solvable and block.has_gram
-        burst = _burst(block, newton if exact else None, coef, drops)
+        price = _price(newton, coef, drops) if exact else _PATIENCE
+        step_work = coef.size * (coef.shape[1] + 200) if block.has_gram else 1
+        burst = max(min(price - owed, 12 + spent, int(_MAX_WORK / step_work)), 2)
         if rules.stop == paper.SUPPORT:
             burst = max(burst, 2 * paper.CALM)
         history = np.empty((2, min(burst, trace.left)))
@@ -58,34 +60,29 @@ def descend_block(
         if taken:
             counts = history[1, :taken].astype(np.intp)
             trace.record(objective=history[0, :taken], n_nonzero=counts)
-        spent += taken
+        spent, owed = spent + taken, (owed + taken) * exact
         if not exact:
-            stuck = not converged and coef.size <= 10 * spent
+            stuck = not converged and spent >= max(_PATIENCE, coef.size / 10)
             if solvable and stuck:
                 block.form_gram()
             continue
 
-        count, changes = newton.plan(coef)
-        cheap = count**2 * changes <= _FREE_WORK
-        if trace.left <= 0 or not count or (converged and not (polish and cheap)):
+        due = not converged and owed >= _price(newton, coef, drops)
+        if not due and converged and polish:
+            due = newton.work(coef, 0) <= _FREE_WORK
+        if not (due and trace.left > 0 and coef.any()):
             continue
         loss, drops = _solve_exactly(block, newton, terms, coef, gradient, loss, drops)
-        converged = converged and not drops
+        converged, owed = converged and not drops, 0
         value = penalty.value(coef, objective.alpha)
         trace.record(objective=loss + value, n_nonzero=np.count_nonzero(coef))
     return Iterate(coef, gradient, loss, step, converged)
 
 
-def _burst(block: Block, newton: Newton | None, coef: Array, drops: int) -> int:
+def _price(newton: Newton, coef: Array, drops: int) -> int:
     """Return the number of steps that cost as much as the next exact solve."""
-    if not block.has_gram:
-        return _PATIENCE
-    if newton is None:
-        return max(int(_MAX_WORK / (coef.size * (coef.shape[1] + 200))), 1)
-    count, changes = newton.plan(coef)
-    work = count**2 * (min(changes, 10 + count / 8) + 2 * drops + 2)
-    steps = min(work + _FREE_WORK / 4, _MAX_WORK) / (coef.size * (count + 200))
-    return max(int(steps), 2 if count else 6)
+    step_work = coef.size * (np.count_nonzero(coef) + 200) + 2000
+    return int((newton.work(coef, drops) + _FREE_WORK) / step_work)
 
 
 def _solve_exactly(

@@ -20,7 +20,7 @@ from .sparsa_rules import Terms
 # diagonal. Along their null space the walk then goes on until a coefficient drops.
 _JITTER = 1e-12
 # Beyond this many changes of the support, LAPACK's fresh factorisation is quicker.
-_REFACTOR = 64
+_REFACTOR = 150
 
 
 class Newton:
@@ -42,11 +42,16 @@ class Newton:
         held = self.members[: self.size]
         held[:] = np.cumsum(keep)[held] - 1
 
-    def plan(self, coef: Array) -> tuple[int, int]:
+    def _plan(self, coef: Array) -> tuple[int, int]:
         """Return the support's size, and the updates that the factor would need."""
         count = int(np.count_nonzero(coef))
         shared = int(np.count_nonzero(coef[0].take(self.members[: self.size])))
         return count, count + self.size - 2 * shared
+
+    def work(self, coef: Array, drops: int) -> int:
+        """Estimate the multiply-adds of a `step` in which `drops` coefficients drop."""
+        count, changes = self._plan(coef)
+        return count**2 * (min(changes, _REFACTOR) + 3 * drops + 4)
 
     def _retain(self, keep: Array) -> None:
         for index in np.flatnonzero(~keep[self.members[: self.size]])[::-1]:
@@ -57,14 +62,14 @@ class Newton:
         self, gram: Array, terms: Terms, coef: Array, gradient: Array, max_drops: int
     ) -> int:
         """Move `coef` in place, and return how many coefficients dropped to zero."""
-        count, changes = self.plan(coef)
+        count, changes = self._plan(coef)
         if count > len(self.factor):
             room, held = min(2 * count + 16, len(gram)), self.size
             factor, members = np.empty((room, room)), np.empty(room, np.intp)
             factor[:held, :held] = self.factor[:held, :held]
             members[:held] = self.members[:held]
             self.factor, self.members, self._spare = factor, members, np.empty(room)
-        if not self.size or changes > max(_REFACTOR, count // 4):
+        if not self.size or changes > _REFACTOR:
             # Small coefficients go last, where dropping them costs the least.
             support = np.argsort(-np.abs(coef[0]))[:count]
             block = gram[support].take(support, axis=1)

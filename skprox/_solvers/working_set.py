@@ -24,8 +24,9 @@ from .sparsa import (
 )
 from .sparsa_rules import Rules
 
-# The fewest features that a round may admit, and the tolerance of an early round.
-_MIN_GROWTH = 100
+# A round may admit this share of the support, and at least this many features.
+_GROWTH, _MIN_GROWTH = 0.7, 100
+# The tolerance of a round that is not the last.
 _ROUGH = 1e-2
 
 
@@ -128,7 +129,7 @@ class WorkingSetSolver:
             return True
         n_needed = int(np.count_nonzero(needed))
         unit_size = len(penalty.units) / penalty.n_units
-        room = max(n_needed, int(_MIN_GROWTH / unit_size), 4)
+        room = max(int(_GROWTH * n_needed), int(_MIN_GROWTH / unit_size), 4)
         # Units just short of the level are likely to cross it once others move.
         outside = np.where(held, 0.0, pull)
         new = np.flatnonzero(outside > 0.9 * level)

@@ -68,7 +68,7 @@ def _clip(z: Array, members: Array, radius: float) -> None:
                 if abs(z[t, j]) > level:
                     total += abs(z[t, j])
                     count += 1
-        if count == above or count == 0 or total <= radius:  # noqa: SIM109
+        if count == above or count == 0 or total <= radius:
             break
         level, above = max(level, (total - radius) / count), count
     for t in range(z.shape[0]):

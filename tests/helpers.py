@@ -1,0 +1,45 @@
+"""Data and measures that several test files share."""
+
+import numpy as np
+import pytest
+from sklearn.base import RegressorMixin
+
+import skprox
+from skprox.datasets import make_sparse_recovery
+
+REGRESSORS = [
+    cls
+    for name in skprox.__all__
+    if isinstance(cls := getattr(skprox, name), type)
+    and issubclass(cls, RegressorMixin)
+]
+every_regressor = pytest.mark.parametrize("cls", REGRESSORS)
+
+
+def relative_error(found, truth):
+    assert np.any(truth), "nothing is close to zero in relative terms"
+    return np.linalg.norm(found - truth) / np.linalg.norm(truth)
+
+
+def assert_close(found, truth, tolerance=1e-6):
+    assert np.shape(found) == np.shape(truth)
+    assert relative_error(found, truth) <= tolerance
+
+
+def noisy(n=60, p=90, k=5, seed=0, noise=0.05, **kwargs):
+    """Return an easy problem with an intercept."""
+    X, y, coef = make_sparse_recovery(
+        n, p, n_nonzero=k, noise_std=noise, values="sign", random_state=seed, **kwargs
+    )
+    return X, y + 2, coef
+
+
+def oracle(X, y, coef):
+    """Return least squares on the true support."""
+    fit = np.zeros_like(coef)
+    fit[coef != 0] = np.linalg.lstsq(X[:, coef != 0], y, rcond=None)[0]
+    return fit
+
+
+def alpha_max(X, y):
+    return np.abs(X.T @ (y - y.mean(axis=0))).max() / len(y)
