@@ -5,7 +5,7 @@ import pkgutil
 import sys
 from pathlib import Path
 
-HELPERS = {"__main__", "common", "problems"}
+HELPERS = {"__main__", "common", "problems", "recovery"}
 NAMES = [
     module.name
     for module in pkgutil.iter_modules([str(Path(__file__).parent)])

@@ -12,7 +12,7 @@ TOLERANCES = [10.0 ** (-k / 2) for k in range(2, 29)]
 
 
 def best_time(function, repeats=3, fill=0.5):
-    """Return the best time of at least `repeats` runs; quick ones fill `fill` seconds."""
+    """Return the best of `repeats` times, or of more if they fit in `fill` seconds."""
     times = []
     while len(times) < repeats or sum(times) < fill:
         start = time.perf_counter()

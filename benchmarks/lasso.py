@@ -1,4 +1,4 @@
-"""The lasso at a relative duality gap of 1e-6, against scikit-learn, celer and skglm."""
+"""The lasso at a relative duality gap of 1e-6, against its peers."""
 
 import celer
 import numpy as np

@@ -1,8 +1,9 @@
 """Fast scikit-learn estimators for sparse regression and compressed sensing."""
 
 from . import datasets, penalties
+from ._estimators.ipp import IPPRegressor
 from ._estimators.sparsa import SpaRSARegressor
 
 __version__ = "0.1.0"
 
-__all__ = ["SpaRSARegressor", "datasets", "penalties"]
+__all__ = ["IPPRegressor", "SpaRSARegressor", "datasets", "penalties"]

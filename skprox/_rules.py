@@ -46,9 +46,7 @@ def number(low: float, high: float = math.inf, ends: str = "[)") -> Rule:
 def integer(low: float = -math.inf) -> Rule:
     """An integer of at least `low`."""
     return Rule(
-        lambda v: (
-            isinstance(v, int | Integral) and not isinstance(v, bool) and low <= v
-        ),
+        lambda v: isinstance(v, Integral) and not isinstance(v, bool) and low <= int(v),
         "an integer" if low == -math.inf else f"an integer of at least {low}",
     )
 

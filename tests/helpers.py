@@ -43,3 +43,16 @@ def oracle(X, y, coef):
 
 def alpha_max(X, y):
     return np.abs(X.T @ (y - y.mean(axis=0))).max() / len(y)
+
+
+class Wrapped(skprox.penalties.Penalty):
+    """A user's penalty, which takes the plain loop."""
+
+    def __init__(self, inner):
+        self.inner = inner
+
+    def value(self, coef, alpha):
+        return self.inner.value(coef, alpha)
+
+    def prox(self, z, alpha, step):
+        return self.inner.prox(z, alpha, step)

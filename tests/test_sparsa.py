@@ -9,24 +9,11 @@ from sklearn.linear_model import ElasticNet, Lasso, LinearRegression, MultiTaskL
 
 from skprox import SpaRSARegressor, penalties
 
-from .helpers import alpha_max, assert_close, noisy, oracle, relative_error
+from .helpers import Wrapped, alpha_max, assert_close, noisy, oracle, relative_error
 
 TIGHT = {"tol": 1e-13, "max_iter": 10**6}
 forms = pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])
 shapes = pytest.mark.parametrize("shape", [(80, 400), (300, 40), (400, 200)])
-
-
-class Wrapped(penalties.Penalty):
-    """A user's penalty, which takes the plain loop."""
-
-    def __init__(self, inner):
-        self.inner = inner
-
-    def value(self, coef, alpha):
-        return self.inner.value(coef, alpha)
-
-    def prox(self, z, alpha, step):
-        return self.inner.prox(z, alpha, step)
 
 
 def objective(model, X, y, penalty):

@@ -26,6 +26,8 @@ class Design(ABC):
     has_columns = True
     #: The most columns on which a factorisation beats an iterative solve.
     max_direct = MAX_GRAM
+    #: The longest shorter side for which a spectrum beats iterative projections.
+    max_spectrum = MAX_GRAM
 
     def __init__(self, matrix: Any, rows: Array | float = 1.0) -> None:
         self.matrix = matrix
@@ -39,6 +41,8 @@ class Design(ABC):
         self.scale: Array | None = None
         self._squares: Array | None = None
         self._gram: Array | None = None
+        #: Where the `spectrum` module keeps its factorisations.
+        self.factors: dict[str, Any] = {}
 
     @abstractmethod
     def _dot(self, coef: Array) -> Array:
@@ -131,6 +135,19 @@ class Design(ABC):
             self._gram = np.ascontiguousarray(self._form_gram())
         return self._gram
 
+    def row_gram(self) -> Array:
+        """Return the matrix ``H`` for which ``data @ H`` is ``matvec(rmatvec(data))``."""
+        gram = np.zeros((self.shape[0],) * 2, self.dtype)
+        for features in self.batches():
+            part = self.gather(features)
+            gram += part.conj().T @ part
+        return gram
+
+    def batches(self) -> list[Array]:
+        """Split the features into runs whose columns take little memory."""
+        n, p = self.shape
+        return np.array_split(np.arange(p), -(-p // max(2**17 // n, 256)))
+
     def centre(self) -> Array:
         """Give every column a weighted mean of zero, and return the former means."""
         raw, mean = self.squares, self._means()
@@ -157,6 +174,7 @@ class Design(ABC):
         """Return a copy of this design around `matrix`, which holds `features`."""
         part = copy.copy(self)
         part.matrix, part.shape, part._gram = matrix, matrix.shape, None
+        part.factors = {}
         part.mean = None if self.mean is None else self.mean[features]
         part.scale = None if self.scale is None else self.scale[features]
         part._squares = self.squares[features]

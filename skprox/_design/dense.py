@@ -77,4 +77,4 @@ class DenseDesign(Design):
         if X.flags.f_contiguous and X.dtype == out.dtype:
             X.T.take(features, axis=0, out=out, mode="clip")
         else:
-            out[:] = X.T[features] if X.flags.f_contiguous else X.take(features, 1).T
+            out[:] = X.T[features]

@@ -168,3 +168,14 @@ def _solve_iteratively(
         if rss > 1e-3 * before:  # no exact fit is in sight
             break
     return values, rss, min(part.shape)
+
+
+def nested_errors(problem: Problem, order: Array) -> Array:
+    """Return the residual sum of squares of each prefix of the features `order`."""
+    gram, correlation, _ = normal_equations(problem, order)
+    root = jittered_cholesky(gram)
+    gains = [
+        solve_triangular(root, c.conj(), lower=True, check_finite=False)
+        for c in correlation
+    ]
+    return problem.energy - np.cumsum(np.sum(np.abs(gains) ** 2, axis=0))

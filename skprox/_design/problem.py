@@ -71,14 +71,13 @@ class Problem:
 
     def target(self, index: int) -> "Problem":
         """Return the problem of one target, on the same design."""
-        if len(self.y) == 1:
-            return self
-        row = slice(index, index + 1)
+        return self if len(self.y) == 1 else self.targets(slice(index, index + 1))
+
+    def targets(self, rows: slice) -> "Problem":
+        """Return the problem of some targets, on the same design."""
+        known = None if self._correlation is None else self._correlation[rows]
         return replace(
-            self,
-            y=self.y[row],
-            y_mean=self.y_mean[row],
-            _correlation=self.correlation[row],
+            self, y=self.y[rows], y_mean=self.y_mean[rows], _correlation=known
         )
 
     def to_solver(self, coef: Array) -> Array:

@@ -13,6 +13,7 @@ class SparseDesign(Design):
     """A CSC array without duplicate entries. It is centred implicitly."""
 
     max_direct = 768
+    max_spectrum = 1024
 
     def __init__(self, matrix: Any, rows: Array | float = 1.0) -> None:
         super().__init__(matrix, rows)
@@ -57,6 +58,15 @@ class SparseDesign(Design):
         matrix, mean = self.uncentred()
         gram = (matrix.T @ matrix.conj()).toarray()
         gram -= np.outer(mean, mean.conj())
+        return gram
+
+    def row_gram(self) -> Array:
+        matrix, _ = self.uncentred()
+        gram = (matrix.conj() @ matrix.T).toarray()
+        if self.mean is not None:  # centring the columns projects `rows` out
+            rows = np.broadcast_to(self.rows, self.shape[0])
+            gram -= np.outer(gram @ rows, rows)
+            gram -= np.outer(rows, rows @ gram)
         return gram
 
     def _stored_columns(self, features: Array, out: Array) -> None:

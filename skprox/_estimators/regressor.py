@@ -1,7 +1,7 @@
 """The base of the regressors: validate, centre, call a solver, set attributes."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -46,7 +46,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
         """Solve at a strength chosen from the data, and report it among the extras."""
 
     def _bind_penalty(self, n_features: int) -> Bound:
-        """Return the penalty, after checking the parameters that depend on the width."""
+        """Return the penalty, and check the parameters that depend on the width."""
         return weighted_l1(np.ones(n_features), self.positive)
 
     def fit(
@@ -133,11 +133,21 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
         """Return one result per independent target."""
         if penalty.joins_targets or len(start) == 1:
             return [self._solve(problem, penalty, start, tick)]
+        return self._solve_targets(problem, penalty, start, tick)
+
+    def _solve_targets(
+        self, problem: Problem, penalty: Bound, start: Array, tick: Tick
+    ) -> list[Result]:
         problem.share()
-        return Parallel(self.n_jobs, require="sharedmem")(
-            delayed(self._solve)(problem.target(t), penalty, start[t : t + 1], tick)
-            for t in range(len(start))
+        return self._map(
+            lambda t: self._solve(problem.target(t), penalty, start[t : t + 1], tick),
+            range(len(start)),
         )
+
+    def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """Apply `function` on `n_jobs` threads."""
+        jobs = (delayed(function)(item) for item in items)
+        return list(Parallel(self.n_jobs, require="sharedmem")(jobs))
 
     def _solve(
         self, problem: Problem, penalty: Bound, start: Array, tick: Tick
@@ -152,7 +162,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
         return result
 
     def _debiased(self, problem: Problem, penalty: Bound, result: Result) -> Array:
-        if not self._enabled(self.debias):
+        if result.refitted or not self._enabled(self.debias):
             return result.coef
         return least_squares(problem, result.support, positive=self.positive).coef
 
@@ -171,7 +181,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
         self.converged_ = all(result.converged for result in results)
 
         first = results[0]
-        vars(self).pop("dual_gap_", None)  # the penalty may no longer be convex
+        self.__dict__.pop("dual_gap_", None)  # the penalty may no longer be convex
         if len(results) == 1:
             self.n_iter_: Any = first.n_iter
             self.history_: dict[str, Any] = first.history

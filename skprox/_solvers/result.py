@@ -27,6 +27,8 @@ class Result:
     history: dict[str, Array]
     #: Further fitted values, by the name of their attribute without its underscore.
     extras: dict[str, Any] = field(default_factory=dict)
+    #: Whether `coef` is already the least-squares fit on its support.
+    refitted: bool = False
 
     @property
     def n_iter(self) -> int:

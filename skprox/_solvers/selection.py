@@ -7,10 +7,12 @@ residual, the coefficients, and which features they belong to.
 
 import math
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
+from scipy.special import gammaln
 
-from .._design.least_squares import Refit, least_squares
+from .._design.least_squares import Refit, least_squares, nested_errors
 from .._design.problem import Problem, squared_norm
 from .._jit import Array
 from ..penalties._bound import Bound
@@ -33,6 +35,7 @@ class Selector:
         self.n_features = int(np.count_nonzero(live))
         self.n_units = int(np.count_nonzero(penalty.active(live[None])))
         self.best, self.best_score = self.null, self.score(0, 0, self.null.rss)
+        self._tried = math.inf
         self._seen: set[bytes] = set()
 
     def refit(self, support: Array, rough: bool) -> Refit:
@@ -52,19 +55,63 @@ class Selector:
         variance = self.best.rss * self.problem.count_rows() / spare
         return 0.0 if self.exact else math.sqrt(variance)
 
-    def score(self, k: int, n_units: int, rss: float) -> float:
-        """Score a fit of `k` penalised features in `n_units` units; lower is better."""
-        m, floor = self.dof, max(self.problem.rounding, 1e-300)
-        whole = k == self.n_features
-        if k and (k >= m or (k > _MAX_SHARE * m and rss > floor and not whole)):
-            return math.inf
-        variance = max(rss, floor) / max(m - k, 1)
-        signal = max((self.null.rss - rss) / k, variance) if k else variance
-        copies = len(self.problem.y) * (2 if np.iscomplexobj(self.problem.y) else 1)
-        length = (m - k) * math.log(variance) + k * math.log(signal)
-        return copies * length + 2 * _log_binomial(self.n_units, n_units)
+    @property
+    def promising(self) -> bool:
+        """Whether an exact fit may lie beyond the best one, which is not exact."""
+        return not self.exact and self.best.rss < self.null.rss / 2
 
-    def offer(self, support: Array) -> bool:
+    def score(self, k: Any, n_units: Any, rss: Any) -> Array:
+        """Score fits of `k` penalised features in `n_units` units; lower is better."""
+        m, floor = self.dof, max(self.problem.rounding, 1e-300)
+        variance = np.maximum(rss, floor) / np.maximum(m - k, 1)
+        signal = np.maximum((self.null.rss - rss) / np.maximum(k, 1), variance)
+        copies = len(self.problem.y) * (2 if np.iscomplexobj(self.problem.y) else 1)
+        length = (m - k) * np.log(variance) + k * np.log(signal)
+        score = copies * length + 2 * _log_binomial(self.n_units, n_units)
+        crowded = (k > _MAX_SHARE * m) & (rss > floor) & (k != self.n_features)
+        return np.where((k > 0) & ((k >= m) | crowded), np.inf, score)
+
+    def offer_ranked(self, dense: Array, sparse: Array) -> bool:
+        """Offer the best run of the largest entries of `dense`, an estimate near `sparse`."""
+        problem, design = self.problem, self.problem.design
+        support = np.flatnonzero(sparse.any(axis=0))
+        limit = min(int(1.5 * len(support)) + 20, int(_MAX_SHARE * self.dof))
+        if self.penalty.joins_targets or not 0 < limit <= design.max_direct:
+            return len(support) < self.dof and self.offer(support)
+        sizes = np.abs(dense[0]) * np.sqrt(design.squares) * ~self.free
+        order = np.argsort(-sizes)[: min(limit, np.count_nonzero(sizes))]
+        if not len(order):
+            return self.offer(support)
+        free = np.flatnonzero(self.free & (design.squares > 0))
+        errors = nested_errors(problem, np.concatenate([free, order]))[len(free) :]
+        counts = np.arange(1, len(order) + 1)
+        # Below this, the nested errors are all rounding.
+        blur = max(1e-10 * problem.energy, problem.rounding)
+        scores = self.score(counts, counts, np.maximum(errors, blur))
+        if errors[-1] <= blur:
+            enough = order[: np.argmax(errors <= blur) + 1]
+            found = self.offer(enough)
+            return self.exact or self.offer(order) or found
+        better = scores.min() < self.best_score and self.offer(
+            order[: scores.argmin() + 1]
+        )
+        if len(support) == self.n_features:
+            better |= self.offer(support)
+        return self._complete() or bool(better)
+
+    def _complete(self) -> bool:
+        """Look for an exact fit among the features that the best one's residual pulls."""
+        problem, design, fit = self.problem, self.problem.design, self.best
+        room = min((self.dof - fit.rank) // 3, fit.rank // 2 + 10)
+        if self.exact or fit.rss > min(self._tried, 1e-2 * self.null.rss) or room < 1:
+            return False
+        self._tried = fit.rss / 2
+        pull = np.abs(design.rmatvec(problem.y - design.matvec(fit.coef))[0])
+        pull /= np.sqrt(np.where(design.squares > 0, design.squares, 1.0))
+        support = np.union1d(np.flatnonzero(fit.coef), np.argsort(-pull)[:room])
+        return self.offer(support, only_exact=True)
+
+    def offer(self, support: Array, only_exact: bool = False) -> bool:
         """Score the fit on `support`, and tell whether it is the best so far."""
         mask = self.free.copy()
         mask[support] = True
@@ -73,6 +120,8 @@ class Selector:
             return False
         self._seen.add(key)
         fit = self.refit(np.flatnonzero(mask), rough=True)
+        if only_exact and fit.rss > self.problem.rounding:
+            return False
         used = fit.coef * ~self.free
         n_units = int(np.count_nonzero(self.penalty.active(used)))
         k = max(fit.rank - self.null.rank, 0)
@@ -93,9 +142,9 @@ class Selector:
         return self.penalty.strongest(gradient, self.penalty.reach(design.squares))
 
 
-def _log_binomial(n: int, k: int) -> float:
-    k = min(k, n)
-    return math.lgamma(n + 1) - math.lgamma(k + 1) - math.lgamma(n - k + 1)
+def _log_binomial(n: int, k: Any) -> Array:
+    k = np.minimum(k, n)
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
 def walk(

@@ -41,7 +41,7 @@ class WorkingSetSolver:
         self.options = options
         self.block = Block(problem)
         self.newton = Newton()
-        self._ridge: Array | None = None
+        self._ridge = np.empty(0)
         # The latest point, at which the loss's gradient (without ridge) is known.
         self._coef = problem.zeros()
         self._gradient: Array | None = None
@@ -54,11 +54,9 @@ class WorkingSetSolver:
         options, block = self.options, self.block
         objective = make_objective(self.problem.design, penalty, alpha, ridge)
         alpha = objective.alpha
-        if (ridge or self._ridge is not None) and not np.array_equal(
-            objective.ridge, self._ridge
-        ):
+        if not np.array_equal(objective.ridge, self._ridge):
             self.newton.reset()
-        self._ridge = objective.ridge if ridge else None
+        self._ridge = objective.ridge
         trace = Trace(options.max_iter, options.tick)
         final = options.rules(penalty)
         rough = final._replace(
@@ -175,7 +173,7 @@ class WorkingSetSolver:
         gradient[:, features] = found.gradient
         self._coef = coef
         self._gradient = gradient
-        if self._ridge is not None:
+        if objective.ridge.any():
             self._gradient = gradient - objective.ridge * coef
         return found._replace(coef=coef, gradient=gradient)
 

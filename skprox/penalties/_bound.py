@@ -117,7 +117,9 @@ class CompiledBound(Bound):
         return z
 
     def active(self, coef: Array) -> Array:
-        return super().active(coef) if self.joins_targets else coef.any(axis=0)
+        return (
+            super().active(coef) if self.joins_targets else np.asarray(coef.any(axis=0))
+        )
 
     def reach(self, squares: Array) -> Array:
         if self.joins_targets:

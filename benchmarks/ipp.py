@@ -1,0 +1,134 @@
+"""IPP's recovery, speed, memory and accuracy under noise, and its paper's experiments."""
+
+import tracemalloc
+
+import matplotlib.pyplot as plt
+import numpy as np
+from sklearn.linear_model import OrthogonalMatchingPursuit
+
+from skprox import IPPRegressor
+
+from .common import best_time, ms, row, save
+from .recovery import (
+    SPGL1,
+    MCPPath,
+    decibels,
+    errors,
+    excess,
+    problem,
+    successes,
+)
+
+SEEDS = 40
+OMP = OrthogonalMatchingPursuit(tol=1e-12, fit_intercept=False)
+
+
+def single_run(**settings):
+    return IPPRegressor(0, fit_intercept=False, n_restarts=0, **settings)
+
+
+def defaults():
+    row("k", "recovered", "worst error")
+    for k in (200, 220):
+        found = errors(IPPRegressor(), lambda seed, k=k: problem(k, seed), SEEDS)
+        exact = found[found < 1e-3]
+        row(k, f"{len(exact)} of {SEEDS}", f"{decibels(exact.max()):.0f} dB")
+
+
+def curves():
+    panels = {
+        "IPP and its peers": {
+            "IPPRegressor()": IPPRegressor(),
+            "skglm MCP path": MCPPath(),
+            "OMP": OMP,
+            "spgl1": SPGL1(),
+        },
+        "One run, by shrinkage": {
+            "SCAD": single_run(),
+            "SCAD, w = 0": single_run(w=0),
+            **{name: single_run(penalty=name) for name in ("l0", "lq", "log", "l1")},
+            **{name: single_run(penalty=name, a=25) for name in ("mcp", "capped_l1")},
+            "ImpISP": single_run(penalty="sl0"),
+        },
+    }
+    counts = [120, 150, 180, 200, 220, 240]
+    figure, axes = plt.subplots(
+        1, 2, figsize=(9, 3.4), sharey=True, layout="constrained"
+    )
+    row("k", *counts)
+    for ax, (title, models) in zip(axes, panels.items()):
+        for name, model in models.items():
+            found = []
+            for k in counts:  # a method that has failed everywhere is not tried further
+                found.append(successes(model, k, SEEDS) if 0 not in found else 0)
+            row(name, *found)
+            ax.plot(counts, np.array(found) / SEEDS, "o-", markersize=3, label=name)
+        ax.set(title=title, xlabel="nonzeros, of 1000 unknowns from 400 rows")
+        ax.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
+    axes[0].set_ylabel("share recovered exactly")
+    save(figure, "ipp_recovery")
+
+
+def speed():
+    times = []
+    for seed in range(5):
+        X, y, _ = problem(180, seed)
+        X = np.asfortranarray(X)
+        models = IPPRegressor().fit(X, y), MCPPath().fit(X, y)
+        times.append([best_time(lambda m=m, X=X, y=y: m.fit(X, y)) for m in models])
+    ours, theirs = np.mean(times, axis=0)
+    tracemalloc.start()
+    IPPRegressor().fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1] / X.nbytes
+    tracemalloc.stop()
+    row("k = 180", "IPP", "MCP path", "speed-up", "memory / X")
+    row("", ms(ours), ms(theirs), f"{theirs / ours:.1f}", f"{peak:.2f}")
+
+
+def noise():
+    row("shape, k", "dB to oracle")
+    for shape, k in [
+        *(((400, 1000), k) for k in (10, 50, 100, 160)),
+        ((2000, 100), 10),
+        ((500, 400), 100),
+    ]:
+        row(f"{shape}, {k}", f"{excess(IPPRegressor(), k, SEEDS, shape=shape):.2f}")
+
+
+def paper():
+    def compressible(q, seed):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((400, 1000))
+        coef = rng.pareto(q, 1000) * rng.choice([-1, 1], 1000)
+        return X, X @ coef, coef
+
+    def columns(normalise, noise, seed):
+        X, y, coef = problem(160, seed, noise_std=noise)
+        unit = X / np.linalg.norm(X, axis=0) if normalise else X
+        return unit, y + (unit - X) @ coef, coef
+
+    row("Pareto q", "IPP", "OMP", "spgl1")
+    for q in (0.3, 0.5, 0.7, 0.9):
+        models = single_run(debias=False, tol=1e-12), OMP, SPGL1()
+        found = [errors(m, lambda s, q=q: compressible(q, s), 10) for m in models]
+        row(q, *(f"{decibels(e).mean():.1f} dB" for e in found))
+    row("columns", "noiseless", "noise 0.01")
+    for name, normalise, rescale in [
+        ("raw", False, False),
+        ("unit", True, False),
+        ("rescaled", False, True),
+    ]:
+        found = [
+            errors(
+                IPPRegressor(level, a=30, standardize=rescale, fit_intercept=False),
+                lambda s, n=normalise, level=level: columns(n, level, s),
+                10,
+            )
+            for level in (0, 0.01)
+        ]
+        row(name, *(f"{decibels(e).mean():.1f} dB" for e in found))
+
+
+def main():
+    for part in (defaults, speed, noise, paper, curves):
+        part()

@@ -1,0 +1,240 @@
+"""Projection on the coefficients that fit the data within a radius.
+
+The set is ``‖y - A w‖² <= floor² + radius²``, where `floor` is the least-squares
+residual, so it is never empty. The projection of ``z`` is ``z + d``, where ``d``
+minimises ``‖A (z + d) - y‖² + damping ‖d‖²`` at the damping that meets the radius.
+"""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from scipy.sparse.linalg import LinearOperator, cg
+
+from .._jit import Array, jit
+from .base import Design
+from .problem import Problem, squared_norm
+from .spectrum import Basis, decompose, whiten
+
+
+class Projection(ABC):
+    """Projects one row of coefficients for each target of a problem."""
+
+    rank: int
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    @abstractmethod
+    def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
+        """Project `coef` in place. A `rough` projection may err by 1e-6 of its size.
+
+        The `radii` are all zero, or all positive.
+        """
+
+    @abstractmethod
+    def floor(self) -> float:
+        """Return the squared least-squares residual."""
+
+    def radii(self, noise_std: float) -> Array:
+        """Return each target's radius for a level of noise in one sample."""
+        rows = self.problem.count_rows() if noise_std else 1
+        return np.full(len(self.problem.y), noise_std * math.sqrt(self.rank / rows))
+
+
+class ExactProjection(Projection):
+    """Diagonal in the basis of the singular vectors."""
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self._flat = Basis(problem, whiten(problem.design))
+        self._basis: Basis | None = None
+        self.rank = self._flat.spectrum.rank
+
+    def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
+        basis = self._flat
+        single = basis.spectrum.rough if rough else None
+        if radii[0]:
+            self._basis = basis = self._basis or Basis(
+                self.problem, decompose(self.problem.design)
+            )
+        elif single is not None and len(coef) == 1 and single.dtype.kind == "f":
+            spare = np.zeros((2, coef.shape[1]), np.float32)
+            _project_in_one_pass(single.T, basis.data[0], basis.values, coef[0], spare)
+            return
+        parts = basis.analyse(coef, rough).astype(coef.dtype, copy=False)
+        corrections(parts, basis.data, basis.values, radii)
+        coef += basis.synthesise(parts, rough)
+
+    def floor(self) -> float:
+        fit = self.problem.zeros()
+        for _ in range(2):  # the second pass refines the first
+            self.project(fit, self.radii(0.0))
+        return squared_norm(self.problem.y - self.problem.design.matvec(fit))
+
+
+@jit
+def _project_in_one_pass(
+    rows: Array, data: Array, values: Array, coef: Array, spare: Array
+) -> None:
+    """Project on the exact fits. Each four rows are used twice while in the cache."""
+    point, change, last = spare[0], spare[1], len(rows) - 1
+    for j in range(len(coef)):
+        point[j] = coef[j]
+    for i in range(0, len(rows), 4):
+        k, m, n = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+        a = b = c = d = np.float32(0)
+        for j in range(len(point)):
+            a += rows[i, j] * point[j]
+            b += rows[k, j] * point[j]
+            c += rows[m, j] * point[j]
+            d += rows[n, j] * point[j]
+        a = np.float32(data[i] / values[i] - a)
+        b = np.float32((data[k] / values[k] - b) * (k > i))
+        c = np.float32((data[m] / values[m] - c) * (m > k))
+        d = np.float32((data[n] / values[n] - d) * (n > m))
+        for j in range(len(point)):
+            change[j] += (
+                a * rows[i, j] + b * rows[k, j] + c * rows[m, j] + d * rows[n, j]
+            )
+    for j in range(len(coef)):
+        coef[j] += change[j]
+
+
+@jit
+def corrections(parts: Array, data: Array, values: Array, radii: Array) -> None:
+    """Replace each row ``Vᴴ z`` of `parts` by the ``Vᴴ d`` that projects it."""
+    for t in range(parts.shape[0]):
+        for i in range(len(values)):
+            parts[t, i] = data[t, i] - values[i] * parts[t, i]
+        if radii[t] == 0:
+            for i in range(len(values)):
+                parts[t, i] *= 1 / values[i]
+            continue
+        # The residual's norm falls with ν = 1 / damping. Its reciprocal is concave
+        # and nearly linear, so Newton's method from 0 rises to the root in few steps.
+        nu = 0.0
+        for _ in range(50):
+            squares = slope = 0.0
+            for i in range(len(values)):
+                left = 1 / (1 + nu * values[i] * values[i])
+                term = (parts[t, i].conjugate() * parts[t, i]).real * left * left
+                squares += term
+                slope += term * left * values[i] * values[i]
+            excess = math.sqrt(squares) / radii[t] - 1
+            if not excess > 1e-10:
+                break
+            nu += excess * squares / slope
+        for i in range(len(values)):
+            parts[t, i] *= nu * values[i] / (1 + nu * values[i] * values[i])
+
+
+class TightProjection(Projection):
+    """For a design whose nonzero singular values all have the square `gain`."""
+
+    def __init__(self, problem: Problem, gain: float) -> None:
+        super().__init__(problem)
+        self.gain = gain
+        self.rank = min(problem.dof, problem.n_live)
+
+    def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
+        design = self.problem.design
+        pull = design.rmatvec(self.problem.y - design.matvec(coef))
+        excess = np.linalg.norm(pull, axis=1) / math.sqrt(self.gain)
+        share = 1 - radii / np.maximum(excess, np.maximum(radii, 1e-300))
+        coef += (share / self.gain)[:, None] * pull
+
+    def floor(self) -> float:
+        fit = self.problem.design.matvec(self.problem.correlation / self.gain)
+        return squared_norm(self.problem.y - fit)
+
+
+class IterativeProjection(Projection):
+    """Conjugate gradients, each run starting from the correction before it.
+
+    The correction's error is a small share of its length, so it vanishes as an outer
+    iteration converges.
+    """
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
+        self.rank = min(problem.dof, problem.n_live)
+        self._last = problem.zeros()
+        self._typical = problem.design.squares.sum() / max(self.rank, 1)
+        self._damping = np.full(len(problem.y), self._typical)
+        self._floors: Array | None = None
+
+    def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
+        design = self.problem.design
+        residuals = self.problem.y - design.matvec(coef)
+        tol, limit = (1e-2, 20) if rough else (1e-4, 200)
+        for t, residual in enumerate(residuals[:, None]):
+            floor = self._target_floors()[t] if radii[t] else 0.0
+            if squared_norm(residual) <= floor + radii[t] ** 2:
+                continue
+            pull = design.rmatvec(residual)[0]
+            for _ in range(3 if rough else 50):
+                damping = self._damping[t] if radii[t] else 0.0
+                self._last[t] = self._solve(pull, damping, self._last[t], tol, limit)
+                if not radii[t]:
+                    break
+                left = squared_norm(residual - design.matvec(self._last[t, None]))
+                ratio = radii[t] / math.sqrt(max(left - floor, radii[t] ** 2 / 100))
+                self._damping[t] = max(damping * ratio, 1e-12 * self._typical)
+                if abs(ratio - 1) < 3 * tol:
+                    break
+            coef[t] += self._last[t]
+
+    def floor(self) -> float:
+        return float(self._target_floors().sum())
+
+    def _target_floors(self) -> Array:
+        if self._floors is None:
+            problem = self.problem
+            fits = [self._solve(c, 0.0, 0 * c, 1e-8, 1000) for c in problem.correlation]
+            residuals = problem.y - problem.design.matvec(np.array(fits))
+            self._floors = np.linalg.norm(residuals, axis=1) ** 2
+        return self._floors
+
+    def _solve(
+        self, pull: Array, damping: float, start: Array, tol: float, limit: int
+    ) -> Array:
+        design = self.problem.design
+        normal = LinearOperator(
+            (len(pull),) * 2,
+            lambda d: design.rmatvec(design.matvec(d[None]))[0] + damping * d,
+            dtype=design.dtype,
+        )
+        # The old correction helps only at the scale that suits the new residual.
+        curvature = np.vdot(start, normal @ start).real if start.any() else 0.0
+        scale = np.vdot(start, pull).real / curvature if curvature > 0 else 0.0
+        tol = max(tol, 10 * design.eps)
+        return np.asarray(cg(normal, pull, scale * start, rtol=tol, maxiter=limit)[0])
+
+
+def make_projection(problem: Problem) -> Projection:
+    """Return the cheapest projection that the design allows."""
+    design = problem.design
+    small = min(design.shape) <= design.max_spectrum
+    if not (small and design.has_columns) and (gain := _tight_gain(design)):
+        return TightProjection(problem, gain)
+    return ExactProjection(problem) if small else IterativeProjection(problem)
+
+
+def share_projection(problem: Problem) -> None:
+    """Factorise now, so that threads do not each do it."""
+    design = problem.design
+    if min(design.shape) <= design.max_spectrum and design.has_columns:
+        whiten(design)
+
+
+def _tight_gain(design: Design) -> float:
+    """Return ``c`` if ``A Aᴴ A = c A``, as for orthonormal rows, and otherwise 0."""
+    probe = np.random.default_rng(0).standard_normal((1, design.shape[1]))
+    image = design.matvec(probe.astype(design.dtype))
+    again = design.matvec(design.rmatvec(image))
+    gain = math.sqrt(squared_norm(again) / (squared_norm(image) or 1.0))
+    error = squared_norm(again - gain * image)
+    return (
+        gain if error <= max(1e-9, 100 * design.eps) ** 2 * squared_norm(again) else 0.0
+    )

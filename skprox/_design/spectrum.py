@@ -1,0 +1,154 @@
+"""The thin singular value decomposition ``A = U S Vᴴ``, taken once per design."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import Array
+from .base import Design
+from .dense import DenseDesign
+from .problem import Problem
+
+# A Gram matrix loses the singular values whose squares are below this share of the
+# largest, and blurs those below the second share.
+_LOST, _BLURRED = 1e-14, 1e-9
+# The most entries for which a blurred decomposition is redone without a Gram matrix.
+_MAX_SVD = 2**23
+# From this many entries on, memory traffic matters more than converting vectors.
+_MIN_SINGLE = 2**17
+
+
+class Spectrum(NamedTuple):
+    """The singular `values`, with ``conj(U)`` as `left` and ``conj(V)`` as `right`.
+
+    A tall design needs no `left`. Without `right`, products go through the design.
+    """
+
+    values: Array
+    left: Array | None
+    right: Array | None
+    rank: int
+    #: `right` in single precision, where that is faster.
+    rough: Array | None = None
+
+
+def decompose(design: Design) -> Spectrum:
+    """Return the spectrum without its negligible values. The design keeps it."""
+    if "spectrum" not in design.factors:
+        values, left, right = _factors(design)
+        rough = None
+        if right is not None and right.size >= _MIN_SINGLE:
+            rough = right.astype(_single(right.dtype), order="F")
+        design.factors["spectrum"] = Spectrum(values, left, right, len(values), rough)
+    return design.factors["spectrum"]
+
+
+def whiten(design: Design) -> Spectrum:
+    """Return the spectrum of the design after a change of rows that flattens it.
+
+    That keeps the exact fits, and a Cholesky factor gives it quickly. Where the rows
+    are far from independent, return `decompose`'s.
+    """
+    if "whitened" not in design.factors:
+        n, p = design.shape
+        wide = 32 <= n < p and "spectrum" not in design.factors
+        design.factors["whitened"] = (wide and _whitened(design)) or decompose(design)
+    return design.factors["whitened"]
+
+
+def _whitened(design: Design) -> Spectrum | None:
+    (n, p), gram = design.shape, design.row_gram()
+    if design.mean is not None:  # fill the direction that centring removed
+        rows = np.broadcast_to(design.rows, n)
+        gram += np.outer(rows * (gram.trace().real / n), rows)
+    try:
+        root = np.linalg.cholesky(gram)
+    except np.linalg.LinAlgError:
+        return None
+    left = _invert_lower(root).conj().T
+    if not np.linalg.norm(left) * np.sqrt(gram.trace().real) < 30 * n:
+        return None
+    flat = Spectrum(np.ones(n), left, None, n - (design.mean is not None))
+    if not isinstance(design, DenseDesign):
+        return flat
+    del gram, root
+    large = n * p >= _MIN_SINGLE
+    right = np.empty((p, n), _single(left.dtype) if large else left.dtype, order="F")
+    factor = left.astype(right.dtype, copy=False)
+    for features in design.batches():
+        part = design.gather(features).astype(right.dtype, copy=False)
+        right[features[0] : features[-1] + 1] = (factor.T @ part.T).T
+    return flat._replace(rough=right) if large else flat._replace(right=right)
+
+
+def _invert_lower(root: Array) -> Array:
+    """Invert a triangle by halves, in NumPy's BLAS, which the products also use."""
+    half = len(root) // 2
+    if half < 24:
+        return np.linalg.inv(root)
+    inverse = np.zeros_like(root)
+    first = inverse[:half, :half] = _invert_lower(root[:half, :half])
+    second = inverse[half:, half:] = _invert_lower(root[half:, half:])
+    inverse[half:, :half] = -second @ (root[half:, :half] @ first)
+    return inverse
+
+
+def _single(dtype: np.dtype) -> type:
+    return np.complex64 if dtype.kind == "c" else np.float32
+
+
+def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
+    n, p = design.shape
+    dense, tall = isinstance(design, DenseDesign), p <= n
+    squares, vectors = np.linalg.eigh(design.gram if tall else design.row_gram())
+    first = np.count_nonzero(squares <= max(_LOST * squares[-1], 0.0))
+    values, vectors = np.sqrt(squares[first:]), vectors[:, first:]
+    blurred = len(values) and squares[first] < _BLURRED * squares[-1]
+    if blurred and dense and n * p <= _MAX_SVD:
+        right, values, left = np.linalg.svd(
+            design.gather(np.arange(p)), full_matrices=False
+        )
+        rank = np.count_nonzero(values > max(1e-11, design.eps) * values[0])
+        return values[:rank], left[:rank].conj().T, right[:, :rank]
+    if tall:
+        return values, None, np.ascontiguousarray(vectors)
+    if not dense:
+        return values, vectors, None
+    right = np.empty((p, len(values)), design.dtype)
+    for features in design.batches():
+        right[features] = design.gather(features) @ vectors / values
+    return values, vectors, right
+
+
+class Basis:
+    """A problem in the coordinates of its design's singular vectors."""
+
+    def __init__(self, problem: Problem, spectrum: Spectrum) -> None:
+        self.design = problem.design
+        self.spectrum = spectrum
+        self.values, left, right = spectrum[:3]
+        #: ``Uᴴ y``.
+        self.data: Array = (
+            problem.correlation @ right / self.values
+            if left is None
+            else problem.y @ left
+        )
+
+    def analyse(self, coef: Array, rough: bool = False) -> Array:
+        """Return ``Vᴴ w`` for each row."""
+        right = self._right(rough)
+        if right is None:
+            return self.design.matvec(coef) @ self.spectrum.left / self.values
+        return coef.astype(right.dtype, copy=False) @ right
+
+    def synthesise(self, parts: Array, rough: bool = False) -> Array:
+        """Return ``V c`` for each row."""
+        right, left = self._right(rough), self.spectrum.left
+        if right is None:
+            assert left is not None
+            return self.design.rmatvec(((parts / self.values).conj() @ left.T).conj())
+        return (parts.astype(right.dtype, copy=False).conj() @ right.T).conj()
+
+    def _right(self, rough: bool) -> Array | None:
+        _, _, right, _, single = self.spectrum
+        return single if rough and single is not None else right
