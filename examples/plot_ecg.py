@@ -25,6 +25,9 @@ X, y = sensor @ synthesis, sensor @ signal
 models = {
     "scikit-learn LassoCV": LassoCV(max_iter=100_000),
     "SpaRSARegressor": skprox.SpaRSARegressor(),
+    "LaplaceMixtureISTA": skprox.LaplaceMixtureISTA(),
+    "SortedL1Regressor": skprox.SortedL1Regressor(),
+    "IPPRegressor": skprox.IPPRegressor(),
 }
 
 figure, axes = plt.subplots(

@@ -2,8 +2,17 @@
 
 from . import datasets, penalties
 from ._estimators.ipp import IPPRegressor
+from ._estimators.mixture import LaplaceMixtureISTA
+from ._estimators.sorted_l1 import SortedL1Regressor
 from ._estimators.sparsa import SpaRSARegressor
 
 __version__ = "0.1.0"
 
-__all__ = ["IPPRegressor", "SpaRSARegressor", "datasets", "penalties"]
+__all__ = [
+    "IPPRegressor",
+    "LaplaceMixtureISTA",
+    "SortedL1Regressor",
+    "SpaRSARegressor",
+    "datasets",
+    "penalties",
+]

@@ -109,6 +109,10 @@ class Design(ABC):
         """Return `rmatvec`, as accurately as `gram` is."""
         return self.rmatvec(data)
 
+    def normal(self, coef: Array) -> Array:
+        """Return ``AᴴA w`` for each row ``w`` of `coef`."""
+        return coef @ self.gram if self.has_gram else self.rmatvec(self.matvec(coef))
+
     def _finish_adjoint(self, product: Array, data: Array) -> Array:
         if self.mean is not None:
             product = product - data.sum(axis=1, keepdims=True) * self.mean.conj()

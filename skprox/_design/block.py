@@ -125,11 +125,16 @@ class Block:
         self.correlation = self.problem.correlation
         self.columns, self._rows = self.design, None
 
-    def update(self, keep: Array, new: Array) -> None:
-        """Keep the columns where `keep` is true, and append the features `new`."""
+    def update(self, keep: Array, new: Array, dense: bool) -> None:
+        """Keep the columns where `keep` is true, and append the features `new`.
+
+        With `dense` coefficients, a Gram matrix far wider than it is tall is slow.
+        """
         self.features = np.concatenate([self.features[keep], new])
         size = len(self.features)
-        too_wide = size > min(MAX_GRAM, max(4 * self.design.shape[0], 1024))
+        too_wide = size > MAX_GRAM or (
+            dense and size > max(2 * self.design.shape[0], 512)
+        )
         if isinstance(self.design, SparseDesign) or too_wide or self._rows is None:
             self._gather()
         else:

@@ -57,6 +57,14 @@ class Problem:
         spread = max(16 * eps, 1e-13) ** 2 * self.energy
         return spread + eps**2 * squared_norm(self.y_mean)
 
+    def rss(self, coef: Array) -> float:
+        """Return ``‖y - A w‖²``, to about 1e-6 of itself."""
+        if self.design.has_gram:
+            change = np.vdot(coef, coef @ self.design.gram - 2 * self.correlation).real
+            if self.energy + change > 1e-8 * self.energy:
+                return float(self.energy + change)
+        return squared_norm(self.y - self.design.matvec(coef))
+
     def zeros(self) -> Array:
         """Return coefficients that are all zero."""
         return np.zeros((len(self.y), self.design.shape[1]), self.design.dtype)

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .._jit import Array
 from .base import Design
@@ -118,6 +119,24 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
     for features in design.batches():
         right[features] = design.gather(features) @ vectors / values
     return values, vectors, right
+
+
+def largest_square(design: Design, scale: Array) -> float:
+    """Return the squared norm of ``A diag(scale)``, or very slightly more."""
+    size = design.shape[1]
+    if size <= 32:
+        gram = design.normal(np.diag(scale).astype(design.dtype)) * scale
+        return float(np.linalg.eigvalsh(gram)[-1])
+    if not design.squares.any():
+        return 0.0
+    normal = LinearOperator(
+        (size, size),
+        lambda v: design.normal(v.reshape(1, -1) * scale)[0] * scale,
+        dtype=design.dtype,
+    )
+    start = np.random.default_rng(0).standard_normal(size).astype(design.dtype)
+    top = eigsh(normal, 1, v0=start, tol=1e-3, return_eigenvectors=False)
+    return 1.005 * float(top[0].real)
 
 
 class Basis:

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 from .._design.problem import Problem
 from .._rules import AUTO, BOOL, Rule
 from .._solvers.result import Result, Tick
-from .._solvers.selection import Selector, walk
+from .._solvers.selection import Selector
+from .._solvers.walk import walk
 from .._solvers.working_set import make_solver
 from ..penalties import Penalty
 from ..penalties._bound import Bound
@@ -172,6 +173,6 @@ class SpaRSARegressor(Regressor):
         )
 
     def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
-        selector = Selector(problem, penalty)
+        selector = Selector(problem, penalty, thorough=not penalty.convex)
         strongest = selector.strongest() / max(self.l1_ratio, 1e-3)
         return walk(selector, self._solver(problem, penalty, tick), strongest)

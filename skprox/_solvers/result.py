@@ -64,3 +64,10 @@ class Trace:
         """Return the finished run."""
         history = {name: np.concatenate(v) for name, v in self._columns.items()}
         return Result(coef, bool(converged), history, extras)
+
+
+def join(stages: list[Result], coef: Array, converged: bool) -> Result:
+    """Return one result for runs that followed each other."""
+    names = stages[0].history
+    history = {n: np.concatenate([stage.history[n] for stage in stages]) for n in names}
+    return Result(coef, converged, history)

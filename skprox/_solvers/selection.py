@@ -1,31 +1,24 @@
 """Choosing a model without cross-validation: the mechanism behind ``"auto"``.
 
 A solver proposes supports as it walks from a strong threshold to a weak one. Each is
-refitted by least squares and scored by the length of a description of the data: the
-residual, the coefficients, and which features they belong to.
+refitted by least squares, and `scores` decides which fit is the best.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
 
 from .._design.least_squares import Refit, least_squares, nested_errors
-from .._design.problem import Problem, squared_norm
+from .._design.problem import Problem
 from .._jit import Array
 from ..penalties._bound import Bound
-from .result import Result
-
-# A fit with more parameters than this share of the observations wins only if exact.
-_MAX_SHARE = 0.8
+from .scores import MAX_SHARE, Judge, Score
 
 
 class Selector:
     """Scores supports of one problem, and remembers the best."""
 
-    def __init__(self, problem: Problem, penalty: Bound) -> None:
+    def __init__(self, problem: Problem, penalty: Bound, thorough: bool = True) -> None:
         self.problem = problem
         self.penalty = penalty
         self.free = penalty.weights == 0
@@ -33,8 +26,16 @@ class Selector:
         self.dof = problem.dof - self.null.rank
         live = (problem.design.squares > 0) & ~self.free
         self.n_features = int(np.count_nonzero(live))
-        self.n_units = int(np.count_nonzero(penalty.active(live[None])))
-        self.best, self.best_score = self.null, self.score(0, 0, self.null.rss)
+        self.judge = Judge(
+            self.dof,
+            len(problem.y) * (2 if np.iscomplexobj(problem.y) else 1),
+            self.n_features,
+            int(np.count_nonzero(penalty.active(live[None]))),
+            self.null.rss,
+            problem.rounding,
+            thorough,
+        )
+        self.best, self._score = self.null, self.judge.score(0, 0, self.null.rss)
         self._tried = math.inf
         self._seen: set[bytes] = set()
 
@@ -60,22 +61,11 @@ class Selector:
         """Whether an exact fit may lie beyond the best one, which is not exact."""
         return not self.exact and self.best.rss < self.null.rss / 2
 
-    def score(self, k: Any, n_units: Any, rss: Any) -> Array:
-        """Score fits of `k` penalised features in `n_units` units; lower is better."""
-        m, floor = self.dof, max(self.problem.rounding, 1e-300)
-        variance = np.maximum(rss, floor) / np.maximum(m - k, 1)
-        signal = np.maximum((self.null.rss - rss) / np.maximum(k, 1), variance)
-        copies = len(self.problem.y) * (2 if np.iscomplexobj(self.problem.y) else 1)
-        length = (m - k) * np.log(variance) + k * np.log(signal)
-        score = copies * length + 2 * _log_binomial(self.n_units, n_units)
-        crowded = (k > _MAX_SHARE * m) & (rss > floor) & (k != self.n_features)
-        return np.where((k > 0) & ((k >= m) | crowded), np.inf, score)
-
     def offer_ranked(self, dense: Array, sparse: Array) -> bool:
         """Offer the best run of the largest entries of `dense`, an estimate near `sparse`."""
         problem, design = self.problem, self.problem.design
         support = np.flatnonzero(sparse.any(axis=0))
-        limit = min(int(1.5 * len(support)) + 20, int(_MAX_SHARE * self.dof))
+        limit = min(int(1.5 * len(support)) + 20, int(MAX_SHARE * self.dof))
         if self.penalty.joins_targets or not 0 < limit <= design.max_direct:
             return len(support) < self.dof and self.offer(support)
         sizes = np.abs(dense[0]) * np.sqrt(design.squares) * ~self.free
@@ -87,17 +77,17 @@ class Selector:
         counts = np.arange(1, len(order) + 1)
         # Below this, the nested errors are all rounding.
         blur = max(1e-10 * problem.energy, problem.rounding)
-        scores = self.score(counts, counts, np.maximum(errors, blur))
         if errors[-1] <= blur:
             enough = order[: np.argmax(errors <= blur) + 1]
             found = self.offer(enough)
             return self.exact or self.offer(order) or found
-        better = scores.min() < self.best_score and self.offer(
-            order[: scores.argmin() + 1]
-        )
+        scores, better = self.judge.score(counts, counts, errors), False
+        for last in sorted({scores.strict.argmin(), scores.gentle.argmin()}):
+            if self.judge.prefers(Score(*(part[last] for part in scores)), self._score):
+                better |= self.offer(order[: last + 1])
         if len(support) == self.n_features:
             better |= self.offer(support)
-        return self._complete() or bool(better)
+        return self._complete() or better
 
     def _complete(self) -> bool:
         """Look for an exact fit among the features that the best one's residual pulls."""
@@ -127,10 +117,10 @@ class Selector:
         k = max(fit.rank - self.null.rank, 0)
         if np.count_nonzero(mask) >= self.problem.dof <= fit.rank:
             return False  # it interpolates
-        score = self.score(k, n_units, fit.rss)
-        if not score < self.best_score - 1e-6:
+        score = self.judge.score(k, n_units, fit.rss)
+        if not self.judge.prefers(score, self._score):
             return False
-        self.best, self.best_score = fit, score
+        self.best, self._score = fit, score
         return True
 
     def strongest(self) -> float:
@@ -140,52 +130,3 @@ class Selector:
         if self.null.coef.any():
             gradient = design.rmatvec(design.matvec(self.null.coef) - problem.y)
         return self.penalty.strongest(gradient, self.penalty.reach(design.squares))
-
-
-def _log_binomial(n: int, k: Any) -> Array:
-    k = np.minimum(k, n)
-    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
-
-
-def walk(
-    selector: Selector,
-    solve: Callable[[float, Array], Result],
-    alpha: float,
-    ratio: float = 0.85,
-) -> Result:
-    """Lower `alpha` by `ratio` with warm starts, and return the best-scoring result."""
-    problem = selector.problem
-    result = best = solve(alpha, problem.zeros())
-    best.extras["alpha"] = alpha
-    lowest, failures, stale, least_error = (
-        alpha * max(1e-9, problem.design.eps),
-        0,
-        0,
-        np.inf,
-    )
-    size, chosen_last = 0, True
-
-    while alpha > lowest and not selector.exact and failures < 3 and selector.dof > 1:
-        alpha *= ratio if stale < 4 else ratio**3
-        result = solve(alpha, result.coef)
-        result.extras["alpha"] = alpha
-        support = result.support
-        failures += not result.converged
-        if chosen_last and not result.converged:  # its rival never had a fair chance
-            best.converged = False
-        chosen_last = selector.offer(support)
-        if chosen_last:
-            best = result
-        stale = stale + 1 if len(support) <= size else 0
-        size = max(size, len(support))
-        k = len(support) - selector.null.rank
-        if k >= min(selector.n_features, selector.dof):
-            break
-        # A long walk ends once generalised cross-validation has clearly turned.
-        if k > 300:
-            rss = squared_norm(problem.design.matvec(result.coef) - problem.y)
-            error = rss / (selector.dof - k) ** 2
-            if error > least_error and k > 2 * selector.best.rank:
-                break
-            least_error = min(error, least_error)
-    return best

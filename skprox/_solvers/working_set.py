@@ -98,13 +98,8 @@ class WorkingSetSolver:
         if not coef.any():
             self._coef, self._gradient = coef, -self.problem.correlation
         elif self._gradient is None or not np.array_equal(coef, self._coef):
-            design = self.problem.design
             self._coef = coef
-            self._gradient = (
-                coef @ design.gram - self.problem.correlation
-                if design.has_gram
-                else design.rmatvec(design.matvec(coef) - self.problem.y)
-            )
+            self._gradient = self.problem.design.normal(coef) - self.problem.correlation
         return self._gradient
 
     def _closes_gap(self, objective: Objective, point: Iterate, rules: Rules) -> bool:
@@ -127,7 +122,11 @@ class WorkingSetSolver:
             return True
         n_needed = int(np.count_nonzero(needed))
         unit_size = len(penalty.units) / penalty.n_units
-        room = max(int(_GROWTH * n_needed), int(_MIN_GROWTH / unit_size), 4)
+        room = max(
+            int(_GROWTH * min(n_needed, self.problem.design.shape[0])),
+            int(_MIN_GROWTH / unit_size),
+            4,
+        )
         # Units just short of the level are likely to cross it once others move.
         outside = np.where(held, 0.0, pull)
         new = np.flatnonzero(outside > 0.9 * level)
@@ -144,10 +143,12 @@ class WorkingSetSolver:
 
         keep = np.ones(len(block.features), bool)
         dead = held & ~needed & (pull < 0.7 * level)
+        if np.count_nonzero(held) > 2 * (n_needed + room):
+            dead = held & ~needed & (pull < level)
         if np.count_nonzero(dead) > max(n_needed // 2, 32):
             keep = ~dead[penalty.units[block.features]]
             self.newton.keep(keep)
-        block.update(keep, penalty.members(new))
+        block.update(keep, penalty.members(new), dense=penalty.joins_targets)
         return violators <= room
 
     def _descend(

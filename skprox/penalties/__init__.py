@@ -3,6 +3,7 @@
 from ._base import Penalty
 from ._group import GroupL2, GroupLinf, SparseGroup
 from ._separable import L0, L1, MCP, SCAD, CappedL1, Log, Lq
+from ._sorted import SortedL1
 
 __all__ = [
     "L0",
@@ -15,5 +16,6 @@ __all__ = [
     "Log",
     "Lq",
     "Penalty",
+    "SortedL1",
     "SparseGroup",
 ]

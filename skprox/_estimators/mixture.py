@@ -1,0 +1,176 @@
+"""Iterative thresholding with weights learned from a Laplace mixture."""
+
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+
+from .._design.problem import Problem
+from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, integer, one_of
+from .._solvers.mixture import Options
+from .._solvers.mixture_choice import MixtureRuns
+from .._solvers.result import Result, Tick
+from ..penalties._bound import Bound
+from .docs import with_shared_docs
+from .regressor import Regressor, Solve
+
+
+@with_shared_docs
+class LaplaceMixtureISTA(Regressor):
+    """ISTA, FISTA or AMP that learns which coefficients to stop penalising.
+
+    Each coefficient is modelled as a draw from a narrow or a wide Laplace
+    distribution. Between thresholding steps, EM updates the two scales and each
+    coefficient's weight in::
+
+        ‖y - X w‖² / (2 n) + alpha * Σ weights[j] * |w[j]|
+
+    See the :doc:`guide </mixture>`.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        The factor on the learned weights. "auto" chooses it from the data. AMP sets
+        its own threshold, and uses `alpha` only if it falls back to FISTA.
+    k : int or "auto", default="auto"
+        The paper's K, a generous guess of the number of nonzeros. It must be less
+        than the number of features. "auto" takes it from a pilot lasso.
+    solver : {"ista", "fista", "amp"}, default="fista"
+        The iteration. Where AMP diverges, FISTA takes over, with a warning.
+    adapt : bool, default=True
+        False keeps every weight at 1, which is the plain method.
+    amp_threshold : float or "auto", default="auto"
+        AMP's threshold for a zero, in standard deviations of its effective noise.
+    coef_scale : float or "auto", default="auto"
+        The typical size of a nonzero. 1 gives the paper's units.
+    debias : bool or "auto", default="auto"
+        Whether to refit the selected features by least squares. "auto" does so
+        unless `alpha` is a number.
+    max_iter : int, default=20000
+        The most steps of one run.
+    tol : float, default=1e-5
+        A run ends at a step this much shorter than the coefficients.
+    {parameters}
+
+    Attributes
+    ----------
+    alpha_, coef_scale_ : float or ndarray of shape (n_targets,)
+        The strength and the scale used.
+    k_ : int or ndarray of shape (n_targets,)
+        The guess used.
+    solver_ : str or ndarray of shape (n_targets,)
+        The iteration that gave the fit.
+    responsibilities_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        Each coefficient's share in the wide component, the paper's 1 - π. It is
+        not a calibrated probability.
+    mixture_scales_ : ndarray of shape (2,) or (n_targets, 2)
+        The scales of the narrow and the wide component.
+    history_ : dict of ndarray
+        The "objective" (for AMP, the loss) and "n_nonzero" after each step.
+    {attributes}
+
+    References
+    ----------
+    C. Ravazzi and E. Magli, "Improved iterative shrinkage-thresholding for sparse
+    signal recovery via Laplace mixtures models", EURASIP Journal on Advances in
+    Signal Processing, 2018.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox import LaplaceMixtureISTA
+    >>> from skprox.datasets import make_sparse_recovery
+    >>> X, y, coef = make_sparse_recovery(100, 200, n_nonzero=42, random_state=0)
+    >>> np.allclose(LaplaceMixtureISTA().fit(X, y).coef_, coef)
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {
+        **Regressor._rules,
+        "alpha": AUTO | NONNEGATIVE,
+        "k": AUTO | integer(1),
+        "solver": one_of("ista", "fista", "amp"),
+        "adapt": BOOL,
+        "amp_threshold": AUTO | POSITIVE,
+        "coef_scale": AUTO | POSITIVE,
+        "debias": BOOL | AUTO,
+    }
+    solver_: Any
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        k: int | str = "auto",
+        solver: str = "fista",
+        adapt: bool = True,
+        amp_threshold: float | str = "auto",
+        coef_scale: float | str = "auto",
+        debias: bool | str = "auto",
+        fit_intercept: bool = True,
+        standardize: bool | str = "auto",
+        positive: bool = False,
+        max_iter: int = 20_000,
+        tol: float = 1e-5,
+        warm_start: bool = False,
+        allow_complex: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.k = k
+        self.solver = solver
+        self.adapt = adapt
+        self.amp_threshold = amp_threshold
+        self.coef_scale = coef_scale
+        self.debias = debias
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.positive = positive
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.allow_complex = allow_complex
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _bind_penalty(self, n_features: int) -> Bound:
+        if self.adapt and not isinstance(self.k, str) and self.k >= n_features:
+            raise ValueError(
+                f"k must be less than n_features={n_features}; got {self.k}."
+            )
+        return super()._bind_penalty(n_features)
+
+    def _runs(self, problem: Problem, penalty: Bound, tick: Tick) -> MixtureRuns:
+        options = Options(
+            self.solver,
+            bool(self.adapt),
+            _given(self.amp_threshold),
+            bool(self.positive),
+            self.tol,
+            self.max_iter,
+            tick,
+        )
+        return MixtureRuns(
+            problem, penalty, options, _given(self.k), _given(self.coef_scale)
+        )
+
+    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
+        return self._runs(problem, penalty, tick).solve
+
+    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
+        return self._runs(problem, penalty, tick).choose()
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        super()._fit(X, y, sample_weight)
+        if np.any(self.solver_ != self.solver):
+            warnings.warn(
+                "AMP diverged, as it does on correlated or uncentred columns, so "
+                "FISTA made this fit. Use solver='fista' for such data.",
+                stacklevel=3,
+            )
+
+
+def _given(value: Any) -> Any:
+    """Return None for "auto"."""
+    return None if isinstance(value, str) else value

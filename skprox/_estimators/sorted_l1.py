@@ -1,0 +1,177 @@
+"""Sparse regression under the non-convex sorted ℓ1 penalty."""
+
+from collections.abc import Callable
+from typing import ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._design.problem import Problem
+from .._jit import Array
+from .._rules import AUTO, BOOL, FRACTION, NONNEGATIVE, Rule, integer, number, one_of
+from .._solvers import sparsa
+from .._solvers.result import Result, Tick
+from .._solvers.schedules import NAMES, Schedule
+from .._solvers.selection import Selector
+from .._solvers.walk import walk
+from .._solvers.sorted_l1 import Options, SortedSolver
+from ..penalties._bound import Bound
+from ..penalties._sorted import check_rank_weights
+from .docs import with_shared_docs
+from .regressor import Regressor, Solve
+
+
+@with_shared_docs
+class SortedL1Regressor(Regressor):
+    """A lasso that learns to stop penalising its largest coefficients.
+
+    With ``|w|_(1) >= |w|_(2) >= ...`` and nondecreasing weights, it minimises::
+
+        ‖y - X w‖² / (2 n) + alpha * Σ weights[i] * |w|_(i)
+
+    The largest coefficients get the *smallest* weights: the reverse of SLOPE. See
+    the :doc:`guide </sorted_l1>`.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        The strength, as in :class:`~sklearn.linear_model.Lasso`. 0 minimises the
+        penalty among the closest fits. "auto" chooses it from the data.
+    schedule : str, array-like or callable, default="multilevel"
+        "multilevel", "two_level", "isd", "smap", "k_sparse", "irl1" or "l1"; a
+        nondecreasing array with one weight per feature; or a function
+        ``(round, coef)`` that returns one. Rounds count from 1, after an ℓ1 fit.
+    n_top : int or "auto", default="auto"
+        The paper's K, the number of lightly penalised coefficients.
+    min_weight : float, default=0.1
+        The least weight of "two_level" and "smap".
+    weight_decay : float, default=0.9
+        In round l, "two_level" uses ``max(min_weight, 0.5 * weight_decay**l)``.
+    rate : float, default=0.15
+        In round l, "multilevel" has the steepness ``min(10, rate * l)``.
+    solver : {"reweighted", "thresholding"}, default="reweighted"
+        The paper's Algorithm 1 or 2. Only the first takes ``alpha=0``.
+    max_reweights : int, default=10
+        The most rounds after the ℓ1 fit.
+    debias : bool or "auto", default="auto"
+        Whether to refit the selected features by least squares. "auto" does so
+        unless `alpha` is a number.
+    max_iter : int, default=10000
+        The most steps of one inner solve.
+    tol : float, default=1e-6
+        The relative tolerance of the inner solves.
+    {parameters}
+
+    Attributes
+    ----------
+    alpha_ : float or ndarray of shape (n_targets,)
+        The strength used.
+    n_top_ : int or ndarray of shape (n_targets,)
+        The K used.
+    weights_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The last round's weights, largest coefficient first.
+    history_ : dict of ndarray
+        The "objective", under that round's weights, and "n_nonzero" after each round.
+    {attributes}
+
+    References
+    ----------
+    X. Huang, L. Shi and M. Yan, "Nonconvex sorted ℓ1 minimization for sparse
+    approximation", Journal of the Operations Research Society of China 3, 2015.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox import SortedL1Regressor
+    >>> from skprox.datasets import make_sparse_recovery
+    >>> X, y, coef = make_sparse_recovery(100, 256, n_nonzero=38, random_state=0)
+    >>> np.allclose(SortedL1Regressor(alpha=0).fit(X, y).coef_, coef)
+    True
+    """
+
+    _rules: ClassVar[dict[str, Rule]] = {
+        **Regressor._rules,
+        "alpha": AUTO | NONNEGATIVE,
+        "schedule": one_of(*NAMES)
+        | Rule(lambda v: callable(v) or np.ndim(v) == 1, "an array or a callable"),
+        "n_top": AUTO | integer(0),
+        "min_weight": FRACTION,
+        "weight_decay": number(0, 1, "(]"),
+        "rate": NONNEGATIVE,
+        "solver": one_of("reweighted", "thresholding"),
+        "max_reweights": integer(0),
+        "debias": BOOL | AUTO,
+    }
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        schedule: str | ArrayLike | Callable[[int, Array], ArrayLike] = "multilevel",
+        n_top: int | str = "auto",
+        min_weight: float = 0.1,
+        weight_decay: float = 0.9,
+        rate: float = 0.15,
+        solver: str = "reweighted",
+        max_reweights: int = 10,
+        debias: bool | str = "auto",
+        fit_intercept: bool = True,
+        standardize: bool | str = "auto",
+        positive: bool = False,
+        max_iter: int = 10_000,
+        tol: float = 1e-6,
+        warm_start: bool = False,
+        allow_complex: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.schedule = schedule
+        self.n_top = n_top
+        self.min_weight = min_weight
+        self.weight_decay = weight_decay
+        self.rate = rate
+        self.solver = solver
+        self.max_reweights = max_reweights
+        self.debias = debias
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.positive = positive
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.allow_complex = allow_complex
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _bind_penalty(self, n_features: int) -> Bound:
+        if not (isinstance(self.schedule, str) or callable(self.schedule)):
+            check_rank_weights("schedule", self.schedule, n_features)
+        if self.alpha == 0 and self.solver == "thresholding":
+            raise ValueError("alpha=0 needs solver='reweighted', not 'thresholding'.")
+        return super()._bind_penalty(n_features)
+
+    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
+        options = Options(
+            Schedule(self.schedule, self.min_weight, self.weight_decay, self.rate),
+            None if isinstance(self.n_top, str) else self.n_top,
+            self.solver == "thresholding",
+            self.max_reweights,
+            self.positive,
+            sparsa.Options(tol=self.tol, max_iter=self.max_iter, tick=tick),
+        )
+        return SortedSolver(problem, options).solve
+
+    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
+        selector, solve = (
+            Selector(problem, penalty),
+            self._solver(problem, penalty, tick),
+        )
+        best = walk(selector, solve, selector.strongest(), ratio=0.6)
+        wide = problem.dof < problem.n_live and problem.design.has_columns
+        if wide and self.solver == "reweighted" and selector.promising:
+            closest = solve(0.0, best.coef)
+            if selector.offer(closest.support):
+                closest.extras["alpha"] = 0.0
+                return closest
+        return best

@@ -1,0 +1,54 @@
+"""The walk down a path of strengths that chooses `alpha`."""
+
+from collections.abc import Callable
+
+from .._jit import Array
+from .result import Result
+from .selection import Selector
+
+# From this many nonzeros on, a walk is dear enough to end on weaker evidence.
+_LONG = 300
+
+
+def walk(
+    selector: Selector,
+    solve: Callable[[float, Array], Result],
+    alpha: float,
+    ratio: float = 0.85,
+) -> Result:
+    """Lower `alpha` by `ratio` with warm starts, and return the best-scoring result."""
+    problem = selector.problem
+    result = best = solve(alpha, problem.zeros())
+    best.extras["alpha"] = alpha
+    lowest = alpha * max(1e-9, problem.design.eps)
+    gain = alpha, selector.null.rss  # where the residual last fell noticeably
+    failures = stale = size = 0
+    least_error, chosen_last = float("inf"), True
+
+    while alpha > lowest and not selector.exact and failures < 3 and selector.dof > 1:
+        alpha *= ratio if stale < 4 else ratio**3
+        result = solve(alpha, result.coef)
+        result.extras["alpha"] = alpha
+        support, rss = result.support, problem.rss(result.coef)
+        failures += not result.converged
+        if chosen_last and not result.converged:  # its rival never had a fair chance
+            best.converged = False
+        chosen_last = selector.offer(support)
+        best = result if chosen_last else best
+        stale = stale + 1 if len(support) <= size else 0
+        size, k = max(size, len(support)), len(support) - selector.null.rank
+        gain = (alpha, rss) if rss < 0.97 * gain[1] else gain
+        if k >= min(selector.n_features, selector.dof) or (k and alpha < gain[0] / 30):
+            break
+        # Generalised cross-validation of the shrunken fit turns once it fits noise.
+        error = rss / (selector.dof - k) ** 2
+        least_error = min(error, least_error)
+        hopeless = (
+            error > 2 * least_error
+            and least_error * selector.dof**2 > 0.1 * selector.null.rss
+        )
+        if k > 2 * selector.best.rank and (
+            hopeless or (k > _LONG and error > least_error)
+        ):
+            break
+    return best
