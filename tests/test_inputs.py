@@ -80,8 +80,6 @@ def test_weights_count_as_repeated_rows(cls, shape):
 
 
 def test_pure_noise_selects_nearly_nothing(cls):
-    if cls().get_params().get("noise_std") == 0:
-        pytest.skip("its default is to fit exactly")
     counts = []
     for seed in range(8):
         X, y, _ = make_sparse_recovery(
@@ -200,7 +198,7 @@ def test_positive(cls):
 
 
 def test_warm_start_after_a_change_of_shape(cls):
-    for data in [(X[:, :50], y), (X[:40], y[:40]), (X, np.column_stack([y, -y]))]:
+    for data in [(X[:, :89], y), (X[:50], y[:50]), (X, np.column_stack([y, -y]))]:
         warm = numeric(cls, warm_start=True).fit(X, y).fit(*data)
         assert_close(warm.coef_, numeric(cls).fit(*data).coef_, 0)
 

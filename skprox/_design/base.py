@@ -165,11 +165,14 @@ class Design(ABC):
         self._squares = np.maximum(raw - np.abs(mean) ** 2, 0.0)
         return mean + shift
 
-    def standardize(self) -> None:
-        """Give every nonzero column a norm of one."""
+    def standardize(self, scale: Array | None = None) -> None:
+        """Multiply the columns by `scale`, or give every nonzero one a norm of one."""
         live = self.squares > 0
-        self.scale = 1 / np.sqrt(np.where(live, self.squares, 1.0))
-        self._squares = live.astype(np.float64)
+        if scale is None:
+            self.scale = 1 / np.sqrt(np.where(live, self.squares, 1.0))
+            self._squares = live.astype(np.float64)
+        else:
+            self.scale, self._squares = scale, self.squares * scale**2
 
     def _means(self) -> Array:
         return self.correlate(np.ones((1, self.shape[0])) * self.rows)[0].conj()

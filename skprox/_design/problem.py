@@ -39,6 +39,12 @@ class Problem:
         return int(np.count_nonzero(self.design.squares))
 
     @property
+    def typical_scale(self) -> float:
+        """The factor that takes a typical coefficient to the user's units."""
+        scale, live = self.design.scale, self.design.squares > 0
+        return 1.0 if scale is None or not live.any() else float(np.median(scale[live]))
+
+    @property
     def energy(self) -> float:
         """The squared norm of the targets."""
         return squared_norm(self.y)
@@ -113,9 +119,12 @@ def make_design(X: Any, rows: Array | float = 1.0) -> Design:
 
 
 def make_problem(
-    X: Any, y: Array, weights: Array | None, *, centre: bool, standardize: bool
+    X: Any, y: Array, weights: Array | None, *, centre: bool, standardize: bool | Array
 ) -> Problem:
-    """Weight, centre and scale validated data. `y` has one row per target."""
+    """Weight, centre and scale validated data. `y` has one row per target.
+
+    `standardize` may be the columns' factors themselves.
+    """
     n = X.shape[0]
     y = np.ascontiguousarray(y, np.result_type(X.dtype, np.float64))
     shares = np.full(n, 1 / n) if weights is None else weights / weights.sum()
@@ -133,8 +142,8 @@ def make_problem(
         y_mean = centred @ shares
         centred -= y_mean[:, None]
         y_mean += anchor[:, 0]
-    if standardize:
-        design.standardize()
+    if standardize is not False:
+        design.standardize(None if standardize is True else standardize)
     count_rows = functools.cache(lambda: _distinct_rows(design, y, shares > 0))
     problem = Problem(design, centred * design.rows, x_mean, y_mean, count_rows)
     if not np.isfinite(problem.energy):

@@ -16,6 +16,10 @@ class SparseDesign(Design):
     max_spectrum = 1024
 
     def __init__(self, matrix: Any, rows: Array | float = 1.0) -> None:
+        matrix = sparse.csc_array(matrix)
+        if not matrix.has_canonical_format:
+            matrix = matrix.copy()
+            matrix.sum_duplicates()
         super().__init__(matrix, rows)
         # Implicit centring subtracts nearly equal sums, which needs doubles.
         self.matrix = self._with_data(matrix.data.astype(self.dtype, copy=False))

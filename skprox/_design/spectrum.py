@@ -16,7 +16,7 @@ _LOST, _BLURRED = 1e-14, 1e-9
 # The most entries for which a blurred decomposition is redone without a Gram matrix.
 _MAX_SVD = 2**23
 # From this many entries on, memory traffic matters more than converting vectors.
-_MIN_SINGLE = 2**17
+_MIN_SINGLE = 2**14
 
 
 class Spectrum(NamedTuple):
@@ -52,7 +52,7 @@ def whiten(design: Design) -> Spectrum:
     """
     if "whitened" not in design.factors:
         n, p = design.shape
-        wide = 32 <= n < p and "spectrum" not in design.factors
+        wide = 16 <= n < p
         design.factors["whitened"] = (wide and _whitened(design)) or decompose(design)
     return design.factors["whitened"]
 
@@ -137,6 +137,18 @@ def largest_square(design: Design, scale: Array) -> float:
     start = np.random.default_rng(0).standard_normal(size).astype(design.dtype)
     top = eigsh(normal, 1, v0=start, tol=1e-3, return_eigenvectors=False)
     return 1.005 * float(top[0].real)
+
+
+class FactorCache:
+    """Hands factorisations on to the next design, if that is the same matrix."""
+
+    def __init__(self, design: Design, earlier: "FactorCache | None") -> None:
+        # Two different matrices agree on a random vector with probability zero.
+        probe = np.random.default_rng(0).random((1, design.shape[1])) - 0.5
+        self.mark = design.matvec(probe.astype(design.dtype))
+        if earlier is not None and np.array_equal(self.mark, earlier.mark):
+            design.factors = earlier.factors
+        self.factors: dict[str, Spectrum] = design.factors
 
 
 class Basis:

@@ -1,6 +1,5 @@
 """What every estimator shares: checked parameters, safe fitting, and prediction."""
 
-import copy
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -22,7 +21,8 @@ from .validation import check_features
 @contextmanager
 def transaction(estimator: Any) -> Iterator[Any]:
     """Yield a draft of `estimator`, which replaces it only if nothing is raised."""
-    draft = copy.copy(estimator)
+    draft = object.__new__(type(estimator))
+    draft.__dict__.update(estimator.__dict__)
     yield draft
     estimator.__dict__ = draft.__dict__
 

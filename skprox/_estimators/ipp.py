@@ -195,10 +195,12 @@ class IPPRegressor(Regressor):
     def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
         return IPPSolver(problem, penalty, self._options(tick)).choose()
 
+    def _share(self, problem: Problem) -> None:
+        share_projection(problem)
+
     def _solve_targets(
         self, problem: Problem, penalty: Bound, start: Array, tick: Tick
     ) -> list[Result]:
-        share_projection(problem)
         noise_std = self.noise_std
         if isinstance(noise_std, str) or penalty.packed is None or start.any():
             return super()._solve_targets(problem, penalty, start, tick)
@@ -212,6 +214,7 @@ class IPPRegressor(Regressor):
                     result.coef = self._debiased(part.target(t), penalty, result)
             return results
 
+        self._share(problem)
         size = max(_BATCH // start.shape[1], 32 if start.shape[1] < 2**16 else 1)
         batches = [slice(t, t + size) for t in np.arange(0, len(start), size)]
         return [result for batch in self._map(solve, batches) for result in batch]

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 
@@ -103,11 +103,16 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
             self._warn_unconverged()
 
     def _prepare(
-        self, X: Any, y: Any, sample_weight: Any
+        self, X: Any, y: Any, sample_weight: Any, scale: Array | bool | None = None
     ) -> tuple[Problem, Bound, Layout]:
-        """Check everything, and return it in the solvers' form."""
+        """Check everything, and return it in the solvers' form.
+
+        A `scale` marks data that continue a fit: the columns' factors, or False.
+        """
         self._check_parameters()
-        X = check_features(self, X, reset=True, allow_complex=self.allow_complex)
+        X = check_features(
+            self, X, reset=scale is None, allow_complex=self.allow_complex
+        )
         y = check_targets(self, y, X.shape[0], self.allow_complex)
         weights = check_sample_weight(sample_weight, X.shape[0])
         penalty = self._bind_penalty(X.shape[1])
@@ -117,7 +122,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
             y.reshape(len(y), -1).T,
             weights,
             centre=self.fit_intercept,
-            standardize=self._enabled(self.standardize),
+            standardize=self._enabled(self.standardize) if scale is None else scale,
         )
         return problem, penalty, layout
 
@@ -138,14 +143,20 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
     def _solve_targets(
         self, problem: Problem, penalty: Bound, start: Array, tick: Tick
     ) -> list[Result]:
-        problem.share()
+        self._share(problem)
         return self._map(
             lambda t: self._solve(problem.target(t), penalty, start[t : t + 1], tick),
             range(len(start)),
         )
 
+    def _share(self, problem: Problem) -> None:
+        """Do the work that all the targets need, before threads split them."""
+        problem.share()
+
     def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """Apply `function` on `n_jobs` threads."""
+        if effective_n_jobs(self.n_jobs) == 1:
+            return [function(item) for item in items]
         jobs = (delayed(function)(item) for item in items)
         return list(Parallel(self.n_jobs, require="sharedmem")(jobs))
 

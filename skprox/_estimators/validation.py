@@ -17,7 +17,7 @@ _FLOATS = (np.float64, np.float32)
 def check_features(
     estimator: Any, X: Any, *, reset: bool, allow_complex: bool = False
 ) -> Any:
-    """Return `X` as a contiguous or CSC array of floats. NaN is left for the caller.
+    """Return `X` as a contiguous or compressed array of floats. NaN is left for the caller.
 
     The feature names and count are stored on `estimator` if `reset`, else compared.
     """
@@ -31,17 +31,13 @@ def check_features(
         X = X.astype(np.complex64 if X.dtype == np.complex64 else complex, copy=False)
     elif not (_is_plain(X) and X.dtype in _FLOATS and X.ndim == 2 and 0 not in X.shape):
         X = _check_real(estimator, X)
-    if type(original) is np.ndarray and reset:  # the quick equivalent
+    plain = type(original) is np.ndarray and not hasattr(estimator, "feature_names_in_")
+    if plain and (reset or X.shape[1] == estimator.n_features_in_):  # the quick way
         estimator.n_features_in_ = X.shape[1]
-        vars(estimator).pop("feature_names_in_", None)
     else:
         validate_data(estimator, original, reset=reset, skip_check_array=True)
 
     if sparse.issparse(X):
-        X = sparse.csc_array(X) if reset else X
-        if reset and not X.has_canonical_format:
-            X = X.copy()
-            X.sum_duplicates()
         return X
     return X if X.flags.forc else np.ascontiguousarray(X)
 

@@ -37,11 +37,7 @@ class MixtureRuns:
         self.problem, self.l1, self.options = problem, l1, options
         self.k = k
         # `unit` is given for the user's columns, and so is the reported one.
-        scale = problem.design.scale
-        live = problem.design.squares > 0
-        self.rescale = (
-            1.0 if scale is None or not live.any() else float(np.median(scale[live]))
-        )
+        self.rescale = problem.typical_scale
         self.unit = None if unit is None else unit / self.rescale
         self.solver = MixtureSolver(problem, options)
         self.lasso = make_solver(
@@ -63,7 +59,7 @@ class MixtureRuns:
         pilot = walk(
             selector, lambda a, start: self.lasso.solve(self.l1, a, start), strongest
         )
-        selector.judge.thorough = True
+        selector.judge.thorough, selector.judge.doubt = True, 1.0
         weight = _ZERO_WEIGHT if self.options.adapt else 1.0
         alpha = pilot.extras["alpha"] / weight
         best = self._run(alpha, pilot.coef, selector.best.rank)
@@ -71,7 +67,7 @@ class MixtureRuns:
             best = replace(best, coef=pilot.coef)
 
         coef, alpha = problem.zeros(), 0.1 * strongest / weight
-        for _ in range(5 if problem.dof < problem.n_live and best.converged else 0):
+        for _ in range(7 if problem.dof < problem.n_live and best.converged else 0):
             # Below a tenth of the noise's own pull, a run only fits that noise.
             noise = (
                 selector.noise / math.sqrt(problem.count_rows()) * self._column_norm()
@@ -82,7 +78,7 @@ class MixtureRuns:
             ):
                 break
             result = self._run(alpha, coef, problem.dof)
-            coef, alpha = result.coef, alpha / 4
+            coef, alpha = result.coef, alpha / 3
             if self._offer(selector, result):
                 best = result
             if self.solver.amp or not result.converged:  # AMP has no strength to lower

@@ -45,12 +45,12 @@ class Trace:
     """Collects a solver's history, and counts iterations against `max_iter`."""
 
     def __init__(self, max_iter: int, tick: Tick = no_tick) -> None:
-        self.left = max_iter
+        self.left = self._max_iter = max_iter
         self._tick = tick
         self._columns: dict[str, list[Array]] = defaultdict(list)
 
-    def __bool__(self) -> bool:
-        return bool(self._columns)
+    def __len__(self) -> int:
+        return self._max_iter - self.left
 
     def record(self, **values: Any) -> None:
         """Add one iteration, or several if the values are arrays."""

@@ -43,6 +43,8 @@ class Judge:
     floor: float
     #: Whether supports come from a non-convex search, which fits noise more readily.
     thorough: bool
+    #: The share of y that might be noise, for all that is known.
+    doubt: float = 1.0
 
     def score(self, k: Any, n_units: Any, rss: Any) -> Score:
         """Score fits of `k` features in `n_units` units."""
@@ -83,7 +85,7 @@ class Judge:
         At ``dof / (dof - k)`` it would cancel all that the best subset gains from noise.
         """
         share = np.minimum(k / max(self.dof, 1), _GENTLE_SHARE)
-        return np.minimum(0.68 + self.thorough * share, 1.0) / (1 - share)
+        return np.minimum(0.68 + self.thorough * share, 1.0) / (1 - share) ** self.doubt
 
     def _chance(self, k: int) -> float:
         """Return what noise would gain in gentle score, beyond a true fit of size `k`."""

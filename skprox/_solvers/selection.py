@@ -35,7 +35,7 @@ class Selector:
             problem.rounding,
             thorough,
         )
-        self.best, self._score = self.null, self.judge.score(0, 0, self.null.rss)
+        self.best, self._size = self.null, (0, 0)
         self._tried = math.inf
         self._seen: set[bytes] = set()
 
@@ -43,6 +43,10 @@ class Selector:
         """Fit `support` by least squares, within the sign constraint."""
         positive = self.penalty.positive
         return least_squares(self.problem, support, positive=positive, rough=rough)
+
+    @property
+    def _score(self) -> Score:
+        return self.judge.score(*self._size, self.best.rss)
 
     @property
     def exact(self) -> bool:
@@ -120,7 +124,7 @@ class Selector:
         score = self.judge.score(k, n_units, fit.rss)
         if not self.judge.prefers(score, self._score):
             return False
-        self.best, self._score = fit, score
+        self.best, self._size = fit, (k, n_units)
         return True
 
     def strongest(self) -> float:

@@ -33,20 +33,22 @@ def walk(
         failures += not result.converged
         if chosen_last and not result.converged:  # its rival never had a fair chance
             best.converged = False
+        k = len(support) - selector.null.rank
+        # Generalised cross-validation of the shrunken fit turns once it fits noise.
+        error = (
+            rss * (selector.dof / max(selector.dof - k, 1e-3)) ** 2 / selector.null.rss
+        )
+        if 2 * k < selector.dof and not selector.judge.thorough:
+            selector.judge.doubt = min(selector.judge.doubt, error)
         chosen_last = selector.offer(support)
         best = result if chosen_last else best
-        stale = stale + 1 if len(support) <= size else 0
-        size, k = max(size, len(support)), len(support) - selector.null.rank
+
+        stale, size = stale + 1 if k <= size else 0, max(size, k)
         gain = (alpha, rss) if rss < 0.97 * gain[1] else gain
         if k >= min(selector.n_features, selector.dof) or (k and alpha < gain[0] / 30):
             break
-        # Generalised cross-validation of the shrunken fit turns once it fits noise.
-        error = rss / (selector.dof - k) ** 2
         least_error = min(error, least_error)
-        hopeless = (
-            error > 2 * least_error
-            and least_error * selector.dof**2 > 0.1 * selector.null.rss
-        )
+        hopeless = error > 2 * least_error > 0.2
         if k > 2 * selector.best.rank and (
             hopeless or (k > _LONG and error > least_error)
         ):

@@ -1,0 +1,59 @@
+"""VAMP's recovery, speed and accuracy, and all the estimators on other kinds of problem."""
+
+import numpy as np
+
+import skprox
+from skprox import IPPRegressor, VAMPRegressor
+
+from .common import best_time, ms, row
+from .recovery import errors, excess, problem, successes
+
+MODELS = {
+    "SpaRSA": skprox.SpaRSARegressor(),
+    "sorted l1": skprox.SortedL1Regressor(),
+    "mixture": skprox.LaplaceMixtureISTA(),
+    "IPP": IPPRegressor(),
+    "VAMP": VAMPRegressor(),
+}
+
+
+def limit():
+    row("k", "recovered of 40")
+    for k in (200, 220):
+        row(k, successes(VAMPRegressor(), k, 40))
+    row("k", "dB to oracle")
+    for k in (50, 160, 190):
+        row(k, f"{excess(VAMPRegressor(), k, 40):.2f}")
+    data = [problem(180, seed)[:2] for seed in range(5)]
+    for model in (IPPRegressor().fit(*data[0]), VAMPRegressor().fit(*data[0])):
+        row(
+            type(model).__name__,
+            ms(np.mean([best_time(lambda m=model, d=d: m.fit(*d)) for d in data])),
+        )
+
+
+def conditioned(seed, condition):
+    X, _, coef = problem(80, seed, (200, 500))
+    left, _, right = np.linalg.svd(X, full_matrices=False)
+    X = left * np.geomspace(1, 1 / condition, 200) @ right
+    return X, X @ coef, coef
+
+
+def kinds():
+    row("of 10, 200 x 500", *MODELS)
+    for name, make in {
+        "Gaussian, k = 80": lambda s: problem(80, s, (200, 500)),
+        "±1, k = 60": lambda s: problem(60, s, (200, 500), values="sign"),
+        "±1, k = 90": lambda s: problem(90, s, (200, 500), values="sign"),
+        "condition 30, k = 80": lambda s: conditioned(s, 30),
+        "condition 1000, k = 80": lambda s: conditioned(s, 1000),
+    }.items():
+        row(
+            name,
+            *(np.count_nonzero(errors(m, make, 10) < 1e-3) for m in MODELS.values()),
+        )
+
+
+def main():
+    limit()
+    kinds()

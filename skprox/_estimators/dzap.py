@@ -1,0 +1,247 @@
+"""Tracking a sparse signal through time."""
+
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._design.problem import Problem
+from .._design.projection import share_projection
+from .._design.spectrum import FactorCache
+from .._jit import Array
+from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of
+from .._solvers.result import Result, Tick
+from .._solvers.zap import Options, ZAPSolver, smooth
+from ..penalties._bound import Bound
+from .base import progress, transaction
+from .docs import with_shared_docs
+from .regressor import Layout, Regressor, Solve
+
+
+@with_shared_docs
+class DZAPRegressor(Regressor):
+    """Follow a changing sparse signal from a few measurements a frame.
+
+    :meth:`fit` recovers one frame by zero-point attracting projection.
+    :meth:`partial_fit` recovers the next from far fewer rows, by starting at a
+    forecast and sparing the last frame's support. See the :doc:`guide </dzap>`.
+
+    Parameters
+    ----------
+    noise_std : float, default=0.0
+        The noise that the iterate may leave, as in :class:`IPPRegressor`. The final
+        choice of a sparse support allows for noise by itself.
+    alpha_in : float, default=0.0
+        The penalty's sharpness on the last frame's support. It is not a strength.
+    alpha_out : float, default=10.0
+        The sharpness elsewhere: entries below ``coef_scale / alpha_out`` are
+        attracted to zero.
+    step_size : float, default=5e-4
+        The first gradient step, the paper's κ.
+    energy : float, default=0.999
+        The share of the last frame's energy that defines its support.
+    smoothing : float or "adaptive", default="adaptive"
+        The forecast's weight on the latest frame, in (0, 1]. "adaptive" uses the
+        last forecast's relative error.
+    coef_scale : float or "auto", default="auto"
+        The typical size of a nonzero. Like the columns' scales, it is fixed at the
+        first frame.
+    max_iter : int, default=10000
+        The most steps for one frame.
+    tol : float, default=1e-2
+        The step is halved while the penalty falls by less than this share.
+    {parameters}
+
+    Attributes
+    ----------
+    forecast_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The prediction of the next frame.
+    smoothing_ : float or ndarray of shape (n_targets,)
+        The latest frame's weight in `forecast_`.
+    coef_scale_ : float or ndarray of shape (n_targets,)
+        The scale used.
+    noise_std_ : float or ndarray of shape (n_targets,)
+        The noise level used.
+    noise_share_ : float or ndarray of shape (n_targets,)
+        A running estimate of the noise's share of the energy of `y`. A frame that
+        leaves much more than this gets a wider search.
+    n_frames_ : int
+        The number of frames since, and including, the last :meth:`fit`.
+    history_ : dict of ndarray
+        The "penalty" before each step of the latest frame.
+    {attributes}
+
+    References
+    ----------
+    J. Zhou, L. Chen and Y. Gu, "Dynamic zero-point attracting projection for
+    time-varying sparse signal recovery".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox import DZAPRegressor
+    >>> from skprox.datasets import make_sparse_sequence
+    >>> model = DZAPRegressor()
+    >>> for X, y, coef in make_sparse_sequence(10, random_state=0):
+    ...     model = model.partial_fit(X, y)
+    >>> X.shape, np.allclose(model.coef_, coef)
+    ((60, 1000), True)
+    """
+
+    _strength = "noise_std"
+    _rules: ClassVar[dict[str, Rule]] = {
+        **Regressor._rules,
+        "noise_std": NONNEGATIVE,
+        "alpha_in": NONNEGATIVE,
+        "alpha_out": POSITIVE,
+        "step_size": POSITIVE,
+        "energy": number(0, 1, "(]"),
+        "smoothing": one_of("adaptive") | number(0, 1, "(]"),
+        "coef_scale": AUTO | POSITIVE,
+    }
+    coef_scale_: Any
+    noise_share_: Any
+
+    def __init__(
+        self,
+        noise_std: float = 0.0,
+        *,
+        alpha_in: float = 0.0,
+        alpha_out: float = 10.0,
+        step_size: float = 5e-4,
+        energy: float = 0.999,
+        smoothing: float | str = "adaptive",
+        coef_scale: float | str = "auto",
+        fit_intercept: bool = True,
+        standardize: bool | str = "auto",
+        positive: bool = False,
+        max_iter: int = 10_000,
+        tol: float = 1e-2,
+        warm_start: bool = False,
+        allow_complex: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.noise_std = noise_std
+        self.alpha_in = alpha_in
+        self.alpha_out = alpha_out
+        self.step_size = step_size
+        self.energy = energy
+        self.smoothing = smoothing
+        self.coef_scale = coef_scale
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.positive = positive
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.allow_complex = allow_complex
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def partial_fit(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> "DZAPRegressor":
+        """Recover the next frame. If this raises, the stream stays as it was.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            This frame's measurement matrix, with any number of rows.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            This frame's measurements.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row counts.
+
+        Returns
+        -------
+        self
+            The estimator, with this frame in `coef_`.
+        """
+        with transaction(self) as draft:
+            step = draft._advance if hasattr(self, "coef_") else draft._fit
+            step(X, y, sample_weight)
+        return self
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in super().__getstate__().items() if k != "_cache"}
+
+    def _zap(
+        self, problem: Problem, penalty: Bound, tick: Tick, scale: Any
+    ) -> ZAPSolver:
+        options = Options(
+            self.alpha_in,
+            self.alpha_out,
+            self.step_size,
+            self.energy,
+            self.tol,
+            self.max_iter,
+            tick,
+        )
+        unit = 0.0 if isinstance(scale, str) else float(scale) / problem.typical_scale
+        return ZAPSolver(problem, penalty, options, unit)
+
+    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
+        return self._zap(problem, penalty, tick, self.coef_scale).static
+
+    def _share(self, problem: Problem) -> None:
+        share_projection(problem)
+
+    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
+        raise AssertionError("noise_std is always a number")
+
+    def _debiased(self, problem: Problem, penalty: Bound, result: Result) -> Array:
+        return result.coef
+
+    def _store(self, problem: Problem, layout: Layout, results: list[Result]) -> None:
+        super()._store(problem, layout, results)
+        self.coef_scale_ = self.coef_scale_ * problem.typical_scale
+        self._column_scale = problem.design.scale
+        self.forecast_, self.n_frames_ = self.coef_.copy(), 1
+        self.smoothing_: Any = 1.0 if len(results) == 1 else np.ones(len(results))
+
+    def _advance(self, X: Any, y: Any, sample_weight: Any) -> None:
+        problem, penalty, layout = self._prepare(
+            X, y, sample_weight, self._stream_scale()
+        )
+        previous, forecast = np.atleast_2d(self.coef_, self.forecast_)
+        if len(problem.y) != len(previous):
+            raise ValueError(
+                f"y has {len(problem.y)} targets, but the stream has {len(previous)}."
+            )
+        if np.iscomplexobj(previous) and layout.dtype.kind != "c":
+            raise ValueError("The stream is complex, so X or y must be complex too.")
+        self._cache: FactorCache = FactorCache(
+            problem.design, getattr(self, "_cache", None)
+        )
+        self._share(problem)
+        scales, n_frames = np.atleast_1d(self.coef_scale_), self.n_frames_
+        shares = np.atleast_1d(self.noise_share_)
+        starts = problem.to_solver(previous), problem.to_solver(forecast)
+
+        def solve(t: int) -> Result:
+            solver = self._zap(problem.target(t), penalty, tick, scales[t])
+            last, ahead = (start[t : t + 1] for start in starts)
+            result = (
+                solver.dynamic(self.noise_std, last, ahead, shares[t])
+                if last.any()
+                else solver.static(self.noise_std, last)
+            )
+            result.extras["noise_std"] = float(self.noise_std)
+            return result
+
+        with progress(self) as tick:
+            self._store(problem, layout, self._map(solve, range(len(previous))))
+        gamma = None if isinstance(self.smoothing, str) else float(self.smoothing)
+        gamma = 1.0 if n_frames == 1 else gamma  # one frame gives no trend to smooth
+        forecasts, gammas = zip(
+            *(smooth(*pair, gamma) for pair in zip(np.atleast_2d(self.coef_), forecast))
+        )
+        self.forecast_ = np.reshape(forecasts, self.coef_.shape).astype(layout.dtype)
+        self.smoothing_ = gammas[0] if len(gammas) == 1 else np.array(gammas)
+        self.n_frames_ = n_frames + 1
+        if not self.converged_:
+            self._warn_unconverged()
+
+    def _stream_scale(self) -> Array | bool:
+        return False if self._column_scale is None else self._column_scale

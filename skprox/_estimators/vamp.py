@@ -1,0 +1,133 @@
+"""Bayesian sparse regression by message passing."""
+
+from typing import ClassVar
+
+from .._design.base import MAX_GRAM
+from .._design.problem import Problem
+from .._design.spectrum import decompose
+from .._jit import Array
+from .._rules import AUTO, NONNEGATIVE, Rule, integer, number, one_of
+from .._solvers.result import Result, Tick
+from .._solvers.vamp import Options, VAMPSolver
+from ..penalties._bound import Bound
+from .docs import with_shared_docs
+from .regressor import Regressor, Solve
+
+
+@with_shared_docs
+class VAMPRegressor(Regressor):
+    """Recovery near the known limit, with uncertainty, by EM-VAMP.
+
+    Each coefficient is modelled as zero or as a draw from a Gaussian mixture. The
+    mixture and the noise are learned from the data. The theory assumes a random `X`,
+    whose shorter side must not exceed 4096. See the :doc:`guide </vamp>`.
+
+    Parameters
+    ----------
+    noise_std : float or "auto", default="auto"
+        The standard deviation of one sample's noise. "auto" learns it.
+    n_components : int, default=3
+        The number of Gaussians in the prior.
+    damping : float, default=0.8
+        The largest weight of a new message, in (0, 1]. It is lowered while the
+        error rises.
+    estimate : {"sparse", "mean"}, default="sparse"
+        "sparse" refits the best-scoring set of likely features by least squares.
+        "mean" is the dense posterior mean.
+    max_iter : int, default=1000
+        The most iterations.
+    tol : float, default=1e-5
+        The run ends at a relative change this small.
+    {parameters}
+
+    Attributes
+    ----------
+    noise_std_ : float or ndarray of shape (n_targets,)
+        The noise level, given or learned.
+    support_proba_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The posterior probability that each coefficient is not zero.
+    coef_std_ : ndarray of shape (n_features,) or (n_targets, n_features)
+        The posterior standard deviation of each coefficient.
+    history_ : dict of ndarray
+        The estimated held-out mean squared "error", and the expected "n_nonzero", at
+        each iteration.
+    {attributes}
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox import VAMPRegressor
+    >>> from skprox.datasets import make_sparse_recovery
+    >>> X, y, coef = make_sparse_recovery(
+    ...     100, 250, n_nonzero=30, noise_std=0.1, values="sign", random_state=0
+    ... )
+    >>> model = VAMPRegressor().fit(X, y)
+    >>> np.array_equal(model.support_proba_ > 0.5, coef != 0)
+    True
+    """
+
+    _strength = "noise_std"
+    _rules: ClassVar[dict[str, Rule]] = {
+        **Regressor._rules,
+        "noise_std": AUTO | NONNEGATIVE,
+        "n_components": integer(1),
+        "damping": number(0, 1, "(]"),
+        "estimate": one_of("sparse", "mean"),
+    }
+
+    def __init__(
+        self,
+        noise_std: float | str = "auto",
+        *,
+        n_components: int = 3,
+        damping: float = 0.8,
+        estimate: str = "sparse",
+        fit_intercept: bool = True,
+        standardize: bool | str = "auto",
+        positive: bool = False,
+        max_iter: int = 1000,
+        tol: float = 1e-5,
+        warm_start: bool = False,
+        allow_complex: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.noise_std = noise_std
+        self.n_components = n_components
+        self.damping = damping
+        self.estimate = estimate
+        self.fit_intercept = fit_intercept
+        self.standardize = standardize
+        self.positive = positive
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.allow_complex = allow_complex
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _vamp(self, problem: Problem, penalty: Bound, tick: Tick) -> VAMPSolver:
+        self._share(problem)
+        sparse = self.estimate == "sparse"
+        options = Options(
+            self.n_components, self.damping, sparse, self.tol, self.max_iter, tick
+        )
+        return VAMPSolver(problem, penalty, options)
+
+    def _share(self, problem: Problem) -> None:
+        if min(problem.design.shape) > MAX_GRAM:
+            raise ValueError(
+                f"VAMPRegressor factorises X, so X needs at most {MAX_GRAM} rows or "
+                f"columns; got shape {problem.design.shape}. Use IPPRegressor or "
+                "SpaRSARegressor."
+            )
+        decompose(problem.design)
+
+    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
+        return self._vamp(problem, penalty, tick).solve
+
+    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
+        return self._vamp(problem, penalty, tick).solve(None, problem.zeros())
+
+    def _debiased(self, problem: Problem, penalty: Bound, result: Result) -> Array:
+        return result.coef

@@ -1,0 +1,106 @@
+"""From a dense iterate to a sparse frame, given the support of the frame before."""
+
+import numpy as np
+from scipy.special import gammaln
+
+from .._design.least_squares import Refit, least_squares, normal_equations
+from .._design.problem import Problem
+from .._jit import Array, jit
+from .newcomers import find_newcomers
+from .scores import MAX_SHARE
+
+# The share of the search's cost that a newcomer pays. A false one soon leaves again.
+_SEARCH = 0.85
+# Searches for newcomers, as (width, depth). The first follows a residual above the
+# first multiple of its usual level, and the others one above the second.
+_SEARCHES = (1, 3), (30, 5), (100, 8)
+_CALM, _ALARM = 1.5, 2.2
+
+
+def prune(
+    problem: Problem, dense: Array, old: Array, positive: bool, usual: float
+) -> tuple[Refit, float]:
+    """Return the best fit among the old support and the largest newcomers, and its score.
+
+    Features leave one at a time, the least useful first. Only newcomers pay for the
+    search, so a small feature stays, while a stale one soon leaves.
+    """
+    design = problem.design
+    old = old & (design.squares > 0)
+    sizes = np.abs(dense[0]) * np.sqrt(design.squares)
+    n_old, n_live = int(np.count_nonzero(old)), problem.n_live
+    room = min(int(MAX_SHARE * problem.dof), n_live, design.max_direct)
+    room = min(room, n_old + max(n_old // 2, 10) if n_old else room)
+    if room < 1 or not problem.energy:
+        return Refit(problem.zeros(), problem.energy, 0), 0.0
+    features = np.argpartition(-(sizes + old * 2 * sizes.max()), room - 1)[:room]
+    chosen, score, rss = _eliminate(
+        problem, features[design.squares[features] > 0], old
+    )
+    for width, depth in _SEARCHES:
+        if level(problem, chosen, rss) <= usual * (_CALM if width == 1 else _ALARM):
+            break
+        # A wide search first forgets the weakest features, which may be false.
+        kept = chosen[: len(chosen) - depth // 2 * (width > 50)]
+        depth = min(depth, int(MAX_SHARE * problem.dof) - len(chosen))
+        for newcomers in find_newcomers(problem, kept, depth, width)[
+            -1 if width == 1 else 1 :
+        ]:
+            other = _eliminate(problem, np.union1d(chosen, newcomers), old)
+            chosen, score, rss = (
+                other if other[1] < score - 1e-6 else (chosen, score, rss)
+            )
+    return least_squares(problem, chosen, positive=positive, rough=True), score
+
+
+def level(problem: Problem, support: Array, rss: float) -> float:
+    """Return the share of y's energy that is noise, if `support` is right."""
+    spare = max(problem.dof - len(support), 1)
+    return max(rss / (problem.energy or 1.0) * problem.dof / spare, 1e-8)
+
+
+def _eliminate(
+    problem: Problem, features: Array, old: Array
+) -> tuple[Array, float, float]:
+    """Return the best-scoring set met by dropping `features`, its score and its error."""
+    gram, correlation, _ = normal_equations(problem, features)
+    inverse = np.linalg.inv(gram + np.diag(1e-11 * gram.diagonal().real))
+    values = correlation[0] @ inverse
+    order, errors = np.empty(len(features), np.intp), np.empty(len(features) + 1)
+    errors[-1] = problem.energy - np.vdot(values, correlation[0]).real
+    _drop_all(inverse, values, np.where(old[features], 3.0, 1.0), order, errors)
+
+    ranked, counts = features[order], np.arange(len(features) + 1)
+    new = np.concatenate([[0], np.cumsum(~old[ranked])])
+    copies, spare = 2 if np.iscomplexobj(values) else 1, 1 - counts / problem.dof
+    fit = problem.dof * np.log(np.maximum(errors, 1e-9 * problem.energy) / spare)
+    search = 2 * _log_choices(problem.n_live - int(np.count_nonzero(old)), new)
+    scores = copies * fit + (copies * counts + _SEARCH * search) / spare
+    return ranked[: scores.argmin()], float(scores.min()), errors[scores.argmin()]
+
+
+def _log_choices(n: int, k: Array) -> Array:
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
+@jit
+def _drop_all(
+    inverse: Array, values: Array, favour: Array, order: Array, errors: Array
+) -> None:
+    """Fill `order` from its end with the features dropped, and `errors` with the cost."""
+    size = len(values)
+    for left in range(size - 1, -1, -1):
+        drop, least = 0, np.inf
+        for j in range(size):
+            if favour[j] > 0:
+                cost = favour[j] * abs(values[j]) ** 2 / max(inverse[j, j].real, 1e-300)
+                if not cost >= least:
+                    drop, least = j, cost
+        order[left], errors[left] = drop, errors[left + 1] + least / favour[drop]
+        favour[drop] = 0.0
+        for i in range(size):
+            if favour[i] > 0:
+                values[i] -= values[drop] * inverse[drop, i] / inverse[drop, drop]
+                ratio = inverse[i, drop] / inverse[drop, drop]
+                for j in range(size):
+                    inverse[i, j] -= ratio * inverse[drop, j]

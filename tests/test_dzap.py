@@ -1,0 +1,127 @@
+"""DZAP as a stream: accuracy, endurance, and what a bad frame or a pickle does to it."""
+
+import pickle
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+from skprox import DZAPRegressor
+from skprox._design import spectrum
+from skprox.datasets import make_sparse_recovery, make_sparse_sequence
+
+from .helpers import assert_close, relative_error
+
+
+def stream(n_frames, seed=0, snr=30):
+    return make_sparse_sequence(
+        n_frames, 40, 300, n_nonzero=15, n_first_samples=100, snr=snr, random_state=seed
+    )
+
+
+def follow(model, frames, scale=1.0):
+    return np.array(
+        [
+            relative_error(model.partial_fit(X, y * scale).coef_ / scale, coef) ** 2
+            for X, y, coef in frames
+        ]
+    )
+
+
+@pytest.mark.parametrize("scale", [1e-8, 1, 1e8])
+def test_follows_where_a_static_fit_fails(scale):
+    frames = list(make_sparse_sequence(30, snr=30, random_state=0))
+    assert np.mean(follow(DZAPRegressor(), frames, scale) < 0.01) >= 0.95
+    X, y, coef = frames[-1]
+    assert relative_error(DZAPRegressor().fit(X, y).coef_, coef) > 0.5
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"smoothing": 0.5}, {"alpha_in": 0.5}, {"noise_std": 0.1}, {"standardize": False}],
+)
+def test_other_settings(settings):
+    assert follow(DZAPRegressor(**settings), stream(20)).max() < 0.02
+
+
+def test_a_long_stream_neither_creeps_nor_grows():
+    model = DZAPRegressor()
+    frames = stream(600)
+    follow(model, [next(frames) for _ in range(5)])
+    size = len(pickle.dumps(model))
+    assert np.mean(follow(model, frames)[-100:] < 0.01) >= 0.95
+    assert np.count_nonzero(model.coef_) <= 20
+    assert len(pickle.dumps(model)) < 1.5 * size
+
+
+def test_recovers_after_a_change_of_scene():
+    model = DZAPRegressor()
+    follow(model, stream(10))
+    follow(model, list(stream(5, seed=1))[1:])  # too few rows for the new scene
+    assert follow(model, stream(10, seed=2)).max() < 0.01
+
+
+def test_a_stream_may_start_in_silence():
+    model = DZAPRegressor().fit(np.eye(5, 300), np.zeros(5))
+    assert follow(model, stream(5)).max() < 0.01
+
+
+def test_forecast_is_exponential_smoothing():
+    model = DZAPRegressor(smoothing=0.3)
+    *early, (X, y, _) = stream(5)
+    follow(model, early)
+    before = model.forecast_
+    assert_close(model.partial_fit(X, y).forecast_, 0.3 * model.coef_ + 0.7 * before)
+    before = model.forecast_
+    model.set_params(smoothing="adaptive").partial_fit(X, y)
+    assert model.smoothing_ == pytest.approx(relative_error(before, model.coef_))
+
+
+def test_fit_forgets():
+    model = DZAPRegressor()
+    follow(model, stream(4))
+    X, y, _ = make_sparse_recovery(random_state=0)
+    assert pickle.dumps(model.fit(X, y).coef_) == pickle.dumps(
+        DZAPRegressor().fit(X, y).coef_
+    )
+    assert model.n_frames_ == 1
+
+
+def test_a_pickle_goes_on_exactly():
+    frames, model = list(stream(20)), DZAPRegressor()
+    follow(model, frames[:10])
+    twin = pickle.loads(pickle.dumps(model))
+    assert (follow(twin, frames[10:]) == follow(model, frames[10:])).all()
+
+
+def test_a_bad_frame_changes_nothing():
+    model, frames = DZAPRegressor(), list(stream(3))
+    follow(model, frames)
+    (X, y, _), before = frames[-1], pickle.dumps(model)
+    for frame, message in [
+        ((X, y * np.nan), "NaN"),
+        ((X[:, 1:], y), "features"),
+        ((X, np.c_[y, y]), "targets"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            model.partial_fit(*frame)
+        assert pickle.dumps(model) == before
+
+
+def test_factorises_only_when_x_changes(monkeypatch):
+    calls, whitened = [], spectrum._whitened
+    monkeypatch.setattr(spectrum, "_whitened", lambda d: calls.append(1) or whitened(d))
+    model, frames = DZAPRegressor(), list(stream(6, snr=None))
+    follow(model, frames)
+    assert len(calls) == 2
+    X, _, coef = frames[-1]
+    X[0] *= -2  # in place, so that only the values tell
+    assert_close(model.partial_fit(X, X @ coef).coef_, coef)
+    assert len(calls) == 3
+
+
+def test_sparse_frames_and_several_targets():
+    model = DZAPRegressor()
+    for X, y, coef in stream(5, snr=None):
+        model.partial_fit(sparse.csr_array(X), np.c_[y, -3 * y])
+        assert_close(model.coef_, np.array([coef, -3 * coef]))
