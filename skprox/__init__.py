@@ -2,11 +2,11 @@
 
 from . import datasets, penalties
 from ._estimators.dzap import DZAPRegressor
-from ._estimators.vamp import VAMPRegressor
 from ._estimators.ipp import IPPRegressor
 from ._estimators.mixture import LaplaceMixtureISTA
 from ._estimators.sorted_l1 import SortedL1Regressor
 from ._estimators.sparsa import SpaRSARegressor
+from ._estimators.vamp import VAMPRegressor
 
 __version__ = "0.1.0"
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import sparse
 from scipy.optimize import brentq
 
-from skprox._design.problem import make_problem
+from skprox._design.build import make_problem
 from skprox._design.projection import (
     ExactProjection,
     IterativeProjection,

@@ -9,7 +9,7 @@ from scipy.optimize import linprog
 from sklearn.linear_model import Lasso
 
 from skprox import IPPRegressor, SortedL1Regressor, SpaRSARegressor
-from skprox._design.problem import make_problem
+from skprox._design.build import make_problem
 from skprox._solvers.basis_pursuit import BasisPursuit
 from skprox._solvers.sparsa import Options
 from skprox._solvers.working_set import make_solver

@@ -2,6 +2,7 @@
 
 import copy
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -56,16 +57,20 @@ class Design(ABC):
     def _raw_squares(self) -> Array:
         """Return the weighted sum of squares of each stored column."""
 
-    @abstractmethod
     def _subtract_row(self, row: int, columns: Array) -> Array:
         """Replace the matrix by a copy with one row subtracted from some columns.
 
         Return what was subtracted from each column.
         """
+        raise NotImplementedError
 
-    @abstractmethod
     def _form_gram(self) -> Array:
         """Compute `gram`."""
+        if self.has_columns:
+            return self.columns(np.arange(self.shape[1])).gram
+        return np.vstack(
+            [self.normal(block) for block in self._identity(self.shape[1])]
+        )
 
     @abstractmethod
     def _stored_columns(self, features: Array, out: Array) -> None:
@@ -141,16 +146,14 @@ class Design(ABC):
 
     def row_gram(self) -> Array:
         """Return the matrix ``H`` for which ``data @ H`` is ``matvec(rmatvec(data))``."""
-        gram = np.zeros((self.shape[0],) * 2, self.dtype)
-        for features in self.batches():
-            part = self.gather(features)
-            gram += part.conj().T @ part
-        return gram
+        blocks = self._identity(self.shape[0])
+        return np.vstack([self.matvec(self.rmatvec(block)) for block in blocks])
 
-    def batches(self) -> list[Array]:
-        """Split the features into runs whose columns take little memory."""
-        n, p = self.shape
-        return np.array_split(np.arange(p), -(-p // max(2**17 // n, 256)))
+    def _identity(self, size: int) -> Iterator[Array]:
+        """Yield the rows of an identity matrix, in blocks whose products are small."""
+        height = max(2**20 // max(self.shape), 1)
+        for start in range(0, size, height):
+            yield np.eye(min(height, size - start), size, start, dtype=self.dtype)
 
     def centre(self) -> Array:
         """Give every column a weighted mean of zero, and return the former means."""

@@ -107,6 +107,11 @@ class Block:
         return len(self.features) == self.design.shape[1]
 
     @property
+    def is_sparse(self) -> bool:
+        """Whether the block keeps sparse columns."""
+        return isinstance(self.design, SparseDesign)
+
+    @property
     def has_gram(self) -> bool:
         """Whether `hessian` holds a Gram matrix."""
         return self.hessian is not None and self.hessian.gram is not None
@@ -135,7 +140,7 @@ class Block:
         too_wide = size > MAX_GRAM or (
             dense and size > max(2 * self.design.shape[0], 512)
         )
-        if isinstance(self.design, SparseDesign) or too_wide or self._rows is None:
+        if self.is_sparse or too_wide or self._rows is None:
             self._gather()
         else:
             self._extend_gram(keep, new)

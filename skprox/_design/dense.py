@@ -78,3 +78,15 @@ class DenseDesign(Design):
             X.T.take(features, axis=0, out=out, mode="clip")
         else:
             out[:] = X.T[features]
+
+    def row_gram(self) -> Array:
+        gram = np.zeros((self.shape[0],) * 2, self.dtype)
+        for features in self.batches():
+            part = self.gather(features)
+            gram += part.conj().T @ part
+        return gram
+
+    def batches(self) -> list[Array]:
+        """Split the features into runs whose columns take little memory."""
+        n, p = self.shape
+        return np.array_split(np.arange(p), -(-p // max(2**17 // n, 256)))

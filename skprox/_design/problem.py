@@ -1,18 +1,12 @@
 """A design together with its targets: what a solver is asked to fit."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
-from scipy import sparse
-from sklearn.utils import assert_all_finite
 
 from .._jit import Array
 from .base import Design
-from .dense import DenseDesign
-from .sparse import SparseDesign
 
 
 @dataclass
@@ -26,6 +20,8 @@ class Problem:
     y_mean: Array
     #: Counts the distinct rows of positive weight, once.
     count_rows: Callable[[], int]
+    #: The rounding error of the data as the user gave them.
+    eps: float = 2.0**-52
     _correlation: Array | None = field(default=None, repr=False)
 
     @property
@@ -59,7 +55,7 @@ class Problem:
     @property
     def rounding(self) -> float:
         """The squared norm of a residual that holds only rounding errors."""
-        eps = self.design.eps
+        eps = self.eps
         spread = max(16 * eps, 1e-13) ** 2 * self.energy
         return spread + eps**2 * squared_norm(self.y_mean)
 
@@ -97,6 +93,7 @@ class Problem:
     def to_solver(self, coef: Array) -> Array:
         """Convert coefficients from the user's units."""
         scale = self.design.scale
+        coef = coef if self.design.dtype.kind == "c" else coef.real
         return np.array(coef if scale is None else coef / scale, self.design.dtype)
 
     def to_user(self, coef: Array) -> tuple[Array, Array]:
@@ -111,59 +108,3 @@ class Problem:
 def squared_norm(array: Array) -> float:
     """Return the sum of the squared magnitudes."""
     return float(np.vdot(array, array).real)
-
-
-def make_design(X: Any, rows: Array | float = 1.0) -> Design:
-    """Wrap a validated `X` in the design of its kind."""
-    return SparseDesign(X, rows) if sparse.issparse(X) else DenseDesign(X, rows)
-
-
-def make_problem(
-    X: Any, y: Array, weights: Array | None, *, centre: bool, standardize: bool | Array
-) -> Problem:
-    """Weight, centre and scale validated data. `y` has one row per target.
-
-    `standardize` may be the columns' factors themselves.
-    """
-    n = X.shape[0]
-    y = np.ascontiguousarray(y, np.result_type(X.dtype, np.float64))
-    shares = np.full(n, 1 / n) if weights is None else weights / weights.sum()
-    design = make_design(X, n**-0.5 if weights is None else np.sqrt(shares))
-    # The column norms are needed anyway, so they replace a pass that looks for NaN.
-    if not np.isfinite(design.squares).all():
-        assert_all_finite(X, input_name="X")
-        raise ValueError("X has values too large to square; rescale it.")
-
-    x_mean, y_mean, centred = None, np.zeros(len(y), y.dtype), y
-    if centre:
-        x_mean = design.centre()
-        anchor = y[:, np.argmax(shares), None]  # leaves a constant target at exactly 0
-        centred = y - anchor
-        y_mean = centred @ shares
-        centred -= y_mean[:, None]
-        y_mean += anchor[:, 0]
-    if standardize is not False:
-        design.standardize(None if standardize is True else standardize)
-    count_rows = functools.cache(lambda: _distinct_rows(design, y, shares > 0))
-    problem = Problem(design, centred * design.rows, x_mean, y_mean, count_rows)
-    if not np.isfinite(problem.energy):
-        raise ValueError("y has values too large to square; rescale it.")
-    return problem
-
-
-def _distinct_rows(design: Design, y: Array, counted: Array) -> int:
-    """Count the different pairs of a row of X and its targets.
-
-    Rows of X are compared through one random projection, and only if targets tie.
-    """
-    labels = y[0, counted]
-    if len(np.unique(labels)) == len(labels):
-        return len(labels)
-    norms = np.sqrt(np.where(design.squares > 0, design.squares, 1.0))
-    probe = np.random.default_rng(0).standard_normal((1, len(norms))) / norms
-    rows = np.broadcast_to(design.rows, len(counted))[counted]
-    marks = design.matvec(probe.astype(design.dtype))[0, counted].real / rows
-    labels = np.unique(y[:, counted], axis=1, return_inverse=True)[1].ravel()
-    order = np.lexsort((marks, labels))
-    apart = np.abs(np.diff(marks[order])) > 64 * design.eps * np.sqrt(len(norms))
-    return 1 + int(np.count_nonzero(apart | (np.diff(labels[order]) != 0)))

@@ -100,12 +100,12 @@ def _single(dtype: np.dtype) -> type:
 
 def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
     n, p = design.shape
-    dense, tall = isinstance(design, DenseDesign), p <= n
+    tall = p <= n
     squares, vectors = np.linalg.eigh(design.gram if tall else design.row_gram())
     first = np.count_nonzero(squares <= max(_LOST * squares[-1], 0.0))
     values, vectors = np.sqrt(squares[first:]), vectors[:, first:]
     blurred = len(values) and squares[first] < _BLURRED * squares[-1]
-    if blurred and dense and n * p <= _MAX_SVD:
+    if blurred and isinstance(design, DenseDesign) and n * p <= _MAX_SVD:
         right, values, left = np.linalg.svd(
             design.gather(np.arange(p)), full_matrices=False
         )
@@ -113,7 +113,7 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
         return values[:rank], left[:rank].conj().T, right[:, :rank]
     if tall:
         return values, None, np.ascontiguousarray(vectors)
-    if not dense:
+    if not isinstance(design, DenseDesign):
         return values, vectors, None
     right = np.empty((p, len(values)), design.dtype)
     for features in design.batches():

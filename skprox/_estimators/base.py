@@ -12,9 +12,12 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
+from .._design.distributed import is_dask
+from .._design.operator import Operator
 from .._jit import Array
 from .._rules import AUTO, BOOL, N_JOBS, NONNEGATIVE, VERBOSE, Rule, integer
 from .._solvers.result import Tick, no_tick
+from ..penalties._bound import Bound, PiecewiseBound
 from .validation import check_features
 
 
@@ -76,6 +79,19 @@ class LinearEstimator(BaseEstimator):
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
 
+    def _enabled(self, switch: bool | str) -> bool:
+        """Resolve `standardize` or `debias`: "auto" is on unless alpha is a number."""
+        if isinstance(switch, str):
+            return isinstance(getattr(self, "alpha", "auto"), str)
+        return bool(switch)
+
+    def _standardizes(self, X: Any, penalty: Bound) -> bool:
+        """Resolve `standardize`. An operator's columns, or neighbours, share a unit."""
+        shared = isinstance(X, Operator) or isinstance(penalty, PiecewiseBound)
+        return self._enabled(self.standardize) and not (
+            shared and self.standardize == "auto"
+        )
+
     def _warn_unconverged(self) -> None:
         warnings.warn(
             f"{type(self).__name__} did not converge in max_iter={self.max_iter} "
@@ -84,9 +100,18 @@ class LinearEstimator(BaseEstimator):
             stacklevel=4,
         )
 
-    def _decide(self, X: Any) -> Array:
+    def _decide(self, X: Any) -> Any:
         """Return ``X @ coef_.T + intercept_``."""
         check_is_fitted(self, "coef_")
         X = check_features(self, X, reset=False, allow_complex=self.allow_complex)
-        assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
-        return np.asarray(X @ self.coef_.T + self.intercept_)
+        if not (is_dask(X) or isinstance(X, Operator)):
+            assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
+        return multiply(X, self.coef_) + self.intercept_
+
+
+def multiply(X: Any, coef: Array) -> Any:
+    """Return ``X @ coef.T`` for a validated `X`. With Dask, the result is lazy."""
+    if not isinstance(X, Operator):
+        return X @ coef.T
+    product = X.forward(np.atleast_2d(coef)).T
+    return product[:, 0] if coef.ndim == 1 else product

@@ -209,8 +209,6 @@ class DZAPRegressor(Regressor):
             raise ValueError(
                 f"y has {len(problem.y)} targets, but the stream has {len(previous)}."
             )
-        if np.iscomplexobj(previous) and layout.dtype.kind != "c":
-            raise ValueError("The stream is complex, so X or y must be complex too.")
         self._cache: FactorCache = FactorCache(
             problem.design, getattr(self, "_cache", None)
         )
@@ -237,7 +235,10 @@ class DZAPRegressor(Regressor):
         forecasts, gammas = zip(
             *(smooth(*pair, gamma) for pair in zip(np.atleast_2d(self.coef_), forecast))
         )
-        self.forecast_ = np.reshape(forecasts, self.coef_.shape).astype(layout.dtype)
+        self.forecast_ = np.reshape(forecasts, self.coef_.shape)
+        if layout.dtype.kind != "c":
+            self.forecast_ = self.forecast_.real
+        self.forecast_ = self.forecast_.astype(layout.dtype)
         self.smoothing_ = gammas[0] if len(gammas) == 1 else np.array(gammas)
         self.n_frames_ = n_frames + 1
         if not self.converged_:

@@ -8,14 +8,17 @@ import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
+from sklearn.metrics import r2_score
 
+from .._design.build import make_problem
 from .._design.least_squares import least_squares
-from .._design.problem import Problem, make_problem
+from .._design.problem import Problem
 from .._jit import Array
+from .._solvers.pieces import refit_pieces
 from .._solvers.result import Result, Tick
-from ..penalties._bound import Bound, weighted_l1
+from ..penalties._bound import Bound, PiecewiseBound, weighted_l1
 from .base import LinearEstimator, progress, transaction
-from .validation import check_features, check_sample_weight, check_targets
+from .validation import check_features, check_sample_weight, check_targets, match_types
 
 Self = TypeVar("Self", bound="Regressor")
 #: Solves one problem at a value of the estimator's first parameter, from a start.
@@ -87,14 +90,37 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
         """
         return self._decide(X)
 
+    def score(
+        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> float:
+        """Return R², the share of the variance of `y` that is explained.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets. If complex, the squares are those of the magnitudes.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row counts.
+
+        Returns
+        -------
+        float
+            The mean over the targets. 1 is a perfect fit.
+        """
+        predicted = np.asarray(self.predict(X))
+        if not (np.iscomplexobj(predicted) or np.iscomplexobj(y)):
+            return float(r2_score(y, predicted, sample_weight=sample_weight))
+        y = np.asarray(check_targets(self, y, len(predicted), True))
+        weights = check_sample_weight(sample_weight, len(y))
+        return float(explained(y, predicted.reshape(1, *y.shape), weights)[0])
+
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         problem, penalty, layout = self._prepare(X, y, sample_weight)
         start = problem.zeros()
         if self.warm_start and getattr(self, "_shapes", None) == layout[1:]:
-            previous = np.atleast_2d(self.coef_)
-            start = problem.to_solver(
-                previous if start.dtype.kind == "c" else previous.real
-            )
+            start = problem.to_solver(np.atleast_2d(self.coef_))
             start = np.maximum(start, 0.0) if self.positive else start
         with progress(self) as tick:
             results = self._solve_all(problem, penalty, start, tick)
@@ -116,21 +142,19 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
         y = check_targets(self, y, X.shape[0], self.allow_complex)
         weights = check_sample_weight(sample_weight, X.shape[0])
         penalty = self._bind_penalty(X.shape[1])
-        layout = Layout(X.dtype, X.shape, y.shape)
+        keep_complex = scale is not None and bool(self.coef_.imag.any())
+        X, y, dtype = match_types(X, y, keep_complex)
+        if self.positive and X.dtype.kind == "c":
+            raise ValueError("positive=True has no meaning for complex data.")
+        layout = Layout(dtype, X.shape, y.shape)
         problem = make_problem(
             X,
             y.reshape(len(y), -1).T,
             weights,
             centre=self.fit_intercept,
-            standardize=self._enabled(self.standardize) if scale is None else scale,
+            standardize=self._standardizes(X, penalty) if scale is None else scale,
         )
         return problem, penalty, layout
-
-    def _enabled(self, switch: bool | str) -> bool:
-        """Resolve `standardize` or `debias`: "auto" is on unless alpha is a number."""
-        if isinstance(switch, str):
-            return isinstance(getattr(self, "alpha", "auto"), str)
-        return bool(switch)
 
     def _solve_all(
         self, problem: Problem, penalty: Bound, start: Array, tick: Tick
@@ -175,6 +199,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
     def _debiased(self, problem: Problem, penalty: Bound, result: Result) -> Array:
         if result.refitted or not self._enabled(self.debias):
             return result.coef
+        if isinstance(penalty, PiecewiseBound):
+            return refit_pieces(problem, penalty, result.coef).coef
         return least_squares(problem, result.support, positive=self.positive).coef
 
     def _store(self, problem: Problem, layout: Layout, results: list[Result]) -> None:
@@ -203,3 +229,14 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
             extras = {k: np.array([r.extras[k] for r in results]) for k in first.extras}
         for name, value in extras.items():
             setattr(self, f"{name}_", value)
+
+
+def explained(y: Array, predictions: Array, weights: Array | None) -> Array:
+    """Return the R² of each of several predictions of real or complex `y`."""
+    y = y.reshape(len(y), -1)
+    weights = np.ones(len(y)) if weights is None else weights
+    errors = weights @ np.abs(predictions.reshape(-1, *y.shape) - y) ** 2
+    spread = weights @ np.abs(y - weights @ y / weights.sum()) ** 2
+    # A constant target scores 1 if it is predicted exactly, and otherwise 0.
+    left = np.where(spread > 0, errors / np.where(spread > 0, spread, 1.0), errors > 0)
+    return np.asarray(1 - left.mean(axis=1))

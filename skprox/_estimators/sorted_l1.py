@@ -13,8 +13,8 @@ from .._solvers import sparsa
 from .._solvers.result import Result, Tick
 from .._solvers.schedules import NAMES, Schedule
 from .._solvers.selection import Selector
-from .._solvers.walk import walk
 from .._solvers.sorted_l1 import Options, SortedSolver
+from .._solvers.walk import walk
 from ..penalties._bound import Bound
 from ..penalties._sorted import check_rank_weights
 from .docs import with_shared_docs

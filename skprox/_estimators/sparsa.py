@@ -6,12 +6,13 @@ from numpy.typing import ArrayLike
 
 from .._design.problem import Problem
 from .._rules import AUTO, BOOL, Rule
+from .._solvers.pieces import walk_pieces
 from .._solvers.result import Result, Tick
 from .._solvers.selection import Selector
 from .._solvers.walk import walk
 from .._solvers.working_set import make_solver
 from ..penalties import Penalty
-from ..penalties._bound import Bound
+from ..penalties._bound import Bound, PiecewiseBound
 from .docs import with_shared_docs
 from .regressor import Regressor, Solve
 from .sparsa_parameters import SPARSA_RULES, STOP_RULE, bind_penalty, sparsa_options
@@ -173,6 +174,8 @@ class SpaRSARegressor(Regressor):
         )
 
     def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
+        if isinstance(penalty, PiecewiseBound):
+            return walk_pieces(problem, penalty, self._solver(problem, penalty, tick))
         selector = Selector(problem, penalty, thorough=not penalty.convex)
         strongest = selector.strongest() / max(self.l1_ratio, 1e-3)
         return walk(selector, self._solver(problem, penalty, tick), strongest)

@@ -8,6 +8,8 @@ from scipy import sparse
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import validate_data
 
+from .._design.distributed import is_dask
+from .._design.operator import Operator, is_operator
 from .._jit import Array
 from .._rules import as_weights
 
@@ -21,6 +23,8 @@ def check_features(
 
     The feature names and count are stored on `estimator` if `reset`, else compared.
     """
+    if is_operator(X) or is_dask(X):
+        return _check_lazy(estimator, X, reset, allow_complex)
     original = X
     if sparse.issparse(X):
         X = _well_formed(X)
@@ -42,6 +46,46 @@ def check_features(
     return X if X.flags.forc else np.ascontiguousarray(X)
 
 
+def _check_lazy(estimator: Any, X: Any, reset: bool, allow_complex: bool) -> Any:
+    """Check an operator or a Dask array, without touching its entries."""
+    if len(X.shape) != 2 or not np.prod(X.shape) > 0:
+        raise ValueError(
+            f"X must be 2-D, and of a known, nonzero size; got shape {X.shape}. "
+            "A Dask array learns its size from compute_chunk_sizes()."
+        )
+    if np.dtype(X.dtype).kind == "c":
+        _refuse_complex(allow_complex, "X")
+    validate_data(
+        estimator, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True
+    )
+    return Operator(X) if is_operator(X) else _floating(X).rechunk({1: -1})
+
+
+def _floating(array: Any) -> Any:
+    return array if array.dtype.char in "fdFD" else array.astype(np.float64)
+
+
+def match_types(X: Any, y: Any, keep_complex: bool) -> tuple[Any, Any, np.dtype]:
+    """Make `X` and `y` both real or both complex, and give the type of the results.
+
+    Complex data in memory whose imaginary parts are all zero becomes real.
+    """
+    if X.dtype.kind != "c" and y.dtype.kind != "c" and not keep_complex:
+        return X, y, X.dtype
+    dtype = np.result_type(X.dtype, np.complex64)
+    if keep_complex or _is_imaginary(y) or _is_imaginary(X):
+        return X if X.dtype == dtype else X.astype(dtype), y, dtype
+    if X.dtype.kind == "c":
+        X = X.real.copy()
+    return X, y.real, dtype
+
+
+def _is_imaginary(data: Any) -> bool:
+    values = data.data if sparse.issparse(data) else data
+    in_memory = isinstance(values, np.ndarray)
+    return data.dtype.kind == "c" and (not in_memory or bool(values.imag.any()))
+
+
 def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -> Array:
     """Return `y` as a finite 1-D or 2-D array of floats."""
     if y is None:
@@ -51,15 +95,17 @@ def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -
         )
     if _is_complex(y):
         _refuse_complex(allow_complex, "y")
-        y = np.asarray(y)
+        y = y if is_dask(y) else np.asarray(y)
+    elif is_dask(y):
+        y = _floating(y)
     elif not (type(y) is np.ndarray and y.dtype in _FLOATS):
         y = check_array(y, ensure_2d=False, dtype=_FLOATS, input_name="y")
     if y.ndim not in (1, 2) or not y.size:
         raise ValueError(
             f"y must be (n_samples,) or (n_samples, n_targets): {y.shape}."
         )
-    check_length(len(y), n_samples)
-    if not np.isfinite(y).all():
+    check_length(y.shape[0], n_samples)
+    if not is_dask(y) and not np.isfinite(y).all():
         assert_all_finite(y, input_name="y")
     return y
 

@@ -11,7 +11,7 @@ import numpy as np
 from .._design.problem import Problem
 from .._design.projection import make_projection
 from .._jit import Array
-from ..penalties._bound import Bound, CompiledBound
+from ..penalties._bound import Bound, CompiledBound, PiecewiseBound
 from ..penalties._kernels import Shape
 from ..penalties._scalar import LOG, SCAD
 from .ipp import Options, iterate
@@ -43,7 +43,8 @@ class IPPSolver:
     def solve(self, noise_std: float, start: Array) -> Result:
         """Return the sparse iterate. Without noise, an exact fit ends the run early."""
         problem = self.problem
-        if noise_std or self.projection.rank >= problem.n_live:
+        piecewise = isinstance(self.penalty, PiecewiseBound)
+        if noise_std or piecewise or self.projection.rank >= problem.n_live:
             return self._run(noise_std, start, None)[0]
         selector = Selector(problem, self.penalty)
         result = self._run(0.0, start, selector)[0]
@@ -59,6 +60,10 @@ class IPPSolver:
         spare, noise = problem.dof - projection.rank, 0.0
         if spare >= _SPARE_ROWS and (floor := projection.floor()) > problem.rounding:
             noise = math.sqrt(floor * problem.count_rows() / spare / len(problem.y))
+        if isinstance(self.penalty, PiecewiseBound):  # it has no support to score
+            best = self.solve(noise, problem.zeros())
+            best.extras["noise_std"] = noise
+            return best
         best, found = self._run(noise, problem.zeros(), selector)
         best.coef = problem.zeros() if found is None else found
 

@@ -128,7 +128,7 @@ class MixtureSolver:
         rows, energy = max(problem.dof, 1), problem.energy
         chi = options.amp_threshold or _amp_threshold(rows, mixture)
         trace, norms = Trace(options.max_iter, options.tick), np.sqrt(self.reach)
-        coef, message, done, peak = problem.zeros(), problem.y, False, 0.0
+        coef, message, done = problem.zeros(), problem.y, False
 
         while trace.left and not done:
             sigma = math.sqrt(squared_norm(message) / rows)

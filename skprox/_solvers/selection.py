@@ -71,7 +71,8 @@ class Selector:
         support = np.flatnonzero(sparse.any(axis=0))
         limit = min(int(1.5 * len(support)) + 20, int(MAX_SHARE * self.dof))
         if self.penalty.joins_targets or not 0 < limit <= design.max_direct:
-            return len(support) < self.dof and self.offer(support)
+            better = len(support) < self.dof and self.offer(support)
+            return (not self.penalty.joins_targets and self._complete()) or better
         sizes = np.abs(dense[0]) * np.sqrt(design.squares) * ~self.free
         order = np.argsort(-sizes)[: min(limit, np.count_nonzero(sizes))]
         if not len(order):

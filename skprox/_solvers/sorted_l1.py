@@ -68,21 +68,23 @@ class SortedSolver:
                 0
             ]
             previous, weights = weights, schedule.weights(round, seen, n_top)
+            fixed = np.array_equal(weights, previous) and not schedule.named("isd")
+            # Without exact solves a tight fit is dear, and only the last round needs one.
+            last = fixed or round == options.max_reweights
             if options.thresholding or np.isinf(weights[-1]):
                 penalty = Bound(SortedL1(weights), len(weights), options.positive)
-                last = round == options.max_reweights or np.array_equal(
-                    weights, previous
-                )
                 result = (self.thresholder if last else self.rough).solve(
                     penalty, alpha, coef
                 )
+            elif alpha and not last and not self.problem.design.has_columns:
+                weighted = weighted_l1(self._assign(weights, coef), options.positive)
+                result = self.rough.solve(weighted, alpha, coef)
             else:
                 result = self._weighted(self._assign(weights, coef), alpha, coef)
             moved, coef = squared_norm(result.coef - coef), result.coef
             self._record(trace, coef, weights, alpha)
             # No growth of the schedule can improve on an exact fit this sparse.
             sparse = not alpha and 2 * np.count_nonzero(coef) <= rows
-            fixed = np.array_equal(weights, previous) and not schedule.named("isd")
             if moved <= 1e-18 * squared_norm(coef) and (fixed or sparse):
                 break
         return trace.result(coef, result.converged, n_top=n_top, weights=weights.copy())

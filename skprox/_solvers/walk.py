@@ -49,8 +49,12 @@ def walk(
             break
         least_error = min(error, least_error)
         hopeless = error > 2 * least_error > 0.2
-        if k > 2 * selector.best.rank and (
-            hopeless or (k > _LONG and error > least_error)
-        ):
+        # Beyond a fit that explains nearly all, a lasso that is no better adds noise.
+        best_error = selector.best.rss / selector.null.rss
+        settled = (
+            best_error < min(0.01, error) and 3 * k > selector.dof + selector.best.rank
+        )
+        turned = k > _LONG and error > least_error
+        if k > 2 * selector.best.rank and (hopeless or settled or turned):
             break
     return best

@@ -122,11 +122,10 @@ class WorkingSetSolver:
             return True
         n_needed = int(np.count_nonzero(needed))
         unit_size = len(penalty.units) / penalty.n_units
-        room = max(
-            int(_GROWTH * min(n_needed, self.problem.design.shape[0])),
-            int(_MIN_GROWTH / unit_size),
-            4,
-        )
+        n, p = self.problem.design.shape
+        room = max(int(_GROWTH * min(n_needed, n)), int(_MIN_GROWTH / unit_size), 4)
+        if block.is_sparse:  # without a Gram matrix, passes cost more than columns
+            room = max(2 * room, int(min(n / 10, p / 100) / unit_size))
         # Units just short of the level are likely to cross it once others move.
         outside = np.where(held, 0.0, pull)
         new = np.flatnonzero(outside > 0.9 * level)

@@ -1,6 +1,6 @@
 """A penalty bound to a problem's size, weights and sign constraint.
 
-Solvers see only these two classes, on 2-D coefficients with a row per target.
+Solvers see only these classes, on 2-D coefficients with a row per target.
 """
 
 import numpy as np
@@ -10,6 +10,7 @@ from . import _kernels, _scalar
 from ._base import CompiledPenalty, Penalty
 from ._group import SparseGroup
 from ._kernels import Packed
+from ._total_variation import TotalVariation
 
 
 class Bound:
@@ -86,6 +87,31 @@ class Bound:
         mask = np.zeros(self.n_units, bool)
         mask[self.units[coef.any(axis=0)]] = True
         return mask
+
+
+class PiecewiseBound(Bound):
+    """Total variation, whose solutions are flat in pieces rather than sparse."""
+
+    penalty: TotalVariation
+
+    def prox(self, z: Array, alpha: float, step: float, reach: Array) -> Array:
+        flat = self.penalty.prox(z, alpha, step * reach[0])
+        return np.maximum(flat, 0.0) if self.positive else flat
+
+    def strongest(self, gradient: Array, reach: Array) -> float:
+        """Return an `alpha` at which a step from zero is about flat."""
+        alpha = float(np.abs(gradient).max())
+        for _ in range(30):
+            if np.ptp(self.penalty.prox(gradient, alpha, 1.0)) <= 1e-3 * np.ptp(
+                gradient
+            ):
+                break
+            alpha *= 2
+        return alpha
+
+    def pieces(self, coef: Array) -> Array:
+        """Label the pieces of the first row."""
+        return self.penalty._pieces(coef[0])
 
 
 class CompiledBound(Bound):
@@ -180,7 +206,8 @@ def bind(
                 f"penalty_weights cannot be applied to {kind.__name__}; "
                 "give that penalty its weights as a parameter."
             )
-        return Bound(penalty, n_features, positive)
+        form = PiecewiseBound if isinstance(penalty, TotalVariation) else Bound
+        return form(penalty, n_features, positive)
 
     packed = penalty._pack(n_features)._replace(positive=bool(positive))
     if weights is None:

@@ -1,0 +1,77 @@
+"""Growth on the SpaRSA paper's sparse problems, and a Dask fit beyond its workers' memory."""
+
+import multiprocessing
+import resource
+import threading
+import time
+
+import dask.array as da
+import numpy as np
+from distributed import Client, LocalCluster
+from scipy import sparse
+
+from skprox import SpaRSARegressor
+
+from .common import best_time, ms, row
+from .recovery import error
+
+
+def _sparse_fit(p):
+    rng, n = np.random.default_rng(0), p // 10
+    places = (
+        rng.integers(n, size=3 * p, dtype=np.int32),
+        rng.integers(p, size=3 * p, dtype=np.int32),
+    )
+    X = sparse.csc_array((rng.standard_normal(3 * p), places), (n, p))
+    coef = np.zeros(p)
+    coef[rng.choice(p, n // 4, replace=False)] = rng.choice([-1, 1], n // 4)
+    y = X @ coef + 0.01 * rng.standard_normal(n)
+    alpha = 0.1 * np.abs(X.T @ y).max() / n
+    models = [
+        SpaRSARegressor(alpha, fit_intercept=on).fit(X, y) for on in (False, True)
+    ]
+    times = [best_time(lambda model=model: model.fit(X, y)) for model in models]
+    return *map(
+        ms, times
+    ), f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB"
+
+
+def growth():
+    row("features", "no intercept", "intercept", "peak memory")
+    for p in (10**4, 10**5, 10**6):
+        with multiprocessing.get_context("spawn").Pool(1) as pool:
+            row(p, *pool.apply(_sparse_fit, (p,)))
+
+
+def cluster():
+    """Fit 2 GiB on two workers of 500 MiB, one of which is killed on the way."""
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    row("shape", "time", "difference", "killed mid-fit")
+    for shape, height in [((2**22, 64), 2**15), ((1024, 2**18), 8)]:
+        X = da.random.default_rng(0).standard_normal(shape, chunks=(height, -1))
+        local = X.compute(scheduler="threads")
+        y = local[:, :10].sum(axis=1) + np.random.default_rng(0).standard_normal(
+            len(local)
+        )
+        expected = SpaRSARegressor(0.15).fit(local, y).coef_
+        del local
+        workers = LocalCluster(
+            n_workers=2, threads_per_worker=1, memory_limit="500MiB", **options
+        )
+        with workers, Client(workers):
+            killer = threading.Timer(2, workers.workers[0].process.process.terminate)
+            start = time.perf_counter()
+            killer.start()
+            found = SpaRSARegressor(0.15).fit(X, y).coef_
+            seconds = time.perf_counter() - start
+            row(
+                shape,
+                ms(seconds),
+                f"{error(found, expected):.0e}",
+                killer.finished.is_set(),
+            )
+
+
+def main():
+    growth()
+    cluster()

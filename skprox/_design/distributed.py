@@ -1,0 +1,100 @@
+"""Row-chunked Dask arrays: compressed if tall, and multiplied on the cluster if wide."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._jit import Array
+from .base import Design
+
+# Fetched columns are kept up to this many entries (256 MiB of float64).
+_MAX_KEPT = 2**25
+# The number of partial results that one task combines.
+_FAN_IN = 4
+
+
+def is_dask(data: Any) -> bool:
+    """Tell whether `data` is a Dask array, without importing Dask."""
+    return hasattr(data, "__dask_graph__") and hasattr(data, "chunks")
+
+
+def _over_blocks(X: Any, task: Callable[..., Array], *aligned: Any) -> list[Any]:
+    """Delay `task` on each block of rows, with the same rows of `aligned`."""
+    import dask.array
+
+    others = (dask.array.asarray(a).rechunk((X.chunks[0], -1)) for a in aligned)
+    blocks = (array.to_delayed().ravel() for array in (X, *others))
+    return [dask.delayed(task)(*parts) for parts in zip(*blocks)]
+
+
+def _reduce(parts: list[Any], combine: Callable[[list[Array]], Array]) -> Array:
+    """Combine delayed results in a tree, and fetch only its root."""
+    import dask
+
+    while len(parts) > 1:
+        starts = range(0, len(parts), _FAN_IN)
+        parts = [dask.delayed(combine)(parts[i : i + _FAN_IN]) for i in starts]
+    return np.asarray(parts[0].compute())
+
+
+def triangle(X: Any, y: Any, weights: Array | None) -> Array:
+    """Return, in one pass, the QR triangle of ``[1, X, y]`` under weights that sum to 1.
+
+    It is a Cholesky factor of the Gram matrix, without the loss of precision.
+    """
+    n = X.shape[0]
+
+    def factor(block: Array, targets: Array, roots: Any = n**-0.5) -> Array:
+        table = np.hstack([np.ones((len(block), 1)), block, targets]) * roots
+        return np.asarray(np.linalg.qr(table, mode="r"))
+
+    aligned = [y] if weights is None else [y, np.sqrt(weights / weights.sum())[:, None]]
+    return _reduce(
+        _over_blocks(X, factor, *aligned),
+        lambda parts: np.linalg.qr(np.vstack(parts), mode="r"),
+    )
+
+
+class DaskDesign(Design):
+    """Each product is a pass on the cluster. Only the columns in use are fetched."""
+
+    max_spectrum = 0
+
+    def __init__(self, matrix: Any, rows: Array | float = 1.0) -> None:
+        super().__init__(matrix, rows)
+        self._kept: dict[int, Array] = {}
+
+    def _dot(self, coef: Array) -> Array:
+        used, kept = np.flatnonzero(coef.any(axis=0)), self._kept
+        if all(j in kept for j in used):
+            columns = np.reshape([kept[j] for j in used], (len(used), self.shape[0]))
+            return np.asarray(coef[:, used] @ columns)
+        return np.asarray((self.matrix @ coef.T).compute().T)
+
+    def _adjoint(self, data: Array) -> Array:
+        parts = _over_blocks(self.matrix, lambda X, r: r.T @ X.conj(), data.T)
+        return _reduce(parts, lambda parts: np.sum(parts, axis=0))
+
+    def _raw_squares(self) -> Array:
+        weights = np.ones((self.shape[0], 1)) * np.reshape(self.rows, (-1, 1)) ** 2
+        parts = _over_blocks(
+            self.matrix, lambda X, w: w[:, 0] @ np.abs(X) ** 2, weights
+        )
+        return _reduce(parts, lambda parts: np.sum(parts, axis=0))
+
+    def _subtract_row(self, row: int, columns: Array) -> Array:
+        shift = np.asarray(self.matrix[row].compute() * columns)
+        self.matrix, self._kept = self.matrix - shift, {}
+        return shift
+
+    def _stored_columns(self, features: Array, out: Array) -> None:
+        kept = dict(self._kept)  # other threads may be reading it
+        missing = [j for j in features if j not in kept]
+        if missing:
+            parts = _over_blocks(self.matrix, lambda X: X[:, missing])
+            kept.update(zip(missing, _reduce(parts, np.vstack).T.copy()))
+        for row, j in zip(out, features):
+            row[:] = kept[j]
+        if len(kept) * self.shape[0] <= _MAX_KEPT:
+            self._kept = kept

@@ -1,0 +1,166 @@
+"""Total variation, along a line or over a picture."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._jit import Array, jit
+from .._rules import NONNEGATIVE, integer
+from ._base import Penalty, as_rows, shaped_like
+
+
+class TotalVariation(Penalty):
+    """`alpha` times the sum of the absolute differences between neighbours.
+
+    It favours coefficients that are constant in pieces, rather than sparse. In 2-D it
+    is the anisotropic form, which sums over horizontal and vertical neighbours.
+
+    Parameters
+    ----------
+    shape : tuple of int, default=None
+        The height and width of the picture that the coefficients make, in C order.
+        None means a line, for which the proximal map is exact.
+    tol : float, default=1e-8
+        The relative duality gap at which the 2-D proximal map stops.
+    max_iter : int, default=200
+        The most sweeps of the 2-D proximal map.
+
+    Examples
+    --------
+    >>> from skprox.penalties import TotalVariation
+    >>> TotalVariation().prox([1.0, 0.0, 5.0, 6.0], alpha=1.0, step=1.0)
+    array([1., 1., 5., 5.])
+    """
+
+    def __init__(
+        self,
+        shape: tuple[int, ...] | None = None,
+        *,
+        tol: float = 1e-8,
+        max_iter: int = 200,
+    ) -> None:
+        self.shape = shape
+        self.tol = tol
+        self.max_iter = max_iter
+
+    def value(self, coef: ArrayLike, alpha: float) -> float:
+        NONNEGATIVE.check("alpha", alpha)
+        pictures = self._pictures(coef)
+        return alpha * sum(
+            float(np.abs(np.diff(pictures, axis=a)).sum()) for a in (1, 2)
+        )
+
+    def prox(self, z: ArrayLike, alpha: float, step: float) -> Array:
+        NONNEGATIVE.check("alpha", alpha)
+        NONNEGATIVE.check("step", step)
+        NONNEGATIVE.check("tol", self.tol)
+        integer(1).check("max_iter", self.max_iter)
+        pictures, threshold = self._pictures(z), float(alpha * step)
+        if threshold:
+            pictures = np.array(
+                [self._flatten(picture, threshold) for picture in pictures]
+            )
+        return shaped_like(pictures, z)
+
+    def _pictures(self, coef: ArrayLike) -> Array:
+        rows = as_rows(coef)
+        if rows.dtype.kind == "c":
+            raise ValueError(
+                "TotalVariation needs real coefficients, not complex ones."
+            )
+        shape = np.atleast_1d(rows.shape[1] if self.shape is None else self.shape)
+        valid = shape.dtype.kind in "iu" and shape.size in (1, 2) and shape.min() > 0
+        if not valid or shape.prod() != rows.shape[1]:
+            raise ValueError(
+                f"shape must be one or two sizes whose product is {rows.shape[1]}, the "
+                f"number of features; got {self.shape!r}."
+            )
+        return rows.reshape(len(rows), -1, shape[-1])
+
+    def _flatten(self, picture: Array, threshold: float) -> Array:
+        """Alternate exact maps of the rows and the columns, with momentum in the dual."""
+        if len(picture) == 1:
+            return _prox_rows(picture, threshold)
+        dual = ahead = np.zeros_like(picture)
+        pace = 1.0
+        for _ in range(self.max_iter):
+            by_rows = _prox_rows(picture - ahead, threshold)
+            shifted = np.ascontiguousarray((by_rows + ahead).T)
+            flat = _prox_rows(shifted, threshold).T
+            across = threshold * np.abs(np.diff(flat)).sum()
+            gap = across - np.vdot(picture - ahead - by_rows, flat)
+            if gap <= self.tol * (across + np.sum((picture - flat) ** 2)):
+                break
+            faster = (1 + math.sqrt(1 + 4 * pace**2)) / 2
+            previous, dual = dual, shifted.T - flat
+            ahead, pace = dual + (pace - 1) / faster * (dual - previous), faster
+        return flat
+
+    def _pieces(self, coef: Array) -> Array:
+        """Label the connected runs of equal coefficients in one row."""
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        index = np.arange(len(coef)).reshape(self._pictures(coef)[0].shape)
+        first = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
+        second = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
+        equal = np.abs(coef[first] - coef[second]) <= 1e-5 * np.ptp(coef)
+        links = (np.ones(equal.sum()), (first[equal], second[equal]))
+        graph = coo_array(links, shape=(len(coef),) * 2)
+        return np.asarray(connected_components(graph, directed=False)[1])
+
+
+def _prox_rows(rows: Array, threshold: float) -> Array:
+    out = np.empty_like(rows)
+    _sweep_rows(rows, threshold, out, np.empty((5, 2 * rows.shape[1] + 2)))
+    return out
+
+
+@jit
+def _sweep_rows(rows: Array, threshold: float, out: Array, spare: Array) -> None:
+    """The exact 1-D map of each row, by dynamic programming in linear time.
+
+    The derivative of the best cost so far, as a function of the last value, is
+    piecewise linear. Each knot stores the change in its slope and intercept. Passing
+    to the next entry clips that derivative to ±threshold, at `lows` and `highs`.
+    """
+    knots, slopes, intercepts, lows, highs = (
+        spare[0],
+        spare[1],
+        spare[2],
+        spare[3],
+        spare[4],
+    )
+    size = rows.shape[1]
+    for r in range(len(rows)):
+        left, right = size + 1, size
+        for i in range(size):
+            edge, last = threshold * (i > 0), i == size - 1
+            level = 0.0 if last else -threshold
+            slope, intercept = 1.0, -rows[r, i] - edge
+            while left <= right and slope * knots[left] + intercept < level:
+                slope, intercept = slope + slopes[left], intercept + intercepts[left]
+                left += 1
+            lows[i] = (level - intercept) / slope
+            if last:
+                break
+            top_slope, top = 1.0, -rows[r, i] + edge
+            while left <= right and top_slope * knots[right] + top > threshold:
+                top_slope, top = top_slope - slopes[right], top - intercepts[right]
+                right -= 1
+            highs[i] = (threshold - top) / top_slope
+            left, right = left - 1, right + 1
+            knots[left], slopes[left], intercepts[left] = (
+                lows[i],
+                slope,
+                intercept + threshold,
+            )
+            knots[right], slopes[right], intercepts[right] = (
+                highs[i],
+                -top_slope,
+                threshold - top,
+            )
+        out[r, size - 1] = lows[size - 1]
+        for i in range(size - 2, -1, -1):
+            out[r, i] = min(max(out[r, i + 1], lows[i]), highs[i])

@@ -1,0 +1,128 @@
+"""Matrix-free and complex data, on every regressor."""
+
+import numpy as np
+import pylops
+import pytest
+from scipy import sparse
+from scipy.sparse.linalg import LinearOperator, aslinearoperator
+
+from skprox import SpaRSARegressor, VAMPRegressor
+
+from .helpers import assert_close, every_regressor, noisy
+
+X, y, COEF = noisy()
+rng = np.random.default_rng(0)
+Z = X + 1j * rng.standard_normal(X.shape)
+PHASED = COEF * np.exp(6j * rng.random(len(COEF)))
+
+
+def fourier(n, p, k):
+    rng = np.random.default_rng(0)
+    rows = pylops.Restriction(p, rng.choice(p, n, replace=False), dtype=complex)
+    coef = np.zeros(p, complex)
+    coef[rng.choice(p, k, replace=False)] = np.exp(6j * rng.random(k)) * rng.uniform(
+        1, 3, k
+    )
+    return rows @ pylops.signalprocessing.FFT(p, dtype=complex), coef
+
+
+@every_regressor
+@pytest.mark.parametrize("wrap", [aslinearoperator, pylops.MatrixMult])
+@pytest.mark.parametrize("first", [(), (0.05,)])
+def test_operator_sparse_and_dense_agree(cls, wrap, first):
+    data = np.c_[y, X[:, 0] - y], np.linspace(1, 2, len(y))
+    dense, *others = (
+        cls(*first, standardize=True).fit(form, *data)
+        for form in (X + 1, sparse.csr_array(X + 1), wrap(X + 1))
+    )
+    for other in others:
+        assert_close(other.coef_, dense.coef_, 1e-3)
+    assert_close(other.predict(wrap(X)), other.predict(X), 1e-12)
+    assert other.score(wrap(X + 1), data[0]) > 0.95
+
+
+@every_regressor
+def test_complex_spikes_from_partial_fourier_data(cls):
+    operator, coef = fourier(600, 2048, 25)
+    model = cls(allow_complex=True, fit_intercept=False).fit(operator, operator @ coef)
+    assert_close(model.coef_, coef)
+
+
+@every_regressor
+@pytest.mark.parametrize(
+    ("matrix", "form"),
+    [
+        (Z, np.asarray),
+        (Z, sparse.csc_array),
+        (X, np.asarray),
+        (X, aslinearoperator),
+        (Z.astype("F"), np.asarray),
+    ],
+)
+def test_complex_recovery(cls, matrix, form):
+    target = (matrix @ PHASED + 2j).astype(np.result_type(matrix, "F"))
+    model = cls(allow_complex=True).fit(form(matrix), target)
+    assert model.coef_.dtype == target.dtype
+    assert_close(model.coef_, PHASED, 1e-5)
+    assert model.intercept_ == pytest.approx(2j, abs=1e-4)
+    spread = np.sum(abs(target - target.mean()) ** 2)
+    assert model.score(form(matrix), target + 1j) == pytest.approx(
+        1 - len(y) / spread, 1e-5
+    )
+
+
+@every_regressor
+def test_zero_imaginary_parts_are_real(cls):
+    model = cls(allow_complex=True).fit(X + 0j, y + 0j)
+    assert model.coef_.dtype == complex
+    assert_close(model.coef_, cls().fit(X, y).coef_, 1e-12)
+
+
+@every_regressor
+def test_positive_cannot_be_complex(cls):
+    with pytest.raises(ValueError, match="positive"):
+        cls(positive=True, allow_complex=True).fit(Z, y)
+
+
+@pytest.mark.parametrize("form", [np.asarray, aslinearoperator])
+def test_complex_lasso_is_optimal(form):
+    target = Z @ PHASED + y
+    model = SpaRSARegressor(0.1, allow_complex=True, tol=1e-12).fit(form(Z), target)
+    pull, used = Z.conj().T @ (target - model.predict(Z)) / len(y), model.coef_ != 0
+    assert_close(pull[used], 0.1 * model.coef_[used] / abs(model.coef_[used]))
+    assert abs(pull[~used]).max() < 0.1
+
+
+@every_regressor
+def test_an_operator_that_insists_on_float32(cls):
+    def product(matrix):
+        def apply(vector):
+            assert vector.dtype == np.float32
+            return matrix.astype(np.float32) @ vector
+
+        return apply
+
+    operator = LinearOperator(X.shape, product(X), product(X.T), dtype=np.float32)
+    found = cls().fit(operator, y.astype(np.float32)).coef_
+    assert found.dtype == np.float32
+    assert_close(found, cls().fit(X, y).coef_, 1e-3)
+
+
+@every_regressor
+@pytest.mark.parametrize(
+    ("matvec", "rmatvec", "message"),
+    [
+        (X.dot, None, "no adjoint"),
+        (X.dot, (1.01 * X.T).dot, "dot test"),
+        ((X * np.nan).dot, X.T.dot, "NaN"),
+    ],
+)
+def test_bad_operators(cls, matvec, rmatvec, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        cls().fit(LinearOperator(X.shape, matvec, rmatvec, dtype=float), y)
+
+
+def test_vamp_names_the_limit_for_a_large_operator():
+    operator, coef = fourier(5000, 8192, 5)
+    with pytest.raises(ValueError, match="at most 4096"):
+        VAMPRegressor(allow_complex=True).fit(operator, operator @ coef)
