@@ -19,5 +19,6 @@ def kernel_cache():
 
 
 os.environ["NUMBA_CACHE_DIR"] = str(kernel_cache())
+os.environ.setdefault("MPLBACKEND", "agg")
 if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
     os.environ["OPENBLAS_NUM_THREADS"] = "1"

@@ -59,6 +59,18 @@ def time_to_accuracy(fit, error, target=1e-6, limit=5.0, tolerances=TOLERANCES):
     return seconds
 
 
+def time_limited(function, limit):
+    """Return what `function` does in a child process, or infinity after `limit` seconds."""
+    context = multiprocessing.get_context("fork")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=lambda: sender.send(function()))
+    child.start()
+    result = receiver.recv() if receiver.poll(limit) else np.inf
+    child.kill()
+    child.join()
+    return result
+
+
 def geometric_mean(values):
     return float(np.exp(np.mean(np.log(values))))
 

@@ -1,7 +1,9 @@
 """Growth on the SpaRSA paper's sparse problems, and a Dask fit beyond its workers' memory."""
 
 import multiprocessing
+import os
 import resource
+import signal
 import threading
 import time
 
@@ -59,7 +61,9 @@ def cluster():
             n_workers=2, threads_per_worker=1, memory_limit="500MiB", **options
         )
         with workers, Client(workers):
-            killer = threading.Timer(2, workers.workers[0].process.process.terminate)
+            killer = threading.Timer(
+                4, os.kill, (workers.workers[0].pid, signal.SIGKILL)
+            )
             start = time.perf_counter()
             killer.start()
             found = SpaRSARegressor(0.15).fit(X, y).coef_

@@ -1,22 +1,29 @@
 """Fast scikit-learn estimators for sparse regression and compressed sensing."""
 
-from . import datasets, penalties
+from . import datasets, penalties, plotting
+from ._estimators.classifier import SpaRSAClassifier
 from ._estimators.dzap import DZAPRegressor
 from ._estimators.ipp import IPPRegressor
 from ._estimators.mixture import LaplaceMixtureISTA
 from ._estimators.sorted_l1 import SortedL1Regressor
 from ._estimators.sparsa import SpaRSARegressor
 from ._estimators.vamp import VAMPRegressor
+from ._model_selection.path import regularization_path
+from ._model_selection.search import PathCV
 
 __version__ = "0.1.0"
 
 __all__ = [
     "DZAPRegressor",
-    "VAMPRegressor",
     "IPPRegressor",
     "LaplaceMixtureISTA",
+    "PathCV",
     "SortedL1Regressor",
+    "SpaRSAClassifier",
     "SpaRSARegressor",
+    "VAMPRegressor",
     "datasets",
     "penalties",
+    "plotting",
+    "regularization_path",
 ]

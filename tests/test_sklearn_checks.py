@@ -2,9 +2,18 @@
 
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
+from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor
+
 from .helpers import REGRESSORS
 
-ESTIMATORS = [*(cls() for cls in REGRESSORS), *(cls(0.01) for cls in REGRESSORS)]
+ESTIMATORS = [
+    SpaRSAClassifier(),
+    SpaRSAClassifier(0.01),
+    PathCV(SpaRSARegressor(), values=10, cv=3),
+    PathCV(SpaRSAClassifier(), values=3, cv=3),
+    *(cls() for cls in REGRESSORS),
+    *(cls(0.01) for cls in REGRESSORS),
+]
 
 
 @parametrize_with_checks(ESTIMATORS)

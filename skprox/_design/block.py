@@ -38,13 +38,14 @@ def hessian_product(
     """Write ``AᴴA w`` into `out` for each row, reading only its nonzero columns."""
     for target in range(coef.shape[0]):
         if gram is not None:
-            _gram_product(gram, coef[target], out[target])
+            gram_product(gram, coef[target], out[target])
         if columns is not None:
             _sparse_product(columns, coef[target], out[target])
 
 
 @jit
-def _gram_product(gram: Array, coef: Array, out: Array) -> None:
+def gram_product(gram: Array, coef: Array, out: Array) -> None:
+    """Write ``coef @ gram`` into `out`, for one row."""
     size = len(coef)
     for i in range(size):
         out[i] = 0

@@ -24,6 +24,13 @@ def make_design(X: Any, rows: Array | float = 1.0) -> Design:
     return SparseDesign(X, rows) if sparse.issparse(X) else DenseDesign(X, rows)
 
 
+def take_columns(X: Any, features: Array) -> Any:
+    """Return some columns of a validated `X`, in increasing order."""
+    if len(features) == X.shape[1]:
+        return X
+    return X[:, features] if sparse.issparse(X) else X.T[features].T
+
+
 def make_problem(
     X: Any, y: Any, weights: Array | None, *, centre: bool, standardize: bool | Array
 ) -> Problem:

@@ -221,6 +221,13 @@ def make_projection(problem: Problem) -> Projection:
     return ExactProjection(problem) if small else IterativeProjection(problem)
 
 
+def drowning_noise(problem: Problem) -> float:
+    """Return the least `noise_std` at which zero coefficients fit the data."""
+    projection = make_projection(problem)
+    excess = math.sqrt(max(problem.energy - projection.floor(), 0.0))
+    return (1 + 1e-9) * excess / (float(projection.radii(1.0)[0]) or 1.0)
+
+
 def share_projection(problem: Problem) -> None:
     """Factorise now, so that threads do not each do it."""
     design = problem.design

@@ -1,9 +1,9 @@
 """What every estimator shares: checked parameters, safe fitting, and prediction."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -42,9 +42,20 @@ def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
         yield bar.update
 
 
+class Path(NamedTuple):
+    """An estimator bound to data, ready for a series of its first parameter."""
+
+    #: Gives the value that just zeroes the fit.
+    strongest: Callable[[], float]
+    #: Gives the coefficients and intercepts at some values, and whether all converged.
+    follow: Callable[[Array, Tick], tuple[Array, Array, bool]]
+
+
 class LinearEstimator(BaseEstimator):
     """A model whose output is ``X @ coef_.T + intercept_``."""
 
+    #: The name of the first parameter, which is a number or ``"auto"``.
+    _strength = "alpha"
     _rules: ClassVar[dict[str, Rule]] = {
         "fit_intercept": BOOL,
         "standardize": BOOL | AUTO,

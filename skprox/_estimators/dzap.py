@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._design.problem import Problem
-from .._design.projection import share_projection
+from .._design.projection import drowning_noise, share_projection
 from .._design.spectrum import FactorCache
 from .._jit import Array
 from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of
@@ -183,6 +183,9 @@ class DZAPRegressor(Regressor):
 
     def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
         return self._zap(problem, penalty, tick, self.coef_scale).static
+
+    def _strongest(self, problem: Problem, penalty: Bound) -> float:
+        return drowning_noise(problem)
 
     def _share(self, problem: Problem) -> None:
         share_projection(problem)

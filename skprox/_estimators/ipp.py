@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._design.problem import Problem
-from .._design.projection import share_projection
+from .._design.projection import drowning_noise, share_projection
 from .._jit import Array
 from .._rules import AUTO, BOOL, NONNEGATIVE, Rule, integer, number
 from .._solvers.ipp import Options, SmoothedL0
@@ -194,6 +194,9 @@ class IPPRegressor(Regressor):
 
     def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
         return IPPSolver(problem, penalty, self._options(tick)).choose()
+
+    def _strongest(self, problem: Problem, penalty: Bound) -> float:
+        return drowning_noise(problem)
 
     def _share(self, problem: Problem) -> None:
         share_projection(problem)

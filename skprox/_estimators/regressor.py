@@ -15,9 +15,10 @@ from .._design.least_squares import least_squares
 from .._design.problem import Problem
 from .._jit import Array
 from .._solvers.pieces import refit_pieces
-from .._solvers.result import Result, Tick
+from .._solvers.result import Result, Tick, no_tick
+from .._solvers.selection import strongest
 from ..penalties._bound import Bound, PiecewiseBound, weighted_l1
-from .base import LinearEstimator, progress, transaction
+from .base import LinearEstimator, Path, progress, transaction
 from .validation import check_features, check_sample_weight, check_targets, match_types
 
 Self = TypeVar("Self", bound="Regressor")
@@ -36,8 +37,6 @@ class Layout(NamedTuple):
 class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
     """A sparse linear regressor. A subclass supplies `_solver` and `_choose`."""
 
-    #: The name of the first parameter, which is a number or ``"auto"``.
-    _strength = "alpha"
     debias: bool | str
 
     @abstractmethod
@@ -202,6 +201,45 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
         if isinstance(penalty, PiecewiseBound):
             return refit_pieces(problem, penalty, result.coef).coef
         return least_squares(problem, result.support, positive=self.positive).coef
+
+    def _path(self, X: Any, y: Any, sample_weight: Any) -> Path:
+        problem, penalty, layout = self._prepare(X, y, sample_weight)
+        parts = [problem]
+        if len(problem.y) > 1 and not penalty.joins_targets:
+            self._share(problem)
+            parts = [problem.target(t) for t in range(len(problem.y))]
+
+        def follow(values: Array, tick: Tick) -> tuple[Array, Array, bool]:
+            paths, flags = zip(*(self._follow(part, penalty, values) for part in parts))
+            tick(len(values))
+            coefs, intercepts = problem.to_user(np.concatenate(paths, axis=1))
+            coefs = coefs[:, 0] if len(problem.y) == 1 else coefs
+            intercepts = intercepts[:, 0] if len(layout.y_shape) == 1 else intercepts
+            return (
+                coefs.astype(layout.dtype, copy=False),
+                intercepts.astype(layout.dtype),
+                all(flags),
+            )
+
+        return Path(
+            lambda: max(self._strongest(part, penalty) for part in parts), follow
+        )
+
+    def _strongest(self, problem: Problem, penalty: Bound) -> float:
+        """Return the first parameter's value that just zeroes the fit."""
+        return strongest(problem, penalty)
+
+    def _follow(
+        self, problem: Problem, penalty: Bound, values: Array
+    ) -> tuple[Array, bool]:
+        """Return the coefficients at each value, and whether every fit converged."""
+        solve, start = self._solver(problem, penalty, no_tick), problem.zeros()
+        coefs, converged = np.empty((len(values), *start.shape), start.dtype), True
+        for coef, value in zip(coefs, values):
+            result = solve(float(value), start)
+            start, converged = result.coef, converged and result.converged
+            coef[:] = self._debiased(problem, penalty, result)
+        return coefs, converged
 
     def _store(self, problem: Problem, layout: Layout, results: list[Result]) -> None:
         """Set the fitted attributes, as plain values and arrays."""

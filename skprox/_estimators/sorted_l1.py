@@ -167,7 +167,7 @@ class SortedL1Regressor(Regressor):
             Selector(problem, penalty),
             self._solver(problem, penalty, tick),
         )
-        best = walk(selector, solve, selector.strongest(), ratio=0.6)
+        best = walk(selector, solve, self._strongest(problem, penalty), ratio=0.6)
         wide = problem.dof < problem.n_live and problem.design.has_columns
         if wide and self.solver == "reweighted" and selector.promising:
             closest = solve(0.0, best.coef)

@@ -2,13 +2,16 @@
 
 from typing import ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._design.problem import Problem
+from .._jit import Array
 from .._rules import AUTO, BOOL, Rule
 from .._solvers.pieces import walk_pieces
 from .._solvers.result import Result, Tick
 from .._solvers.selection import Selector
+from .._solvers.sweep import can_sweep, sweep
 from .._solvers.walk import walk
 from .._solvers.working_set import make_solver
 from ..penalties import Penalty
@@ -177,5 +180,20 @@ class SpaRSARegressor(Regressor):
         if isinstance(penalty, PiecewiseBound):
             return walk_pieces(problem, penalty, self._solver(problem, penalty, tick))
         selector = Selector(problem, penalty, thorough=not penalty.convex)
-        strongest = selector.strongest() / max(self.l1_ratio, 1e-3)
-        return walk(selector, self._solver(problem, penalty, tick), strongest)
+        solve = self._solver(problem, penalty, tick)
+        return walk(selector, solve, self._strongest(problem, penalty))
+
+    def _strongest(self, problem: Problem, penalty: Bound) -> float:
+        return super()._strongest(problem, penalty) / max(self.l1_ratio, 1e-3)
+
+    def _follow(
+        self, problem: Problem, penalty: Bound, values: Array
+    ) -> tuple[Array, bool]:
+        packed = penalty.packed
+        lasso = packed is not None and packed.shape is None and packed.groups is None
+        plain = self.l1_ratio == 1 and not self._enabled(self.debias)
+        if not (lasso and plain and can_sweep(problem)):
+            return super()._follow(problem, penalty, values)
+        swept = sweep(problem, penalty.weights, penalty.positive, values, self.tol / 10)
+        rest, converged = super()._follow(problem, penalty, values[len(swept) :])
+        return np.concatenate([swept[:, None], rest]), converged

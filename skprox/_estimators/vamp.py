@@ -1,5 +1,6 @@
 """Bayesian sparse regression by message passing."""
 
+import math
 from typing import ClassVar
 
 from .._design.base import MAX_GRAM
@@ -113,6 +114,9 @@ class VAMPRegressor(Regressor):
             self.n_components, self.damping, sparse, self.tol, self.max_iter, tick
         )
         return VAMPSolver(problem, penalty, options)
+
+    def _strongest(self, problem: Problem, penalty: Bound) -> float:
+        return math.sqrt(problem.energy)
 
     def _share(self, problem: Problem) -> None:
         if min(problem.design.shape) > MAX_GRAM:

@@ -45,6 +45,8 @@ class MixtureSolver:
             _ = design.gram
         self.live = design.squares > 0
         self.reach = 1 / np.where(self.live, design.squares, 1.0)
+        if not design.has_columns and design.scale is None:  # the paper's single step
+            self.reach = np.full(len(self.live), 1 / (design.squares.mean() or 1.0))
         self._step: float | None = None
         self.amp = options.solver == "amp"
 

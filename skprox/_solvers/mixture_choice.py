@@ -11,7 +11,7 @@ from ..penalties._bound import Bound
 from . import sparsa
 from .mixture import MixtureSolver, Options
 from .result import Result
-from .selection import Selector
+from .selection import Selector, strongest
 from .walk import walk
 from .working_set import make_solver
 
@@ -55,9 +55,9 @@ class MixtureRuns:
         """Refine the best lasso. On wide data, then lower `alpha` with a larger guess."""
         problem = self.problem
         selector = Selector(problem, self.l1, thorough=False)
-        strongest = selector.strongest()
+        largest = strongest(problem, self.l1)
         pilot = walk(
-            selector, lambda a, start: self.lasso.solve(self.l1, a, start), strongest
+            selector, lambda a, start: self.lasso.solve(self.l1, a, start), largest
         )
         selector.judge.thorough, selector.judge.doubt = True, 1.0
         weight = _ZERO_WEIGHT if self.options.adapt else 1.0
@@ -66,7 +66,7 @@ class MixtureRuns:
         if not self._offer(selector, best):
             best = replace(best, coef=pilot.coef)
 
-        coef, alpha = problem.zeros(), 0.1 * strongest / weight
+        coef, alpha = problem.zeros(), 0.1 * largest / weight
         for _ in range(7 if problem.dof < problem.n_live and best.converged else 0):
             # Below a tenth of the noise's own pull, a run only fits that noise.
             noise = (

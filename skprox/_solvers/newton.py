@@ -81,7 +81,7 @@ class Newton:
             self._retain(missing)
             missing[self.members[: self.size]] = False
             self.members[self.size : count] = np.flatnonzero(missing)
-            _extend(
+            extend(
                 gram,
                 terms.ridge,
                 self.factor,
@@ -98,7 +98,7 @@ class Newton:
         downhill = -gradient[0, members] - np.copysign(tangent, coef[0, members])
         fenced = np.empty(coef.shape[1], bool)  # whether the sign must not change
         fenced[members] = (tangent > 0) | terms.penalty.positive
-        self.size = _walk(
+        self.size = walk(
             self.factor, self.members, coef[0], downhill, fenced, max_drops, self._spare
         )
         return count - self.size
@@ -140,7 +140,7 @@ def _delete(factor: Array, members: Array, size: int, index: int, spare: Array) 
 
 
 @jit
-def _extend(
+def extend(
     gram: Array,
     ridge: Array,
     factor: Array,
@@ -163,7 +163,7 @@ def _extend(
 
 
 @jit
-def _walk(
+def walk(
     factor: Array,
     members: Array,
     coef: Array,

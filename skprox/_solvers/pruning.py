@@ -1,13 +1,12 @@
 """From a dense iterate to a sparse frame, given the support of the frame before."""
 
 import numpy as np
-from scipy.special import gammaln
 
 from .._design.least_squares import Refit, least_squares, normal_equations
 from .._design.problem import Problem
 from .._jit import Array, jit
 from .newcomers import find_newcomers
-from .scores import MAX_SHARE
+from .scores import MAX_SHARE, log_choices
 
 # The share of the search's cost that a newcomer pays. A false one soon leaves again.
 _SEARCH = 0.85
@@ -74,13 +73,9 @@ def _eliminate(
     new = np.concatenate([[0], np.cumsum(~old[ranked])])
     copies, spare = 2 if np.iscomplexobj(values) else 1, 1 - counts / problem.dof
     fit = problem.dof * np.log(np.maximum(errors, 1e-9 * problem.energy) / spare)
-    search = 2 * _log_choices(problem.n_live - int(np.count_nonzero(old)), new)
+    search = 2 * log_choices(problem.n_live - int(np.count_nonzero(old)), new)
     scores = copies * fit + (copies * counts + _SEARCH * search) / spare
     return ranked[: scores.argmin()], float(scores.min()), errors[scores.argmin()]
-
-
-def _log_choices(n: int, k: Array) -> Array:
-    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
 
 
 @jit

@@ -30,6 +30,11 @@ class Score(NamedTuple):
     strong: Any
 
 
+def log_choices(n: int, k: Any) -> Any:
+    """Return the logarithm of the number of ways to choose `k` things from `n`."""
+    return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
 @dataclass
 class Judge:
     """Scores fits to `dof` observations, of which there are `copies` in each row."""
@@ -52,10 +57,7 @@ class Judge:
         spare = np.maximum(m - k, 1)
         variance = np.maximum(rss, floor) / spare
         signal = np.maximum((self.null - rss) / np.maximum(k, 1), variance)
-        chosen, total = np.minimum(n_units, self.n_units), self.n_units
-        search = 2 * (
-            gammaln(total + 1) - gammaln(chosen + 1) - gammaln(total - chosen + 1)
-        )
+        search = 2 * log_choices(self.n_units, np.minimum(n_units, self.n_units))
         strict = (
             self.copies * ((m - k) * np.log(variance) + k * np.log(signal)) + search
         )

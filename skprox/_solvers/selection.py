@@ -128,10 +128,12 @@ class Selector:
         self.best, self._size = fit, (k, n_units)
         return True
 
-    def strongest(self) -> float:
-        """Return the `alpha` at which the first penalised unit is about to enter."""
-        problem, design = self.problem, self.problem.design
-        gradient = -problem.correlation
-        if self.null.coef.any():
-            gradient = design.rmatvec(design.matvec(self.null.coef) - problem.y)
-        return self.penalty.strongest(gradient, self.penalty.reach(design.squares))
+
+def strongest(problem: Problem, penalty: Bound) -> float:
+    """Return the `alpha` at which the first penalised unit is about to enter."""
+    design, gradient = problem.design, -problem.correlation
+    if len(free := np.flatnonzero(penalty.weights == 0)):
+        gradient += design.normal(
+            least_squares(problem, free, positive=penalty.positive).coef
+        )
+    return penalty.strongest(gradient, penalty.reach(design.squares))

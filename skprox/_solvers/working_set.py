@@ -63,8 +63,7 @@ class WorkingSetSolver:
             stop=paper.GAP if penalty.convex else paper.COMPLEMENTARITY,
             tol=max(final.tol, _ROUGH),
         )
-        # Without a kink at zero, a feature is never at rest there.
-        kinked = alpha > 0 and (penalty.concave or penalty.joins_targets)
+        kinked = alpha > 0 and penalty.kinked
         loose = penalty.active((penalty.weights == 0)[None] | (not kinked))
         coef = start * (self.problem.design.squares > 0)
         point = Iterate(coef, self._gradient_at(coef), self.problem.energy / 2)

@@ -128,6 +128,8 @@ class CompiledBound(Bound):
         self.convex = shape is None or power
         #: Whether a tangent in each magnitude lies above the penalty.
         self.concave = groups is None and not power
+        #: Whether a feature can rest at zero.
+        self.kinked = not power
         self.units = np.arange(len(packed.weights))
         self.n_units = len(self.units)
         if groups is not None:

@@ -1,0 +1,1 @@
+"""Paths and their cross-validation. This layer sees whole estimators."""

@@ -1,0 +1,98 @@
+"""An estimator's fits along a series of strengths."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import clone
+from sklearn.utils import Bunch
+
+from .._estimators.base import LinearEstimator, progress
+from .._jit import Array
+from .._rules import as_weights, instance, integer
+
+ESTIMATOR = instance(LinearEstimator, "one of skprox's estimators")
+# The weakest value of a grid, as a share of the strongest.
+_SPAN = 1e-3
+
+
+class PathBunch(Bunch):
+    """A Bunch whose attribute `values` is its entry, not the method of a dict."""
+
+    @property
+    def values(self) -> Array:
+        return self["values"]
+
+
+def regularization_path(
+    estimator: Any,
+    X: Any,
+    y: ArrayLike,
+    *,
+    values: int | ArrayLike = 100,
+    sample_weight: ArrayLike | None = None,
+) -> Bunch:
+    """Fit `estimator` from a strong value of its first parameter to a weak one.
+
+    Each fit starts from the one before, and they share Gram matrices and
+    factorisations. Since the parameter is a number, "auto" leaves `standardize` and
+    `debias` as it does for any numeric `alpha`.
+
+    Parameters
+    ----------
+    estimator : skprox estimator
+        It is not changed.
+    X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+        The features.
+    y : array-like of shape (n_samples,) or (n_samples, n_targets)
+        The targets.
+    values : int or array-like, default=100
+        The values of `alpha` or `noise_std`. A count spaces them geometrically from
+        the value that just zeroes the fit to a thousandth of it.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How many times each row counts.
+
+    Returns
+    -------
+    Bunch
+        `values` in decreasing order, with the `coefs` and `intercepts` at each.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skprox import SpaRSARegressor, regularization_path
+    >>> X, y = load_diabetes(return_X_y=True)
+    >>> path = regularization_path(SpaRSARegressor(), X, y, values=5)
+    >>> (path.coefs != 0).sum(axis=1).tolist()
+    [0, 4, 7, 9, 10]
+    """
+    model = numeric(estimator)
+    path = model._path(X, y, sample_weight)
+    grid = make_grid(values, lambda: path)
+    with progress(model, len(grid)) as tick:
+        coefs, intercepts, converged = path.follow(grid, tick)
+    if not converged:
+        model._warn_unconverged()
+    return PathBunch(values=grid, coefs=coefs, intercepts=intercepts)
+
+
+def numeric(estimator: Any, **settings: Any) -> Any:
+    """Return a copy of `estimator` with `settings`, whose first parameter is a number."""
+    ESTIMATOR.check("estimator", estimator)
+    if estimator._strength in settings:
+        raise ValueError(
+            f"param_grid must not hold {estimator._strength}; give it as values."
+        )
+    model = clone(estimator).set_params(**clone(settings, safe=False))
+    setattr(model, model._strength, 1.0)
+    return model
+
+
+def make_grid(values: Any, path: Any) -> Array:
+    """Return decreasing strengths. `path()` is asked for the strongest if need be."""
+    if np.ndim(values) == 0:
+        integer(1).check("values", values)
+        return (path().strongest() or 1.0) * np.geomspace(1, _SPAN, values)
+    if not np.size(values):
+        raise ValueError("values must not be empty.")
+    return np.sort(as_weights("values", values, np.size(values), "fit"))[::-1].copy()

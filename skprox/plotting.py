@@ -1,0 +1,344 @@
+"""Plots of paths, searches, convergence and recovery. They need matplotlib."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from ._jit import Array
+from ._model_selection.path import regularization_path
+
+__all__ = [
+    "CoefficientDisplay",
+    "ConvergenceDisplay",
+    "PathDisplay",
+    "ValidationDisplay",
+]
+
+# The most features that a plot names.
+_NAMED = 10
+
+
+class _Display:
+    def _axes(self, ax: Any) -> Any:
+        if ax is None:
+            try:
+                import matplotlib.pyplot as plt
+            except ImportError as error:
+                message = "skprox.plotting needs matplotlib: install the plot extra."
+                raise ImportError(message) from error
+            ax = plt.subplots(figsize=(6, 3.8), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+        self.ax_, self.figure_ = ax, ax.figure
+        return ax
+
+
+def _strength_axis(ax: Any, name: str, values: Array) -> None:
+    if values.min() > 0:
+        ax.set_xscale("log")
+    elif values.any():
+        ax.set_xscale("symlog", linthresh=values[values > 0].min())
+    ax.set_xlabel(name)
+    ax.xaxis.set_inverted(True)
+
+
+class PathDisplay(_Display):
+    """Each coefficient against the strength. The largest are coloured and named.
+
+    Parameters
+    ----------
+    values : ndarray of shape (n_values,)
+        The strengths.
+    coefs : ndarray of shape (n_values, n_features) or (n_values, n_targets, n_features)
+        The coefficients. Several targets, or complex ones, are drawn as their norm.
+    name : str, default="alpha"
+        The strength's name.
+    feature_names : array-like of shape (n_features,), default=None
+        The features' names.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skprox import SpaRSARegressor
+    >>> from skprox.plotting import PathDisplay
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True)
+    >>> PathDisplay.from_estimator(SpaRSARegressor(), X, y).coefs.shape
+    (100, 10)
+    """
+
+    def __init__(
+        self,
+        values: Array,
+        coefs: Array,
+        *,
+        name: str = "alpha",
+        feature_names: Any = None,
+    ) -> None:
+        self.values, self.coefs = values, coefs
+        self.name, self.feature_names = name, feature_names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        X: Any,
+        y: ArrayLike,
+        *,
+        values: int | ArrayLike = 100,
+        sample_weight: ArrayLike | None = None,
+        ax: Any = None,
+    ) -> "PathDisplay":
+        """Compute :func:`~skprox.regularization_path`, and draw it on `ax`."""
+        path = regularization_path(
+            estimator, X, y, values=values, sample_weight=sample_weight
+        )
+        names = getattr(X, "columns", None)
+        return cls(
+            path["values"], path.coefs, name=estimator._strength, feature_names=names
+        ).plot(ax)
+
+    def plot(self, ax: Any = None) -> "PathDisplay":
+        """Draw on `ax`, or on a new figure."""
+        ax, coefs = (
+            self._axes(ax),
+            self.coefs.reshape(len(self.values), -1, self.coefs.shape[-1]),
+        )
+        signed = coefs.shape[1] == 1 and not np.iscomplexobj(coefs)
+        curves = coefs[:, 0] if signed else np.linalg.norm(coefs, axis=1)
+        sizes = np.abs(curves).mean(axis=0)
+        order = np.argsort(-sizes)[: np.count_nonzero(sizes)]
+        ax.plot(self.values, curves[:, order[_NAMED:]], color="0.8", linewidth=0.6)
+        for j in sorted(order[:_NAMED], key=lambda j: -curves[-1, j]):
+            label = f"x{j}" if self.feature_names is None else self.feature_names[j]
+            ax.plot(self.values, curves[:, j], label=str(label))
+        _strength_axis(ax, self.name, self.values)
+        ax.set_ylabel("coefficient" if signed else "norm of the coefficients")
+        if len(order):
+            ax.legend(
+                loc="center left",
+                bbox_to_anchor=(1, 0.5),
+                frameon=False,
+                fontsize="small",
+            )
+        return self
+
+
+class ValidationDisplay(_Display):
+    """A search's mean test score, with a band of one standard error, and its choice.
+
+    Parameters
+    ----------
+    search : PathCV
+        A fitted search. Each combination of its `param_grid` gets a curve.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skprox import PathCV, SpaRSARegressor
+    >>> from skprox.plotting import ValidationDisplay
+    >>> search = PathCV(SpaRSARegressor()).fit(*load_diabetes(return_X_y=True))
+    >>> ValidationDisplay.from_estimator(search).ax_.get_xlabel()
+    'alpha'
+    """
+
+    def __init__(self, search: Any) -> None:
+        self.search = search
+
+    @classmethod
+    def from_estimator(cls, search: Any, *, ax: Any = None) -> "ValidationDisplay":
+        """Draw the fitted :class:`~skprox.PathCV` `search` on `ax`."""
+        check_is_fitted(search, "cv_results_")
+        return cls(search).plot(ax)
+
+    def plot(self, ax: Any = None) -> "ValidationDisplay":
+        """Draw on `ax`, or on a new figure."""
+        ax, search = self._axes(ax), self.search
+        table, name = search.cv_results_, search.estimator._strength
+        values = np.asarray(table[f"param_{name}"], float)
+        errors = table["std_test_score"] / np.sqrt(max(search.n_splits_ - 1, 1))
+        n_values = np.size(search.values) if np.ndim(search.values) else search.values
+        for rows in np.arange(len(values)).reshape(-1, n_values):
+            others = {k: v for k, v in table["params"][rows[0]].items() if k != name}
+            label = (
+                ", ".join(f"{k}={v}" for k, v in others.items())
+                or "mean ± standard error"
+            )
+            mean, error = table["mean_test_score"][rows], errors[rows]
+            (line,) = ax.plot(values[rows], mean, label=label)
+            ax.fill_between(
+                values[rows],
+                mean - error,
+                mean + error,
+                color=line.get_color(),
+                alpha=0.15,
+                linewidth=0,
+            )
+        chosen = search.best_params_[name]
+        ax.plot(chosen, search.best_score_, "ko", label=f"chosen: {chosen:.3g}")
+        _strength_axis(ax, name, values)
+        ax.set_ylabel(
+            search.scoring if isinstance(search.scoring, str) else "test score"
+        )
+        ax.legend(frameon=False, fontsize="small")
+        return self
+
+
+class ConvergenceDisplay(_Display):
+    """One column of a fit's `history_` against the iteration.
+
+    Parameters
+    ----------
+    history : dict of ndarray
+        A fitted estimator's `history_`.
+    quantity : str, default=None
+        The column to draw. None is the first. An "objective" is drawn as its excess
+        over its least value.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skprox import IPPRegressor
+    >>> from skprox.plotting import ConvergenceDisplay
+    >>> model = IPPRegressor().fit(*load_diabetes(return_X_y=True))
+    >>> ConvergenceDisplay.from_estimator(model, quantity="distance").ax_.get_ylabel()
+    'distance'
+    """
+
+    def __init__(self, history: dict[str, Any], *, quantity: str | None = None) -> None:
+        self.history, self.quantity = history, quantity
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, *, quantity: str | None = None, ax: Any = None
+    ) -> "ConvergenceDisplay":
+        """Draw `quantity` from the history of the fitted `estimator` on `ax`."""
+        check_is_fitted(estimator)
+        history = getattr(estimator, "best_estimator_", estimator).history_
+        return cls(history, quantity=quantity).plot(ax)
+
+    def plot(self, ax: Any = None) -> "ConvergenceDisplay":
+        """Draw on `ax`, or on a new figure."""
+        name = self.quantity or next(iter(self.history))
+        if name not in self.history:
+            raise ValueError(
+                f"quantity must be one of {list(self.history)}; got {name!r}."
+            )
+        ax, columns, logarithmic = self._axes(ax), self.history[name], False
+        for column in columns if isinstance(columns, list) else [columns]:
+            column = column - column.min() if name == "objective" else column
+            if name != "n_nonzero" and (column > 0).any():
+                column, logarithmic = np.where(column > 0, column, np.nan), True
+            ax.plot(
+                np.arange(1, len(column) + 1), column, marker="." * (len(column) < 50)
+            )
+        ax.set_yscale("log" if logarithmic else "linear")
+        ax.xaxis.get_major_locator().set_params(integer=True)
+        labels = {
+            "objective": "objective above its least value",
+            "n_nonzero": "nonzeros",
+        }
+        ax.set(xlabel="iteration", ylabel=labels.get(name, name))
+        return self
+
+
+class CoefficientDisplay(_Display):
+    """The fitted coefficients, and the true ones where they are known.
+
+    Parameters
+    ----------
+    coef : ndarray of shape (n_features,) or (n_targets, n_features)
+        The fitted coefficients. Several targets, or complex ones, are drawn as
+        their norm.
+    true_coef : array-like of the same shape, default=None
+        The truth.
+    feature_names : array-like of shape (n_features,), default=None
+        With names, only the features that either vector uses are drawn.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+
+    Examples
+    --------
+    >>> from skprox import IPPRegressor
+    >>> from skprox.datasets import make_sparse_recovery
+    >>> from skprox.plotting import CoefficientDisplay
+    >>> X, y, coef = make_sparse_recovery(random_state=0)
+    >>> display = CoefficientDisplay.from_estimator(IPPRegressor().fit(X, y), coef)
+    """
+
+    def __init__(
+        self,
+        coef: Array,
+        true_coef: ArrayLike | None = None,
+        *,
+        feature_names: Any = None,
+    ) -> None:
+        self.coef, self.true_coef, self.feature_names = coef, true_coef, feature_names
+
+    @classmethod
+    def from_estimator(
+        cls, estimator: Any, true_coef: ArrayLike | None = None, *, ax: Any = None
+    ) -> "CoefficientDisplay":
+        """Draw the coefficients of the fitted `estimator`, and `true_coef`, on `ax`."""
+        check_is_fitted(estimator, "coef_")
+        names = getattr(estimator, "feature_names_in_", None)
+        return cls(estimator.coef_, true_coef, feature_names=names).plot(ax)
+
+    def plot(self, ax: Any = None) -> "CoefficientDisplay":
+        """Draw on `ax`, or on a new figure."""
+        coef = np.atleast_2d(self.coef)
+        truth = 0 * coef if self.true_coef is None else np.atleast_2d(self.true_coef)
+        if truth.shape != coef.shape:
+            raise ValueError(
+                f"true_coef must have the shape of coef_, {self.coef.shape}."
+            )
+        signed = len(coef) == 1 and not (
+            np.iscomplexobj(coef) or np.iscomplexobj(truth)
+        )
+        found, true = (
+            c[0] if signed else np.linalg.norm(c, axis=0) for c in (coef, truth)
+        )
+        ax, used = self._axes(ax), np.flatnonzero((found != 0) | (true != 0))
+        if self.feature_names is not None and len(used) <= 4 * _NAMED:
+            found, true = found[used], true[used]
+            names = np.asarray(self.feature_names)[used]
+            ax.set_xticks(
+                range(len(used)), names, rotation=45, ha="right", rotation_mode="anchor"
+            )
+        else:
+            ax.set(xlabel="feature", xlim=(-0.02 * len(found) - 0.5, 1.02 * len(found)))
+        ax.axhline(0, color="0.6", linewidth=0.6)
+        places = np.flatnonzero(found)
+        ax.vlines(places, 0, found[places], linewidth=0.8)
+        ax.plot(places, found[places], "o", markersize=3.5, label="fitted")
+        if self.true_coef is not None:
+            ax.plot(
+                np.flatnonzero(true),
+                true[true != 0],
+                "ko",
+                fillstyle="none",
+                markersize=7,
+                markeredgewidth=0.7,
+                label="true",
+            )
+            ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+        ax.set_ylabel("coefficient" if signed else "norm of the coefficients")
+        return self

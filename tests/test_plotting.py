@@ -1,0 +1,62 @@
+"""The plots draw the data that they are given, and the notebook runs."""
+
+from pathlib import Path
+
+import nbformat
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from nbclient import NotebookClient
+from numpy.testing import assert_array_equal
+from sklearn.datasets import load_diabetes
+
+from skprox import PathCV, SpaRSARegressor, plotting
+
+X, y = load_diabetes(return_X_y=True, as_frame=True)
+
+
+@pytest.fixture
+def ax():
+    return Figure().subplots()
+
+
+def test_path(ax):
+    display = plotting.PathDisplay.from_estimator(
+        SpaRSARegressor(), X, y, values=9, ax=ax
+    )
+    lines = {line.get_label(): line.get_ydata() for line in ax.lines}
+    assert display.ax_ is ax
+    assert_array_equal(lines["bmi"], display.coefs[:, 2])
+
+
+def test_validation(ax):
+    search = PathCV(
+        SpaRSARegressor(), values=9, param_grid={"positive": [False, True]}
+    ).fit(X, y)
+    plotting.ValidationDisplay.from_estimator(search, ax=ax)
+    assert ax.lines[1].get_label() == "positive=True"
+    assert_array_equal(
+        ax.lines[1].get_ydata(), search.cv_results_["mean_test_score"][9:]
+    )
+    assert len(ax.collections) == 2
+
+
+def test_convergence(ax):
+    model = SpaRSARegressor(0.01).fit(X, np.c_[y, -y])
+    plotting.ConvergenceDisplay.from_estimator(model, quantity="n_nonzero", ax=ax)
+    assert_array_equal(ax.lines[1].get_ydata(), model.history_["n_nonzero"][1])
+    with pytest.raises(ValueError, match="quantity"):
+        plotting.ConvergenceDisplay.from_estimator(model, quantity="speed", ax=ax)
+
+
+def test_coefficients(ax):
+    model = SpaRSARegressor(1.5).fit(X, y)
+    plotting.CoefficientDisplay.from_estimator(model, np.eye(10)[0], ax=ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["age", "bmi", "s5"]
+    assert_array_equal(ax.lines[1].get_ydata(), model.coef_[[2, 8]])
+
+
+def test_the_notebook_runs():
+    path = Path(__file__).parent.parent / "examples" / "model_selection.ipynb"
+    notebook = NotebookClient(nbformat.read(path, 4), timeout=240).execute()
+    assert "LassoCV" in notebook.cells[-2].outputs[0].data["text/plain"]
