@@ -38,7 +38,7 @@ def _search(fit, error, target, tolerances, pipe):
     pipe.send(min(times))
 
 
-def time_to_accuracy(fit, error, target=1e-6, limit=5.0, tolerances=TOLERANCES):
+def time_to_accuracy(fit, error, target=1e-6, limit=2.5, tolerances=TOLERANCES):
     """Time ``fit(tol)`` at the loosest `tol` that brings `error` under `target`.
 
     The fits run in a child process. Return infinity if one takes over `limit` seconds.

@@ -29,7 +29,13 @@ def main():
     gaps = []
     for name, load in TABLES.items():
         X, y = load()
-        base = scores(make_pipeline(StandardScaler(), LassoCV()), X, y)
+        base = scores(
+            make_pipeline(
+                StandardScaler(), LassoCV(tol=1e-3 if X.size > 10**5 else 1e-4)
+            ),
+            X,
+            y,
+        )
         gaps.append([scores(model, X, y) - base for model in MODELS.values()])
         row(
             name, X.shape, f"{base.mean():.3f}", *(f"{g.mean():+.3f}" for g in gaps[-1])

@@ -8,8 +8,8 @@ from sklearn.linear_model import Lasso
 
 from skprox import SpaRSARegressor
 
-from .common import geometric_mean, ms, row, time_to_accuracy
-from .problems import LASSO
+from .common import best_time, geometric_mean, ms, row, time_to_accuracy
+from .problems import HELD_OUT, LASSO
 
 SOLVERS = {
     "skprox": lambda **kw: SpaRSARegressor(**kw),
@@ -39,17 +39,32 @@ def time_solver(name, X, y, alpha):
     )
 
 
+def passes(X, y, alpha):
+    """Return a fit's time in units of one product with X."""
+    X = X if sparse.issparse(X) else np.asfortranarray(X)
+    model = SpaRSARegressor(alpha, fit_intercept=False).fit(X, y)
+    return round(best_time(lambda: model.fit(X, y)) / best_time(lambda: X.T @ y))
+
+
 def compare(problems):
-    row("problem", *SOLVERS, "speed-up")
+    small = np.asfortranarray(np.random.default_rng(0).standard_normal((20, 200)))
+    for X in (small, sparse.csc_matrix(small)):  # so that no child process compiles
+        SOLVERS["skglm"](alpha=0.01, fit_intercept=False).fit(X, small[:, 0])
+    row("problem", *SOLVERS, "speed-up", "passes")
     ratios = []
     for name, make in problems.items():
         X, y, fraction = make()
         alpha = fraction * np.abs(X.T @ y).max() / len(y)
         ours, *peers = (time_solver(solver, X, y, alpha) for solver in SOLVERS)
         ratios.append(min(peers) / ours)
-        row(name, *map(ms, [ours, *peers]), f"{ratios[-1]:.1f}")
+        row(name, *map(ms, [ours, *peers]), f"{ratios[-1]:.1f}", passes(X, y, alpha))
     print(f"geometric mean of the speed-ups: {geometric_mean(ratios):.1f}")
+
+
+def held_out():
+    compare(HELD_OUT)
 
 
 def main():
     compare(LASSO)
+    held_out()

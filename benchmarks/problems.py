@@ -2,8 +2,11 @@
 
 import numpy as np
 from scipy import sparse
+from sklearn.preprocessing import scale
 
 from skprox.datasets import make_sparse_recovery
+
+from .tables import TABLES
 
 
 def _spikes(seed):
@@ -61,4 +64,22 @@ LASSO = {
     "correlated": correlated,
     "tall": tall,
     "sparse": skewed_sparse,
+}
+
+
+def table(name, fraction):
+    X, y = TABLES[name]()
+    return scale(X), y - y.mean(), fraction
+
+
+# Problems on which nothing was tuned.
+HELD_OUT = {
+    "2000 x 6000, corr. 0.3": lambda: correlated(11, (2000, 6000), 100, 0.3, 0.05),
+    "300 x 2000, corr. 0.9": lambda: correlated(12, (300, 2000), 30, 0.9, 0.01),
+    "5000 x 1000, one factor": lambda: tall(13, (5000, 1000), 80, 1.0, 0.005),
+    "sparse 20000 x 30000": lambda: skewed_sparse(14, (20_000, 30_000), 600_000, 0.02),
+    "diabetes": lambda: table("diabetes", 0.01),
+    "meats": lambda: table("meats", 0.001),
+    "ames": lambda: table("ames", 0.01),
+    "NCI60": lambda: table("NCI60", 0.05),
 }

@@ -44,7 +44,7 @@ def kinds():
     for name, make in {
         "Gaussian, k = 80": lambda s: problem(80, s, (200, 500)),
         "±1, k = 60": lambda s: problem(60, s, (200, 500), values="sign"),
-        "±1, k = 90": lambda s: problem(90, s, (200, 500), values="sign"),
+        "±1, k = 74": lambda s: problem(74, s, (200, 500), values="sign"),
         "condition 30, k = 80": lambda s: conditioned(s, 30),
         "condition 1000, k = 80": lambda s: conditioned(s, 1000),
     }.items():

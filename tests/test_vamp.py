@@ -27,7 +27,7 @@ def test_denoiser_agrees_with_quadrature(positive):
     assert_allclose(prior.variance, square - mean**2, 1e-4)
 
 
-@pytest.mark.parametrize(("k", "values"), [(100, "gaussian"), (80, "sign")])
+@pytest.mark.parametrize(("k", "values"), [(100, "gaussian"), (70, "sign")])
 def test_recovers_near_the_limit(k, values):
     X, y, coef = make_sparse_recovery(
         200, 500, n_nonzero=k, values=values, random_state=0

@@ -134,7 +134,7 @@ class Operator:
 
 
 class OperatorDesign(Design):
-    """A design of products alone. Its columns' norms are estimates, unless scaled."""
+    """A design of products alone. Its columns' norms are rough guides, unless scaled."""
 
     has_columns = False
     max_spectrum = 512
@@ -165,7 +165,9 @@ class OperatorDesign(Design):
         # Differences no larger than the estimates' own scatter are not real.
         if live.any() and np.var(np.log(squares[live])) < 4 / _PROBES:
             return np.asarray(live * squares[live].mean())
-        return squares
+        # Steps scaled by the full spread overshoot along columns that a blur weakens.
+        tempered = squares**0.4
+        return np.asarray(tempered * (squares.sum() / (tempered.sum() or 1.0)))
 
     def _exact_squares(self) -> Array:
         n, p = self.shape

@@ -190,9 +190,6 @@ class DZAPRegressor(Regressor):
     def _share(self, problem: Problem) -> None:
         share_projection(problem)
 
-    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
-        raise AssertionError("noise_std is always a number")
-
     def _debiased(self, problem: Problem, penalty: Bound, result: Result) -> Array:
         return result.coef
 

@@ -14,9 +14,10 @@ from .._design.build import make_problem
 from .._design.least_squares import least_squares
 from .._design.problem import Problem
 from .._jit import Array
-from .._solvers.pieces import refit_pieces
+from .._solvers.pieces import refit_pieces, walk_pieces
 from .._solvers.result import Result, Tick, no_tick
-from .._solvers.selection import strongest
+from .._solvers.selection import Selector, strongest
+from .._solvers.walk import walk
 from ..penalties._bound import Bound, PiecewiseBound, weighted_l1
 from .base import LinearEstimator, Path, progress, transaction
 from .validation import check_features, check_sample_weight, check_targets, match_types
@@ -35,7 +36,7 @@ class Layout(NamedTuple):
 
 
 class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
-    """A sparse linear regressor. A subclass supplies `_solver` and `_choose`."""
+    """A sparse linear regressor. A subclass supplies `_solver`."""
 
     debias: bool | str
 
@@ -43,9 +44,13 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator, ABC):
     def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
         """Return a solver, which may keep work from one call to the next."""
 
-    @abstractmethod
     def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
         """Solve at a strength chosen from the data, and report it among the extras."""
+        solve = self._solver(problem, penalty, tick)
+        if isinstance(penalty, PiecewiseBound):
+            return walk_pieces(problem, penalty, solve)
+        selector = Selector(problem, penalty, thorough=not penalty.convex)
+        return walk(selector, solve, self._strongest(problem, penalty))
 
     def _bind_penalty(self, n_features: int) -> Bound:
         """Return the penalty, and check the parameters that depend on the width."""

@@ -8,14 +8,11 @@ from numpy.typing import ArrayLike
 from .._design.problem import Problem
 from .._jit import Array
 from .._rules import AUTO, BOOL, Rule
-from .._solvers.pieces import walk_pieces
-from .._solvers.result import Result, Tick
-from .._solvers.selection import Selector
+from .._solvers.result import Tick
 from .._solvers.sweep import can_sweep, sweep
-from .._solvers.walk import walk
 from .._solvers.working_set import make_solver
 from ..penalties import Penalty
-from ..penalties._bound import Bound, PiecewiseBound
+from ..penalties._bound import Bound
 from .docs import with_shared_docs
 from .regressor import Regressor, Solve
 from .sparsa_parameters import SPARSA_RULES, STOP_RULE, bind_penalty, sparsa_options
@@ -175,13 +172,6 @@ class SpaRSARegressor(Regressor):
         return lambda alpha, start: solver.solve(
             penalty, alpha * ratio, start, ridge=alpha * (1 - ratio)
         )
-
-    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
-        if isinstance(penalty, PiecewiseBound):
-            return walk_pieces(problem, penalty, self._solver(problem, penalty, tick))
-        selector = Selector(problem, penalty, thorough=not penalty.convex)
-        solve = self._solver(problem, penalty, tick)
-        return walk(selector, solve, self._strongest(problem, penalty))
 
     def _strongest(self, problem: Problem, penalty: Bound) -> float:
         return super()._strongest(problem, penalty) / max(self.l1_ratio, 1e-3)

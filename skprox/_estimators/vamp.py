@@ -37,7 +37,7 @@ class VAMPRegressor(Regressor):
         "mean" is the dense posterior mean.
     max_iter : int, default=1000
         The most iterations.
-    tol : float, default=1e-5
+    tol : float, default=1e-4
         The run ends at a relative change this small.
     {parameters}
 
@@ -87,7 +87,7 @@ class VAMPRegressor(Regressor):
         standardize: bool | str = "auto",
         positive: bool = False,
         max_iter: int = 1000,
-        tol: float = 1e-5,
+        tol: float = 1e-4,
         warm_start: bool = False,
         allow_complex: bool = False,
         n_jobs: int | None = None,

@@ -17,7 +17,7 @@ _MAX_WORK = 5e8
 # Steps on sparse columns after which a Gram matrix and its exact solves may pay off.
 _PATIENCE = 100
 # An exact solve of fewer multiply-adds than this costs less than calling it.
-_FREE_WORK = 2e5
+_FREE_WORK = 3e5
 
 
 def descend_block(
@@ -49,7 +49,8 @@ def descend_block(
         exact = solvable and block.has_gram
         price = _price(newton, coef, drops) if exact else _PATIENCE
         step_work = coef.size * (coef.shape[1] + 200) if block.has_gram else 1
-        burst = max(min(price - owed, 12 + spent, int(_MAX_WORK / step_work)), 2)
+        look = max(12 + spent, int(_FREE_WORK / step_work) * block.has_gram)
+        burst = max(min(price - owed, look, int(_MAX_WORK / step_work)), 2)
         if rules.stop == paper.SUPPORT:
             burst = max(burst, 2 * paper.CALM)
         history = np.empty((2, min(burst, trace.left)))

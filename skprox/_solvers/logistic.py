@@ -195,7 +195,7 @@ class LogisticSolver:
             penalty = penalty.restrict(features)
         options = replace(self.options, tol=accuracy, max_iter=10_000, tick=no_tick)
 
-        for caution in (1, 2, 8, math.inf):
+        for caution in (1, 2, *8.0 ** np.arange(1, 15)):
             stiffness = np.minimum(caution * curvature, bound)
             weights, response = (
                 self.shares * stiffness,
@@ -223,6 +223,8 @@ class LogisticSolver:
             trial_value = self._objective(trial, alpha, ridge)
             if trial_value <= value * (1 + 1e-13):
                 return trial, trial_value, result.converged
+            if stiffness.min() == bound:  # even the majoriser cannot improve
+                break
         return fit, value, True
 
     def _model(

@@ -19,6 +19,9 @@ from . import sparsa_rules as paper
 from .result import Result, Tick, Trace, no_tick
 from .sparsa_rules import Move, Rules, Terms
 
+# A stage of continuation ends once a step changes the objective by this share.
+_STAGE = 1e-3
+
 
 @dataclass(frozen=True)
 class Options:
@@ -164,7 +167,7 @@ class PlainSolver:
         objective = make_objective(design, penalty, alpha, ridge)
         trace = Trace(options.max_iter, options.tick)
         final = options.rules(penalty)
-        rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, 1e-4))
+        rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, _STAGE))
         gradient = (
             design.rmatvec(design.matvec(start) - y)
             if start.any()

@@ -21,7 +21,7 @@ from .vamp_prior import Prior
 # The run ends after this many iterations in which the held-out error has not fallen.
 _PATIENCE = 40
 # A held-out error below this share of y's mean square may mark an exact fit.
-_SUCCESS = 1e-3
+_SUCCESS, _NEAR_MISS = 1e-3, 0.1
 
 
 @dataclass(frozen=True)
@@ -70,12 +70,24 @@ class VAMPSolver:
 
         prior = self._prior(start, discrete=False)
         best, converged = self._run(prior, noise_std, selector, trace)
-        hard = best.error > _SUCCESS * self.power and self.rows < len(self.live)
-        if hard and converged and prior.shifts and not selector.exact:
+        retries: list[tuple[bool, float | None]] = []
+        if (
+            converged
+            and best.error > _SUCCESS * self.power
+            and self.rows < len(self.live)
+        ):
+            # A learned noise can soak up the last errors, and stall an exact recovery.
+            if noise_std is None and best.error < _NEAR_MISS * self.power:
+                retries.append((False, 0.0))
             # Values from a few levels, such as ±1, can be found from fewer rows.
+            if prior.shifts:
+                retries.append((True, noise_std))
+        for discrete, noise in retries:
+            if selector.exact:
+                break
             again = Trace(options.max_iter, options.tick)
             other, done = self._run(
-                self._prior(start, discrete=True), noise_std, selector, again
+                self._prior(start, discrete), noise, selector, again
             )
             if selector.exact or other.error < best.error / 2:
                 best, converged, trace = other, done, again

@@ -28,12 +28,13 @@ class Prior:
         self.shifts = not positive and like.dtype.kind == "f" and n_components > 1
         spread = np.linspace(-1, 1, n_components) * (n_components > 1)
         self.means = (
-            (1.1 if discrete else 0.8) * math.sqrt(power) * spread * self.shifts
+            (1.0 if discrete else 0.8) * math.sqrt(power) * spread * self.shifts
         )
         self.variances = power * (
-            (0.1 if discrete else 0.6) + 0 * spread if self.shifts else 3.0**spread
+            (0.03 if discrete else 0.6) + 0 * spread if self.shifts else 3.0**spread
         )
-        self.weights = np.full(n_components, density / n_components)
+        shares = 0.02 + spread**2 if discrete else np.ones(n_components)
+        self.weights = density * shares / shares.sum()
         # Each first value counts as this many observations.
         self._count = 0.2 if discrete else min(len(like) / 50, 20.0)
         self._first = self.weights, self.variances

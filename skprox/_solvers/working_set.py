@@ -28,6 +28,7 @@ from .sparsa_rules import Rules
 _GROWTH, _MIN_GROWTH = 0.7, 100
 # The tolerance of a round that is not the last.
 _ROUGH = 1e-2
+_TINY = 32
 
 
 class WorkingSetSolver:
@@ -41,7 +42,7 @@ class WorkingSetSolver:
         self.options = options
         self.block = Block(problem)
         self.newton = Newton()
-        self._ridge = np.empty(0)
+        self._last: tuple[Objective, float] | None = None
         # The latest point, at which the loss's gradient (without ridge) is known.
         self._coef = problem.zeros()
         self._gradient: Array | None = None
@@ -52,11 +53,8 @@ class WorkingSetSolver:
         """Minimise the objective from `start`."""
         assert isinstance(penalty, CompiledBound)
         options, block = self.options, self.block
-        objective = make_objective(self.problem.design, penalty, alpha, ridge)
+        objective = self._objective(penalty, alpha, ridge)
         alpha = objective.alpha
-        if not np.array_equal(objective.ridge, self._ridge):
-            self.newton.reset()
-        self._ridge = objective.ridge
         trace = Trace(options.max_iter, options.tick)
         final = options.rules(penalty)
         rough = final._replace(
@@ -87,11 +85,24 @@ class WorkingSetSolver:
                 tight = False
                 break
             level = options.next_level(level, float(pull.max()), alpha)
+            if penalty.convex and len(penalty.units) <= _TINY:
+                level = alpha  # a round would cost more than the steps that it saves
             caught_up = self._grow(penalty, pull, level, needed, held)
             rules = final if level == alpha and caught_up else rough
             point = self._descend(objective._replace(alpha=level), point, rules, trace)
             tight = rules is final and point.converged
         return finish(self.problem, objective, point, tight, trace)
+
+    def _objective(self, penalty: Bound, alpha: float, ridge: float) -> Objective:
+        """Return the objective, and forget a factorisation that it outdates."""
+        last, last_ridge = self._last or (None, 0.0)
+        if last is not None and last.penalty is penalty and last_ridge == ridge:
+            return last._replace(alpha=float(alpha))
+        if ridge or last_ridge:
+            self.newton.reset()
+        objective = make_objective(self.problem.design, penalty, alpha, ridge)
+        self._last = objective, ridge
+        return objective
 
     def _gradient_at(self, coef: Array) -> Array:
         if not coef.any():

@@ -99,14 +99,23 @@ class ZAPSolver:
     def _static(
         self, noise_std: float, start: Array, trace: Trace
     ) -> tuple[Array, bool]:
-        selector, x = Selector(self.problem, self.l1), start.copy()
-        converged = self._anneal(x, np.zeros(x.shape[1], bool), noise_std, trace)
-        sizes = np.abs(x)
-        order = np.argsort(-sizes[0])[: int(_CROWDED * self.problem.dof)]
-        sparse = np.zeros_like(x)
-        sparse[0, order] = x[0, order] * (sizes[0, order] > 1e-3 * sizes.max())
-        selector.offer_ranked(x, x if len(order) == x.shape[1] else sparse)
+        selector = Selector(self.problem, self.l1)
+        converged = self._propose(selector, noise_std, start.copy(), trace)
+        if converged and not (noise_std or selector.exact):
+            # An exact projection amplifies noise where X is nearly singular.
+            converged = self._propose(selector, selector.noise, start.copy(), trace)
         return selector.best.coef, converged
+
+    def _propose(
+        self, selector: Selector, noise_std: float, x: Array, trace: Trace
+    ) -> bool:
+        converged = self._anneal(x, np.zeros(x.shape[1], bool), noise_std, trace)
+        sizes = np.abs(x[0])
+        largest = np.argsort(-sizes)[: int(_CROWDED * self.problem.dof)]
+        sparse = np.zeros_like(x)
+        sparse[0, largest] = sizes[largest] > 1e-3 * sizes.max()
+        selector.offer_ranked(x, x if len(largest) == len(sizes) else sparse)
+        return converged
 
     def _anneal(self, x: Array, known: Array, noise_std: float, trace: Trace) -> bool:
         options = self.options

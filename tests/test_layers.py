@@ -1,0 +1,36 @@
+"""Imports follow the layers."""
+
+import ast
+from pathlib import Path
+
+import pytest
+
+import skprox
+
+ROOT = Path(skprox.__file__).parent
+LAYERS = [
+    "_jit",
+    "_rules",
+    "_design",
+    "penalties",
+    "_solvers",
+    "_estimators",
+    "_model_selection",
+    "datasets",
+    "plotting",
+    "__init__",
+]
+
+
+@pytest.mark.parametrize(
+    "path", sorted(ROOT.rglob("*.py")), ids=lambda path: str(path.relative_to(ROOT))
+)
+def test_imports_point_down(path):
+    parts = path.relative_to(ROOT).with_suffix("").parts
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if not (isinstance(node, ast.ImportFrom) and node.module):
+            continue
+        top = node.module.split(".")[0]
+        if node.level == len(parts):
+            assert LAYERS.index(top) <= LAYERS.index(parts[0])
+        assert not (parts[0] in ("_design", "_solvers") and top == "sklearn")

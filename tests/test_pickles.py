@@ -1,0 +1,70 @@
+"""Estimators pickled by a release load, and predict what they did then.
+
+``python -m tests.test_pickles`` stores the present version's. Earlier files stay.
+"""
+
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import skprox
+from skprox import DZAPRegressor, PathCV, SpaRSAClassifier, SpaRSARegressor, penalties
+
+from .helpers import REGRESSORS, assert_close, noisy
+
+FOLDER = Path(__file__).parent / "pickles"
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::sklearn.exceptions.InconsistentVersionWarning"
+)
+
+
+def fitted():
+    X, y, _ = noisy(30, 40, k=3)
+    shapes = (
+        penalties.SCAD(),
+        penalties.SparseGroup(),
+        penalties.TotalVariation(),
+        penalties.SortedL1(np.linspace(0.5, 1, 40)),
+    )
+    models = [
+        *(cls().fit(X, y) for cls in REGRESSORS),
+        *(SpaRSARegressor(0.1, penalty=shape).fit(X, y) for shape in shapes),
+        DZAPRegressor().fit(X, y).partial_fit(X[:15], 1.1 * y[:15]),
+        SpaRSAClassifier().fit(X, y > 2),
+        PathCV(SpaRSARegressor(), values=5).fit(X, y),
+    ]
+    return X, y, models
+
+
+@pytest.mark.parametrize(
+    "path", sorted(FOLDER.glob("*.pickle")), ids=lambda path: path.stem
+)
+def test_stored_estimators(path):
+    X, y, models, predictions = pickle.loads(path.read_bytes())
+    for model, expected in zip(models, predictions):
+        assert_close(model.predict(X) * 1.0, expected * 1.0, 1e-12)
+        if isinstance(model, DZAPRegressor):
+            before = model.coef_
+            assert_close(model.partial_fit(X[15:], 1.1 * y[15:]).coef_, before, 0.2)
+
+
+def is_plain(value):
+    if isinstance(value, dict):
+        return all(map(is_plain, value.values()))
+    if isinstance(value, list | tuple):
+        return type(value) in (list, tuple) and all(map(is_plain, value))
+    if hasattr(value, "get_params"):
+        return is_plain(value.__getstate__())
+    return isinstance(value, np.ndarray | np.generic | str | int | float | None)
+
+
+def test_the_state_holds_only_arrays_and_plain_values():
+    assert all(map(is_plain, fitted()[2]))
+
+
+if __name__ == "__main__":
+    X, y, models = fitted()
+    with (FOLDER / f"{skprox.__version__}.pickle").open("xb") as file:
+        pickle.dump((X, y, models, [model.predict(X) for model in models]), file)
