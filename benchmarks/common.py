@@ -60,7 +60,7 @@ def time_to_accuracy(fit, error, target=1e-6, limit=2.5, tolerances=TOLERANCES):
 
 
 def time_limited(function, limit):
-    """Return what `function` does in a child process, or infinity after `limit` seconds."""
+    """Return a child process's result, or infinity after `limit` seconds."""
     context = multiprocessing.get_context("fork")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=lambda: sender.send(function()))

@@ -1,4 +1,4 @@
-"""IPP's recovery, speed, memory and accuracy under noise, and its paper's experiments."""
+"""IPP's recovery, speed, memory and accuracy, and its paper's experiments."""
 
 import tracemalloc
 

@@ -1,4 +1,4 @@
-"""Matrix-free problems: complex spikes, and deblurring against PyLops' FISTA and spgl1."""
+"""Matrix-free problems, against PyLops' FISTA and spgl1."""
 
 import warnings
 

@@ -4,6 +4,8 @@ That gap is measured on the first fold's path. LassoCV gets the loosest `tol` th
 reaches it, and a Gram matrix on tall data. skprox runs at its default, 1e-6.
 """
 
+import warnings
+
 import numpy as np
 from scipy import sparse
 from sklearn.linear_model import LassoCV, lasso_path
@@ -52,6 +54,7 @@ def search(alphas, n_jobs=None):
 
 
 def main():
+    warnings.simplefilter("ignore")
     row("problem", "PathCV", "LassoCV", "speed-up")
     ratios = []
     for name, X, y, fraction in data():

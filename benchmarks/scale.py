@@ -1,4 +1,4 @@
-"""Growth on the SpaRSA paper's sparse problems, and a Dask fit beyond its workers' memory."""
+"""Growth on large sparse problems, and a Dask fit beyond its workers' memory."""
 
 import multiprocessing
 import os

@@ -1,4 +1,4 @@
-"""VAMP's recovery, speed and accuracy, and all the estimators on other kinds of problem."""
+"""VAMP's recovery, speed and accuracy, and every estimator on other problems."""
 
 import numpy as np
 

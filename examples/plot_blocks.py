@@ -2,7 +2,7 @@
 Block compressed sensing of a photograph
 ========================================
 
-Each 8 × 8 block, at half overlap, is measured 26 times. All the blocks share one matrix,
+Each 8 × 8 block, at half overlap, is measured 26 times. The blocks share one matrix,
 so they are the targets of one fit in the cosine basis. Blocks are compressible rather
 than sparse, so IPP keeps its own iterate, and stops early.
 """

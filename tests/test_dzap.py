@@ -1,4 +1,4 @@
-"""DZAP as a stream: accuracy, endurance, and what a bad frame or a pickle does to it."""
+"""DZAP as a stream: accuracy, endurance, bad frames and pickles."""
 
 import pickle
 

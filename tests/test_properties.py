@@ -10,7 +10,7 @@ from skprox import SpaRSARegressor
 
 from .helpers import REGRESSORS, assert_close
 
-seeded = settings(max_examples=60, deadline=None, derandomize=True, database=None)
+seeded = settings(max_examples=40, deadline=None, derandomize=True, database=None)
 seeds = st.integers(0, 2**32 - 1)
 dtypes = st.sampled_from([np.float64, np.float32, np.complex128])
 

@@ -1,4 +1,4 @@
-"""VAMP's denoiser against quadrature, its calibration, and its behaviour off the theory."""
+"""VAMP's denoiser against quadrature, its calibration, and unusual designs."""
 
 import numpy as np
 import pytest

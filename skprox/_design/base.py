@@ -145,7 +145,7 @@ class Design(ABC):
         return self._gram
 
     def row_gram(self) -> Array:
-        """Return the matrix ``H`` for which ``data @ H`` is ``matvec(rmatvec(data))``."""
+        """Return ``H``, for which ``data @ H`` is ``matvec(rmatvec(data))``."""
         blocks = self._identity(self.shape[0])
         return np.vstack([self.matvec(self.rmatvec(block)) for block in blocks])
 

@@ -1,4 +1,4 @@
-"""Row-chunked Dask arrays: compressed if tall, and multiplied on the cluster if wide."""
+"""Row-chunked Dask arrays: compressed if tall, multiplied on the cluster if wide."""
 
 from collections.abc import Callable
 from typing import Any
@@ -39,7 +39,7 @@ def _reduce(parts: list[Any], combine: Callable[[list[Array]], Array]) -> Array:
 
 
 def triangle(X: Any, y: Any, weights: Array | None) -> Array:
-    """Return, in one pass, the QR triangle of ``[1, X, y]`` under weights that sum to 1.
+    """Return the QR triangle of the weighted ``[1, X, y]``, in one pass.
 
     It is a Cholesky factor of the Gram matrix, without the loss of precision.
     """
@@ -52,7 +52,7 @@ def triangle(X: Any, y: Any, weights: Array | None) -> Array:
     aligned = [y] if weights is None else [y, np.sqrt(weights / weights.sum())[:, None]]
     return _reduce(
         _over_blocks(X, factor, *aligned),
-        lambda parts: np.linalg.qr(np.vstack(parts), mode="r"),
+        lambda parts: np.asarray(np.linalg.qr(np.vstack(parts), mode="r")),
     )
 
 
@@ -66,7 +66,7 @@ class DaskDesign(Design):
         self._kept: dict[int, Array] = {}
 
     def _dot(self, coef: Array) -> Array:
-        used, kept = np.flatnonzero(coef.any(axis=0)), self._kept
+        used, kept = np.flatnonzero(coef.any(axis=0)).tolist(), self._kept
         if all(j in kept for j in used):
             columns = np.reshape([kept[j] for j in used], (len(used), self.shape[0]))
             return np.asarray(coef[:, used] @ columns)

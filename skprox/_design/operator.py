@@ -109,7 +109,7 @@ class Operator:
             )  # a copy, which the operator may overwrite
         else:
             own = np.zeros((len(vectors), width), self._own)
-            np.add.at(own, (slice(None), given), vectors)
+            np.add.at(own.T, given, vectors.T)  # a row may be given twice
         try:
             if self._blocks and len(own) > 1:
                 out = np.array(getattr(self.operator, prefix + "matmat")(own.T)).T
@@ -134,7 +134,7 @@ class Operator:
 
 
 class OperatorDesign(Design):
-    """A design of products alone. Its columns' norms are rough guides, unless scaled."""
+    """A design of products alone. Unless scaled, its columns' norms are rough."""
 
     has_columns = False
     max_spectrum = 512

@@ -37,7 +37,7 @@ def decompose(design: Design) -> Spectrum:
     """Return the spectrum without its negligible values. The design keeps it."""
     if "spectrum" not in design.factors:
         values, left, right = _factors(design)
-        rough = None
+        rough: Array | None = None
         if right is not None and right.size >= _MIN_SINGLE:
             rough = right.astype(_single(right.dtype), order="F")
         design.factors["spectrum"] = Spectrum(values, left, right, len(values), rough)
@@ -102,7 +102,9 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
     n, p = design.shape
     tall = p <= n
     squares, vectors = np.linalg.eigh(design.gram if tall else design.row_gram())
-    first = np.count_nonzero(squares <= max(_LOST * squares[-1], 0.0))
+    # An operator's Gram matrix is only as precise as its products.
+    lost = _LOST if design.has_columns else max(_LOST, design.eps)
+    first = np.count_nonzero(squares <= max(lost * squares[-1], 0.0))
     values, vectors = np.sqrt(squares[first:]), vectors[:, first:]
     blurred = len(values) and squares[first] < _BLURRED * squares[-1]
     if blurred and isinstance(design, DenseDesign) and n * p <= _MAX_SVD:

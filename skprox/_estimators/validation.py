@@ -19,7 +19,7 @@ _FLOATS = (np.float64, np.float32)
 def check_features(
     estimator: Any, X: Any, *, reset: bool, allow_complex: bool = False
 ) -> Any:
-    """Return `X` as a contiguous or compressed array of floats. NaN is left for the caller.
+    """Return `X` in a form that the designs take. NaN is left for the caller.
 
     The feature names and count are stored on `estimator` if `reset`, else compared.
     """

@@ -77,7 +77,7 @@ def regularization_path(
 
 
 def numeric(estimator: Any, **settings: Any) -> Any:
-    """Return a copy of `estimator` with `settings`, whose first parameter is a number."""
+    """Return a copy of `estimator` with `settings`, and a numeric strength."""
     ESTIMATOR.check("estimator", estimator)
     if estimator._strength in settings:
         raise ValueError(

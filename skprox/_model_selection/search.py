@@ -35,7 +35,7 @@ def _classifies(search: "PathCV") -> bool:
 
 
 class PathCV(MetaEstimatorMixin, BaseEstimator):
-    """Choose an estimator's first parameter by cross-validation along warm-started paths.
+    """Choose a strength by cross-validation along warm-started paths.
 
     It gives the results of :class:`~sklearn.model_selection.GridSearchCV`, much
     sooner, and can also split a matrix-free `X`. See the
@@ -254,8 +254,8 @@ def _tabulate(
 ) -> dict[str, Any]:
     """Lay the folds out as `GridSearchCV` does."""
     n_values = len(folds[0].scores)
-    scores = np.array([fold.scores for fold in folds]).reshape(-1, n_splits, n_values)
-    scores = scores.swapaxes(0, 1).reshape(n_splits, -1)
+    by_path = np.array([fold.scores for fold in folds]).reshape(-1, n_splits, n_values)
+    scores: Array = by_path.swapaxes(0, 1).reshape(n_splits, -1)
     table: dict[str, Any] = {}
     for name in ("fit_time", "score_time"):
         times = (

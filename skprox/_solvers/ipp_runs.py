@@ -16,6 +16,7 @@ from ..penalties._kernels import Shape
 from ..penalties._scalar import LOG, SCAD
 from .ipp import Options, iterate
 from .result import Result, Trace
+from .rival import lasso_rival
 from .selection import Selector
 
 # The first threshold, in units of the largest entry of the first correction.
@@ -73,6 +74,8 @@ class IPPSolver:
                 result, found = solver._run(noise, problem.zeros(), selector)
                 if found is not None:
                     best, result.coef = result, found
+        if best.converged and (rival := lasso_rival(selector)):
+            selector.best, best.coef = rival, rival.coef
         best.extras["noise_std"] = selector.noise
         return best
 
@@ -112,7 +115,7 @@ class IPPSolver:
         found, checked, counts = None, math.inf, [0, 0, 0]
         for level in iterate(projection, penalty, radii, x, threshold, options):
             z, distance = level.z, float(level.distance.max())
-            count = np.count_nonzero(z)
+            count = int(np.count_nonzero(z))
             trace.record(threshold=level.threshold, distance=distance, n_nonzero=count)
             done = level.last or distance <= options.tol
             # Scoring a large support is dear, so it waits for the growth to pause.

@@ -140,10 +140,10 @@ class MixtureSolver:
             _kernels.prox(
                 fresh, 1.0, 1.0, self.reach, thresholds, options.positive, None, None
             )
-            count = np.count_nonzero(fresh)
-            # A complex threshold's divergence is less than 1 for each survivor.
-            slope = (count + np.sum(np.abs(fresh) / np.maximum(seen, 1e-300))) / 2
-            slope = slope if fresh.dtype.kind == "c" else count
+            slope: float = int(np.count_nonzero(fresh))
+            count = slope
+            if fresh.dtype.kind == "c":  # shrinking also damps changes of phase
+                slope = (count + np.sum(np.abs(fresh) / np.maximum(seen, 1e-300))) / 2
             blend = coef + damping * (fresh - coef)
             residual = problem.y - design.matvec(fresh)
             message = message + damping * (residual + slope / rows * message - message)

@@ -52,7 +52,7 @@ class MixtureRuns:
         return self._run(alpha, start, count)
 
     def choose(self) -> Result:
-        """Refine the best lasso. On wide data, then lower `alpha` with a larger guess."""
+        """Refine the best lasso. On wide data, also try a larger guess."""
         problem = self.problem
         selector = Selector(problem, self.l1, thorough=False)
         largest = strongest(problem, self.l1)

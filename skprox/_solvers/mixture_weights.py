@@ -75,7 +75,7 @@ def _refit(
     share: Array,
     weights: Array,
 ) -> tuple[float, float, float]:
-    """Update `share` and `weights`. Return the scales and the negative log-likelihood."""
+    """Update `share` and `weights`. Return the two scales, and the penalty."""
     odds = math.log((1 - prior) * large / (prior * small))
     contrast = 1 / small - 1 / large
     narrow = wide = narrow_sum = wide_sum = entropy = 0.0

@@ -19,7 +19,7 @@ _CALM, _ALARM = 1.5, 2.2
 def prune(
     problem: Problem, dense: Array, old: Array, positive: bool, usual: float
 ) -> tuple[Refit, float]:
-    """Return the best fit among the old support and the largest newcomers, and its score.
+    """Return the best fit among the old support and some newcomers, and its score.
 
     Features leave one at a time, the least useful first. Only newcomers pay for the
     search, so a small feature stays, while a stale one soon leaves.
@@ -61,7 +61,7 @@ def level(problem: Problem, support: Array, rss: float) -> float:
 def _eliminate(
     problem: Problem, features: Array, old: Array
 ) -> tuple[Array, float, float]:
-    """Return the best-scoring set met by dropping `features`, its score and its error."""
+    """Drop `features` in turn. Return the best set, its score and its error."""
     gram, correlation, _ = normal_equations(problem, features)
     inverse = np.linalg.inv(gram + np.diag(1e-11 * gram.diagonal().real))
     values = correlation[0] @ inverse
@@ -82,7 +82,7 @@ def _eliminate(
 def _drop_all(
     inverse: Array, values: Array, favour: Array, order: Array, errors: Array
 ) -> None:
-    """Fill `order` from its end with the features dropped, and `errors` with the cost."""
+    """Fill `order` backwards with the features dropped, and `errors` alongside."""
     size = len(values)
     for left in range(size - 1, -1, -1):
         drop, least = 0, np.inf

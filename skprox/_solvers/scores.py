@@ -84,13 +84,13 @@ class Judge:
     def _charge(self, k: Any) -> Any:
         """Return the gentle score's factor on the cost of the search.
 
-        At ``dof / (dof - k)`` it would cancel all that the best subset gains from noise.
+        At ``dof / (dof - k)`` it cancels what the best subset gains from noise.
         """
         share = np.minimum(k / max(self.dof, 1), _GENTLE_SHARE)
         return np.minimum(0.68 + self.thorough * share, 1.0) / (1 - share) ** self.doubt
 
     def _chance(self, k: int) -> float:
-        """Return what noise would gain in gentle score, beyond a true fit of size `k`."""
+        """Return what noise gains in gentle score, beyond a true fit of size `k`."""
         size = self.n_features / self.n_units
         degrees, left = self.copies * size, max(self.n_units - k / size, 1.0)
         spare = max(self.dof - k, 1) / self.dof

@@ -45,7 +45,8 @@ class Selector:
         return least_squares(self.problem, support, positive=positive, rough=rough)
 
     @property
-    def _score(self) -> Score:
+    def score(self) -> Score:
+        """The best fit's score."""
         return self.judge.score(*self._size, self.best.rss)
 
     @property
@@ -66,7 +67,7 @@ class Selector:
         return not self.exact and self.best.rss < self.null.rss / 2
 
     def offer_ranked(self, dense: Array, sparse: Array) -> bool:
-        """Offer the best run of the largest entries of `dense`, an estimate near `sparse`."""
+        """Offer the best run of the largest in `dense`, an estimate near `sparse`."""
         problem, design = self.problem, self.problem.design
         support = np.flatnonzero(sparse.any(axis=0))
         limit = min(int(1.5 * len(support)) + 20, int(MAX_SHARE * self.dof))
@@ -88,14 +89,14 @@ class Selector:
             return self.exact or self.offer(order) or found
         scores, better = self.judge.score(counts, counts, errors), False
         for last in sorted({scores.strict.argmin(), scores.gentle.argmin()}):
-            if self.judge.prefers(Score(*(part[last] for part in scores)), self._score):
+            if self.judge.prefers(Score(*(part[last] for part in scores)), self.score):
                 better |= self.offer(order[: last + 1])
         if len(support) == self.n_features:
             better |= self.offer(support)
         return self._complete() or better
 
     def _complete(self) -> bool:
-        """Look for an exact fit among the features that the best one's residual pulls."""
+        """Look for an exact fit among the features that the residual pulls on."""
         problem, design, fit = self.problem, self.problem.design, self.best
         room = min((self.dof - fit.rank) // 3, fit.rank // 2 + 10)
         if self.exact or fit.rss > min(self._tried, 1e-2 * self.null.rss) or room < 1:
@@ -123,7 +124,7 @@ class Selector:
         if np.count_nonzero(mask) >= self.problem.dof <= fit.rank:
             return False  # it interpolates
         score = self.judge.score(k, n_units, fit.rss)
-        if not self.judge.prefers(score, self._score):
+        if not self.judge.prefers(score, self.score):
             return False
         self.best, self._size = fit, (k, n_units)
         return True

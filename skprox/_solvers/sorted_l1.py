@@ -48,7 +48,7 @@ class SortedSolver:
         self._first: Array | None = None
 
     def solve(self, alpha: float, start: Array) -> Result:
-        """Start from the ℓ1 solution, and lighten the largest coefficients by rounds."""
+        """Start from the ℓ1 solution, and lighten the largest entries by rounds."""
         options, schedule = self.options, self.options.schedule
         trace = Trace(options.max_reweights + 1)
         weights = self.l1.weights
@@ -69,7 +69,7 @@ class SortedSolver:
             ]
             previous, weights = weights, schedule.weights(round, seen, n_top)
             fixed = np.array_equal(weights, previous) and not schedule.named("isd")
-            # Without exact solves a tight fit is dear, and only the last round needs one.
+            # Without exact solves a tight fit is dear; only the last round needs one.
             last = fixed or round == options.max_reweights
             if options.thresholding or np.isinf(weights[-1]):
                 penalty = Bound(SortedL1(weights), len(weights), options.positive)
@@ -111,7 +111,7 @@ class SortedSolver:
     def _assign(self, weights: Array, coef: Array) -> Array:
         """Weight the features by rank. Zeros rank by their pull, not their position."""
         sizes, design = np.abs(coef[0]), self.problem.design
-        if weights[min(np.count_nonzero(sizes), len(sizes) - 1)] < weights[-1]:
+        if weights[min(int(np.count_nonzero(sizes)), len(sizes) - 1)] < weights[-1]:
             pull = np.abs(design.rmatvec(self.problem.y - design.matvec(coef))[0])
             sizes = np.where(sizes > 0, sizes, pull - 2 * pull.max())
         return by_rank(sizes, weights)

@@ -74,7 +74,7 @@ def _sweep(
     spare: Array,
     out: Array,
 ) -> tuple[int, int]:
-    """Fill `out` while each solve succeeds. Return how many did, and the support's size."""
+    """Fill `out` while solves succeed. Return their number, and the support's size."""
     pull, downhill, work, no_ridge = spare[0], spare[1], spare[2], spare[3]
     size, noise = len(coef), 0.0
     for j in range(size):
@@ -82,7 +82,7 @@ def _sweep(
     gram_product(gram, coef, pull)
     for index, alpha in enumerate(alphas):
         for attempt in range(_MAX_ROUNDS + 1):
-            # Newcomers join once the present members have been solved for this strength.
+            # Newcomers join once the members have been solved for this strength.
             grown, optimal = count, True
             for j in range(size):
                 slope, threshold = correlation[j] - pull[j], alpha * weights[j]

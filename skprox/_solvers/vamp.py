@@ -15,6 +15,7 @@ from .._design.spectrum import Basis, decompose
 from .._jit import Array
 from ..penalties._bound import Bound
 from .result import Result, Tick, Trace
+from .rival import lasso_rival
 from .selection import Selector
 from .vamp_prior import Prior
 
@@ -37,7 +38,7 @@ class Options:
 
 
 class Posterior(NamedTuple):
-    """The live features' posterior, with the noise's variance and the held-out error."""
+    """The live features' posterior, the noise's variance and the held-out error."""
 
     mean: Array
     variance: Array
@@ -65,7 +66,8 @@ class VAMPSolver:
         trace = Trace(options.max_iter, options.tick)
         if not (problem.energy and len(self.squares)):
             trace.record(error=0.0, n_nonzero=0.0)
-            nothing = Posterior(*np.zeros((3, len(self.live))), 0.0, 0.0)
+            zeros = np.zeros(len(self.live))
+            nothing = Posterior(zeros, zeros, zeros, 0.0, 0.0)
             return self._result(trace, selector, nothing, True)
 
         prior = self._prior(start, discrete=False)
@@ -199,6 +201,8 @@ class VAMPSolver:
         problem, (mean, variance, proba, noise, _) = self.problem, posterior
         if not selector.exact and mean.any():
             self._offer(selector, posterior)
+        if self.options.sparse:
+            selector.best = lasso_rival(selector) or selector.best
         coef, (stds, probas) = problem.zeros(), np.zeros((2, problem.design.shape[1]))
         coef[0, self.live], stds[self.live], probas[self.live] = (
             mean,

@@ -44,8 +44,8 @@ class Prior:
             np.empty((5, n_components)),
         )
 
-    def denoise(self, noisy: Array, noise: float) -> float:
-        """Find the posterior given ``x + N(0, noise)``. Return EM's estimate of `noise`."""
+    def denoise(self, noisy: Array, noise: float) -> None:
+        """Find the posterior, given the coefficients plus ``N(0, noise)``."""
         self.mean, self.variance, self.proba = map(
             np.empty_like, (self.mean, self.variance, self.proba)
         )
@@ -63,8 +63,6 @@ class Prior:
             self._sums,
             self._parts,
         )
-        apart = noisy - self.mean
-        return float(np.vdot(apart, apart).real + self.variance.sum()) / len(noisy)
 
     def learn(self) -> None:
         """Take an EM step from the latest posterior."""

@@ -65,7 +65,7 @@ class ZAPSolver:
     def dynamic(
         self, noise_std: float, previous: Array, forecast: Array, usual: float
     ) -> Result:
-        """Recover a frame from the one before, its forecast, and the `usual` noise level."""
+        """Recover a frame from the last, its forecast, and the `usual` noise share."""
         problem, options = self.problem, self.options
         trace = Trace(options.max_iter, options.tick)
         known = energy_support(previous[0], options.energy) & (

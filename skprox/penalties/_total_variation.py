@@ -79,7 +79,7 @@ class TotalVariation(Penalty):
         return rows.reshape(len(rows), -1, shape[-1])
 
     def _flatten(self, picture: Array, threshold: float) -> Array:
-        """Alternate exact maps of the rows and the columns, with momentum in the dual."""
+        """Alternate exact maps of the rows and columns, with momentum in the dual."""
         if len(picture) == 1:
             return _prox_rows(picture, threshold)
         dual = ahead = np.zeros_like(picture)
