@@ -20,7 +20,7 @@ from .recovery import (
 )
 
 SEEDS = 40
-OMP = OrthogonalMatchingPursuit(tol=1e-12, fit_intercept=False)
+OMP = OrthogonalMatchingPursuit(n_nonzero_coefs=250, fit_intercept=False)
 
 
 def single_run(**settings):
@@ -35,34 +35,41 @@ def defaults():
         row(k, f"{len(exact)} of {SEEDS}", f"{decibels(exact.max()):.0f} dB")
 
 
+COUNTS = [120, 150, 180, 200, 220, 240]
+PANELS = {
+    "IPP and its peers": {
+        "IPPRegressor()": IPPRegressor(),
+        "skglm MCP path": MCPPath(),
+        "OMP": OMP,
+        "spgl1, 1500 steps": SPGL1(max_iter=1500),
+    },
+    "One run, by shrinkage": {
+        "SCAD": single_run(),
+        "SCAD, w = 0": single_run(w=0),
+        **{name: single_run(penalty=name) for name in ("l0", "lq", "log", "l1")},
+        **{name: single_run(penalty=name, a=25) for name in ("mcp", "capped_l1")},
+        "ImpISP": single_run(penalty="sl0"),
+    },
+}
+
+
+def curve(name, model):
+    found = []
+    for k in COUNTS:  # a method that has failed everywhere is not tried further
+        found.append(successes(model, k, SEEDS) if 0 not in found else 0)
+    row(name, *found)
+    return found
+
+
 def curves():
-    panels = {
-        "IPP and its peers": {
-            "IPPRegressor()": IPPRegressor(),
-            "skglm MCP path": MCPPath(),
-            "OMP": OMP,
-            "spgl1": SPGL1(),
-        },
-        "One run, by shrinkage": {
-            "SCAD": single_run(),
-            "SCAD, w = 0": single_run(w=0),
-            **{name: single_run(penalty=name) for name in ("l0", "lq", "log", "l1")},
-            **{name: single_run(penalty=name, a=25) for name in ("mcp", "capped_l1")},
-            "ImpISP": single_run(penalty="sl0"),
-        },
-    }
-    counts = [120, 150, 180, 200, 220, 240]
     figure, axes = plt.subplots(
-        1, 2, figsize=(9, 3.4), sharey=True, layout="constrained"
+        1, 2, figsize=(10, 3.3), sharey=True, layout="constrained"
     )
-    row("k", *counts)
-    for ax, (title, models) in zip(axes, panels.items()):
+    row("k", *COUNTS)
+    for ax, (title, models) in zip(axes, PANELS.items()):
         for name, model in models.items():
-            found = []
-            for k in counts:  # a method that has failed everywhere is not tried further
-                found.append(successes(model, k, SEEDS) if 0 not in found else 0)
-            row(name, *found)
-            ax.plot(counts, np.array(found) / SEEDS, "o-", markersize=3, label=name)
+            shares = np.array(curve(name, model)) / SEEDS
+            ax.plot(COUNTS, shares, "o-", markersize=3, label=name)
         ax.set(title=title, xlabel="nonzeros, of 1000 unknowns from 400 rows")
         ax.legend(fontsize=8, loc="center left", bbox_to_anchor=(1, 0.5))
     axes[0].set_ylabel("share recovered exactly")
@@ -109,7 +116,7 @@ def paper():
 
     row("Pareto q", "IPP", "OMP", "spgl1")
     for q in (0.3, 0.5, 0.7, 0.9):
-        models = single_run(debias=False, tol=1e-12), OMP, SPGL1()
+        models = single_run(debias=False, tol=1e-12), OMP, SPGL1(max_iter=1500)
         found = [errors(m, lambda s, q=q: compressible(q, s), 10) for m in models]
         row(q, *(f"{decibels(e).mean():.1f} dB" for e in found))
     row("columns", "noiseless", "noise 0.01")

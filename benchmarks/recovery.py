@@ -70,11 +70,14 @@ class MCPPath(BaseEstimator):
 class SPGL1(BaseEstimator):
     """Basis pursuit by spgl1."""
 
-    def __init__(self, tol=1e-6):
+    def __init__(self, tol=1e-6, max_iter=5000):
         self.tol = tol
+        self.max_iter = max_iter
 
     def fit(self, X, y):
         from spgl1 import spg_bp
 
-        self.coef_ = spg_bp(X, y, opt_tol=self.tol, bp_tol=self.tol, iter_lim=5000)[0]
+        self.coef_ = spg_bp(
+            X, y, opt_tol=self.tol, bp_tol=self.tol, iter_lim=self.max_iter
+        )[0]
         return self

@@ -39,6 +39,7 @@ def _sparse_fit(p):
 
 
 def growth():
+    """Run this first: a child process inherits its parent's peak memory."""
     row("features", "no intercept", "intercept", "peak memory")
     for p in (10**4, 10**5, 10**6):
         with multiprocessing.get_context("spawn").Pool(1) as pool:

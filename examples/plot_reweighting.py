@@ -2,7 +2,7 @@
 Two ways to stop penalising large coefficients
 ==============================================
 
-With 40 nonzeros and 100 measurements, basis pursuit fails. Sorted ℓ1 lightens the
+With 36 nonzeros and 100 measurements, basis pursuit fails. Sorted ℓ1 lightens the
 penalty by rank, and the Laplace mixture by a learned probability. Both recover the
 signal. The right column shows what each has learned.
 """
@@ -13,7 +13,7 @@ import numpy as np
 from skprox import LaplaceMixtureISTA, SortedL1Regressor
 from skprox.datasets import make_sparse_recovery
 
-X, y, coef = make_sparse_recovery(100, 256, n_nonzero=40, random_state=4)
+X, y, coef = make_sparse_recovery(100, 256, n_nonzero=36, random_state=0)
 models = {
     "basis pursuit": SortedL1Regressor(0, schedule="l1"),
     "sorted ℓ1": SortedL1Regressor(0, schedule="multilevel"),
