@@ -11,7 +11,7 @@ from .._design.problem import Problem
 from .._jit import Array
 
 # The most multiply-adds of a search.
-_MAX_WORK = 1e9
+_MAX_WORK = 3e8
 
 
 def find_newcomers(

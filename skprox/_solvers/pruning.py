@@ -10,9 +10,10 @@ from .scores import MAX_SHARE, log_choices
 
 # The share of the search's cost that a newcomer pays. A false one soon leaves again.
 _SEARCH = 0.85
-# Searches for newcomers: their width and depth, and the multiple of its usual level
-# that the residual must exceed. Losing the stream costs far more than the last one.
-_SEARCHES = (1, 3, 1.5), (30, 5, 2.2), (100, 8, 2.2), (600, 8, 3.0)
+# Searches for newcomers, as (width, depth). The first follows a residual above the
+# first multiple of its usual level, and the others one above the second.
+_SEARCHES = (1, 3), (30, 5), (100, 8)
+_CALM, _ALARM = 1.5, 2.2
 
 
 def prune(
@@ -35,8 +36,8 @@ def prune(
     chosen, score, rss = _eliminate(
         problem, features[design.squares[features] > 0], old
     )
-    for width, depth, alarm in _SEARCHES:
-        if level(problem, chosen, rss) <= usual * alarm:
+    for width, depth in _SEARCHES:
+        if level(problem, chosen, rss) <= usual * (_CALM if width == 1 else _ALARM):
             break
         # A wide search first forgets the weakest features, which may be false.
         kept = chosen[: len(chosen) - depth // 2 * (width > 50)]
