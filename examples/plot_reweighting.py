@@ -4,7 +4,7 @@ Two ways to stop penalising large coefficients
 
 With 36 nonzeros and 100 measurements, basis pursuit fails. Sorted ℓ1 lightens the
 penalty by rank, and the Laplace mixture by a learned probability, given a
-generous guess of the count. The right column shows what each has learned.
+guess of the count. The right column shows what each has learned.
 """
 
 import matplotlib.pyplot as plt
@@ -17,7 +17,7 @@ X, y, coef = make_sparse_recovery(100, 256, n_nonzero=36, random_state=0)
 models = {
     "basis pursuit": SortedL1Regressor(0, schedule="l1"),
     "sorted ℓ1": SortedL1Regressor(0, schedule="multilevel"),
-    "Laplace mixture": LaplaceMixtureISTA(k=42),
+    "Laplace mixture": LaplaceMixtureISTA(k=38),
 }
 
 figure, axes = plt.subplots(
