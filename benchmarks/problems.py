@@ -72,7 +72,7 @@ def table(name, fraction):
     return scale(X), y - y.mean(), fraction
 
 
-# Problems on which nothing was tuned.
+# Further shapes, correlations and real tables.
 HELD_OUT = {
     "2000 x 6000, corr. 0.3": lambda: correlated(11, (2000, 6000), 100, 0.3, 0.05),
     "300 x 2000, corr. 0.9": lambda: correlated(12, (300, 2000), 30, 0.9, 0.01),

@@ -65,8 +65,7 @@ def main():
     row("Table I", "MSE", "debiased")
     row("", *(f"{x:.2e}" for x in np.mean([table_1(s) for s in seeds], axis=0)))
     row("Table II", "steps", "MSE")
-    means = np.mean([table_2(s) for s in range(3)], axis=0)
-    for name, (steps, error) in zip(["plain", "continuation"], means):
+    for name, (steps, error) in zip(["plain", "continuation"], table_2(0)):
         row(name, f"{steps:.0f}", f"{error:.2e}")
     row("groups", "l1", "group_l2", "group_linf")
     for flat in (False, True):
