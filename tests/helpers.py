@@ -34,13 +34,6 @@ def noisy(n=60, p=90, k=5, seed=0, noise=0.05, **kwargs):
     return X, y + 2, coef
 
 
-def oracle(X, y, coef):
-    """Return least squares on the true support."""
-    fit = np.zeros_like(coef)
-    fit[coef != 0] = np.linalg.lstsq(X[:, coef != 0], y, rcond=None)[0]
-    return fit
-
-
 def alpha_max(X, y):
     return np.abs(X.T @ (y - y.mean(axis=0))).max() / len(y)
 

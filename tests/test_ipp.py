@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks.recovery import oracle
 from skprox import IPPRegressor, SpaRSARegressor, penalties
 from skprox.datasets import make_sparse_recovery
 
-from .helpers import Wrapped, assert_close, noisy, oracle, relative_error
+from .helpers import Wrapped, assert_close, noisy, relative_error
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -7,9 +7,10 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import ElasticNet, Lasso, LinearRegression, MultiTaskLasso
 
+from benchmarks.recovery import oracle
 from skprox import SpaRSARegressor, penalties
 
-from .helpers import Wrapped, alpha_max, assert_close, noisy, oracle, relative_error
+from .helpers import Wrapped, alpha_max, assert_close, noisy, relative_error
 
 TIGHT = {"tol": 1e-13, "max_iter": 10**6}
 forms = pytest.mark.parametrize("form", [np.asarray, sparse.csc_array])

@@ -5,11 +5,12 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
+from benchmarks.recovery import oracle
 from skprox import VAMPRegressor
 from skprox._solvers.vamp_prior import Prior
 from skprox.datasets import make_sparse_recovery
 
-from .helpers import assert_close, oracle, relative_error
+from .helpers import assert_close, relative_error
 
 
 @pytest.mark.parametrize("positive", [False, True])

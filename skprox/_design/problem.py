@@ -35,6 +35,11 @@ class Problem:
         return int(np.count_nonzero(self.design.squares))
 
     @property
+    def mean_square(self) -> float:
+        """The mean squared norm of the columns that are not zero."""
+        return float(self.design.squares.sum() / max(self.n_live, 1))
+
+    @property
     def typical_scale(self) -> float:
         """The factor that takes a typical coefficient to the user's units."""
         scale, live = self.design.scale, self.design.squares > 0
@@ -66,6 +71,10 @@ class Problem:
             if self.energy + change > 1e-8 * self.energy:
                 return float(self.energy + change)
         return squared_norm(self.y - self.design.matvec(coef))
+
+    def pull(self, coef: Array) -> Array:
+        """Return ``Aᴴ (y - A w)``, from the residual itself, which keeps it precise."""
+        return self.design.rmatvec(self.y - self.design.matvec(coef))
 
     def zeros(self) -> Array:
         """Return coefficients that are all zero."""

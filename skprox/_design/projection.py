@@ -138,8 +138,7 @@ class TightProjection(Projection):
         self.rank = min(problem.dof, problem.n_live)
 
     def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
-        design = self.problem.design
-        pull = design.rmatvec(self.problem.y - design.matvec(coef))
+        pull = self.problem.pull(coef)
         excess = np.linalg.norm(pull, axis=1) / math.sqrt(self.gain)
         share = 1 - radii / np.maximum(excess, np.maximum(radii, 1e-300))
         coef += (share / self.gain)[:, None] * pull

@@ -52,7 +52,7 @@ class BasisPursuit:
         problem, design = self.problem, self.problem.design
         if rss <= problem.rounding:
             return True
-        pull = design.rmatvec(problem.y - design.matvec(coef))
+        pull = problem.pull(coef)
         pull = np.maximum(pull, 0.0) if penalty.positive else np.abs(pull)
         share = max(1e-10, 100 * design.eps)
         return bool((pull**2 <= share**2 * rss * design.squares).all())

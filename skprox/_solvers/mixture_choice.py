@@ -36,6 +36,7 @@ class MixtureRuns:
     ) -> None:
         self.problem, self.l1, self.options = problem, l1, options
         self.k = k
+        self.column_norm = math.sqrt(problem.mean_square)
         # `unit` is given for the user's columns, and so is the reported one.
         self.rescale = problem.typical_scale
         self.unit = None if unit is None else unit / self.rescale
@@ -69,9 +70,7 @@ class MixtureRuns:
         coef, alpha = problem.zeros(), 0.1 * largest / weight
         for _ in range(7 if problem.dof < problem.n_live and best.converged else 0):
             # Below a tenth of the noise's own pull, a run only fits that noise.
-            noise = (
-                selector.noise / math.sqrt(problem.count_rows()) * self._column_norm()
-            )
+            noise = selector.noise / math.sqrt(problem.count_rows()) * self.column_norm
             if selector.exact or (
                 selector.best.rss < 1e-2 * selector.null.rss
                 and weight * alpha < noise / 10
@@ -84,11 +83,6 @@ class MixtureRuns:
             if self.solver.amp or not result.converged:  # AMP has no strength to lower
                 break
         return best
-
-    def _column_norm(self) -> float:
-        return math.sqrt(
-            self.problem.design.squares.sum() / max(self.problem.n_live, 1)
-        )
 
     def _offer(self, selector: Selector, result: Result) -> bool:
         """Score `result`. If it is the best, cut it down to the winning support."""
@@ -110,7 +104,7 @@ class MixtureRuns:
             most = min(most, int(_MAX_SHARE * problem.dof))
         k = max(min(count + _MARGIN, most), 1) if self.k is None else self.k
         # That many uncorrelated nonzeros of this size would explain y.
-        typical = math.sqrt(problem.energy / k) / (self._column_norm() or 1.0)
+        typical = math.sqrt(problem.energy / k) / (self.column_norm or 1.0)
         unit = self.unit or typical or 1.0
         result = self.solver.solve(alpha, start, k, unit)
         result.extras["alpha"] = alpha

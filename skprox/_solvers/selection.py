@@ -102,7 +102,7 @@ class Selector:
         if self.exact or fit.rss > min(self._tried, 1e-2 * self.null.rss) or room < 1:
             return False
         self._tried = fit.rss / 2
-        pull = np.abs(design.rmatvec(problem.y - design.matvec(fit.coef))[0])
+        pull = np.abs(problem.pull(fit.coef)[0])
         pull /= np.sqrt(np.where(design.squares > 0, design.squares, 1.0))
         support = np.union1d(np.flatnonzero(fit.coef), np.argsort(-pull)[:room])
         return self.offer(support, only_exact=True)

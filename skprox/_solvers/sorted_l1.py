@@ -110,9 +110,9 @@ class SortedSolver:
 
     def _assign(self, weights: Array, coef: Array) -> Array:
         """Weight the features by rank. Zeros rank by their pull, not their position."""
-        sizes, design = np.abs(coef[0]), self.problem.design
+        sizes = np.abs(coef[0])
         if weights[min(int(np.count_nonzero(sizes)), len(sizes) - 1)] < weights[-1]:
-            pull = np.abs(design.rmatvec(self.problem.y - design.matvec(coef))[0])
+            pull = np.abs(self.problem.pull(coef)[0])
             sizes = np.where(sizes > 0, sizes, pull - 2 * pull.max())
         return by_rank(sizes, weights)
 

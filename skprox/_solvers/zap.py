@@ -52,9 +52,10 @@ class ZAPSolver:
         self.problem, self.l1, self.options = problem, l1, options
         self.projection = make_projection(problem)
         # A fifth as many nonzeros as rows, of this size, would explain y.
-        gain = problem.design.squares.sum() / max(problem.n_live, 1)
         count = max(min(problem.dof / 5, problem.n_live), 1)
-        self.unit = unit or math.sqrt(problem.energy / count / (gain or 1.0))
+        self.unit = unit or math.sqrt(
+            problem.energy / count / (problem.mean_square or 1.0)
+        )
 
     def static(self, noise_std: float, start: Array) -> Result:
         """Recover a frame without a prior."""
