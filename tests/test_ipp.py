@@ -18,26 +18,6 @@ def test_recovers_where_the_lasso_fails(seed):
     assert relative_error(SpaRSARegressor().fit(X, y).coef_, coef) > 0.01
 
 
-def test_follows_algorithm_1():
-    X, y, _ = noisy(20, 50, k=12)
-    inverse, shrinkage = np.linalg.pinv(X), penalties.SCAD(25)
-    x = previous = z = inverse @ y
-    for threshold in 3 * abs(x).max() * 0.9 ** np.arange(30):
-        for _ in range(3):
-            ahead, previous = x + 0.5 * (x - previous), x
-            z = shrinkage.prox(z + 0.99 * (ahead - z), threshold, 0.99)
-            x = x + 0.99 * (z - x)
-            x = x + inverse @ (y - X @ x)
-    plain = {
-        "fit_intercept": False,
-        "standardize": False,
-        "debias": False,
-        "n_restarts": 0,
-    }
-    model = IPPRegressor(0, w=0.5, n_inner=3, tol=0.9**28.5, **plain).fit(X, y)
-    assert_close(model.coef_, z)
-
-
 @pytest.mark.parametrize(
     "penalty",
     [

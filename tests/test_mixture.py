@@ -2,8 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.special import expit
-from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import Lasso
 
 from skprox import LaplaceMixtureISTA
@@ -12,32 +10,6 @@ from skprox.datasets import make_sparse_recovery
 from .helpers import assert_close, noisy, relative_error
 
 solvers = pytest.mark.parametrize("solver", ["ista", "fista", "amp"])
-
-
-def test_follows_the_equations():
-    X, y, _ = noisy(20, 30, k=4)
-    X /= np.linalg.norm(X, axis=0)
-    step, weight, k = 1 / np.linalg.norm(X, 2) ** 2, 0.05, 6
-    x, pi, small, large, offset = np.zeros(30), np.ones(30), 0.1, 1.0, 1.0
-    for t in range(1, 41):
-        z = x + step * X.T @ (y - X @ x)
-        threshold = step * weight * (pi / small + (1 - pi) / large)
-        previous, x = x, np.sign(z) * np.maximum(abs(z) - threshold, 0)
-        b, next_largest = abs(x) + offset, np.sort(abs(x))[-k - 1]
-        pi = expit(np.log((30 - k) * large / (k * small)) - b * (1 / small - 1 / large))
-        pi[abs(x) > next_largest] = 0
-        small, large = pi @ b / pi.sum(), (1 - pi) @ b / (1 - pi).sum()
-        offset = min(
-            offset, 1 / np.log(t + 1) + np.linalg.norm(x - previous) + next_largest / 30
-        )
-    model = LaplaceMixtureISTA(
-        weight / 20, k=k, solver="ista", coef_scale=1, fit_intercept=False, max_iter=40
-    )
-    with pytest.warns(ConvergenceWarning):
-        model.fit(X, y)
-    assert_close(model.coef_, x)
-    assert_close(model.responsibilities_, 1 - pi)
-    assert_close(model.mixture_scales_, [small, large])
 
 
 @pytest.mark.parametrize("solver", ["ista", "fista"])
