@@ -1,4 +1,4 @@
-"""The one way in which kernels are compiled, and the array type they share."""
+"""The one way in which kernels are compiled, and the types and limits they share."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -12,6 +12,11 @@ Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 
 #: A loop over unsigned indices has no test for wraparound, so it vectorises.
 unsigned: Any = np.uint64
+
+#: The rounding error of a double, and a positive number that guards a division.
+EPS, TINY = 2.0**-52, 1e-300
+#: Multiply-adds in one compiled call, a fraction of a second: Ctrl-C waits for it.
+MAX_WORK = 5e8
 
 # Reordered sums vectorise. The flags that assume finite values stay off, so that
 # a NaN still reaches the checks.

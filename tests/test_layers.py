@@ -1,6 +1,7 @@
 """Imports follow the layers."""
 
 import ast
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -13,13 +14,17 @@ LAYERS = [
     "_rules",
     "_design",
     "penalties",
-    "_solvers",
+    "losses",
+    "_engine",
+    "_methods",
+    "_auto",
     "_estimators",
     "_model_selection",
     "datasets",
     "plotting",
     "__init__",
 ]
+WITHOUT_SKLEARN = "_design", "_engine", "_methods", "_auto"
 
 
 @pytest.mark.parametrize(
@@ -33,4 +38,10 @@ def test_imports_point_down(path):
         top = node.module.split(".")[0]
         if node.level == len(parts):
             assert LAYERS.index(top) <= LAYERS.index(parts[0])
-        assert not (parts[0] in ("_design", "_solvers") and top == "sklearn")
+        assert not (parts[0] in WITHOUT_SKLEARN and top == "sklearn")
+        assert not (parts[0] in ("penalties", "losses") and top == "_design")
+
+
+def test_no_folder_is_crowded():
+    counts = Counter(path.parent for path in ROOT.rglob("*.py"))
+    assert max(counts.values()) <= 14

@@ -1,4 +1,4 @@
-"""Estimators pickled by a release load, and predict what they did then.
+"""Estimators pickled by a release load, predict what they did then, and refit.
 
 ``python -m tests.test_pickles`` stores the present version's. Earlier files stay.
 """
@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from sklearn.base import is_classifier
 
 import skprox
 from skprox import DZAPRegressor, PathCV, SpaRSAClassifier, SpaRSARegressor, penalties
@@ -48,6 +49,9 @@ def test_stored_estimators(path):
         if isinstance(model, DZAPRegressor):
             before = model.coef_
             assert_close(model.partial_fit(X[15:], 1.1 * y[15:]).coef_, before, 0.2)
+        target = y > 2 if is_classifier(model) else y
+        fresh = type(model)(**model.get_params(deep=False)).fit(X, target)
+        assert_close(model.fit(X, target).coef_, fresh.coef_, 1e-12)
 
 
 def is_plain(value):

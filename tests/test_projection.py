@@ -6,6 +6,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from skprox._design.build import make_problem
+from skprox._design.problem import Data
 from skprox._design.projection import (
     ExactProjection,
     IterativeProjection,
@@ -46,7 +47,9 @@ def test_projection(n, p, rank, form, radius, kind, tolerance):
         @ np.linalg.qr(rng.standard_normal((p, rank)))[0].T
     )
     y, z, weights = rng.standard_normal(n), rng.standard_normal(p), rng.uniform(1, 2, n)
-    problem = make_problem(form(X), y[None], weights, centre=True, standardize=False)
+    problem = make_problem(
+        Data(form(X), y[None], weights), centre=True, standardize=False
+    )
     shares = weights / weights.sum()
     A, b = (
         np.sqrt(shares)[:, None] * (X - shares @ X),
@@ -62,7 +65,7 @@ def test_orthonormal_rows_take_the_shortcut(radius):
     rng = np.random.default_rng(0)
     X = np.linalg.qr(rng.standard_normal((40, 15)))[0].T
     y, z = rng.standard_normal(15), rng.standard_normal(40)
-    problem = make_problem(X, y[None], None, centre=False, standardize=False)
+    problem = make_problem(Data(X, y[None]), centre=False, standardize=False)
     problem.design.max_spectrum = 0
     projection, found = make_projection(problem), z[None].copy()
     projection.project(found, np.array([radius]))
@@ -72,7 +75,7 @@ def test_orthonormal_rows_take_the_shortcut(radius):
 
 def test_a_feasible_point_stays():
     problem = make_problem(
-        np.eye(3), np.ones((1, 3)), None, centre=False, standardize=False
+        Data(np.eye(3), np.ones((1, 3))), centre=False, standardize=False
     )
     point = np.full((1, 3), 0.9)
     ExactProjection(problem).project(point, np.array([1.0]))

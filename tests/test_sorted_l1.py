@@ -10,12 +10,13 @@ from sklearn.linear_model import Lasso
 
 from skprox import IPPRegressor, SortedL1Regressor, SpaRSARegressor
 from skprox._design.build import make_problem
-from skprox._solvers.basis_pursuit import BasisPursuit
-from skprox._solvers.sparsa import Options
-from skprox._solvers.working_set import make_solver
+from skprox._design.problem import Data
+from skprox._engine.basis_pursuit import BasisPursuit
+from skprox._engine.settings import Settings
+from skprox._methods.sparsa import make_solver
 from skprox.datasets import make_sparse_recovery
 from skprox.penalties import SortedL1
-from skprox.penalties._bound import weighted_l1
+from skprox.penalties._compiled import weighted_l1
 
 from .helpers import assert_close, noisy, relative_error
 
@@ -47,9 +48,9 @@ def test_weighted_basis_pursuit_agrees_with_linprog(k, positive, seed):
     parts = linprog(
         np.tile(weights, 2), A_eq=np.hstack([X, -X]), b_eq=y, bounds=bounds
     ).x
-    problem = make_problem(X, y[None], None, centre=False, standardize=False)
+    problem = make_problem(Data(X, y[None]), centre=False, standardize=False)
     penalty = weighted_l1(weights, positive)
-    result = BasisPursuit(make_solver(problem, penalty, Options())).solve(penalty)
+    result = BasisPursuit(make_solver(problem, penalty, Settings())).solve(penalty)
     assert result.converged
     assert_close(result.coef[0], parts[:120] - parts[120:])
 

@@ -7,7 +7,7 @@ from scipy import sparse, stats
 
 from benchmarks.recovery import oracle
 from skprox import VAMPRegressor
-from skprox._solvers.vamp_prior import Prior
+from skprox._methods.vamp_prior import Prior
 from skprox.datasets import make_sparse_recovery
 
 from .helpers import assert_close, relative_error

@@ -11,7 +11,8 @@ from .._jit import Array
 
 #: The largest side of a Gram matrix that is ever formed (128 MiB of float64).
 MAX_GRAM = 4096
-
+#: Entries in a temporary array: enough for BLAS's full speed, and far less than X.
+SLAB = 2**20
 # Subtracting a mean implicitly loses digits in step with mean² / variance.
 _MAX_OFFSET = 100.0
 
@@ -88,13 +89,9 @@ class Design(ABC):
             out *= self.scale[features, None]
         return out
 
+    @abstractmethod
     def columns(self, features: Array) -> "Design":
         """Return the design made of some columns."""
-        from .dense import DenseDesign
-
-        part = DenseDesign(self.gather(features).T)
-        part.eps, part._squares = self.eps, self.squares[features]
-        return part
 
     def matvec(self, coef: Array) -> Array:
         """Return ``A w`` for each row ``w`` of `coef`."""
@@ -151,7 +148,7 @@ class Design(ABC):
 
     def _identity(self, size: int) -> Iterator[Array]:
         """Yield the rows of an identity matrix, in blocks whose products are small."""
-        height = max(2**20 // max(self.shape), 1)
+        height = max(SLAB // max(self.shape), 1)
         for start in range(0, size, height):
             yield np.eye(min(height, size - start), size, start, dtype=self.dtype)
 

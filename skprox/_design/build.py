@@ -6,13 +6,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._jit import Array
+from .._jit import EPS, Array
 from .base import MAX_GRAM, Design
 from .dense import DenseDesign
 from .distributed import DaskDesign, is_dask, triangle
 from .operator import Operator, OperatorDesign
-from .problem import Problem
+from .problem import Data, Problem
 from .sparse import SparseDesign
+
+# Sums that differ by fewer roundings than this are equal.
+_ROUNDINGS = 64
 
 
 def make_design(X: Any, rows: Array | float = 1.0) -> Design:
@@ -31,15 +34,14 @@ def take_columns(X: Any, features: Array) -> Any:
     return X[:, features] if sparse.issparse(X) else X.T[features].T
 
 
-def make_problem(
-    X: Any, y: Any, weights: Array | None, *, centre: bool, standardize: bool | Array
-) -> Problem:
-    """Weight, centre and scale validated data. `y` has one row per target.
+def make_problem(data: Data, *, centre: bool, standardize: bool | Array) -> Problem:
+    """Weight, centre and scale validated data.
 
     `standardize` may be the columns' factors themselves.
     """
+    X, y, _ = data
     compress = is_dask(X) and X.shape[1] <= min(X.shape[0], MAX_GRAM)
-    problem = (_compressed if compress else _whole)(X, y, weights, centre)
+    problem = (_compressed if compress else _whole)(data, centre)
     if not np.isfinite(problem.energy):
         raise ValueError("y contains NaN, infinity, or values too large to square.")
     if standardize is not False:
@@ -48,7 +50,8 @@ def make_problem(
     return problem
 
 
-def _whole(X: Any, y: Any, weights: Array | None, centre: bool) -> Problem:
+def _whole(data: Data, centre: bool) -> Problem:
+    X, y, weights = data
     n = X.shape[0]
     y = np.ascontiguousarray(y, np.result_type(X.dtype, np.float64))
     shares = np.full(n, 1 / n) if weights is None else weights / weights.sum()
@@ -66,11 +69,12 @@ def _whole(X: Any, y: Any, weights: Array | None, centre: bool) -> Problem:
         centred -= y_mean[:, None]
         y_mean += anchor[:, 0]
     count_rows = functools.cache(lambda: _distinct_rows(design, y, shares > 0))
-    return Problem(design, centred * design.rows, x_mean, y_mean, count_rows)
+    return Problem(design, centred * design.rows, x_mean, y_mean, count_rows, data)
 
 
-def _compressed(X: Any, y: Any, weights: Array | None, centre: bool) -> Problem:
+def _compressed(data: Data, centre: bool) -> Problem:
     """Return a small local problem that has the same loss as a tall distributed one."""
+    X, y, weights = data
     p, eps = X.shape[1], float(np.finfo(X.dtype).eps)
     factor = triangle(X, y.T, weights)
     if not np.isfinite(factor[:, : p + 1]).all():
@@ -79,18 +83,14 @@ def _compressed(X: Any, y: Any, weights: Array | None, centre: bool) -> Problem:
     means, table = factor[0, 1:] / factor[0, 0], factor[int(centre) :, 1:]
     table = np.vstack([table, np.zeros((1, table.shape[1]))])
     if centre:
-        table[:, np.linalg.norm(table, axis=0) <= 1e-14 * np.abs(means)] = 0
+        spreads = np.linalg.norm(table, axis=0)
+        table[:, spreads <= _ROUNDINGS * EPS * np.abs(means)] = 0
     design = DenseDesign(np.asfortranarray(table[:, :p]))
     design.eps = eps
     count = X.shape[0] if weights is None else int(np.count_nonzero(weights))
     targets = np.ascontiguousarray(table[:, p:].T)
-    return Problem(
-        design,
-        targets,
-        means[:p] if centre else None,
-        means[p:] * centre,
-        lambda: count,
-    )
+    x_mean = means[:p] if centre else None
+    return Problem(design, targets, x_mean, means[p:] * centre, lambda: count, data)
 
 
 def _not_finite(values: Any) -> ValueError:
@@ -115,5 +115,5 @@ def _distinct_rows(design: Design, y: Array, counted: Array) -> int:
     marks = design.matvec(probe.astype(design.dtype))[0, counted].real / rows
     labels = np.unique(y[:, counted], axis=1, return_inverse=True)[1].ravel()
     order = np.lexsort((marks, labels))
-    apart = np.abs(np.diff(marks[order])) > 64 * design.eps * np.sqrt(len(norms))
+    apart = np.abs(np.diff(marks[order])) > _ROUNDINGS * design.eps * len(norms) ** 0.5
     return 1 + int(np.count_nonzero(apart | (np.diff(labels[order]) != 0)))

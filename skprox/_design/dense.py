@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._jit import Array
-from .base import Design
+from .base import SLAB, Design
 
-# Entries in a slab of rows: enough for BLAS's full speed, and far less than X.
-_SLAB = 2**20
+# The fewest rows or columns in a slab, below which BLAS slows down.
+_MIN_SIDE = 256
+# Entries in a batch of columns, which then stays in the cache between two uses.
+_BATCH = 2**17
 
 
 class DenseDesign(Design):
@@ -43,7 +45,7 @@ class DenseDesign(Design):
     def _slabs(self) -> Iterator[tuple[slice, Array]]:
         """Yield the weighted, centred rows in double precision, a slab at a time."""
         n, p = self.shape
-        height = max(_SLAB // max(p, 1), 256)
+        height = max(SLAB // max(p, 1), _MIN_SIDE)
         rows = np.broadcast_to(self.rows, n)[:, None]
         for start in range(0, n, height):
             span = slice(start, start + height)
@@ -79,6 +81,9 @@ class DenseDesign(Design):
         else:
             out[:] = X.T[features]
 
+    def columns(self, features: Array) -> Design:
+        return dense_columns(self, features)
+
     def row_gram(self) -> Array:
         gram = np.zeros((self.shape[0],) * 2, self.dtype)
         for features in self.batches():
@@ -89,4 +94,11 @@ class DenseDesign(Design):
     def batches(self) -> list[Array]:
         """Split the features into runs whose columns take little memory."""
         n, p = self.shape
-        return np.array_split(np.arange(p), -(-p // max(2**17 // n, 256)))
+        return np.array_split(np.arange(p), -(-p // max(_BATCH // n, _MIN_SIDE)))
+
+
+def dense_columns(design: Design, features: Array) -> DenseDesign:
+    """Return a dense copy of some columns of any design."""
+    part = DenseDesign(design.gather(features).T)
+    part.eps, part._squares = design.eps, design.squares[features]
+    return part

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._jit import Array
 from .base import Design
+from .dense import dense_columns
 
 # Fetched columns are kept up to this many entries (256 MiB of float64).
 _MAX_KEPT = 2**25
@@ -87,6 +88,9 @@ class DaskDesign(Design):
         shift = np.asarray(self.matrix[row].compute() * columns)
         self.matrix, self._kept = self.matrix - shift, {}
         return shift
+
+    def columns(self, features: Array) -> Design:
+        return dense_columns(self, features)
 
     def _stored_columns(self, features: Array, out: Array) -> None:
         kept = dict(self._kept)  # other threads may be reading it

@@ -7,12 +7,31 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, lsqr
 
-from .._jit import Array
+from .._jit import EPS, Array
 from .base import Design
 from .problem import Problem, squared_norm
 
-# A direction in which unit columns have less energy than this counts as null.
-_NULL = 1e-13
+# Among unit columns, a direction is null below this energy, or this share of the top.
+_NULL, _NULL_SHARE = 1e-13, 18 * EPS
+# A Cholesky pivot only bounds the least energy, so it must clear that by a wide margin.
+_SAFE_PIVOT = 1e3 * _NULL
+#: The ridge that keeps a factor of dependent columns definite, as a share of the
+#: diagonal, and the factor by which it grows if that is not enough.
+JITTER, _MORE_JITTER = 1e-12, 100
+# In an exact fit, a feature may be dust if it holds at most this many times the
+# rounding, and this share of y. It is, if its loss at most doubles the residual's norm.
+_DUST, _DUST_SHARE = 1e4, 1e-10
+# The normal equations give an error to 1e-6 if it exceeds these shares of the energy
+# of y, and of the coefficients.
+_SAFE_RSS, _SAFE_COEF = 1e-6, 1e-10
+# LSQR's tolerance and step limit, for scoring and for a final fit.
+_ROUGH_LSQR, _FINE_LSQR = (1e-4, 100), (1e-10, 2000)
+# LSQR starts again on the residual while a run cuts the error to this share.
+_REFINES = 1e-3
+# The most steps of the nonnegative solver, for each feature.
+_NNLS_STEPS = 50
+#: An iterative solver cannot get within this many roundings of its products.
+ITERATIVE_ERROR = 10
 
 
 class Refit(NamedTuple):
@@ -43,12 +62,12 @@ def least_squares(
     if rss <= problem.rounding:
         # An exact fit leaves dust on the features that it did not need.
         shares = np.abs(values) ** 2 * design.squares[support]
-        dust = shares <= min(1e4 * problem.rounding, 1e-10 * problem.energy)
+        dust = shares <= min(_DUST * problem.rounding, _DUST_SHARE * problem.energy)
         values[dust] = 0
         needed = ~dust.all(axis=0)
         if not needed.all():
             smaller = least_squares(problem, support[needed], positive=positive)
-            if smaller.rss <= 4 * problem.rounding:
+            if smaller.rss <= 2**2 * problem.rounding:
                 return smaller
             values, rss, rank = solve(problem, support, rough)
     coef[:, support] = values
@@ -71,7 +90,7 @@ def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -
         norms = np.sqrt(gram.diagonal())
         root = jittered_cholesky(gram / np.outer(norms, norms))
         target = solve_triangular(root, correlation[0] / norms, lower=True)
-        chosen = nnls(root.T, target, maxiter=50 * len(support))[0] > 0
+        chosen = nnls(root.T, target, maxiter=_NNLS_STEPS * len(support))[0] > 0
         if not chosen.all():
             return least_squares(problem, support[chosen], positive=True, rough=rough)
     return least_squares(problem, support[values[0] > 0], positive=True, rough=rough)
@@ -91,14 +110,14 @@ def normal_equations(
 
 def jittered_cholesky(gram: Array) -> Array:
     """Factorise a Gram matrix with just enough ridge to make it definite."""
-    jitter = 1e-12
+    jitter = JITTER
     while True:
         try:
             return np.linalg.cholesky(gram + np.diag(jitter * gram.diagonal().real))
         except np.linalg.LinAlgError:
             if jitter > 1:
                 raise
-            jitter *= 100
+            jitter *= _MORE_JITTER
 
 
 def _inverse(gram: Array) -> tuple[Callable[[Array], Array], int]:
@@ -109,7 +128,7 @@ def _inverse(gram: Array) -> tuple[Callable[[Array], Array], int]:
         root = np.linalg.cholesky(gram)
     except np.linalg.LinAlgError:
         root = np.zeros((1, 1))
-    if root.diagonal().real.min() ** 2 > 1e3 * _NULL:
+    if root.diagonal().real.min() ** 2 > _SAFE_PIVOT:
 
         def solve(row: Array) -> Array:
             half = solve_triangular(root, row.conj(), lower=True, check_finite=False)
@@ -119,7 +138,7 @@ def _inverse(gram: Array) -> tuple[Callable[[Array], Array], int]:
 
         return lambda rows: np.array([solve(row) for row in rows]), len(gram)
     energies, basis = np.linalg.eigh(gram)
-    kept = energies > max(_NULL, 4e-15 * energies[-1])
+    kept = energies > max(_NULL, _NULL_SHARE * energies[-1])
     energies, basis = energies[kept], basis[:, kept]
     return lambda rows: (rows @ basis / energies) @ basis.conj().T, len(energies)
 
@@ -133,7 +152,8 @@ def _solve_directly(
     inverse, rank = _inverse(gram / np.outer(norms, norms))
     values = inverse(correlation / norms) / norms
     rss = problem.energy - float(np.vdot(values, correlation).real)
-    if rough and rss > 1e-6 * problem.energy + 1e-10 * squared_norm(values * norms):
+    blur = _SAFE_RSS * problem.energy + _SAFE_COEF * squared_norm(values * norms)
+    if rough and rss > blur:
         return values, rss, rank
 
     # Refining on the true residual wins back what squaring the condition lost.
@@ -155,17 +175,18 @@ def _solve_iteratively(
         rmatvec=lambda data: part.rmatvec(data.reshape(1, -1))[0] / norms,
         dtype=part.dtype,
     )
-    tol, limit = (1e-4, 100) if rough else (max(1e-10, 10 * part.eps), 2000)
+    tol, limit = _ROUGH_LSQR if rough else _FINE_LSQR
+    tol = max(tol, ITERATIVE_ERROR * part.eps)
     values = np.zeros((len(problem.y), len(support)), part.dtype)
     residual, rss = problem.y, problem.energy
-    while rss > problem.rounding / 100:
+    while rss > problem.rounding / ITERATIVE_ERROR**2:
         for row, data in zip(values, residual):
             unit = np.linalg.norm(data) or 1.0  # LSQR has absolute guards
             found = lsqr(operator, data / unit, atol=tol, btol=tol, iter_lim=limit)[0]
             row += unit * found / norms
         residual = problem.y - part.matvec(values)
         before, rss = rss, squared_norm(residual)
-        if rss > 1e-3 * before:  # no exact fit is in sight
+        if rss > _REFINES * before:  # no exact fit is in sight
             break
     return values, rss, min(part.shape)
 

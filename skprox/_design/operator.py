@@ -6,10 +6,23 @@ from typing import Any
 import numpy as np
 
 from .._jit import Array
-from .base import Design
+from .base import SLAB, Design
+from .dense import dense_columns
 
 # Random products that estimate the columns' norms.
 _PROBES = 12
+# Up to this many products, exact norms cost little more than the estimates.
+_EXACT_NORMS = 4 * _PROBES
+# The logarithm of an estimate has a variance of 2 / _PROBES. Twice that is no accident.
+_SCATTER = 4 / _PROBES
+# Steps scaled by the norms' full spread overshoot along columns that a blur weakens.
+_TEMPER = 0.4
+# A product may err by this many roundings, and a dot test's sum of them by this many.
+_PRODUCT_ERROR, _DOT_ERROR = 30, 1e3
+# Users' operators often hold single-precision constants, whatever type they declare.
+_DOT_TOL, _BLOCK_TOL = 1e-6, 1e-4
+# Each column costs a product: the most to fetch from a small and a large operator.
+_SMALL_DIRECT, _LARGE_DIRECT = 256, 32
 
 
 def is_operator(X: Any) -> bool:
@@ -75,11 +88,11 @@ class Operator:
             rng.standard_normal((2, size)) + phase * rng.standard_normal((2, size))
             for size in (p, n)
         )
-        image, pulled = self.forward(coef), self.adjoint(data)
-        there, back = np.vdot(data, image), np.vdot(pulled, coef)
-        tolerance = max(1e-6, 1e3 * np.finfo(self._own).eps)
+        image, adjoint = self.forward(coef), self.adjoint(data)
+        there, back = np.vdot(data, image), np.vdot(adjoint, coef)
+        tolerance = max(_DOT_TOL, _DOT_ERROR * np.finfo(self._own).eps)
         if abs(there - back) > tolerance * (
-            np.linalg.norm(image) + np.linalg.norm(pulled)
+            np.linalg.norm(image) + np.linalg.norm(adjoint)
         ):
             raise ValueError(
                 f"X fails the dot test: <X u, v> is {there:.6g} but <u, Xᴴ v> is "
@@ -88,9 +101,10 @@ class Operator:
             )
         self._blocks = True
         try:  # many a matvec does not expect the columns that matmat gives it
-            pairs = (self.forward(coef), image), (self.adjoint(data), pulled)
+            pairs = (self.forward(coef), image), (self.adjoint(data), adjoint)
             self._blocks = all(
-                np.allclose(a, b, 1e-4, 1e-4 * abs(b).max()) for a, b in pairs
+                np.allclose(a, b, _BLOCK_TOL, _BLOCK_TOL * abs(b).max())
+                for a, b in pairs
             )
         except Exception:
             self._blocks = False
@@ -104,9 +118,7 @@ class Operator:
             return np.asarray(real + 1j * imaginary)
         height, width = self._full[::-1] if prefix else self._full
         if given is None:
-            own = np.array(
-                vectors, self._own
-            )  # a copy, which the operator may overwrite
+            own = np.array(vectors, self._own)  # the operator may overwrite it
         else:
             own = np.zeros((len(vectors), width), self._own)
             np.add.at(own.T, given, vectors.T)  # a row may be given twice
@@ -137,12 +149,13 @@ class OperatorDesign(Design):
     """A design of products alone. Unless scaled, its columns' norms are rough."""
 
     has_columns = False
-    max_spectrum = 512
+    max_spectrum = 512  # a spectrum costs two products for each
 
     def __init__(self, matrix: Operator, rows: Array | float = 1.0) -> None:
         super().__init__(matrix, rows)
         matrix.test()
-        self.max_direct = 256 if matrix.shape[0] * matrix.shape[1] <= 2**20 else 32
+        small = matrix.shape[0] * matrix.shape[1] <= SLAB
+        self.max_direct = _SMALL_DIRECT if small else _LARGE_DIRECT
 
     def _dot(self, coef: Array) -> Array:
         return np.asarray(self.matrix.forward(coef))
@@ -152,7 +165,7 @@ class OperatorDesign(Design):
 
     def _raw_squares(self) -> Array:
         n = self.shape[0]
-        if min(self.shape) <= 4 * _PROBES:
+        if min(self.shape) <= _EXACT_NORMS:
             return self._exact_squares()
         rng = np.random.default_rng(0)
         probes = (
@@ -162,11 +175,9 @@ class OperatorDesign(Design):
             sum(np.abs(self.rmatvec(v)[0]) ** 2 for v in probes) / _PROBES
         )
         live = squares > 0
-        # Differences no larger than the estimates' own scatter are not real.
-        if live.any() and np.var(np.log(squares[live])) < 4 / _PROBES:
+        if live.any() and np.var(np.log(squares[live])) < _SCATTER:
             return np.asarray(live * squares[live].mean())
-        # Steps scaled by the full spread overshoot along columns that a blur weakens.
-        tempered = squares**0.4
+        tempered = squares**_TEMPER
         return np.asarray(tempered * (squares.sum() / (tempered.sum() or 1.0)))
 
     def _exact_squares(self) -> Array:
@@ -180,7 +191,9 @@ class OperatorDesign(Design):
     def _cleaned(self, squares: Any) -> Array:
         """Zero the columns of which only rounding is left."""
         noise = squares.mean() + (0 if self.mean is None else np.abs(self.mean) ** 2)
-        return np.where(squares > (30 * self.eps) ** 2 * noise, squares, 0.0)
+        return np.where(
+            squares > (_PRODUCT_ERROR * self.eps) ** 2 * noise, squares, 0.0
+        )
 
     def centre(self) -> Array:
         self.mean, self._squares = self._means(), None
@@ -198,5 +211,5 @@ class OperatorDesign(Design):
 
     def columns(self, features: Array) -> Design:
         if len(features) <= self.max_direct:
-            return super().columns(features)
+            return dense_columns(self, features)
         return self._restricted(self.matrix.narrowed(features=features), features)

@@ -2,11 +2,27 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._jit import Array
+from .._jit import EPS, Array
 from .base import Design
+
+# A fit's residual keeps this many roundings of y, and at best this share of it.
+_ROUNDINGS, _LEAST_RESIDUAL = 16, 1e-13
+# A difference of sums keeps half of a double's digits down to this share of them.
+_CANCELLATION = EPS**0.5
+# One target's working sets form about this many columns of a Gram matrix.
+_COLUMNS_PER_TARGET = 32
+
+
+class Data(NamedTuple):
+    """Validated data: `y` has a row per target, and equal `weights` are None."""
+
+    X: Any
+    y: Any
+    weights: Array | None = None
 
 
 @dataclass
@@ -20,8 +36,10 @@ class Problem:
     y_mean: Array
     #: Counts the distinct rows of positive weight, once.
     count_rows: Callable[[], int]
+    #: The data before weighting and centring.
+    data: Data
     #: The rounding error of the data as the user gave them.
-    eps: float = 2.0**-52
+    eps: float = EPS
     _correlation: Array | None = field(default=None, repr=False)
 
     @property
@@ -60,19 +78,18 @@ class Problem:
     @property
     def rounding(self) -> float:
         """The squared norm of a residual that holds only rounding errors."""
-        eps = self.eps
-        spread = max(16 * eps, 1e-13) ** 2 * self.energy
-        return spread + eps**2 * squared_norm(self.y_mean)
+        spread = max(_ROUNDINGS * self.eps, _LEAST_RESIDUAL) ** 2 * self.energy
+        return spread + self.eps**2 * squared_norm(self.y_mean)
 
     def rss(self, coef: Array) -> float:
         """Return ``‖y - A w‖²``, to about 1e-6 of itself."""
         if self.design.has_gram:
             change = np.vdot(coef, coef @ self.design.gram - 2 * self.correlation).real
-            if self.energy + change > 1e-8 * self.energy:
+            if self.energy + change > _CANCELLATION * self.energy:
                 return float(self.energy + change)
         return squared_norm(self.y - self.design.matvec(coef))
 
-    def pull(self, coef: Array) -> Array:
+    def residual_correlation(self, coef: Array) -> Array:
         """Return ``Aᴴ (y - A w)``, from the residual itself, which keeps it precise."""
         return self.design.rmatvec(self.y - self.design.matvec(coef))
 
@@ -83,8 +100,8 @@ class Problem:
     def share(self) -> None:
         """Do once, by matrix products, the work that all the targets will need."""
         design, (n, p) = self.design, self.design.shape
-        worthwhile = p <= min(design.max_direct, max(n, 32 * len(self.y)))
-        if design.has_columns and worthwhile:
+        worthwhile = p <= max(n, _COLUMNS_PER_TARGET * len(self.y))
+        if design.has_columns and worthwhile and p <= design.max_direct:
             _ = design.gram
         _ = self.correlation
 
@@ -95,9 +112,9 @@ class Problem:
     def targets(self, rows: slice) -> "Problem":
         """Return the problem of some targets, on the same design."""
         known = None if self._correlation is None else self._correlation[rows]
-        return replace(
-            self, y=self.y[rows], y_mean=self.y_mean[rows], _correlation=known
-        )
+        data = self.data._replace(y=self.data.y[rows])
+        y, y_mean = self.y[rows], self.y_mean[rows]
+        return replace(self, y=y, y_mean=y_mean, data=data, _correlation=known)
 
     def to_solver(self, coef: Array) -> Array:
         """Convert coefficients from the user's units."""

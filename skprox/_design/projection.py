@@ -11,10 +11,23 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._jit import Array, jit
+from .._jit import TINY, Array, jit
 from .base import Design
+from .least_squares import ITERATIVE_ERROR, JITTER
 from .problem import Problem, squared_norm
 from .spectrum import Basis, decompose, whiten
+
+# Newton's method for the damping converges quadratically, far within this many steps.
+_NEWTON_TOL, _NEWTON_STEPS = 1e-10, 50
+# Conjugate gradients' tolerance and step limit: rough, fine, and for the floor.
+_ROUGH_CG, _FINE_CG, _FLOOR_CG = (1e-2, 20), (1e-4, 200), (1e-8, 1000)
+# The most updates of their damping in a rough and a fine projection, each by a factor
+# of at most this, until the radius is met within this many tolerances.
+_ROUGH_UPDATES, _FINE_UPDATES, _MAX_FACTOR, _SLACK = 3, 50, 10, 3
+# Two rounds of products may err by this many roundings, and at least this share.
+_ROUNDINGS, _MARGIN = 100, 1e-9
+# The rows that the one-pass kernel holds in registers.
+_UNROLL = 4
 
 
 class Projection(ABC):
@@ -40,6 +53,11 @@ class Projection(ABC):
         """Return each target's radius for a level of noise in one sample."""
         rows = self.problem.count_rows() if noise_std else 1
         return np.full(len(self.problem.y), noise_std * math.sqrt(self.rank / rows))
+
+    def largest_noise(self) -> float:
+        """Return the least `noise_std` at which zero coefficients fit the data."""
+        excess = math.sqrt(max(self.problem.energy - self.floor(), 0.0))
+        return (1 + _MARGIN) * excess / (float(self.radii(1.0)[0]) or 1.0)
 
 
 class ExactProjection(Projection):
@@ -81,8 +99,8 @@ def _project_in_one_pass(
     point, change, last = spare[0], spare[1], len(rows) - 1
     for j in range(len(coef)):
         point[j] = coef[j]
-    for i in range(0, len(rows), 4):
-        k, m, n = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    for i in range(0, len(rows), _UNROLL):
+        k, m, n = min(i + 1, last), min(i + 2, last), min(i + _UNROLL - 1, last)
         a = b = c = d = np.float32(0)
         for j in range(len(point)):
             a += rows[i, j] * point[j]
@@ -114,7 +132,7 @@ def corrections(parts: Array, data: Array, values: Array, radii: Array) -> None:
         # The residual's norm falls with ν = 1 / damping. Its reciprocal is concave
         # and nearly linear, so Newton's method from 0 rises to the root in few steps.
         nu = 0.0
-        for _ in range(50):
+        for _ in range(_NEWTON_STEPS):
             squares = slope = 0.0
             for i in range(len(values)):
                 left = 1 / (1 + nu * values[i] * values[i])
@@ -122,7 +140,7 @@ def corrections(parts: Array, data: Array, values: Array, radii: Array) -> None:
                 squares += term
                 slope += term * left * values[i] * values[i]
             excess = math.sqrt(squares) / radii[t] - 1
-            if not excess > 1e-10:
+            if not excess > _NEWTON_TOL:
                 break
             nu += excess * squares / slope
         for i in range(len(values)):
@@ -138,10 +156,10 @@ class TightProjection(Projection):
         self.rank = min(problem.dof, problem.n_live)
 
     def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
-        pull = self.problem.pull(coef)
-        excess = np.linalg.norm(pull, axis=1) / math.sqrt(self.gain)
-        share = 1 - radii / np.maximum(excess, np.maximum(radii, 1e-300))
-        coef += (share / self.gain)[:, None] * pull
+        correlation = self.problem.residual_correlation(coef)
+        excess = np.linalg.norm(correlation, axis=1) / math.sqrt(self.gain)
+        share = 1 - radii / np.maximum(excess, np.maximum(radii, TINY))
+        coef += (share / self.gain)[:, None] * correlation
 
     def floor(self) -> float:
         fit = self.problem.design.matvec(self.problem.correlation / self.gain)
@@ -166,21 +184,24 @@ class IterativeProjection(Projection):
     def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
         design = self.problem.design
         residuals = self.problem.y - design.matvec(coef)
-        tol, limit = (1e-2, 20) if rough else (1e-4, 200)
+        tol, limit = _ROUGH_CG if rough else _FINE_CG
         for t, residual in enumerate(residuals[:, None]):
             floor = self._target_floors()[t] if radii[t] else 0.0
             if squared_norm(residual) <= floor + radii[t] ** 2:
                 continue
-            pull = design.rmatvec(residual)[0]
-            for _ in range(3 if rough else 50):
+            correlation = design.rmatvec(residual)[0]
+            for _ in range(_ROUGH_UPDATES if rough else _FINE_UPDATES):
                 damping = self._damping[t] if radii[t] else 0.0
-                self._last[t] = self._solve(pull, damping, self._last[t], tol, limit)
+                self._last[t] = self._solve(
+                    correlation, damping, self._last[t], tol, limit
+                )
                 if not radii[t]:
                     break
                 left = squared_norm(residual - design.matvec(self._last[t, None]))
-                ratio = radii[t] / math.sqrt(max(left - floor, radii[t] ** 2 / 100))
-                self._damping[t] = max(damping * ratio, 1e-12 * self._typical)
-                if abs(ratio - 1) < 3 * tol:
+                ratio = radii[t] / math.sqrt(max(left - floor, TINY))
+                ratio = min(ratio, _MAX_FACTOR)
+                self._damping[t] = max(damping * ratio, JITTER * self._typical)
+                if abs(ratio - 1) < _SLACK * tol:
                     break
             coef[t] += self._last[t]
 
@@ -190,25 +211,27 @@ class IterativeProjection(Projection):
     def _target_floors(self) -> Array:
         if self._floors is None:
             problem = self.problem
-            fits = [self._solve(c, 0.0, 0 * c, 1e-8, 1000) for c in problem.correlation]
+            fits = [self._solve(c, 0.0, 0 * c, *_FLOOR_CG) for c in problem.correlation]
             residuals = problem.y - problem.design.matvec(np.array(fits))
             self._floors = np.linalg.norm(residuals, axis=1) ** 2
         return self._floors
 
     def _solve(
-        self, pull: Array, damping: float, start: Array, tol: float, limit: int
+        self, correlation: Array, damping: float, start: Array, tol: float, limit: int
     ) -> Array:
         design = self.problem.design
         normal = LinearOperator(
-            (len(pull),) * 2,
+            (len(correlation),) * 2,
             lambda d: design.rmatvec(design.matvec(d[None]))[0] + damping * d,
             dtype=design.dtype,
         )
         # The old correction helps only at the scale that suits the new residual.
         curvature = np.vdot(start, normal @ start).real if start.any() else 0.0
-        scale = np.vdot(start, pull).real / curvature if curvature > 0 else 0.0
-        tol = max(tol, 10 * design.eps)
-        return np.asarray(cg(normal, pull, scale * start, rtol=tol, maxiter=limit)[0])
+        scale = np.vdot(start, correlation).real / curvature if curvature > 0 else 0.0
+        tol = max(tol, ITERATIVE_ERROR * design.eps)
+        return np.asarray(
+            cg(normal, correlation, scale * start, rtol=tol, maxiter=limit)[0]
+        )
 
 
 def make_projection(problem: Problem) -> Projection:
@@ -218,13 +241,6 @@ def make_projection(problem: Problem) -> Projection:
     if not (small and design.has_columns) and (gain := _tight_gain(design)):
         return TightProjection(problem, gain)
     return ExactProjection(problem) if small else IterativeProjection(problem)
-
-
-def drowning_noise(problem: Problem) -> float:
-    """Return the least `noise_std` at which zero coefficients fit the data."""
-    projection = make_projection(problem)
-    excess = math.sqrt(max(problem.energy - projection.floor(), 0.0))
-    return (1 + 1e-9) * excess / (float(projection.radii(1.0)[0]) or 1.0)
 
 
 def share_projection(problem: Problem) -> None:
@@ -241,6 +257,5 @@ def _tight_gain(design: Design) -> float:
     again = design.matvec(design.rmatvec(image))
     gain = math.sqrt(squared_norm(again) / (squared_norm(image) or 1.0))
     error = squared_norm(again - gain * image)
-    return (
-        gain if error <= max(1e-9, 100 * design.eps) ** 2 * squared_norm(again) else 0.0
-    )
+    allowed = max(_MARGIN, _ROUNDINGS * design.eps) ** 2 * squared_norm(again)
+    return gain if error <= allowed else 0.0

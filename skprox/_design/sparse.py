@@ -12,6 +12,7 @@ from .base import Design
 class SparseDesign(Design):
     """A CSC array without duplicate entries. It is centred implicitly."""
 
+    # Sparse products are cheap, so iterations overtake a factorisation early.
     max_direct = 768
     max_spectrum = 1024
 

@@ -17,6 +17,15 @@ _LOST, _BLURRED = 1e-14, 1e-9
 _MAX_SVD = 2**23
 # From this many entries on, memory traffic matters more than converting vectors.
 _MIN_SINGLE = 2**14
+# A direct decomposition counts singular values below this share of the top as zero.
+_NEGLIGIBLE = 1e-11
+# Up to these sides, one call of LAPACK is quicker than whitening, than inverting by
+# halves, and than Lanczos' iteration.
+_MIN_WHITEN, _MIN_HALF, _MIN_LANCZOS = 16, 24, 32
+# Whitening magnifies rounding by about the condition number, so it stops at this one.
+_MAX_CONDITION = 30
+# Lanczos' estimate is low by up to its tolerance, and is raised by five times that.
+_LANCZOS_TOL, _LANCZOS_MARGIN = 1e-3, 1.005
 
 
 class Spectrum(NamedTuple):
@@ -52,7 +61,7 @@ def whiten(design: Design) -> Spectrum:
     """
     if "whitened" not in design.factors:
         n, p = design.shape
-        wide = 16 <= n < p
+        wide = _MIN_WHITEN <= n < p
         design.factors["whitened"] = (wide and _whitened(design)) or decompose(design)
     return design.factors["whitened"]
 
@@ -67,7 +76,7 @@ def _whitened(design: Design) -> Spectrum | None:
     except np.linalg.LinAlgError:
         return None
     left = _invert_lower(root).conj().T
-    if not np.linalg.norm(left) * np.sqrt(gram.trace().real) < 30 * n:
+    if not np.linalg.norm(left) * np.sqrt(gram.trace().real) < _MAX_CONDITION * n:
         return None
     flat = Spectrum(np.ones(n), left, None, n - (design.mean is not None))
     if not isinstance(design, DenseDesign):
@@ -85,7 +94,7 @@ def _whitened(design: Design) -> Spectrum | None:
 def _invert_lower(root: Array) -> Array:
     """Invert a triangle by halves, in NumPy's BLAS, which the products also use."""
     half = len(root) // 2
-    if half < 24:
+    if half < _MIN_HALF:
         return np.linalg.inv(root)
     inverse = np.zeros_like(root)
     first = inverse[:half, :half] = _invert_lower(root[:half, :half])
@@ -111,7 +120,7 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
         right, values, left = np.linalg.svd(
             design.gather(np.arange(p)), full_matrices=False
         )
-        rank = np.count_nonzero(values > max(1e-11, design.eps) * values[0])
+        rank = np.count_nonzero(values > max(_NEGLIGIBLE, design.eps) * values[0])
         return values[:rank], left[:rank].conj().T, right[:, :rank]
     if tall:
         return values, None, np.ascontiguousarray(vectors)
@@ -126,7 +135,7 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
 def largest_square(design: Design, scale: Array) -> float:
     """Return the squared norm of ``A diag(scale)``, or very slightly more."""
     size = design.shape[1]
-    if size <= 32:
+    if size <= _MIN_LANCZOS:
         gram = design.normal(np.diag(scale).astype(design.dtype)) * scale
         return float(np.linalg.eigvalsh(gram)[-1])
     if not design.squares.any():
@@ -137,8 +146,8 @@ def largest_square(design: Design, scale: Array) -> float:
         dtype=design.dtype,
     )
     start = np.random.default_rng(0).standard_normal(size).astype(design.dtype)
-    top = eigsh(normal, 1, v0=start, tol=1e-3, return_eigenvectors=False)
-    return 1.005 * float(top[0].real)
+    top = eigsh(normal, 1, v0=start, tol=_LANCZOS_TOL, return_eigenvectors=False)
+    return _LANCZOS_MARGIN * float(top[0].real)
 
 
 class FactorCache:
@@ -159,7 +168,7 @@ class Basis:
     def __init__(self, problem: Problem, spectrum: Spectrum) -> None:
         self.design = problem.design
         self.spectrum = spectrum
-        self.values, left, right = spectrum[:3]
+        self.values, left, right = spectrum.values, spectrum.left, spectrum.right
         #: ``Uᴴ y``.
         self.data: Array = (
             problem.correlation @ right / self.values

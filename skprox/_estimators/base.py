@@ -1,24 +1,34 @@
-"""What every estimator shares: checked parameters, safe fitting, and prediction."""
+"""What every estimator shares: checked parameters, a safe fit, and prediction."""
 
 import warnings
-from collections.abc import Callable, Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
+from joblib import Parallel, delayed, effective_n_jobs
+from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
+from .._design.build import make_problem
 from .._design.distributed import is_dask
 from .._design.operator import Operator
+from .._design.problem import Data, Problem
+from .._engine.result import Result
+from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
+from .._methods.base import Method
 from .._rules import AUTO, BOOL, N_JOBS, NONNEGATIVE, VERBOSE, Rule, integer
-from .._solvers.result import Tick, no_tick
-from ..penalties._bound import Bound, PiecewiseBound
+from ..penalties._compiled import weighted_l1
+from ..penalties._regularizer import Regularizer
 from .validation import check_features
+
+Self = TypeVar("Self", bound="LinearEstimator")
 
 
 @contextmanager
@@ -42,18 +52,19 @@ def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
         yield bar.update
 
 
-class Path(NamedTuple):
-    """An estimator bound to data, ready for a series of its first parameter."""
+class Task(NamedTuple):
+    """Checked data and parameters, with the type and the shapes that the user gave."""
 
-    #: Gives the value that just zeroes the fit.
-    strongest: Callable[[], float]
-    #: Gives the coefficients and intercepts at some values, and whether all converged.
-    follow: Callable[[Array, Tick], tuple[Array, Array, bool]]
+    problem: Problem
+    penalty: Regularizer
+    dtype: Any
+    shapes: tuple[tuple[int, ...], tuple[int, ...]]
 
 
-class LinearEstimator(BaseEstimator):
-    """A model whose output is ``X @ coef_.T + intercept_``."""
+class LinearEstimator(BaseEstimator, ABC):
+    """A model whose output is ``X @ coef_.T + intercept_``, fitted by a `_method`."""
 
+    _method: type[Method]
     #: The name of the first parameter, which is a number or ``"auto"``.
     _strength = "alpha"
     _rules: ClassVar[dict[str, Rule]] = {
@@ -86,6 +97,29 @@ class LinearEstimator(BaseEstimator):
         tags.input_tags.sparse = True
         return tags
 
+    def fit(
+        self: Self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Fit the model. If this raises, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features, or the measurement matrix.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets or the measurements; for a classifier, one label a row.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row counts. Only the proportions matter.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with transaction(self) as draft:
+            draft._fit(X, y, sample_weight)
+        return self
+
     def _check_parameters(self) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
@@ -96,19 +130,141 @@ class LinearEstimator(BaseEstimator):
             return isinstance(getattr(self, "alpha", "auto"), str)
         return bool(switch)
 
-    def _standardizes(self, X: Any, penalty: Bound) -> bool:
-        """Resolve `standardize`. An operator's columns, or neighbours, share a unit."""
-        shared = isinstance(X, Operator) or isinstance(penalty, PiecewiseBound)
-        return self._enabled(self.standardize) and not (
-            shared and self.standardize == "auto"
+    def _settings(self, tick: Tick = no_tick) -> Settings:
+        return Settings(
+            **{name: getattr(self, name) for name in self._rules}, tick=tick
         )
+
+    def _regularizer(self, n_features: int) -> Regularizer:
+        """Return the penalty, and check the parameters that depend on the width."""
+        return weighted_l1(np.ones(n_features), self.positive)
+
+    @abstractmethod
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Task:
+        """Check everything, and return it in the methods' form."""
+
+    @abstractmethod
+    def _choose(self, method: Any) -> Result:
+        """Solve at a strength chosen from the data, and report it among the extras."""
+
+    @abstractmethod
+    def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
+        """Give the coefficients and the intercepts scikit-learn's shapes."""
+
+    def _problem(self, data: Data, penalty: Regularizer, scale: Any = None) -> Problem:
+        """Centre and scale. An operator's columns, or neighbours, share a unit."""
+        if scale is None:
+            shared = isinstance(data.X, Operator) or penalty.ties_neighbours
+            scale = self._enabled(self.standardize)
+            scale = scale and not (shared and self.standardize == "auto")
+        return make_problem(data, centre=self.fit_intercept, standardize=scale)
+
+    def _split(self, task: Task) -> list[Problem]:
+        """Return the independent problems, after the work that they share."""
+        problem, count = task.problem, len(task.problem.y)
+        if count == 1 or task.penalty.joins_targets:
+            return [problem]
+        self._method.share(problem)
+        return [problem.target(t) for t in range(count)]
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
+        self._fit_task(self._prepare(X, y, sample_weight))
+
+    def _fit_task(self, task: Task) -> None:
+        start = task.problem.zeros()
+        if self.warm_start and self._continues(task):
+            start = task.problem.to_solver(np.atleast_2d(self.coef_))
+            start = np.maximum(start, 0.0) if self.positive else start
+        with progress(self) as tick:
+            results = self._solve_all(task, self._settings(tick), start)
+        self._store(task, results)
+        if not self.converged_:
+            self._warn_unconverged()
+
+    def _continues(self, task: Task) -> bool:
+        """Tell whether the last fit can start this one."""
+        return getattr(self, "_shapes", None) == task.shapes
+
+    def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
+        """Return one result for each independent problem."""
+        value, parts = getattr(self, self._strength), self._split(task)
+
+        def solve(index: int) -> Result:
+            method = self._method(parts[index], task.penalty, settings)
+            if isinstance(value, str):
+                return self._finish(parts[index], task.penalty, self._choose(method))
+            rows = start if len(parts) == 1 else start[index : index + 1]
+            result = method.solve(float(value), rows)
+            result.extras[self._strength] = float(value)
+            return self._finish(parts[index], task.penalty, result)
+
+        return self._map(solve, range(len(parts)))
+
+    def _finish(self, problem: Problem, penalty: Regularizer, result: Result) -> Result:
+        """Return the fit to report, given the method's."""
+        return result
+
+    def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
+        """Apply `function` on `n_jobs` threads."""
+        if effective_n_jobs(self.n_jobs) == 1:
+            return [function(item) for item in items]
+        jobs = (delayed(function)(item) for item in items)
+        return list(Parallel(self.n_jobs, require="sharedmem")(jobs))
+
+    def _strongest(self, task: Task) -> float:
+        """Return the first parameter's value that just zeroes the fit."""
+        parts, settings = self._split(task), self._settings()
+        return max(self._method(p, task.penalty, settings).strongest() for p in parts)
+
+    def _path(self, task: Task, values: Array, tick: Tick) -> tuple[Array, Array, bool]:
+        """Return the coefficients and intercepts at `values`, and if all converged."""
+        settings, penalty, paths = self._settings(), task.penalty, []
+        for part in self._split(task):
+            fits = self._method(part, penalty, settings).path(values)
+            paths.append([self._finish(part, penalty, fit) for fit in fits])
+        tick(len(values))
+        converged = all(fit.converged for path in paths for fit in path)
+        return *self._to_user(task, paths), converged
+
+    def _to_user(self, task: Task, paths: list[list[Result]]) -> tuple[Array, Any]:
+        """Join each problem's series of fits, in the user's units, type and shapes."""
+        stacks = [np.array([fit.coef for fit in path]) for path in paths]
+        coef, intercept = task.problem.to_user(np.concatenate(stacks, axis=1))
+        if paths[0][0].intercept is not None:
+            intercept = np.hstack([[fit.intercept for fit in path] for path in paths])
+        with np.errstate(over="ignore"):
+            coef, intercept = coef.astype(task.dtype), intercept.astype(task.dtype)
+        if not (np.isfinite(coef).all() and np.isfinite(intercept).all()):
+            raise ValueError(f"The coefficients overflow {coef.dtype}; rescale X or y.")
+        return self._shaped(task, coef, intercept)
+
+    def _store(self, task: Task, results: list[Result]) -> None:
+        """Set the fitted attributes, as plain values and arrays."""
+        coefs, intercepts = self._to_user(task, [[result] for result in results])
+        self.coef_, self.intercept_ = coefs[0], intercepts[0]
+        self._shapes = task.shapes
+        self.converged_ = all(result.converged for result in results)
+
+        first = results[0]
+        self.__dict__.pop("dual_gap_", None)  # the penalty may no longer be convex
+        if len(results) == 1:
+            self.n_iter_: Any = first.n_iter
+            self.history_: dict[str, Any] = first.history
+            extras = first.extras
+        else:
+            histories = [result.history for result in results]
+            self.n_iter_ = np.array([result.n_iter for result in results])
+            self.history_ = {k: [h[k] for h in histories] for k in histories[0]}
+            extras = {k: np.array([r.extras[k] for r in results]) for k in first.extras}
+        for name, value in extras.items():
+            setattr(self, f"{name}_", value)
 
     def _warn_unconverged(self) -> None:
         warnings.warn(
             f"{type(self).__name__} did not converge in max_iter={self.max_iter} "
             "iterations. Raise max_iter or tol, or ask for a sparser fit.",
             ConvergenceWarning,
-            stacklevel=4,
+            stacklevel=5,
         )
 
     def _decide(self, X: Any) -> Any:

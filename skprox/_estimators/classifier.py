@@ -12,15 +12,18 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from .._design.build import make_problem
+from .._auto.walk import walk_deviance
 from .._design.distributed import is_dask
+from .._design.problem import Data, Problem
+from .._engine.result import Result
+from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
+from .._methods.sparsa import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
-from .._solvers.logistic import Fit, LogisticSolver
-from .._solvers.result import Tick, no_tick
+from ..losses._logistic import Logistic
 from ..penalties import Penalty
-from .base import LinearEstimator, Path, progress, transaction
-from .sparsa_parameters import SPARSA_RULES, bind_penalty, sparsa_options
+from .base import LinearEstimator, Task
+from .sparsa_parameters import SPARSA_RULES, regularizer
 from .validation import check_features, check_length, check_sample_weight
 
 
@@ -85,6 +88,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     True
     """
 
+    _method = SpaRSA
     _rules: ClassVar[dict[str, Rule]] = {
         **LinearEstimator._rules,
         **SPARSA_RULES,
@@ -140,29 +144,6 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def fit(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
-    ) -> "SpaRSAClassifier":
-        """Fit the model. If this raises, an earlier fit stays as it was.
-
-        Parameters
-        ----------
-        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
-            The features.
-        y : array-like of shape (n_samples,)
-            The labels.
-        sample_weight : array-like of shape (n_samples,), default=None
-            How many times each row counts. Only the proportions matter.
-
-        Returns
-        -------
-        self
-            The fitted estimator.
-        """
-        with transaction(self) as draft:
-            draft._fit(X, y, sample_weight)
-        return self
-
     def decision_function(self, X: Any) -> Array:
         """Return the linear scores.
 
@@ -216,33 +197,23 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             return np.column_stack([expit(-scores), expit(scores)])
         return np.asarray(softmax(scores, axis=1))
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
-        with progress(self) as tick:
-            solver = self._prepare(X, y, sample_weight, tick)
-            if isinstance(self.alpha, str):
-                result, fit, self.alpha_ = solver.choose(float(self.l1_ratio))
-            else:
-                fit, self.alpha_ = solver.null, float(self.alpha)
-                if (
-                    self.warm_start
-                    and np.shape(getattr(self, "coef_", 0)) == fit.coef.shape
-                ):
-                    coef = solver.problem.to_solver(self.coef_)
-                    coef = np.maximum(coef, 0.0) if self.positive else coef
-                    warm = solver.start(
-                        coef, self.intercept_.astype(float) * self.fit_intercept
-                    )
-                    fit = warm if warm.loss < fit.loss else fit
-                result, fit = solver.solve(*self._split(self.alpha_), fit)
-        self.coef_, self.intercept_ = _to_user(solver, fit)
-        self.n_iter_, self.history_ = result.n_iter, result.history
-        self.converged_ = result.converged
-        if not self.converged_:
-            self._warn_unconverged()
+    def _settings(self, tick: Tick = no_tick) -> Settings:
+        return super()._settings(tick).replace(loss=Logistic())
 
-    def _prepare(
-        self, X: Any, y: Any, sample_weight: Any, tick: Tick
-    ) -> LogisticSolver:
+    def _choose(self, method: SpaRSA) -> Result:
+        return walk_deviance(method)
+
+    def _split(self, task: Task) -> list[Problem]:
+        return [task.problem]
+
+    def _continues(self, task: Task) -> bool:
+        return np.shape(getattr(self, "coef_", 0)) == task.problem.zeros().shape
+
+    def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
+        shift = intercept.mean(axis=1, keepdims=True) * (intercept.shape[1] > 1)
+        return coef, intercept - shift
+
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Task:
         self._check_parameters()
         if is_dask(X):
             raise TypeError("SpaRSAClassifier needs X in memory, not as a Dask array.")
@@ -265,14 +236,9 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             )
         labels = (codes == np.arange(len(self.classes_))[:, None]).astype(np.float64)
         labels = labels[1:] if len(labels) == 2 else labels
-        penalty = bind_penalty(self, X.shape[1], self.penalty, self.a)
-        standardize = self._standardizes(X, penalty)
-        problem = make_problem(
-            X, labels, weights, centre=self.fit_intercept, standardize=standardize
-        )
-        return LogisticSolver(
-            X, labels, problem, penalty, sparsa_options(self, "auto", tick)
-        )
+        penalty = regularizer(self, X.shape[1], self.penalty, self.a)
+        problem = self._problem(Data(X, labels, weights), penalty)
+        return Task(problem, penalty, X.dtype, (X.shape, y.shape))
 
     def _weights(self, weights: Array | None, y: Array, codes: Array) -> Array | None:
         if self.class_weight is None:
@@ -287,27 +253,3 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         return np.asarray(
             weights * as_weights("class_weight", factors, len(factors), "class")[codes]
         )
-
-    def _split(self, alpha: float) -> tuple[float, float]:
-        return alpha * self.l1_ratio, alpha * (1 - self.l1_ratio)
-
-    def _path(self, X: Any, y: Any, sample_weight: Any) -> Path:
-        solver = self._prepare(X, y, sample_weight, no_tick)
-
-        def follow(values: Array, tick: Tick) -> tuple[Array, Array, bool]:
-            fit, fits, converged = solver.null, [], True
-            for alpha in values:
-                result, fit = solver.solve(*self._split(float(alpha)), fit)
-                fits.append(_to_user(solver, fit))
-                converged &= result.converged
-                tick(1)
-            coefs, intercepts = map(np.array, zip(*fits))
-            return coefs, intercepts, converged
-
-        return Path(lambda: solver.strongest() / max(self.l1_ratio, 1e-3), follow)
-
-
-def _to_user(solver: LogisticSolver, fit: Fit) -> tuple[Array, Array]:
-    intercept = fit.intercept - fit.intercept.mean() * (len(fit.intercept) > 1)
-    dtype = solver.X.dtype
-    return (fit.coef * solver.scale).astype(dtype), intercept.astype(dtype)

@@ -5,17 +5,15 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._design.problem import Problem
-from .._design.projection import drowning_noise, share_projection
+from .._auto.frames import Frames
 from .._design.spectrum import FactorCache
+from .._engine.result import Result
 from .._jit import Array
+from .._methods.dzap import smooth
 from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of
-from .._solvers.result import Result, Tick
-from .._solvers.zap import Options, ZAPSolver, smooth
-from ..penalties._bound import Bound
-from .base import progress, transaction
+from .base import Task, progress, transaction
 from .docs import with_shared_docs
-from .regressor import Layout, Regressor, Solve
+from .regressor import Regressor
 
 
 @with_shared_docs
@@ -88,6 +86,7 @@ class DZAPRegressor(Regressor):
     ((60, 1000), True)
     """
 
+    _method = Frames
     _strength = "noise_std"
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
@@ -166,44 +165,15 @@ class DZAPRegressor(Regressor):
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in super().__getstate__().items() if k != "_cache"}
 
-    def _zap(
-        self, problem: Problem, penalty: Bound, tick: Tick, scale: Any
-    ) -> ZAPSolver:
-        options = Options(
-            self.alpha_in,
-            self.alpha_out,
-            self.step_size,
-            self.energy,
-            self.tol,
-            self.max_iter,
-            tick,
-        )
-        unit = 0.0 if isinstance(scale, str) else float(scale) / problem.typical_scale
-        return ZAPSolver(problem, penalty, options, unit)
-
-    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
-        return self._zap(problem, penalty, tick, self.coef_scale).static
-
-    def _strongest(self, problem: Problem, penalty: Bound) -> float:
-        return drowning_noise(problem)
-
-    def _share(self, problem: Problem) -> None:
-        share_projection(problem)
-
-    def _debiased(self, problem: Problem, penalty: Bound, result: Result) -> Array:
-        return result.coef
-
-    def _store(self, problem: Problem, layout: Layout, results: list[Result]) -> None:
-        super()._store(problem, layout, results)
-        self.coef_scale_ = self.coef_scale_ * problem.typical_scale
-        self._column_scale = problem.design.scale
+    def _store(self, task: Task, results: list[Result]) -> None:
+        super()._store(task, results)
+        self._column_scale = task.problem.design.scale
         self.forecast_, self.n_frames_ = self.coef_.copy(), 1
         self.smoothing_: Any = 1.0 if len(results) == 1 else np.ones(len(results))
 
     def _advance(self, X: Any, y: Any, sample_weight: Any) -> None:
-        problem, penalty, layout = self._prepare(
-            X, y, sample_weight, self._stream_scale()
-        )
+        task = self._prepare(X, y, sample_weight, self._stream_scale())
+        problem, penalty, dtype, _ = task
         previous, forecast = np.atleast_2d(self.coef_, self.forecast_)
         if len(problem.y) != len(previous):
             raise ValueError(
@@ -212,33 +182,34 @@ class DZAPRegressor(Regressor):
         self._cache: FactorCache = FactorCache(
             problem.design, getattr(self, "_cache", None)
         )
-        self._share(problem)
+        Frames.share(problem)
         scales, n_frames = np.atleast_1d(self.coef_scale_), self.n_frames_
         shares = np.atleast_1d(self.noise_share_)
         starts = problem.to_solver(previous), problem.to_solver(forecast)
 
         def solve(t: int) -> Result:
-            solver = self._zap(problem.target(t), penalty, tick, scales[t])
+            settings = self._settings(tick).replace(coef_scale=scales[t] or "auto")
+            frames = Frames(problem.target(t), penalty, settings)
             last, ahead = (start[t : t + 1] for start in starts)
             result = (
-                solver.dynamic(self.noise_std, last, ahead, shares[t])
+                frames.follow(self.noise_std, last, ahead, shares[t])
                 if last.any()
-                else solver.static(self.noise_std, last)
+                else frames.solve(self.noise_std, last)
             )
             result.extras["noise_std"] = float(self.noise_std)
             return result
 
         with progress(self) as tick:
-            self._store(problem, layout, self._map(solve, range(len(previous))))
+            self._store(task, self._map(solve, range(len(previous))))
         gamma = None if isinstance(self.smoothing, str) else float(self.smoothing)
         gamma = 1.0 if n_frames == 1 else gamma  # one frame gives no trend to smooth
         forecasts, gammas = zip(
             *(smooth(*pair, gamma) for pair in zip(np.atleast_2d(self.coef_), forecast))
         )
         self.forecast_ = np.reshape(forecasts, self.coef_.shape)
-        if layout.dtype.kind != "c":
+        if dtype.kind != "c":
             self.forecast_ = self.forecast_.real
-        self.forecast_ = self.forecast_.astype(layout.dtype)
+        self.forecast_ = self.forecast_.astype(dtype)
         self.smoothing_ = gammas[0] if len(gammas) == 1 else np.array(gammas)
         self.n_frames_ = n_frames + 1
         if not self.converged_:

@@ -2,26 +2,27 @@
 
 from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._design.problem import Problem
-from .._design.projection import drowning_noise, share_projection
+from .._auto.ipp import IPPRuns
+from .._engine.result import Result
+from .._engine.settings import Settings
 from .._jit import Array
 from .._rules import AUTO, BOOL, NONNEGATIVE, Rule, integer, number
-from .._solvers.ipp import Options, SmoothedL0
-from .._solvers.ipp_runs import IPPSolver, solve_together
-from .._solvers.result import Result, Tick
 from ..penalties import Penalty
-from ..penalties._bound import Bound
-from ..penalties._kernels import Packed
 from ..penalties._names import penalty_rule
+from ..penalties._regularizer import Regularizer
+from .base import Task
 from .docs import with_shared_docs
-from .regressor import Regressor, Solve
-from .sparsa_parameters import PENALTY_RULES, bind_penalty
+from .regressor import Regressor
+from .sparsa_parameters import PENALTY_RULES, regularizer
 
+# The paper's SCAD shape for noiseless data.
+_SCAD_A = 25.0
 # Coefficients in one batch of targets: few enough to stay in the cache.
 _BATCH = 2**14
+# Matrix products repay a batch of this many targets, up to this many features.
+_MIN_BATCH, _MAX_BATCHED = 32, 2**16
 
 
 @with_shared_docs
@@ -101,6 +102,7 @@ class IPPRegressor(Regressor):
     True
     """
 
+    _method = IPPRuns
     _strength = "noise_std"
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
@@ -169,55 +171,28 @@ class IPPRegressor(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _bind_penalty(self, n_features: int) -> Bound:
-        if self.penalty != "sl0":
-            a = 25.0 if self.a is None and self.penalty == "scad" else self.a
-            return bind_penalty(self, n_features, self.penalty, a)
-        weights = bind_penalty(self, n_features, "l1", None).weights
-        return SmoothedL0(Packed(weights, bool(self.positive)))
+    def _regularizer(self, n_features: int) -> Regularizer:
+        a = _SCAD_A if self.a is None and self.penalty == "scad" else self.a
+        penalty = "l1" if self.penalty == "sl0" else self.penalty
+        return regularizer(self, n_features, penalty, a)
 
-    def _options(self, tick: Tick) -> Options:
-        return Options(
-            self.w,
-            self.mu_x,
-            self.mu_z,
-            self.decay,
-            self.n_inner,
-            self.n_restarts,
-            self.tol,
-            self.max_iter,
-            tick,
-        )
+    def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
+        (problem, penalty, *_), (count, width) = task, start.shape
+        apart = count > 1 and penalty.packed is not None and not penalty.joins_targets
+        if self.noise_std == "auto" or not apart or start.any():
+            return super()._solve_all(task, settings, start)
 
-    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
-        return IPPSolver(problem, penalty, self._options(tick)).solve
+        def solve(first: int) -> list[Result]:
+            part = problem.targets(slice(first, first + size))
+            results = IPPRuns(part, penalty, settings).solve_each(float(self.noise_std))
+            for result in results:
+                result.extras["noise_std"] = float(self.noise_std)
+            return [
+                self._finish(part.target(t), penalty, r) for t, r in enumerate(results)
+            ]
 
-    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
-        return IPPSolver(problem, penalty, self._options(tick)).choose()
-
-    def _strongest(self, problem: Problem, penalty: Bound) -> float:
-        return drowning_noise(problem)
-
-    def _share(self, problem: Problem) -> None:
-        share_projection(problem)
-
-    def _solve_targets(
-        self, problem: Problem, penalty: Bound, start: Array, tick: Tick
-    ) -> list[Result]:
-        noise_std = self.noise_std
-        if isinstance(noise_std, str) or penalty.packed is None or start.any():
-            return super()._solve_targets(problem, penalty, start, tick)
-
-        def solve(rows: slice) -> list[Result]:
-            part = problem.targets(rows)
-            results = solve_together(part, penalty, noise_std, self._options(tick))
-            for t, result in enumerate(results):
-                result.extras["noise_std"] = float(noise_std)
-                if self.debias:
-                    result.coef = self._debiased(part.target(t), penalty, result)
-            return results
-
-        self._share(problem)
-        size = max(_BATCH // start.shape[1], 32 if start.shape[1] < 2**16 else 1)
-        batches = [slice(t, t + size) for t in np.arange(0, len(start), size)]
-        return [result for batch in self._map(solve, batches) for result in batch]
+        IPPRuns.share(problem)
+        size = max(_BATCH // width, _MIN_BATCH if width < _MAX_BATCHED else 1)
+        return [
+            fit for batch in self._map(solve, range(0, count, size)) for fit in batch
+        ]

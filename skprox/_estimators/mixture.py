@@ -5,14 +5,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from .._design.problem import Problem
+from .._auto.mixture import MixtureRuns
 from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, integer, one_of
-from .._solvers.mixture import Options
-from .._solvers.mixture_choice import MixtureRuns
-from .._solvers.result import Result, Tick
-from ..penalties._bound import Bound
+from ..penalties._regularizer import Regularizer
+from .base import Task
 from .docs import with_shared_docs
-from .regressor import Regressor, Solve
+from .regressor import Regressor
 
 
 @with_shared_docs
@@ -85,6 +83,7 @@ class LaplaceMixtureISTA(Regressor):
     True
     """
 
+    _method = MixtureRuns
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         "alpha": AUTO | NONNEGATIVE,
@@ -134,43 +133,18 @@ class LaplaceMixtureISTA(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _bind_penalty(self, n_features: int) -> Bound:
+    def _regularizer(self, n_features: int) -> Regularizer:
         if self.adapt and not isinstance(self.k, str) and self.k >= n_features:
             raise ValueError(
                 f"k must be less than n_features={n_features}; got {self.k}."
             )
-        return super()._bind_penalty(n_features)
+        return super()._regularizer(n_features)
 
-    def _runs(self, problem: Problem, penalty: Bound, tick: Tick) -> MixtureRuns:
-        options = Options(
-            self.solver,
-            bool(self.adapt),
-            _given(self.amp_threshold),
-            bool(self.positive),
-            self.tol,
-            self.max_iter,
-            tick,
-        )
-        return MixtureRuns(
-            problem, penalty, options, _given(self.k), _given(self.coef_scale)
-        )
-
-    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
-        return self._runs(problem, penalty, tick).solve
-
-    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
-        return self._runs(problem, penalty, tick).choose()
-
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
-        super()._fit(X, y, sample_weight)
+    def _fit_task(self, task: Task) -> None:
+        super()._fit_task(task)
         if np.any(self.solver_ != self.solver):
             warnings.warn(
                 "AMP diverged, as it does on correlated or uncentred columns, so "
                 "FISTA made this fit. Use solver='fista' for such data.",
-                stacklevel=3,
+                stacklevel=4,
             )
-
-
-def _given(value: Any) -> Any:
-    """Return None for "auto"."""
-    return None if isinstance(value, str) else value

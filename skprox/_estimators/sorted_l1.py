@@ -6,19 +6,16 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._design.problem import Problem
+from .._auto.selection import Selector
+from .._auto.walk import walk
+from .._engine.result import Result
 from .._jit import Array
+from .._methods.sorted_l1 import SCHEDULES, SortedL1Method
 from .._rules import AUTO, BOOL, FRACTION, NONNEGATIVE, Rule, integer, number, one_of
-from .._solvers import sparsa
-from .._solvers.result import Result, Tick
-from .._solvers.schedules import NAMES, Schedule
-from .._solvers.selection import Selector
-from .._solvers.sorted_l1 import Options, SortedSolver
-from .._solvers.walk import walk
-from ..penalties._bound import Bound
+from ..penalties._regularizer import Regularizer
 from ..penalties._sorted import check_rank_weights
 from .docs import with_shared_docs
-from .regressor import Regressor, Solve
+from .regressor import Regressor
 
 
 @with_shared_docs
@@ -89,10 +86,11 @@ class SortedL1Regressor(Regressor):
     True
     """
 
+    _method = SortedL1Method
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         "alpha": AUTO | NONNEGATIVE,
-        "schedule": one_of(*NAMES)
+        "schedule": one_of(*SCHEDULES)
         | Rule(lambda v: callable(v) or np.ndim(v) == 1, "an array or a callable"),
         "n_top": AUTO | integer(0),
         "min_weight": FRACTION,
@@ -144,33 +142,19 @@ class SortedL1Regressor(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _bind_penalty(self, n_features: int) -> Bound:
+    def _regularizer(self, n_features: int) -> Regularizer:
         if not (isinstance(self.schedule, str) or callable(self.schedule)):
             check_rank_weights("schedule", self.schedule, n_features)
         if self.alpha == 0 and self.solver == "thresholding":
             raise ValueError("alpha=0 needs solver='reweighted', not 'thresholding'.")
-        return super()._bind_penalty(n_features)
+        return super()._regularizer(n_features)
 
-    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
-        options = Options(
-            Schedule(self.schedule, self.min_weight, self.weight_decay, self.rate),
-            None if isinstance(self.n_top, str) else self.n_top,
-            self.solver == "thresholding",
-            self.max_reweights,
-            self.positive,
-            sparsa.Options(tol=self.tol, max_iter=self.max_iter, tick=tick),
-        )
-        return SortedSolver(problem, options).solve
-
-    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
-        selector, solve = (
-            Selector(problem, penalty),
-            self._solver(problem, penalty, tick),
-        )
-        best = walk(selector, solve, self._strongest(problem, penalty), ratio=0.6)
+    def _choose(self, method: SortedL1Method) -> Result:
+        problem, selector = method.problem, Selector(method.problem, method.penalty)
+        best = walk(selector, method.solve, method.strongest(), ratio=0.6)
         wide = problem.dof < problem.n_live and problem.design.has_columns
         if wide and self.solver == "reweighted" and selector.promising:
-            closest = solve(0.0, best.coef)
+            closest = method.solve(0.0, best.coef)
             if selector.offer(closest.support):
                 closest.extras["alpha"] = 0.0
                 return closest

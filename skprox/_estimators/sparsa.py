@@ -2,20 +2,21 @@
 
 from typing import ClassVar
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._design.problem import Problem
-from .._jit import Array
+from .._auto.pieces import walk_pieces
+from .._auto.selection import Selector
+from .._auto.walk import walk
+from .._engine.result import Result
+from .._engine.settings import Settings, Tick, no_tick
+from .._methods.sparsa import SpaRSA
 from .._rules import AUTO, BOOL, Rule
-from .._solvers.result import Tick
-from .._solvers.sweep import can_sweep, sweep
-from .._solvers.working_set import make_solver
+from ..losses._squared import SquaredError
 from ..penalties import Penalty
-from ..penalties._bound import Bound
+from ..penalties._regularizer import Regularizer
 from .docs import with_shared_docs
-from .regressor import Regressor, Solve
-from .sparsa_parameters import SPARSA_RULES, STOP_RULE, bind_penalty, sparsa_options
+from .regressor import Regressor
+from .sparsa_parameters import SPARSA_RULES, STOP_RULE, regularizer
 
 
 @with_shared_docs
@@ -99,6 +100,7 @@ class SpaRSARegressor(Regressor):
     True
     """
 
+    _method = SpaRSA
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         **SPARSA_RULES,
@@ -157,8 +159,8 @@ class SpaRSARegressor(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _bind_penalty(self, n_features: int) -> Bound:
-        penalty = bind_penalty(self, n_features, self.penalty, self.a)
+    def _regularizer(self, n_features: int) -> Regularizer:
+        penalty = regularizer(self, n_features, self.penalty, self.a)
         if self.stop == "gap" and not penalty.convex:
             raise ValueError(
                 f"stop='gap' needs a convex built-in penalty, not {self.penalty!r}; "
@@ -166,24 +168,12 @@ class SpaRSARegressor(Regressor):
             )
         return penalty
 
-    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
-        solver = make_solver(problem, penalty, sparsa_options(self, self.stop, tick))
-        ratio = float(self.l1_ratio)
-        return lambda alpha, start: solver.solve(
-            penalty, alpha * ratio, start, ridge=alpha * (1 - ratio)
-        )
+    def _settings(self, tick: Tick = no_tick) -> Settings:
+        return super()._settings(tick).replace(loss=SquaredError())
 
-    def _strongest(self, problem: Problem, penalty: Bound) -> float:
-        return super()._strongest(problem, penalty) / max(self.l1_ratio, 1e-3)
-
-    def _follow(
-        self, problem: Problem, penalty: Bound, values: Array
-    ) -> tuple[Array, bool]:
-        packed = penalty.packed
-        lasso = packed is not None and packed.shape is None and packed.groups is None
-        plain = self.l1_ratio == 1 and not self._enabled(self.debias)
-        if not (lasso and plain and can_sweep(problem)):
-            return super()._follow(problem, penalty, values)
-        swept = sweep(problem, penalty.weights, penalty.positive, values, self.tol / 10)
-        rest, converged = super()._follow(problem, penalty, values[len(swept) :])
-        return np.concatenate([swept[:, None], rest]), converged
+    def _choose(self, method: SpaRSA) -> Result:
+        problem, penalty = method.problem, method.penalty
+        if penalty.ties_neighbours:
+            return walk_pieces(problem, penalty, method.solve)
+        selector = Selector(problem, penalty, thorough=not penalty.convex)
+        return walk(selector, method.solve, method.strongest())

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from .._engine.rules import STEP_RULES, STOP_RULES
 from .._rules import (
     AUTO,
     BOOL,
@@ -14,18 +15,12 @@ from .._rules import (
     number,
     one_of,
 )
-from .._solvers.result import Tick
-from .._solvers.sparsa import Options
-from .._solvers.sparsa_rules import STEP_RULES, STOP_RULES
-from ..penalties._bound import Bound, bind
+from ..penalties._compiled import make_regularizer
 from ..penalties._group import index_groups
 from ..penalties._names import penalty_rule, resolve
+from ..penalties._regularizer import Regularizer
 
-PENALTY_RULES = {
-    "a": NONE | POSITIVE,
-    "q": number(0, 2, "(]"),
-    "group_ratio": FRACTION,
-}
+PENALTY_RULES = {"a": NONE | POSITIVE, "q": number(0, 2, "(]"), "group_ratio": FRACTION}
 SPARSA_RULES = {
     **PENALTY_RULES,
     "alpha": AUTO | NONNEGATIVE,
@@ -38,8 +33,8 @@ SPARSA_RULES = {
 STOP_RULE = one_of("auto", *STOP_RULES)
 
 
-def bind_penalty(estimator: Any, n_features: int, penalty: Any, a: Any) -> Bound:
-    """Bind `penalty`, a name or an object, with the estimator's flat parameters."""
+def regularizer(estimator: Any, n_features: int, penalty: Any, a: Any) -> Regularizer:
+    """Prepare `penalty`, a name or an object, with the estimator's flat parameters."""
     groups, group_weights = estimator.groups, estimator.group_weights
     if groups is not None or group_weights is not None:  # checked even if unused
         n_groups = len(index_groups(groups, n_features)[1]) - 1
@@ -55,17 +50,4 @@ def bind_penalty(estimator: Any, n_features: int, penalty: Any, a: Any) -> Bound
         group_ratio=estimator.group_ratio,
         group_weights=group_weights,
     )
-    return bind(resolved, n_features, estimator.positive, weights)
-
-
-def sparsa_options(estimator: Any, stop: str, tick: Tick) -> Options:
-    """Collect the estimator's settings for the solver."""
-    return Options(
-        estimator.step_rule,
-        estimator.nonmonotone,
-        estimator.continuation,
-        stop,
-        estimator.tol,
-        estimator.max_iter,
-        tick,
-    )
+    return make_regularizer(resolved, n_features, estimator.positive, weights)

@@ -1,18 +1,11 @@
 """Bayesian sparse regression by message passing."""
 
-import math
 from typing import ClassVar
 
-from .._design.base import MAX_GRAM
-from .._design.problem import Problem
-from .._design.spectrum import decompose
-from .._jit import Array
+from .._auto.vamp import VAMPRuns
 from .._rules import AUTO, NONNEGATIVE, Rule, integer, number, one_of
-from .._solvers.result import Result, Tick
-from .._solvers.vamp import Options, VAMPSolver
-from ..penalties._bound import Bound
 from .docs import with_shared_docs
-from .regressor import Regressor, Solve
+from .regressor import Regressor
 
 
 @with_shared_docs
@@ -67,6 +60,7 @@ class VAMPRegressor(Regressor):
     True
     """
 
+    _method = VAMPRuns
     _strength = "noise_std"
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
@@ -106,32 +100,3 @@ class VAMPRegressor(Regressor):
         self.allow_complex = allow_complex
         self.n_jobs = n_jobs
         self.verbose = verbose
-
-    def _vamp(self, problem: Problem, penalty: Bound, tick: Tick) -> VAMPSolver:
-        self._share(problem)
-        sparse = self.estimate == "sparse"
-        options = Options(
-            self.n_components, self.damping, sparse, self.tol, self.max_iter, tick
-        )
-        return VAMPSolver(problem, penalty, options)
-
-    def _strongest(self, problem: Problem, penalty: Bound) -> float:
-        return math.sqrt(problem.energy)
-
-    def _share(self, problem: Problem) -> None:
-        if min(problem.design.shape) > MAX_GRAM:
-            raise ValueError(
-                f"VAMPRegressor factorises X, so X needs at most {MAX_GRAM} rows or "
-                f"columns; got shape {problem.design.shape}. Use IPPRegressor or "
-                "SpaRSARegressor."
-            )
-        decompose(problem.design)
-
-    def _solver(self, problem: Problem, penalty: Bound, tick: Tick) -> Solve:
-        return self._vamp(problem, penalty, tick).solve
-
-    def _choose(self, problem: Problem, penalty: Bound, tick: Tick) -> Result:
-        return self._vamp(problem, penalty, tick).solve(None, problem.zeros())
-
-    def _debiased(self, problem: Problem, penalty: Bound, result: Result) -> Array:
-        return result.coef

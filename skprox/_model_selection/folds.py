@@ -12,10 +12,10 @@ from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 
 from .._design.operator import Operator
+from .._engine.settings import Tick
 from .._estimators.base import multiply
 from .._estimators.regressor import explained
 from .._jit import Array
-from .._solvers.result import Tick
 
 
 class Fold(NamedTuple):
@@ -54,10 +54,10 @@ def run_fold(
     X, y, weights = data
     train, test = (np.arange(len(y))[rows] for rows in split)
     model, start = copy.copy(model), time.perf_counter()
-    path = model._path(
+    task = model._prepare(
         take_rows(X, train), y[train], None if weights is None else weights[train]
     )
-    coefs, intercepts, converged = path.follow(values, tick)
+    coefs, intercepts, converged = model._path(task, values, tick)
     fitted = time.perf_counter()
 
     X, y, weights = (

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import clone
 from sklearn.utils import Bunch
 
-from .._estimators.base import LinearEstimator, progress
+from .._estimators.base import LinearEstimator, Task, progress
 from .._jit import Array
 from .._rules import as_weights, instance, integer
 
@@ -67,10 +67,10 @@ def regularization_path(
     [0, 4, 7, 9, 10]
     """
     model = numeric(estimator)
-    path = model._path(X, y, sample_weight)
-    grid = make_grid(values, lambda: path)
+    task = model._prepare(X, y, sample_weight)
+    grid = make_grid(values, model, task)
     with progress(model, len(grid)) as tick:
-        coefs, intercepts, converged = path.follow(grid, tick)
+        coefs, intercepts, converged = model._path(task, grid, tick)
     if not converged:
         model._warn_unconverged()
     return PathBunch(values=grid, coefs=coefs, intercepts=intercepts)
@@ -88,11 +88,11 @@ def numeric(estimator: Any, **settings: Any) -> Any:
     return model
 
 
-def make_grid(values: Any, path: Any) -> Array:
-    """Return decreasing strengths. `path()` is asked for the strongest if need be."""
+def make_grid(values: Any, model: Any, task: Task) -> Array:
+    """Return decreasing strengths, given them or their count."""
     if np.ndim(values) == 0:
         integer(1).check("values", values)
-        return (path().strongest() or 1.0) * np.geomspace(1, _SPAN, values)
+        return (model._strongest(task) or 1.0) * np.geomspace(1, _SPAN, values)
     if not np.size(values):
         raise ValueError("values must not be empty.")
     return np.sort(as_weights("values", values, np.size(values), "fit"))[::-1].copy()

@@ -188,10 +188,10 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         settings = list(ParameterGrid(self.param_grid or {}))
         models = [numeric(self.estimator, **setting) for setting in settings]
         data = self._check_data(X, y, sample_weight)
-        grids = [
-            make_grid(self.values, lambda m=m: copy.copy(m)._path(X, y, sample_weight))
-            for m in models
-        ]
+        grids = []
+        for model in models:  # only the last task is kept: each may hold a Gram matrix
+            task = model._prepare(X, y, sample_weight)
+            grids.append(make_grid(self.values, model, task))
         splitter = check_cv(self.cv, data[1], classifier=_classifies(self))
         splits = list(splitter.split(np.empty((len(data[1]), 0)), data[1], groups))
         if not splits:
@@ -219,7 +219,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
         best = models[self.best_index_ // len(grids[0])]
         self.best_estimator_ = best.set_params(**{name: self.best_params_[name]})
-        best.fit(X, y, sample_weight)
+        best._fit_task(task if best is model else best._prepare(X, y, sample_weight))
         self.coef_, self.intercept_ = best.coef_, best.intercept_
         if _classifies(self):
             self.classes_ = best.classes_

@@ -1,6 +1,7 @@
 """The penalty interface, and the base of the penalties that kernels know."""
 
 from abc import ABC, abstractmethod
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,8 +9,24 @@ from sklearn.base import BaseEstimator
 
 from .._jit import Array
 from .._rules import NONNEGATIVE
-from . import _kernels
-from ._kernels import Packed
+from ._group_kernels import Groups
+from ._regularizer import Regularizer
+
+
+class Shape(NamedTuple):
+    """A separable penalty other than ℓ1: its code, and its one parameter."""
+
+    code: int
+    a: float
+
+
+class Packed(NamedTuple):
+    """A built-in penalty: weighted ℓ1, bent by a `shape` or joined by `groups`."""
+
+    weights: Array
+    positive: bool = False
+    shape: Shape | None = None
+    groups: Groups | None = None
 
 
 class Penalty(BaseEstimator, ABC):
@@ -37,6 +54,7 @@ class Penalty(BaseEstimator, ABC):
     """
 
     joins_targets = False
+    _regularizer = Regularizer
 
     @abstractmethod
     def value(self, coef: Array, alpha: float) -> float:
@@ -74,26 +92,47 @@ class Penalty(BaseEstimator, ABC):
             The minimiser.
         """
 
+    def _compile(self, n_features: int, weights: Array | None) -> Packed | None:
+        """Return the kernels' form, with `weights` on `alpha`, if there is one."""
+        if weights is not None:
+            raise ValueError(
+                f"penalty_weights cannot be applied to {type(self).__name__}; "
+                "give that penalty its weights as a parameter."
+            )
+        return None
+
 
 class CompiledPenalty(Penalty):
     """A penalty that reaches the kernels as a code and a few arrays."""
 
     @abstractmethod
-    def _pack(self, n_features: int) -> Packed:
-        """Validate the parameters, and return them in the kernels' form."""
+    def _pack(self, weights: Array) -> Packed:
+        """Validate the parameters, and return `_compile`'s form."""
+
+    @abstractmethod
+    def _value(self, rows: Array, alpha: float) -> float:
+        """Call the kernel of `value`."""
+
+    @abstractmethod
+    def _prox(self, rows: Array, alpha: float, step: float) -> None:
+        """Call the kernel of `prox`, in place."""
 
     def value(self, coef: ArrayLike, alpha: float) -> float:
         NONNEGATIVE.check("alpha", alpha)
-        rows = as_rows(coef)
-        return _kernels.value(rows, float(alpha), *self._pack(rows.shape[1]))
+        return self._value(as_rows(coef), float(alpha))
 
     def prox(self, z: ArrayLike, alpha: float, step: float) -> Array:
         NONNEGATIVE.check("alpha", alpha)
         NONNEGATIVE.check("step", step)
         rows = as_rows(z)
-        size = rows.shape[1]
-        _kernels.prox(rows, float(alpha), float(step), np.ones(size), *self._pack(size))
+        self._prox(rows, float(alpha), float(step))
         return shaped_like(rows, z)
+
+    def _compile(self, n_features: int, weights: Array | None) -> Packed | None:
+        own, base = type(self), CompiledPenalty
+        if own.prox is not base.prox or own.value is not base.value:  # a user's variant
+            return super()._compile(n_features, weights)
+        return self._pack(np.ones(n_features) if weights is None else weights)
 
 
 def as_rows(coef: ArrayLike) -> Array:

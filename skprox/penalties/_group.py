@@ -5,9 +5,9 @@ from numpy.typing import ArrayLike
 
 from .._jit import Array
 from .._rules import FRACTION, as_weights
-from ._base import CompiledPenalty
+from . import _kernels
+from ._base import CompiledPenalty, Packed
 from ._group_kernels import Groups
-from ._kernels import Packed
 
 
 def index_groups(groups: ArrayLike | None, n_features: int) -> tuple[Array, Array]:
@@ -43,8 +43,23 @@ class _Grouped(CompiledPenalty):
         weights = as_weights("group_weights", self.group_weights, size, "group")
         return Groups(self._linf, share * weights, order, bounds)
 
-    def _pack(self, n_features: int) -> Packed:
-        return Packed(np.zeros(n_features), groups=self._groups(n_features, 1.0))
+    def _pack(self, weights: Array) -> Packed:
+        groups = self._groups(len(weights), 1.0)
+        shared = weights[groups.order[groups.bounds[:-1]]]
+        if (np.repeat(shared, np.diff(groups.bounds)) != weights[groups.order]).any():
+            raise ValueError(
+                "penalty_weights must be equal within each group under "
+                f"{type(self).__name__}; use group_weights, or penalty='sparse_group'."
+            )
+        groups = groups._replace(weights=groups.weights * shared)
+        return Packed(0 * weights, groups=groups)
+
+    def _value(self, rows: Array, alpha: float) -> float:
+        return _kernels.value(rows, alpha, *self._pack(np.ones(rows.shape[1])))
+
+    def _prox(self, rows: Array, alpha: float, step: float) -> None:
+        ones = np.ones(rows.shape[1])
+        _kernels.prox(rows, alpha, step, ones, *self._pack(ones))
 
 
 class GroupL2(_Grouped):
@@ -122,8 +137,8 @@ class SparseGroup(_Grouped):
         self.group_ratio = group_ratio
         self.weights = weights
 
-    def _pack(self, n_features: int) -> Packed:
+    def _pack(self, weights: Array) -> Packed:
         FRACTION.check("group_ratio", self.group_ratio)
-        weights = as_weights("weights", self.weights, n_features, "feature")
-        groups = self._groups(n_features, self.group_ratio)
-        return Packed((1 - self.group_ratio) * weights, groups=groups)
+        own = as_weights("weights", self.weights, len(weights), "feature")
+        groups = self._groups(len(weights), self.group_ratio)
+        return Packed((1 - self.group_ratio) * own * weights, groups=groups)

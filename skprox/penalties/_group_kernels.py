@@ -3,7 +3,10 @@
 import math
 from typing import NamedTuple
 
-from .._jit import Array, jit
+from .._jit import EPS, Array, jit
+
+# Newton's method converges quadratically, far within this many steps.
+_NEWTON_STEPS = 100
 
 
 class Groups(NamedTuple):
@@ -32,12 +35,12 @@ def group_value(groups: Groups, coef: Array) -> float:
 
 
 @jit
-def group_prox(groups: Groups, z: Array, threshold: float, reach: Array) -> None:
+def group_prox(groups: Groups, z: Array, threshold: float, precond: Array) -> None:
     """Apply the proximal map of `group_value` in place."""
     linf, weights, order, bounds = groups
     for g in range(len(weights)):
         members = order[bounds[g] : bounds[g + 1]]
-        radius = reach[members[0]] * (threshold * weights[g])
+        radius = precond[members[0]] * (threshold * weights[g])
         if radius > 0 and linf:
             _clip(z, members, radius)
         elif radius > 0:
@@ -83,19 +86,19 @@ def group_critical(
 ) -> None:
     """Write the `alpha` below which each group would leave zero.
 
-    For ℓ2 that solves ``‖soft(pull, alpha l1_weights)‖ = alpha weight``, by Newton's
-    method, whose first step is exact without an ℓ1 term.
+    For ℓ2 that solves ``‖soft(gradient, alpha l1_weights)‖ = alpha weight``, by
+    Newton's method, whose first step is exact without an ℓ1 term.
     """
     linf, weights, order, bounds = groups
     for g in range(len(weights)):
         alpha = 0.0
-        for _ in range(100):
+        for _ in range(_NEWTON_STEPS):
             total = squares = slope = 0.0
             for t in range(gradient.shape[0]):
                 for i in range(bounds[g], bounds[g + 1]):
                     j = order[i]
-                    pull = -gradient[t, j].real if positive else abs(gradient[t, j])
-                    excess = max(pull - alpha * l1_weights[j], 0.0)
+                    size = -gradient[t, j].real if positive else abs(gradient[t, j])
+                    excess = max(size - alpha * l1_weights[j], 0.0)
                     total += excess
                     squares += excess * excess
                     slope += excess * l1_weights[j]
@@ -104,6 +107,6 @@ def group_critical(
             norm = total if linf else math.sqrt(squares)
             change = (norm - alpha * weights[g]) / (slope / norm + weights[g])
             alpha += change
-            if slope == 0 or not change > 1e-15 * alpha:
+            if slope == 0 or not change > EPS * alpha:
                 break
         out[g] = alpha

@@ -3,36 +3,26 @@
 from typing import Any
 
 from .._rules import Rule, instance, one_of
+from . import _separable
 from ._base import Penalty
 from ._group import GroupL2, GroupLinf, SparseGroup
-from ._separable import L0, L1, MCP, SCAD, CappedL1, Log, Lq
 
-_SHAPED = {"scad": SCAD, "mcp": MCP, "log": Log, "capped_l1": CappedL1}
-_GROUPED = {"group_l2": GroupL2, "group_linf": GroupLinf}
-NAMES = ("l1", "l0", "lq", *_SHAPED, *_GROUPED, "sparse_group")
+_KINDS = [getattr(_separable, name) for name in _separable.__all__]
+_BY_NAME = {"l1": _separable.L1} | {kind._name: kind for kind in _KINDS}
+_BY_NAME |= {"group_l2": GroupL2, "group_linf": GroupLinf, "sparse_group": SparseGroup}
 
 
 def penalty_rule(*extra: str) -> Rule:
     """Return the rule for a `penalty` parameter that also takes `extra` names."""
-    return one_of(*NAMES, *extra) | instance(Penalty, "a skprox.penalties.Penalty")
+    return one_of(*_BY_NAME, *extra) | instance(Penalty, "a skprox.penalties.Penalty")
 
 
-def resolve(
-    penalty: str | Penalty,
-    *,
-    a: float | None = None,
-    q: float = 0.5,
-    groups: Any = None,
-    group_ratio: float = 0.5,
-    group_weights: Any = None,
-) -> Penalty:
-    """Return the penalty that a name and the flat parameters stand for."""
+def resolve(penalty: str | Penalty, **flat: Any) -> Penalty:
+    """Return the penalty that a name stands for, with those of `flat` that it takes."""
     if isinstance(penalty, Penalty):
         return penalty
-    if penalty in _SHAPED:
-        return _SHAPED[penalty]() if a is None else _SHAPED[penalty](a)
-    if penalty in _GROUPED:
-        return _GROUPED[penalty](groups, group_weights=group_weights)
-    if penalty == "sparse_group":
-        return SparseGroup(groups, group_ratio=group_ratio, group_weights=group_weights)
-    return Lq(q) if penalty == "lq" else L0() if penalty == "l0" else L1()
+    made = _BY_NAME[penalty]()
+    for name in vars(made):
+        if flat.get(name) is not None:
+            setattr(made, name, flat[name])
+    return made

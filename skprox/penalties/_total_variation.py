@@ -1,13 +1,47 @@
 """Total variation, along a line or over a picture."""
 
-import math
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import Array, jit
 from .._rules import NONNEGATIVE, integer
 from ._base import Penalty, as_rows, shaped_like
+from ._regularizer import Regularizer
+
+# A picture is flat, and two neighbours are equal, within these shares of the range.
+_FLAT, _EQUAL = 1e-3, 1e-5
+# The most doublings in the search for a strength that flattens.
+_DOUBLINGS = 30
+
+
+class _Piecewise(Regularizer):
+    ties_neighbours = True
+
+    def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
+        flat = self.penalty.prox(z, alpha, step * precond[0])
+        return np.maximum(flat, 0.0) if self.positive else flat
+
+    def strongest(self, gradient: Array, precond: Array) -> float:
+        """Return an `alpha` at which a step from zero is about flat."""
+        alpha, limit = float(np.abs(gradient).max()), _FLAT * np.ptp(gradient)
+        for _ in range(_DOUBLINGS):
+            if np.ptp(self.penalty.prox(gradient, alpha, 1.0)) <= limit:
+                break
+            alpha *= 2
+        return alpha
+
+    def pieces(self, coef: Array) -> Array:
+        from scipy.sparse import coo_array
+        from scipy.sparse.csgraph import connected_components
+
+        coef = coef[0]
+        index = np.arange(len(coef)).reshape(self.penalty._pictures(coef)[0].shape)
+        first = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
+        second = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
+        equal = np.abs(coef[first] - coef[second]) <= _EQUAL * np.ptp(coef)
+        links = (np.ones(equal.sum()), (first[equal], second[equal]))
+        graph = coo_array(links, shape=(len(coef),) * 2)
+        return np.asarray(connected_components(graph, directed=False)[1])
 
 
 class TotalVariation(Penalty):
@@ -32,6 +66,8 @@ class TotalVariation(Penalty):
     >>> TotalVariation().prox([1.0, 0.0, 5.0, 6.0], alpha=1.0, step=1.0)
     array([1., 1., 5., 5.])
     """
+
+    _regularizer = _Piecewise
 
     def __init__(
         self,
@@ -92,46 +128,28 @@ class TotalVariation(Penalty):
             gap = across - np.vdot(picture - ahead - by_rows, flat)
             if gap <= self.tol * (across + np.sum((picture - flat) ** 2)):
                 break
-            faster = (1 + math.sqrt(1 + 4 * pace**2)) / 2
+            faster = 0.5 + np.hypot(0.5, pace)
             previous, dual = dual, shifted.T - flat
             ahead, pace = dual + (pace - 1) / faster * (dual - previous), faster
         return flat
 
-    def _pieces(self, coef: Array) -> Array:
-        """Label the connected runs of equal coefficients in one row."""
-        from scipy.sparse import coo_array
-        from scipy.sparse.csgraph import connected_components
-
-        index = np.arange(len(coef)).reshape(self._pictures(coef)[0].shape)
-        first = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
-        second = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
-        equal = np.abs(coef[first] - coef[second]) <= 1e-5 * np.ptp(coef)
-        links = (np.ones(equal.sum()), (first[equal], second[equal]))
-        graph = coo_array(links, shape=(len(coef),) * 2)
-        return np.asarray(connected_components(graph, directed=False)[1])
-
 
 def _prox_rows(rows: Array, threshold: float) -> Array:
     out = np.empty_like(rows)
-    _sweep_rows(rows, threshold, out, np.empty((5, 2 * rows.shape[1] + 2)))
+    knots, slopes, intercepts, lows, highs = np.empty((5, 2 * rows.shape[1] + 2))
+    _sweep_rows(rows, threshold, out, (knots, slopes, intercepts, lows, highs))
     return out
 
 
 @jit
-def _sweep_rows(rows: Array, threshold: float, out: Array, spare: Array) -> None:
+def _sweep_rows(rows: Array, threshold: float, out: Array, spare: tuple) -> None:
     """The exact 1-D map of each row, by dynamic programming in linear time.
 
     The derivative of the best cost so far, as a function of the last value, is
     piecewise linear. Each knot stores the change in its slope and intercept. Passing
     to the next entry clips that derivative to ±threshold, at `lows` and `highs`.
     """
-    knots, slopes, intercepts, lows, highs = (
-        spare[0],
-        spare[1],
-        spare[2],
-        spare[3],
-        spare[4],
-    )
+    knots, slopes, intercepts, lows, highs = spare
     size = rows.shape[1]
     for r in range(len(rows)):
         left, right = size + 1, size
@@ -151,16 +169,9 @@ def _sweep_rows(rows: Array, threshold: float, out: Array, spare: Array) -> None
                 right -= 1
             highs[i] = (threshold - top) / top_slope
             left, right = left - 1, right + 1
-            knots[left], slopes[left], intercepts[left] = (
-                lows[i],
-                slope,
-                intercept + threshold,
-            )
-            knots[right], slopes[right], intercepts[right] = (
-                highs[i],
-                -top_slope,
-                threshold - top,
-            )
+            knots[left], knots[right] = lows[i], highs[i]
+            slopes[left], intercepts[left] = slope, intercept + threshold
+            slopes[right], intercepts[right] = -top_slope, threshold - top
         out[r, size - 1] = lows[size - 1]
         for i in range(size - 2, -1, -1):
             out[r, i] = min(max(out[r, i + 1], lows[i]), highs[i])

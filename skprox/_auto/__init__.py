@@ -1,0 +1,1 @@
+"""Choosing among the fits along a method's path."""

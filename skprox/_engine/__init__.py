@@ -1,0 +1,1 @@
+"""Solving one penalised problem fast. Nothing here knows of papers or estimators."""

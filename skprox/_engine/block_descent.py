@@ -1,0 +1,121 @@
+"""The solve on a working set: bursts of compiled steps, between exact solves."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .._jit import MAX_WORK, Array
+from ..penalties._compiled import CompiledRegularizer
+from . import compiled
+from . import rules as paper
+from .active_set import ActiveSet
+from .block import Block
+from .objective import Iterate, Objective, Terms
+from .result import Trace
+from .rules import Rules
+
+# Steps on sparse columns after which a Gram matrix and its exact solves may pay off:
+# at least this many, and this share of the columns.
+_PATIENCE, _PATIENCE_SHARE = 100, 0.1
+# The cost model, in multiply-adds: what a call from Python costs, what a step costs
+# besides its product (for each coefficient, and in all), and what drops may cost.
+_FREE_WORK, _ENTRY_WORK, _STEP_WORK, _FREE_DROPS = 3e5, 200, 2000, 1e6
+# The fewest steps before an exact solve is priced again, and the fewest drops in one.
+_MIN_BURST, _MIN_DROPS = 12, 10
+# The objective is known to about this share of y's energy.
+_ROUNDING = 1e-12
+
+
+def descend_block(
+    block: Block,
+    active: ActiveSet,
+    objective: Objective,
+    coef: Array,
+    rules: Rules,
+    trace: Trace,
+    polish: bool,
+    plain: Callable[..., Iterate],
+) -> Iterate:
+    """Minimise over the block's features, from `coef`, which may be overwritten.
+
+    Steps and exact solves get about equal work, so neither can waste much. With
+    `polish`, a cheap exact solve follows even after `rules` are met. A block too
+    large for the compiled loop takes the `plain` one.
+    """
+    if block.hessian is None:
+        assert block.columns is not None
+        return plain(block.columns, block.problem.y, objective, coef, rules, trace)
+    penalty = objective.penalty
+    assert isinstance(penalty, CompiledRegularizer)
+    terms = objective.terms(block.problem.energy, 0.0)
+    solvable = penalty.concave and coef.dtype.kind == "f"
+    gradient = np.empty_like(coef)
+    loss = compiled.evaluate(block.hessian, block.correlation, terms, coef, gradient)
+    step, converged, drops, spent, owed = 1.0, False, 0, 0, 0
+
+    while trace.left > 0 and not converged:
+        exact = solvable and block.has_gram
+        price = _price(active, coef, drops) if exact else _PATIENCE
+        step_work = coef.size * (coef.shape[1] + _ENTRY_WORK) if block.has_gram else 1
+        look = max(_MIN_BURST + spent, int(_FREE_WORK / step_work) * block.has_gram)
+        burst = max(min(price - owed, look, int(MAX_WORK / step_work)), 2)
+        if rules.stop == paper.SUPPORT:
+            burst = max(burst, 2 * paper.CALM)
+        history = np.empty((2, min(burst, trace.left)))
+        scratch = compiled.make_scratch(coef, penalty.n_units, rules)
+        taken, loss, step, converged = compiled.descend(
+            block.hessian, terms, rules, coef, gradient, loss, step, history, scratch
+        )
+        if taken:
+            counts = history[1, :taken].astype(np.intp)
+            trace.record(objective=history[0, :taken], n_nonzero=counts)
+        spent, owed = spent + taken, (owed + taken) * exact
+        if not exact:
+            stuck = spent >= max(_PATIENCE, _PATIENCE_SHARE * coef.size)
+            if solvable and stuck and not converged:
+                block.form_gram()
+            continue
+
+        due = not converged and owed >= _price(active, coef, drops)
+        if not due and converged and polish:
+            due = active.work(coef, 0) <= _FREE_WORK
+        if not (due and trace.left > 0 and coef.any()):
+            continue
+        loss, drops = _solve_exactly(block, active, terms, coef, gradient, loss, drops)
+        converged, owed = converged and not drops, 0
+        value = penalty.value(coef, objective.alpha)
+        trace.record(objective=loss + value, n_nonzero=np.count_nonzero(coef))
+    return Iterate(coef, gradient, loss, step, converged)
+
+
+def _price(active: ActiveSet, coef: Array, drops: int) -> int:
+    """Return the number of steps that cost as much as the next exact solve."""
+    step_work = coef.size * (np.count_nonzero(coef) + _ENTRY_WORK) + _STEP_WORK
+    return int((active.work(coef, drops) + _FREE_WORK) / step_work)
+
+
+def _solve_exactly(
+    block: Block,
+    active: ActiveSet,
+    terms: Terms,
+    coef: Array,
+    gradient: Array,
+    loss: float,
+    drops: int,
+) -> tuple[float, int]:
+    """Update `coef` and `gradient`. Return the loss, and how many nonzeros dropped."""
+    hessian, penalty = block.hessian, CompiledRegularizer(terms.penalty)
+    assert hessian is not None and hessian.gram is not None
+    start, before = coef.copy(), loss + penalty.value(coef, terms.alpha)
+    drop_work = (np.count_nonzero(coef) + 1) ** 2
+    allowed = min(
+        _MIN_DROPS + 2 * drops + _FREE_DROPS / drop_work, 1 + MAX_WORK / drop_work
+    )
+    drops = active.step(hessian.gram, terms, coef, gradient, int(allowed))
+    loss = compiled.evaluate(hessian, block.correlation, terms, coef, gradient)
+    after = loss + penalty.value(coef, terms.alpha)
+    if not after <= before + _ROUNDING * terms.energy:  # rounding misled the solve
+        active.reset()
+        coef[:], drops = start, 0
+        loss = compiled.evaluate(hessian, block.correlation, terms, coef, gradient)
+    return loss, drops

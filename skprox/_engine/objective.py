@@ -1,0 +1,155 @@
+"""The penalised least-squares objective, a point on it, and its duality gap."""
+
+import math
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from .._design.base import Design
+from .._design.problem import Problem
+from .._jit import EPS, Array, jit
+from ..penalties import _kernels
+from ..penalties._base import Packed
+from ..penalties._regularizer import Regularizer
+from ..penalties._separable import conjugate
+from .result import Result, Trace
+
+# A threshold below this share of the largest possible gradient counts as none.
+_UNPENALISED = 1e-9
+# The gap's few terms each add about one rounding.
+_ROUNDINGS = 4
+
+
+class Solver(Protocol):
+    """Solves one problem for any series of penalties and strengths."""
+
+    problem: Problem
+
+    def solve(
+        self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
+    ) -> Result:
+        """Minimise the objective from `start`."""
+
+
+class Terms(NamedTuple):
+    """What the objective holds besides the data."""
+
+    penalty: Packed
+    alpha: float
+    #: Each feature's whole factor on `alpha`, its ridge, and its natural step.
+    weights: Array
+    ridge: Array
+    precond: Array
+    #: The squared norm of the targets, and the precision of the products.
+    energy: float
+    eps: float
+
+
+class Objective(NamedTuple):
+    """The loss ``‖y - A w‖² / 2`` plus ``penalty(w; alpha) + Σ ridge |w|² / 2``."""
+
+    penalty: Regularizer
+    alpha: float
+    ridge: Array
+    precond: Array
+
+    def terms(self, energy: float, eps: float) -> Terms:
+        """Return the kernels' form, which only a built-in penalty has."""
+        penalty, alpha, ridge, precond = self
+        return Terms(
+            penalty.packed, alpha, penalty.weights, ridge, precond, energy, eps
+        )
+
+    def gap(self, point: "Iterate", energy: float, eps: float) -> tuple[float, float]:
+        """Return the duality gap at `point`, and the objective."""
+        coef, gradient, loss = point.coef, point.gradient, point.loss
+        value = self.penalty.value(coef, self.alpha)
+        spare = np.empty_like(coef), np.empty(self.penalty.n_units)
+        terms = self.terms(energy, eps)
+        return duality_gap(terms, coef, gradient, loss, value, *spare), loss + value
+
+
+def make_objective(
+    design: Design, penalty: Regularizer, alpha: float, ridge: float
+) -> Objective:
+    """Weight the ridge term as the penalty is, and choose each feature's step."""
+    ridges = ridge * penalty.weights
+    precond = penalty.preconditioner(design.squares + ridges)
+    return Objective(penalty, float(alpha), ridges, precond)
+
+
+class Iterate(NamedTuple):
+    """A point, with the smooth part's value and gradient, ridge included."""
+
+    coef: Array
+    gradient: Array
+    loss: float
+    step: float = 1.0
+    converged: bool = False
+
+
+def finish(
+    problem: Problem,
+    objective: Objective,
+    point: Iterate,
+    converged: bool,
+    trace: Trace,
+) -> Result:
+    """Return the result at `point`, with its duality gap if there is one."""
+    if not trace:  # finding the start optimal counts as an iteration
+        value = point.loss + objective.penalty.value(point.coef, objective.alpha)
+        trace.record(objective=value, n_nonzero=np.count_nonzero(point.coef))
+    if not objective.penalty.convex:
+        return trace.result(point.coef, converged)
+    gap, _ = objective.gap(point, problem.energy, 0.0)
+    return trace.result(point.coef, converged, dual_gap=gap)
+
+
+@jit
+def duality_gap(
+    terms: Terms,
+    coef: Array,
+    gradient: Array,
+    loss: float,
+    value: float,
+    spare: Array,
+    levels: Array,
+) -> float:
+    """Return how far a convex objective may lie above its minimum, beyond rounding.
+
+    `loss` and `gradient` include the ridge, and `value` is the penalty's. `spare`,
+    like `coef`, and `levels`, one per unit, are overwritten.
+
+    The dual point is the residual, scaled into the feasible set. No scaling can serve
+    an unpenalised feature, so its gradient is charged over the distance that its
+    coefficient might still travel.
+    """
+    penalty, alpha, weights, _, precond, energy, eps = terms
+    l1_weights, positive, shape, groups = penalty
+    pairing = dual_cost = mass = squares = 0.0
+    for t in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            threshold, size, slope = alpha * weights[j], abs(coef[t, j]), gradient[t, j]
+            descent = max(-slope.real, 0.0) if positive else abs(slope)
+            pairing += (slope.conjugate() * coef[t, j]).real
+            if size != 0:
+                mass += size / math.sqrt(precond[j])
+                squares += size * size / precond[j]
+            if threshold * threshold * precond[j] <= _UNPENALISED**2 * energy:
+                distance = size + math.sqrt(energy * precond[j])
+                dual_cost += max(descent - threshold, 0.0) * distance
+                spare[t, j] = 0.0
+            else:
+                paid = conjugate(shape, descent, threshold)
+                dual_cost += paid
+                spare[t, j] = 0.0 if paid else slope
+
+    _kernels.critical(spare, precond, levels, l1_weights, positive, shape, groups)
+    dual_norm = 0.0
+    for i in range(len(levels)):
+        dual_norm = max(dual_norm, levels[i])
+    scale = alpha / dual_norm if dual_norm > alpha else 1.0
+    gap = (1 - scale) ** 2 * loss + scale * (pairing + dual_cost) + value
+    rounding = eps * math.sqrt(2 * abs(loss)) * mass
+    rounding += EPS * (energy + mass * math.sqrt(squares))
+    return max(gap - _ROUNDINGS * rounding, 0.0)

@@ -1,0 +1,61 @@
+"""What every solver returns, and the record that it keeps on the way."""
+
+from collections import defaultdict
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._jit import Array
+from .settings import Tick, no_tick
+
+
+@dataclass
+class Result:
+    """The coefficients, one row per target, and how they were reached."""
+
+    coef: Array
+    converged: bool
+    #: The history in pieces, of which the first `n_iter` entries led to `coef`.
+    columns: dict[str, list[Any]] = field(default_factory=dict)
+    n_iter: int = 0
+    #: Further fitted values, by the name of their attribute without its underscore.
+    extras: dict[str, Any] = field(default_factory=dict)
+    #: In the user's units. None where it follows from the means, as in least squares.
+    intercept: Array | None = None
+    #: Whether `coef` is already the least-squares fit on its support.
+    refitted: bool = False
+
+    @property
+    def history(self) -> dict[str, Array]:
+        """Arrays with one entry per iteration."""
+        return {k: np.concatenate(v)[: self.n_iter] for k, v in self.columns.items()}
+
+    @property
+    def support(self) -> Array:
+        """The features that any target uses."""
+        return np.flatnonzero(self.coef.any(axis=0))
+
+
+class Trace:
+    """Collects a solver's history, and counts iterations against `max_iter`."""
+
+    def __init__(self, max_iter: int, tick: Tick = no_tick) -> None:
+        self.left = self._max_iter = max_iter
+        self._tick = tick
+        self._columns: dict[str, list[Array]] = defaultdict(list)
+
+    def __len__(self) -> int:
+        return self._max_iter - self.left
+
+    def record(self, **values: Any) -> None:
+        """Add one iteration, or several if the values are arrays."""
+        for name, value in values.items():
+            entries = np.array(value, ndmin=1)
+            self._columns[name].append(entries)
+        self.left -= len(entries)
+        self._tick(len(entries))
+
+    def result(self, coef: Array, converged: bool, **extras: Any) -> Result:
+        """Return the run so far."""
+        return Result(coef, bool(converged), self._columns, len(self), extras)

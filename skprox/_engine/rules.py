@@ -1,0 +1,115 @@
+"""SpaRSA's choices of step, acceptance and stopping, shared by its two loops.
+
+Section and equation numbers are those of Wright, Nowak and Figueiredo (2009). The
+paper's α is ``1 / step``. Lengths are measured in the metric ``1 / precond``.
+"""
+
+from typing import NamedTuple
+
+from .._jit import EPS, Array, jit
+from .settings import Settings
+
+STEP_RULES = ("bb", "inverse_bb", "cyclic")
+BB, INVERSE_BB, CYCLIC = range(3)
+STOP_RULES = ("gap", "complementarity", "support", "objective", "step")
+GAP, COMPLEMENTARITY, SUPPORT, OBJECTIVE, STEP = range(5)
+
+BACKTRACK = 2.0  # η
+_CONTINUATION = 0.2  # ζ
+_SUFFICIENT = 0.01  # σ
+_CYCLE = 3  # steps for which the cyclic rule keeps one value
+CALM = 5  # steps for which the support must stand still
+MIN_STEP, _MAX_STEP = 1e-30, 1e12  # the safeguards 1 / α_max and 1 / α_min
+# A step is rounding alone within this many roundings of the iterate. Its sums add more.
+_FIXED_POINT, _NOISE = 4 * EPS, 64 * EPS
+
+
+class Rules(NamedTuple):
+    """How to step, and when to stop."""
+
+    step_rule: int
+    memory: int
+    stop: int
+    tol: float
+
+
+def make_rules(settings: Settings, convex: bool) -> Rules:
+    """Return the rules for the last stage of continuation."""
+    best = "gap" if convex else "complementarity"
+    stop = STOP_RULES.index(best if settings.stop == "auto" else settings.stop)
+    step_rule = STEP_RULES.index(settings.step_rule)
+    return Rules(step_rule, int(settings.nonmonotone), stop, float(settings.tol))
+
+
+def next_level(settings: Settings, level: float, entry: float, alpha: float) -> float:
+    """Return continuation's next strength, if a zero would move below `entry`."""
+    lower = _CONTINUATION * min(level, entry)
+    return lower if settings.continuation and lower > alpha > 0 else alpha
+
+
+class Move(NamedTuple):
+    """Inner products of a step ``s`` and the change ``r`` in the gradient."""
+
+    length: float  # s·s
+    curvature: float  # s·r
+    response: float  # r·r
+    size: float  # w·w, after the step
+
+
+@jit
+def change_in_objective(
+    move: Move, step: float, slope: float, penalty_change: float
+) -> float:
+    """Return the objective's change, given the gradient's `slope` along the move.
+
+    Near the solution the direct sum is all rounding, but the bound that any exact
+    proximal step obeys (Lemma 3) stays accurate.
+    """
+    direct = slope + move.curvature / 2 + penalty_change
+    return min(direct, (move.curvature - move.length / step) / 2)
+
+
+@jit
+def accepts(move: Move, step: float, change: float, recent: Array) -> bool:
+    """Apply test 22. If it passes, advance `recent`, the past objectives' excesses."""
+    room = 0.0
+    for excess in recent:
+        room = max(room, excess)
+    if not change <= room - _SUFFICIENT * move.length / (2 * step):
+        return False
+    for i in range(len(recent) - 1, -1, -1):
+        recent[i] = (recent[i - 1] if i else 0.0) - change
+    return True
+
+
+@jit
+def next_step(rules: Rules, move: Move, step: float, iteration: int) -> float:
+    """Return the Barzilai-Borwein step of Section II-E."""
+    if rules.step_rule == CYCLIC and iteration % _CYCLE:
+        return step
+    if not (move.curvature > 0 and move.response > 0):
+        return step
+    if rules.step_rule == INVERSE_BB:
+        return min(move.curvature / move.response, _MAX_STEP)
+    return min(move.length / move.curvature, _MAX_STEP)
+
+
+@jit
+def settled(
+    rules: Rules, move: Move, step: float, change: float, objective: float, calm: int
+) -> bool:
+    """Apply a rule of Section II-H other than the gap, after an accepted step.
+
+    `calm` counts the latest steps that changed the support by a share of `tol` at most.
+    """
+    residual = move.length / min(step, 1.0) ** 2  # bounds that of a unit step
+    if residual <= _FIXED_POINT**2 * move.size:  # a fixed point, up to rounding
+        return True
+    if rules.stop == COMPLEMENTARITY:
+        noise = _NOISE**2 * move.size
+        return residual <= rules.tol**2 * 2 * abs(objective) + noise
+    if rules.stop == SUPPORT:
+        return calm >= CALM
+    if rules.stop == OBJECTIVE:
+        return abs(change) <= rules.tol * abs(objective)
+    return rules.stop == STEP and move.length <= rules.tol**2 * move.size

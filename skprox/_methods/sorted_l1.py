@@ -1,0 +1,153 @@
+"""Non-convex sorted ℓ1, by reweighting (Algorithm 1) or thresholding (Algorithm 2).
+
+X. Huang, L. Shi and M. Yan, "Nonconvex sorted ℓ1 minimization for sparse
+approximation", Journal of the Operations Research Society of China 3, 2015.
+"""
+
+import numpy as np
+
+from .._design.problem import Problem, squared_norm
+from .._engine.basis_pursuit import BasisPursuit
+from .._engine.result import Result, Trace
+from .._engine.settings import Settings
+from .._jit import Array
+from ..penalties._compiled import weighted_l1
+from ..penalties._regularizer import Regularizer
+from ..penalties._sorted import SortedL1, by_rank, check_rank_weights, sorted_value
+from .base import Method
+from .sparsa import PlainSolver, make_solver
+
+SCHEDULES = ("multilevel", "two_level", "isd", "smap", "k_sparse", "irl1", "l1")
+# The paper's K is the lasso's count over this for Algorithm 1, and p over this for 2.
+_COUNT_PER_TOP, _FEATURES_PER_TOP = 3, 5
+# The paper's limits on the multilevel steepness, and on the halvings of IRL1's offset.
+_MAX_RATE, _MAX_HALVINGS = 10.0, 8
+# ISD's first gap is this many times max|w| / n, and falls by this factor a round. It
+# frees at most this share of the rows.
+_ISD_GAP, _ISD_DECAY, _ISD_SHARE = 6, 0.8, 0.7
+# A round that is not the last is solved to this share of the digits.
+_ROUGH_DIGITS = 0.4
+# A round that moves the fit by less than this share has changed nothing.
+_STILL = 1e-9
+
+
+class SortedL1Method(Method):
+    """Starts from the ℓ1 solution, and lightens the largest entries by rounds."""
+
+    def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
+        super().__init__(problem, penalty, settings)
+        self.name = settings.schedule if isinstance(settings.schedule, str) else None
+        self.thresholding = settings.solver == "thresholding"
+        self.lasso = make_solver(problem, penalty, settings)
+        self.pursuit = BasisPursuit(self.lasso)
+        monotone = settings.replace(nonmonotone=0, continuation=False)
+        self.thresholder = PlainSolver(problem, monotone)
+        loose = monotone.replace(tol=settings.tol**_ROUGH_DIGITS)
+        self.rough = PlainSolver(problem, loose)
+        self._first: Array | None = None
+
+    def solve(self, strength: float, start: Array) -> Result:
+        settings, alpha, weights = self.settings, strength, self.penalty.weights
+        trace = Trace(settings.max_reweights + 1)
+        start = start if self._first is None else self._first
+        result = self._weighted(weights, alpha, start)
+        self._first = coef = result.coef
+        self._record(trace, coef, weights, alpha)
+        n_top, rows = self._n_top(coef), max(self.problem.dof, 1)
+
+        for round in range(1, settings.max_reweights + 1):
+            if self.name == "l1" or not (coef.any() and result.converged):
+                break
+            if self.name == "isd" and settings.n_top == "auto":
+                n_top = detect_support(round, coef[0], rows)
+            previous, weights = weights, self._schedule(round, coef, n_top)
+            fixed = np.array_equal(weights, previous) and self.name != "isd"
+            last = fixed or round == settings.max_reweights
+            result = self._round(weights, alpha, coef, last)
+            moved, coef = squared_norm(result.coef - coef), result.coef
+            self._record(trace, coef, weights, alpha)
+            # No growth of the schedule can improve on an exact fit this sparse.
+            sparse = not alpha and 2 * np.count_nonzero(coef) <= rows
+            if moved <= _STILL**2 * squared_norm(coef) and (fixed or sparse):
+                break
+        return trace.result(coef, result.converged, n_top=n_top, weights=weights.copy())
+
+    def _round(self, weights: Array, alpha: float, coef: Array, last: bool) -> Result:
+        """Solve with `weights` by rank. Without exact solves, only `last` is tight."""
+        positive = self.penalty.positive
+        if self.thresholding or np.isinf(weights[-1]):
+            penalty = Regularizer(SortedL1(weights), len(weights), positive)
+            return (self.thresholder if last else self.rough).solve(
+                penalty, alpha, coef
+            )
+        assigned = self._assign(weights, coef)
+        if alpha and not last and not self.problem.design.has_columns:
+            return self.rough.solve(weighted_l1(assigned, positive), alpha, coef)
+        return self._weighted(assigned, alpha, coef)
+
+    def _weighted(self, weights: Array, alpha: float, start: Array) -> Result:
+        penalty = weighted_l1(weights, self.penalty.positive)
+        if not alpha:
+            return self.pursuit.solve(penalty)
+        return self.lasso.solve(penalty, alpha, start)
+
+    def _schedule(self, round: int, coef: Array, n_top: int) -> Array:
+        """Return a round's weights, largest coefficient first. Rounds count from 1."""
+        settings, name, size = self.settings, self.name, coef.shape[1]
+        if name is None:
+            given = settings.schedule
+            if callable(given):
+                given = given(round, self.problem.to_user(coef)[0][0].copy())
+            return check_rank_weights("schedule", given, size)
+        weights = np.ones(size)
+        if name == "multilevel":
+            rate = min(_MAX_RATE, settings.rate * round)
+            weights[:n_top] = np.exp(-rate * np.arange(n_top)[::-1] / max(n_top, 1))
+        elif name == "two_level":
+            decayed = 0.5 * settings.weight_decay**round
+            weights[:n_top] = max(settings.min_weight, decayed)
+        elif name == "smap":
+            weights = np.linspace(settings.min_weight, 1.0, size)
+        elif name == "k_sparse":
+            weights[:n_top], weights[n_top:] = 0.0, np.inf
+        elif name == "isd":
+            weights[:n_top] = 0.0
+        elif name == "irl1":
+            sizes = np.sort(np.abs(coef[coef != 0]))[::-1]
+            # The paper's offset is for nonzeros of size 1.
+            offset = 0.5 ** min(round - 1, _MAX_HALVINGS) * np.sqrt(np.mean(sizes**2))
+            weights[: len(sizes)] = offset / (sizes + offset)
+        return weights
+
+    def _n_top(self, first: Array) -> int:
+        if self.settings.n_top != "auto":
+            return min(self.settings.n_top, first.shape[1])
+        count, half = int(np.count_nonzero(first)), max(self.problem.dof // 2, 1)
+        if self.name == "k_sparse":
+            return min(count, half)
+        if self.thresholding:
+            return min(self.problem.n_live // _FEATURES_PER_TOP, half)
+        return count // _COUNT_PER_TOP
+
+    def _assign(self, weights: Array, coef: Array) -> Array:
+        """Weight the features by rank. Zeros rank by gradient, not by position."""
+        sizes = np.abs(coef[0])
+        if weights[min(int(np.count_nonzero(sizes)), len(sizes) - 1)] < weights[-1]:
+            slopes = np.abs(self.problem.residual_correlation(coef)[0])
+            sizes = np.where(sizes > 0, sizes, slopes - 2 * slopes.max())
+        return by_rank(sizes, weights)
+
+    def _record(self, trace: Trace, coef: Array, weights: Array, alpha: float) -> None:
+        value = sorted_value(coef[0], weights, alpha or 1.0)
+        if alpha:
+            value += self.problem.rss(coef) / 2
+        trace.record(objective=value, n_nonzero=np.count_nonzero(coef))
+
+
+def detect_support(round: int, coef: Array, n_rows: int) -> int:
+    """Count the magnitudes above the first large gap: ISD's growth rule."""
+    sizes = np.sort(np.abs(coef[coef != 0]))
+    threshold = _ISD_GAP * _ISD_DECAY ** (round - 1) * sizes[-1] / n_rows
+    jumps = np.flatnonzero(np.diff(sizes, prepend=0.0) > threshold)
+    count = len(sizes) - jumps[0] if len(jumps) else 0
+    return int(min(count, _ISD_SHARE * n_rows))

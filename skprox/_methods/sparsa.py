@@ -1,0 +1,172 @@
+"""SpaRSA: proximal gradient steps with Barzilai-Borwein lengths, and continuation.
+
+S. J. Wright, R. D. Nowak and M. A. T. Figueiredo, "Sparse reconstruction by
+separable approximation", IEEE Transactions on Signal Processing 57(7), 2009.
+
+`descend` is the paper's plain loop, which serves any design and any penalty. Where it
+can, `SpaRSA` hands the same steps to the engine.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._design.base import Design
+from .._design.problem import Problem, squared_norm
+from .._engine import rules as paper
+from .._engine.lasso_path import can_sweep, sweep
+from .._engine.objective import Iterate, Objective, Solver, finish, make_objective
+from .._engine.proximal_newton import ProximalNewton
+from .._engine.result import Result, Trace
+from .._engine.rules import Move, Rules
+from .._engine.settings import Settings
+from .._engine.working_set import WorkingSetSolver
+from .._jit import Array
+from ..penalties._regularizer import Regularizer
+from .base import Method
+
+# A stage of continuation ends once a step changes the objective by this share.
+_STAGE = 1e-3
+# A ridge never zeroes a fit, so its path starts as if at this `l1_ratio`, as glmnet's.
+_MIN_RATIO = 1e-3
+# A gradient this much closer than `tol` to optimal keeps the duality gap within `tol`.
+_GRADIENT_TOL = 0.1
+
+
+class SpaRSA(Method):
+    """Minimises `settings.loss` plus the penalty, and a ridge if ``l1_ratio < 1``."""
+
+    def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
+        super().__init__(problem, penalty, settings)
+        self.newton = None
+        if not settings.loss.quadratic:
+            self.newton = ProximalNewton(problem, settings.loss, settings, make_solver)
+        self.solver = self.newton or make_solver(problem, penalty, settings)
+
+    def solve(self, strength: float, start: Array) -> Result:
+        ratio = float(self.settings.l1_ratio)
+        alpha, ridge = strength * ratio, strength * (1 - ratio)
+        return self.solver.solve(self.penalty, alpha, start, ridge)
+
+    def path(self, strengths: Array) -> Iterator[Result]:
+        penalty, settings, done = self.penalty, self.settings, 0
+        packed = penalty.packed
+        lasso = packed is not None and packed.shape is None and packed.groups is None
+        plain = settings.l1_ratio == 1 and not self.newton
+        if lasso and plain and can_sweep(self.problem):
+            terms = penalty.weights, penalty.positive
+            for coef in sweep(
+                self.problem, *terms, strengths, _GRADIENT_TOL * settings.tol
+            ):
+                done += 1
+                yield Result(coef[None], True)
+        yield from super().path(strengths[done:])
+
+    def strongest(self) -> float:
+        newton = self.newton
+        alpha = newton.strongest(self.penalty) if newton else super().strongest()
+        return alpha / max(self.settings.l1_ratio, _MIN_RATIO)
+
+
+def make_solver(problem: Problem, penalty: Regularizer, settings: Settings) -> Solver:
+    """Return the fastest arrangement that the design and the penalty allow."""
+    if problem.design.has_columns and penalty.packed is not None:
+        return WorkingSetSolver(problem, settings, descend)
+    return PlainSolver(problem, settings)
+
+
+def descend(
+    design: Design,
+    y: Array,
+    objective: Objective,
+    coef: Array,
+    rules: Rules,
+    trace: Trace,
+) -> Iterate:
+    """Run Algorithm SpaRSA from `coef` until `rules` are met or `trace` runs out."""
+    penalty, alpha, ridge, precond = objective
+    energy = squared_norm(y)
+    residual = design.matvec(coef) - y if coef.any() else -y
+    gradient = design.rmatvec(residual) + ridge * coef
+    loss = (squared_norm(residual) + _dot(ridge * coef, coef)) / 2
+    value = penalty.value(coef, alpha)
+    recent = np.zeros(rules.memory)
+    step, calm, done = 1.0, 0, False
+
+    for iteration in range(trace.left):
+        while True:
+            trial = penalty.prox(
+                coef - (step * precond) * gradient, alpha, step, precond
+            )
+            moved = trial - coef
+            image, shrinkage = design.matvec(moved), ridge * moved
+            curvature = squared_norm(image) + _dot(shrinkage, moved)
+            move = Move(_dot(moved / precond, moved), curvature, 0.0, 0.0)
+            slope, trial_value = _dot(gradient, moved), penalty.value(trial, alpha)
+            # An infinite value marks a start outside a user's constraint.
+            rise = trial_value - value if np.isfinite(value) else np.inf
+            change = paper.change_in_objective(move, step, slope, rise)
+            if paper.accepts(move, step, change, recent):
+                break
+            step /= paper.BACKTRACK
+            if step < paper.MIN_STEP:
+                return Iterate(coef, gradient, loss)
+
+        residual = residual + image
+        previous, gradient = gradient, design.rmatvec(residual) + ridge * trial
+        turn = gradient - previous
+        response, size = _dot(turn * precond, turn), _dot(trial / precond, trial)
+        move = move._replace(response=response, size=size)
+        count = np.count_nonzero(trial)
+        flips = np.count_nonzero((trial == 0) != (coef == 0))
+        calm = calm + 1 if flips <= rules.tol * count else 0
+        coef, value = trial, trial_value
+        loss = (squared_norm(residual) + _dot(ridge * coef, coef)) / 2
+        trace.record(objective=loss + value, n_nonzero=count)
+
+        done = paper.settled(rules, move, step, change, loss + value, calm)
+        if rules.stop == paper.GAP and not done:
+            gap, _ = objective.gap(Iterate(coef, gradient, loss), energy, design.eps)
+            done = gap <= rules.tol * (loss + value)
+        if done:
+            break
+        step = paper.next_step(rules, move, step, iteration)
+    return Iterate(coef, gradient, loss, step, done)
+
+
+class PlainSolver:
+    """SpaRSA with adaptive continuation, on all the features at once."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        self.problem = problem
+        self.settings = settings
+
+    def solve(
+        self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
+    ) -> Result:
+        """Minimise the objective from `start`."""
+        design, y, settings = self.problem.design, self.problem.y, self.settings
+        objective = make_objective(design, penalty, alpha, ridge)
+        trace = Trace(settings.max_iter, settings.tick)
+        final = paper.make_rules(settings, penalty.convex)
+        rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, _STAGE))
+        gradient = (
+            design.rmatvec(design.matvec(start) - y)
+            if start.any()
+            else -self.problem.correlation
+        )
+        point, level = Iterate(start, gradient, self.problem.energy / 2), np.inf
+
+        while level > alpha and trace.left:
+            idle = (point.coef == 0) & (penalty.weights > 0)
+            entry = penalty.critical(point.gradient * idle, objective.precond).max()
+            level = paper.next_level(settings, level, float(entry), objective.alpha)
+            rules = final if level == alpha else rough
+            stage = objective._replace(alpha=level)
+            point = descend(design, y, stage, point.coef, rules, trace)
+        converged = point.converged and level == alpha
+        return finish(self.problem, objective, point, converged, trace)
+
+
+def _dot(a: Array, b: Array) -> float:
+    return float(np.vdot(a, b).real)

@@ -1,0 +1,161 @@
+"""VAMP's prior, a spike at zero beside a Gaussian mixture, and its denoiser."""
+
+import math
+
+import numpy as np
+
+from .._jit import EPS, Array, jit
+
+# Of a first prior's components, broad and then discrete: the largest mean and the
+# variance, in units of the nonzeros' root mean square. Both keep about that power.
+_BROAD, _DISCRETE = (0.8, 0.6), (1.0, 0.03)
+# Components that cannot differ in mean differ in variance, by this factor each way.
+_SPREAD = 3.0
+# A discrete prior starts with this little weight on a peak at zero.
+_CENTRAL = 0.02
+# EM counts the first values as this many observations: for a discrete prior, and
+# otherwise for each feature, up to a limit. That steadies it on few features.
+_DISCRETE_COUNT, _COUNT_SHARE, _MAX_COUNT = 0.2, 1 / 50, 20.0
+# Below this, erfc underflows.
+_FAR_TAIL = -25
+
+
+class Prior:
+    """The prior's parameters, and the posterior after the latest `denoise`."""
+
+    def __init__(
+        self,
+        like: Array,
+        n_components: int,
+        density: float,
+        power: float,
+        positive: bool,
+        discrete: bool = False,
+    ) -> None:
+        """Start with a share `density` of nonzeros, whose mean square is `power`.
+
+        A `discrete` prior starts from narrow peaks, and is free to follow the data.
+        """
+        self.positive = positive
+        # Only real, signed values can be told apart by their means.
+        self.shifts = not positive and like.dtype.kind == "f" and n_components > 1
+        spread = np.linspace(-1, 1, n_components) * (n_components > 1)
+        largest, variance = _DISCRETE if discrete else _BROAD
+        self.means = largest * math.sqrt(power) * spread * self.shifts
+        shape = np.full(n_components, variance) if self.shifts else _SPREAD**spread
+        self.variances = power * shape
+        shares = _CENTRAL + spread**2 if discrete else np.ones(n_components)
+        self.weights = density * shares / shares.sum()
+        count = min(_COUNT_SHARE * len(like), _MAX_COUNT)
+        self._count = _DISCRETE_COUNT if discrete else count
+        self._first = self.weights, self.variances
+        self.mean, self.variance, self.proba = like * 0, *np.zeros((2, len(like)))
+        counts, totals, squares, *parts = np.empty((8, n_components))
+        self._sums, self._parts = (counts, totals, squares), tuple(parts)
+
+    def denoise(self, noisy: Array, noise: float) -> None:
+        """Find the posterior, given the coefficients plus ``N(0, noise)``."""
+        self.mean, self.variance, self.proba = map(
+            np.empty_like, (self.mean, self.variance, self.proba)
+        )
+        _posterior(
+            noisy,
+            noise,
+            self.weights,
+            self.means,
+            self.variances,
+            self.positive,
+            1.0 if noisy.dtype.kind == "c" else 0.5,
+            self.mean,
+            self.variance,
+            self.proba,
+            self._sums,
+            self._parts,
+        )
+
+    def learn(self) -> None:
+        """Take an EM step from the latest posterior."""
+        counts, totals, squares = self._sums
+        weights, variances = self._first
+        seen = counts + self._count
+        self.weights = (counts + weights) / (len(self.mean) + 1)
+        if self.shifts:
+            self.means = (totals + self._count * self.means) / seen
+        spread = squares - 2 * self.means * totals + counts * self.means**2
+        self.variances = (np.maximum(spread, 0.0) + self._count * variances) / seen
+
+
+@jit
+def _posterior(
+    noisy: Array,
+    noise: float,
+    weights: Array,
+    means: Array,
+    variances: Array,
+    positive: bool,
+    half: float,
+    mean: Array,
+    variance: Array,
+    proba: Array,
+    sums: tuple,
+    parts: tuple,
+) -> None:
+    """Write each entry's posterior, and each component's count, sum and sum of squares.
+
+    `half` is the exponent of the Gaussian density: 1/2 if real and 1 if complex.
+    """
+    logs, evidence, gains, offsets, spreads = parts
+    counts, totals, squares = sums
+    rest = 1.0
+    for c in range(len(weights)):
+        logs[c] = math.log(weights[c]) - half * math.log(variances[c] + noise)
+        gains[c] = variances[c] / (variances[c] + noise)
+        counts[c] = totals[c] = squares[c] = 0.0
+        rest -= weights[c]
+    spike = math.log(max(rest, EPS)) - half * math.log(noise)
+
+    for j in range(len(noisy)):
+        r = noisy[j]
+        at_zero = top = spike - half * abs(r) ** 2 / noise
+        for c in range(len(weights)):
+            evidence[c] = logs[c] - half * abs(r - means[c]) ** 2 / (
+                variances[c] + noise
+            )
+            offsets[c], spreads[c] = (1 - gains[c]) * means[c], gains[c] * noise
+            if positive:
+                width = math.sqrt(spreads[c])
+                log_mass, shift, shrink = _truncate(gains[c] * r.real / width)
+                evidence[c] += log_mass
+                offsets[c], spreads[c] = shift * width, shrink * spreads[c]
+            top = max(top, evidence[c])
+        total = math.exp(at_zero - top)
+        for c in range(len(weights)):
+            evidence[c] = math.exp(evidence[c] - top)
+            total += evidence[c]
+        first, share = 0 * r, 0.0
+        for c in range(len(weights)):
+            evidence[c] /= total
+            first += evidence[c] * (gains[c] * r + offsets[c])
+            share += evidence[c]
+        second = max(1 - share, 0.0) * abs(first) ** 2
+        for c in range(len(weights)):
+            centre = gains[c] * r + offsets[c]
+            second += evidence[c] * (spreads[c] + abs(centre - first) ** 2)
+            counts[c] += evidence[c]
+            totals[c] += evidence[c] * centre.real
+            squares[c] += evidence[c] * (spreads[c] + abs(centre) ** 2)
+        mean[j], variance[j], proba[j] = first, second, min(share, 1.0)
+
+
+@jit
+def _truncate(z: float) -> tuple[float, float, float]:
+    """Cut N(z, 1) at zero. Return log(2 mass), the mean's shift, and the variance."""
+    if z < _FAR_TAIL:  # the tail's expansion
+        return (
+            -z * z / 2 - math.log(-z * math.sqrt(math.pi / 2)),
+            -z - 1 / z,
+            1 / (z * z),
+        )
+    mass = math.erfc(-z / math.sqrt(2))
+    shift = math.exp(-z * z / 2) * math.sqrt(2 / math.pi) / mass
+    return math.log(mass), shift, max(1 - shift * (shift + z), 0.0)

@@ -1,1 +1,0 @@
-"""The algorithms. Each takes a `Problem` and returns a `Result`."""

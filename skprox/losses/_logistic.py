@@ -1,0 +1,42 @@
+"""The logistic loss, on one row of 0/1 labels or on a row for each class."""
+
+import numpy as np
+
+from .._jit import EPS, Array
+from ._base import Loss
+
+# A confident mistake has almost no curvature, so its Newton step in the log-odds is
+# capped, about where a probability rounds to 1.
+_MAX_STEP = 30
+# Keeps a sample in the model once its probability has rounded to 0 or 1.
+_MIN_CURVATURE = 1e-12
+
+
+class Logistic(Loss):
+    """One row holds the log-odds of a class. Several rows are multinomial."""
+
+    joins_targets = True
+    max_curvature, max_joint_curvature = 1 / 4, 1 / 2  # Böhning (1992)
+
+    def value(self, y: Array, eta: Array) -> Array:
+        top, _, total = _powers(eta)
+        return top + np.log(total) - (y * eta).sum(axis=0, keepdims=True)
+
+    def gradient(self, y: Array, eta: Array) -> Array:
+        _, powers, total = _powers(eta)
+        return powers / total - y
+
+    def curvature(self, y: Array, eta: Array) -> Array:
+        error = np.abs(self.gradient(y, eta))
+        return error * np.maximum(1 - error, 1 / _MAX_STEP) + _MIN_CURVATURE
+
+    def link(self, mean: Array) -> Array:
+        logs, rest = (np.log(np.maximum(m, EPS**2)) for m in (mean, 1 - mean))
+        return logs - (logs.mean() if len(mean) > 1 else rest)
+
+
+def _powers(eta: Array) -> tuple[Array, Array, Array]:
+    """Return each sample's top score, ``exp(eta - top)``, and its sum over classes."""
+    top = eta.max(axis=0) if len(eta) > 1 else np.maximum(eta[0], 0.0)
+    powers = np.exp(eta - top)
+    return top, powers, powers.sum(axis=0) if len(eta) > 1 else powers[0] + np.exp(-top)

@@ -1,0 +1,96 @@
+"""The regularizer of the built-in penalties, which the kernels know."""
+
+import numpy as np
+
+from .._jit import Array
+from . import _kernels
+from ._base import Packed, Penalty
+from ._regularizer import Regularizer
+from ._separable import is_smooth
+
+
+class CompiledRegularizer(Regularizer):
+    """A built-in penalty, reached through the kernels."""
+
+    packed: Packed
+
+    def __init__(self, packed: Packed) -> None:
+        self.packed = packed
+        self.positive = packed.positive
+        self.weights, _, shape, groups = packed
+        self.joins_targets = groups is not None
+        smooth = is_smooth(shape)
+        self.convex = shape is None or smooth
+        #: Whether a tangent in each magnitude lies above the penalty.
+        self.concave = groups is None and not smooth
+        self.kinked = not smooth
+        self.units = np.arange(len(packed.weights))
+        self.n_units = len(self.units)
+        if groups is not None:
+            self.n_units, sizes = len(groups.weights), np.diff(groups.bounds)
+            self.units[groups.order] = np.repeat(np.arange(self.n_units), sizes)
+            self.weights = packed.weights + groups.weights[self.units]
+
+    def value(self, coef: Array, alpha: float) -> float:
+        return _kernels.value(coef, alpha, *self.packed)
+
+    def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
+        _kernels.prox(z, alpha, step, precond, *self.packed)
+        return z
+
+    def active(self, coef: Array) -> Array:
+        return (
+            super().active(coef) if self.joins_targets else np.asarray(coef.any(axis=0))
+        )
+
+    def preconditioner(self, squares: Array) -> Array:
+        if self.joins_targets:
+            totals = np.bincount(self.units, squares) / np.bincount(self.units)
+            squares = totals[self.units]
+        if not squares.all():
+            squares = np.where(squares > 0, squares, squares.max() or 1.0)
+        return 1 / squares
+
+    def critical(self, gradient: Array, precond: Array) -> Array:
+        out = np.empty(self.n_units)
+        _kernels.critical(gradient, precond, out, *self.packed)
+        return out
+
+    def strongest(self, gradient: Array, precond: Array) -> float:
+        return float(self.critical(gradient * (self.weights > 0), precond).max())
+
+    def members(self, units: Array) -> Array:
+        groups = self.packed.groups
+        if groups is None:
+            return units
+        stops = groups.bounds[units + 1]
+        sizes = stops - groups.bounds[units]
+        offsets = np.repeat(stops - np.cumsum(sizes), sizes)
+        return groups.order[np.arange(sizes.sum()) + offsets]
+
+    def restrict(self, features: Array) -> "CompiledRegularizer":
+        weights, positive, shape, groups = self.packed
+        if groups is not None:
+            labels = self.units[features]
+            units, sizes = np.unique(labels, return_counts=True)
+            groups = groups._replace(
+                weights=groups.weights[units],
+                order=np.argsort(labels, kind="stable"),
+                bounds=np.concatenate([[0], np.cumsum(sizes)]),
+            )
+        return CompiledRegularizer(Packed(weights[features], positive, shape, groups))
+
+
+def weighted_l1(weights: Array, positive: bool) -> CompiledRegularizer:
+    """Return the ℓ1 penalty with a weight per feature."""
+    return CompiledRegularizer(Packed(weights, bool(positive)))
+
+
+def make_regularizer(
+    penalty: Penalty, n_features: int, positive: bool, weights: Array | None = None
+) -> Regularizer:
+    """Prepare `penalty` for a solver, with `weights` multiplying `alpha`."""
+    packed = penalty._compile(n_features, weights)
+    if packed is None:
+        return penalty._regularizer(penalty, n_features, positive)
+    return CompiledRegularizer(packed._replace(positive=bool(positive)))

@@ -1,0 +1,106 @@
+"""A regularizer: a penalty with a problem's size, weights and sign constraint.
+
+Solvers see only this interface, on 2-D coefficients with a row per target.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._jit import Array
+
+# The search for the strongest alpha spans this many octaves either side of a guess.
+# As many bisections then find it to about 1e-10.
+_OCTAVES = 40
+
+
+class Regularizer:
+    """Any penalty, reached through its public `value` and `prox`.
+
+    A *unit* is what enters or leaves the model as one: a feature, or a group.
+    """
+
+    #: The kernels' form, which only the built-in penalties have.
+    packed: Any = None
+    convex = False
+    #: Whether a feature can rest at zero, so that a working set can leave it out.
+    kinked = False
+    #: Whether solutions are flat in `pieces`, rather than sparse.
+    ties_neighbours = False
+
+    def __init__(self, penalty: Any, n_features: int, positive: bool) -> None:
+        self.penalty = penalty
+        self.positive = positive
+        self.joins_targets = penalty.joins_targets
+        #: Each feature's factor on `alpha`; 0 leaves it unpenalised.
+        self.weights = np.ones(n_features)
+        #: The unit of each feature.
+        self.units = np.arange(n_features)
+        self.n_units = n_features
+
+    def _parts(self, coef: Array) -> list[Array]:
+        return [coef] if self.joins_targets and len(coef) > 1 else list(coef)
+
+    def value(self, coef: Array, alpha: float) -> float:
+        """Return the penalty of `coef`."""
+        total = sum(self.penalty.value(part, alpha) for part in self._parts(coef))
+        if np.ndim(total) or np.isnan(total):
+            name = type(self.penalty).__name__
+            raise ValueError(f"{name}.value must return one number; got {total!r}.")
+        return float(total)
+
+    def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
+        """Return the proximal map at steps ``step * precond``. It may change `z`."""
+        if self.positive:  # exact for a penalty that ignores signs
+            z = np.maximum(z, 0.0)
+        out, parts = np.empty_like(z), self._parts(z)
+        for row, part in zip(self._parts(out), parts):
+            result = np.asarray(self.penalty.prox(part, alpha, step * precond[0]))
+            if result.shape != part.shape or not np.isfinite(result).all():
+                raise ValueError(
+                    f"{type(self.penalty).__name__}.prox must return finite values "
+                    f"of its input's shape, {part.shape}; got {result!r}."
+                )
+            row[...] = result
+        return np.maximum(out, 0.0) if self.positive else out
+
+    def preconditioner(self, squares: Array) -> Array:
+        """Return a natural step for each feature, from the columns' squared norms."""
+        return np.full(len(squares), 1 / (squares.mean() or 1.0))
+
+    def critical(self, gradient: Array, precond: Array) -> Array:
+        """Return the `alpha` below which each unit would leave zero, or a guess."""
+        return np.abs(gradient).max(axis=0)
+
+    def strongest(self, gradient: Array, precond: Array) -> float:
+        """Return the `alpha` that just keeps every penalised unit at zero."""
+        guess = float(np.abs(gradient).max())
+
+        def zeroes(alpha: float) -> bool:
+            return not self.prox(-gradient * precond, alpha, 1.0, precond).any()
+
+        low, high = guess * 2.0**-_OCTAVES, guess * 2.0**_OCTAVES
+        if not guess or not zeroes(high):
+            return guess
+        for _ in range(_OCTAVES):
+            middle = np.sqrt(low * high)
+            low, high = (low, middle) if zeroes(middle) else (middle, high)
+        return float(high)
+
+    def active(self, coef: Array) -> Array:
+        """Return a mask of the units that hold a nonzero coefficient."""
+        mask = np.zeros(self.n_units, bool)
+        mask[self.units[coef.any(axis=0)]] = True
+        return mask
+
+    def members(self, units: Array) -> Array:
+        """Return the features of some units, unit by unit."""
+        return units
+
+    def restrict(self, features: Array) -> "Regularizer":
+        """Return the penalty on `features`: whole units if `kinked`, or else all."""
+        return self
+
+    def pieces(self, coef: Array) -> Array:
+        """Label the sets of features that share one value in the first row."""
+        return np.arange(coef.shape[1])
