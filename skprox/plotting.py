@@ -18,6 +18,9 @@ __all__ = [
 
 # The most features that a plot names.
 _NAMED = 10
+_LEGEND = {"frameon": False, "fontsize": "small"}
+_RING = {"fillstyle": "none", "markersize": 7, "markeredgewidth": 0.7}
+_LABELS = {"objective": "objective above its least value", "n_nonzero": "nonzeros"}
 
 
 class _Display:
@@ -99,16 +102,13 @@ class PathDisplay(_Display):
             estimator, X, y, values=values, sample_weight=sample_weight
         )
         names = getattr(X, "columns", None)
-        return cls(
-            path["values"], path.coefs, name=estimator._strength, feature_names=names
-        ).plot(ax)
+        name = estimator._strength
+        return cls(path.values, path.coefs, name=name, feature_names=names).plot(ax)
 
     def plot(self, ax: Any = None) -> "PathDisplay":
         """Draw on `ax`, or on a new figure."""
-        ax, coefs = (
-            self._axes(ax),
-            self.coefs.reshape(len(self.values), -1, self.coefs.shape[-1]),
-        )
+        ax = self._axes(ax)
+        coefs = self.coefs.reshape(len(self.values), -1, self.coefs.shape[-1])
         signed = coefs.shape[1] == 1 and not np.iscomplexobj(coefs)
         curves = coefs[:, 0] if signed else np.linalg.norm(coefs, axis=1)
         sizes = np.abs(curves).mean(axis=0)
@@ -120,12 +120,7 @@ class PathDisplay(_Display):
         _strength_axis(ax, self.name, self.values)
         ax.set_ylabel("coefficient" if signed else "norm of the coefficients")
         if len(order):
-            ax.legend(
-                loc="center left",
-                bbox_to_anchor=(1, 0.5),
-                frameon=False,
-                fontsize="small",
-            )
+            ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), **_LEGEND)
         return self
 
 
@@ -170,27 +165,16 @@ class ValidationDisplay(_Display):
         n_values = np.size(search.values) if np.ndim(search.values) else search.values
         for rows in np.arange(len(values)).reshape(-1, n_values):
             others = {k: v for k, v in table["params"][rows[0]].items() if k != name}
-            label = (
-                ", ".join(f"{k}={v}" for k, v in others.items())
-                or "mean ± standard error"
-            )
-            mean, error = table["mean_test_score"][rows], errors[rows]
-            (line,) = ax.plot(values[rows], mean, label=label)
-            ax.fill_between(
-                values[rows],
-                mean - error,
-                mean + error,
-                color=line.get_color(),
-                alpha=0.15,
-                linewidth=0,
-            )
+            label = ", ".join(f"{k}={v}" for k, v in others.items())
+            x, mean, error = values[rows], table["mean_test_score"][rows], errors[rows]
+            (line,) = ax.plot(x, mean, label=label or "mean ± standard error")
+            ax.fill_between(x, mean - error, mean + error, fc=line.get_c(), alpha=0.15)
         chosen = search.best_params_[name]
         ax.plot(chosen, search.best_score_, "ko", label=f"chosen: {chosen:.3g}")
         _strength_axis(ax, name, values)
-        ax.set_ylabel(
-            search.scoring if isinstance(search.scoring, str) else "test score"
-        )
-        ax.legend(frameon=False, fontsize="small")
+        named = isinstance(search.scoring, str)
+        ax.set_ylabel(search.scoring if named else "test score")
+        ax.legend(**_LEGEND)
         return self
 
 
@@ -244,16 +228,11 @@ class ConvergenceDisplay(_Display):
             column = column - column.min() if name == "objective" else column
             if name != "n_nonzero" and (column > 0).any():
                 column, logarithmic = np.where(column > 0, column, np.nan), True
-            ax.plot(
-                np.arange(1, len(column) + 1), column, marker="." * (len(column) < 50)
-            )
+            steps = np.arange(1, len(column) + 1)
+            ax.plot(steps, column, marker="." * (len(column) < 50))
         ax.set_yscale("log" if logarithmic else "linear")
         ax.xaxis.get_major_locator().set_params(integer=True)
-        labels = {
-            "objective": "objective above its least value",
-            "n_nonzero": "nonzeros",
-        }
-        ax.set(xlabel="iteration", ylabel=labels.get(name, name))
+        ax.set(xlabel="iteration", ylabel=_LABELS.get(name, name))
         return self
 
 
@@ -310,12 +289,9 @@ class CoefficientDisplay(_Display):
             raise ValueError(
                 f"true_coef must have the shape of coef_, {self.coef.shape}."
             )
-        signed = len(coef) == 1 and not (
-            np.iscomplexobj(coef) or np.iscomplexobj(truth)
-        )
-        found, true = (
-            c[0] if signed else np.linalg.norm(c, axis=0) for c in (coef, truth)
-        )
+        both = np.array([coef, truth])
+        signed = len(coef) == 1 and not np.iscomplexobj(both)
+        found, true = both[:, 0] if signed else np.linalg.norm(both, axis=1)
         ax, used = self._axes(ax), np.flatnonzero((found != 0) | (true != 0))
         if self.feature_names is not None and len(used) <= 4 * _NAMED:
             found, true = found[used], true[used]
@@ -330,15 +306,7 @@ class CoefficientDisplay(_Display):
         ax.vlines(places, 0, found[places], linewidth=0.8)
         ax.plot(places, found[places], "o", markersize=3.5, label="fitted")
         if self.true_coef is not None:
-            ax.plot(
-                np.flatnonzero(true),
-                true[true != 0],
-                "ko",
-                fillstyle="none",
-                markersize=7,
-                markeredgewidth=0.7,
-                label="true",
-            )
+            ax.plot(np.flatnonzero(true), true[true != 0], "ko", label="true", **_RING)
             ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
         ax.set_ylabel("coefficient" if signed else "norm of the coefficients")
         return self

@@ -31,9 +31,8 @@ def walk_lasso(lasso: Solver, l1: Regularizer) -> tuple[Selector, Result]:
 def steadier_lasso(selector: Selector) -> Refit | None:
     """Return the lasso's refitted choice, if it should replace the selector's best."""
     problem, penalty = selector.problem, selector.penalty
-    applies = (
-        problem.design.has_columns and penalty.packed and not penalty.joins_targets
-    )
+    separable = penalty.packed and not penalty.joins_targets
+    applies = separable and problem.design.has_columns
     if not applies or selector.best.rss <= _WEAK * selector.null.rss or selector.exact:
         return None
     l1 = weighted_l1(np.asarray(penalty.weights), penalty.positive)

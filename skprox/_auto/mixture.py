@@ -33,10 +33,8 @@ class MixtureRuns(MixtureISTA):
         for _ in range(7 if problem.dof < problem.n_live and best.converged else 0):
             # Below a tenth of the noise's own gradient, a run only fits that noise.
             noise = selector.noise / math.sqrt(problem.count_rows()) * column_norm
-            if selector.exact or (
-                selector.best.rss < 1e-2 * selector.null.rss
-                and weight * alpha < noise / 10
-            ):
+            explained = selector.best.rss < 1e-2 * selector.null.rss
+            if selector.exact or (explained and weight * alpha < noise / 10):
                 break
             result = self.run(alpha, coef, problem.dof)
             coef, alpha = result.coef, alpha / 3
@@ -48,12 +46,8 @@ class MixtureRuns(MixtureISTA):
 
     def _offer(self, selector: Selector, result: Result) -> bool:
         """Score `result`. If it is the best, cut it down to the winning support."""
-        better = bool(result.coef.any()) and selector.offer_ranked(
-            result.coef, result.coef
-        )
-        if better:
+        coef = result.coef
+        if better := bool(coef.any()) and selector.offer_ranked(coef, coef):
             chosen = selector.best.coef
-            result.coef = np.where(
-                (chosen != 0) & (result.coef != 0), result.coef, chosen
-            )
+            result.coef = np.where((chosen != 0) & (coef != 0), coef, chosen)
         return better

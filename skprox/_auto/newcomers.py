@@ -39,10 +39,8 @@ def find_newcomers(
         parents, features = np.divmod(best[usable.ravel()[best] & ~repeated][:width], p)
         if not len(features):
             break
-        sets, directions = (
-            np.column_stack([sets[parents], features]),
-            directions[parents],
-        )
+        sets = np.column_stack([sets[parents], features])
+        directions = directions[parents]
         fresh = design.gather(features)
         fresh -= (fresh @ basis.conj().T) @ basis
         fresh -= (fresh[:, None] @ directions.conj().swapaxes(1, 2) @ directions)[:, 0]

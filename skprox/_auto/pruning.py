@@ -51,9 +51,8 @@ def prune(
     if room < 1 or not problem.energy:
         return Refit(problem.zeros(), problem.energy, 0), 0.0
     features = np.argpartition(-(sizes + old * 2 * sizes.max()), room - 1)[:room]
-    chosen, score, rss = _eliminate(
-        problem, features[design.squares[features] > 0], old
-    )
+    features = features[design.squares[features] > 0]
+    chosen, score, rss = _eliminate(problem, features, old)
     for alarm, width, depth, forget, tried in _SEARCHES:
         if level(problem, chosen, rss) <= alarm * usual:
             break
@@ -61,9 +60,8 @@ def prune(
         depth = min(depth, int(MAX_SHARE * problem.dof) - len(chosen))
         for newcomers in find_newcomers(problem, kept, depth, width)[tried]:
             other = _eliminate(problem, np.union1d(chosen, newcomers), old)
-            chosen, score, rss = (
-                other if other[1] < score - 1e-6 else (chosen, score, rss)
-            )
+            if other[1] < score - 1e-6:
+                chosen, score, rss = other
     return least_squares(problem, chosen, positive=positive, rough=True), score
 
 

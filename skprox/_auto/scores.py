@@ -58,9 +58,8 @@ class Judge:
         variance = np.maximum(rss, floor) / spare
         signal = np.maximum((self.null - rss) / np.maximum(k, 1), variance)
         search = 2 * log_choices(self.n_units, np.minimum(n_units, self.n_units))
-        strict = (
-            self.copies * ((m - k) * np.log(variance) + k * np.log(signal)) + search
-        )
+        length = (m - k) * np.log(variance) + k * np.log(signal)
+        strict = self.copies * length + search
         gentle = self.copies * m * np.log(variance / spare) + self._charge(k) * search
         crowded = (k > MAX_SHARE * m) & (rss > floor) & (k != self.n_features)
         return Score(

@@ -39,9 +39,8 @@ def walk(
             best.converged = False
         k = len(support) - selector.null.rank
         # Generalised cross-validation of the shrunken fit turns once it fits noise.
-        error = (
-            rss * (selector.dof / max(selector.dof - k, 1e-3)) ** 2 / selector.null.rss
-        )
+        inflation = (selector.dof / max(selector.dof - k, 1e-3)) ** 2
+        error = rss * inflation / selector.null.rss
         if 2 * k < selector.dof and not selector.judge.thorough:
             selector.judge.doubt = min(selector.judge.doubt, error)
         chosen_last = selector.offer(support)
@@ -55,9 +54,8 @@ def walk(
         hopeless = error > 2 * least_error > 0.2
         # Beyond a fit that explains nearly all, a lasso that is no better adds noise.
         best_error = selector.best.rss / selector.null.rss
-        settled = (
-            best_error < min(0.01, error) and 3 * k > selector.dof + selector.best.rank
-        )
+        crowded = 3 * k > selector.dof + selector.best.rank
+        settled = crowded and best_error < min(0.01, error)
         turned = k > _LONG and error > least_error
         if k > 2 * selector.best.rank and (hopeless or settled or turned):
             break
@@ -74,10 +72,8 @@ def walk_deviance(method: SpaRSA) -> Result:
     for alpha, result in zip(alphas, rough.path(alphas)):
         fit, count = rough.newton.last, np.count_nonzero(result.coef)
         search = 0.5 * log_choices(problem.n_live * len(fit.coef), count)
-        score, waited = (
-            2 * problem.count_rows() * fit.loss + 2 * count + search,
-            waited + 1,
-        )
+        score = 2 * problem.count_rows() * fit.loss + 2 * count + search
+        waited += 1
         if score < least:
             best, least, waited = (alpha, fit), score, 0
         if waited > 5:

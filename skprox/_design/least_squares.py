@@ -77,10 +77,8 @@ def least_squares(
 def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -> Refit:
     """Fit under ``w >= 0``, given the unconstrained `values`."""
     if len(problem.y) > 1:
-        fits = [
-            least_squares(problem.target(t), support, positive=True, rough=rough)
-            for t in range(len(problem.y))
-        ]
+        parts = map(problem.target, range(len(problem.y)))
+        fits = [least_squares(p, support, positive=True, rough=rough) for p in parts]
         coefs, errors, ranks = zip(*fits)
         return Refit(np.vstack(coefs), sum(errors), max(ranks))
     if len(support) <= problem.design.max_direct:
@@ -195,8 +193,5 @@ def nested_errors(problem: Problem, order: Array) -> Array:
     """Return the residual sum of squares of each prefix of the features `order`."""
     gram, correlation, _ = normal_equations(problem, order)
     root = jittered_cholesky(gram)
-    gains = [
-        solve_triangular(root, c.conj(), lower=True, check_finite=False)
-        for c in correlation
-    ]
-    return problem.energy - np.cumsum(np.sum(np.abs(gains) ** 2, axis=0))
+    gains = solve_triangular(root, correlation.conj().T, lower=True, check_finite=False)
+    return problem.energy - np.cumsum(np.sum(np.abs(gains) ** 2, axis=1))

@@ -42,9 +42,8 @@ class Operator:
         if not (n and p):
             raise ValueError(f"X must have a row and a column; got shape {self.shape}.")
         declared = np.dtype(operator.dtype)
-        self._own = (
-            declared if declared.char in "fF" else np.result_type(declared, float)
-        )
+        single = declared.char in "fF"
+        self._own = declared if single else np.result_type(declared, float)
         self.dtype = self._own
         self._full = self.shape
         self.rows: Any = None
@@ -55,14 +54,12 @@ class Operator:
         """Return the operator on some of the present rows or features."""
         part = copy.copy(self)
         if rows is not None:
-            part.rows = (
-                np.arange(self._full[0])[rows] if self.rows is None else self.rows[rows]
-            )
+            held = np.arange(self._full[0]) if self.rows is None else self.rows
+            part.rows = held[rows]
             part.shape = len(part.rows), part.shape[1]
         if features is not None:
-            part.features = (
-                features if self.features is None else self.features[features]
-            )
+            held = self.features
+            part.features = features if held is None else held[features]
             part.shape = part.shape[0], len(features)
         return part
 
@@ -111,11 +108,8 @@ class Operator:
 
     def _apply(self, vectors: Array, prefix: str, given: Any, wanted: Any) -> Array:
         if vectors.dtype.kind == "c" and self._own.kind != "c":
-            real, imaginary = (
-                self._apply(part, prefix, given, wanted)
-                for part in (vectors.real, vectors.imag)
-            )
-            return np.asarray(real + 1j * imaginary)
+            real = self._apply(vectors.real, prefix, given, wanted)
+            return real + 1j * self._apply(vectors.imag, prefix, given, wanted)
         height, width = self._full[::-1] if prefix else self._full
         if given is None:
             own = np.array(vectors, self._own)  # the operator may overwrite it

@@ -174,9 +174,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             The labels.
         """
         scores = self.decision_function(X)
-        index = (
-            (scores > 0).astype(np.intp) if scores.ndim == 1 else scores.argmax(axis=1)
-        )
+        index = (scores > 0) * 1 if scores.ndim == 1 else scores.argmax(axis=1)
         return np.asarray(self.classes_[index])
 
     def predict_proba(self, X: Any) -> Array:

@@ -191,11 +191,10 @@ class DZAPRegressor(Regressor):
             settings = self._settings(tick).replace(coef_scale=scales[t] or "auto")
             frames = Frames(problem.target(t), penalty, settings)
             last, ahead = (start[t : t + 1] for start in starts)
-            result = (
-                frames.follow(self.noise_std, last, ahead, shares[t])
-                if last.any()
-                else frames.solve(self.noise_std, last)
-            )
+            if last.any():
+                result = frames.follow(self.noise_std, last, ahead, shares[t])
+            else:
+                result = frames.solve(self.noise_std, last)
             result.extras["noise_std"] = float(self.noise_std)
             return result
 

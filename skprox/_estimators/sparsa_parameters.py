@@ -30,6 +30,7 @@ SPARSA_RULES = {
     "nonmonotone": integer(0),
     "continuation": BOOL,
 }
+_FLAT = "q", "groups", "group_ratio", "group_weights"
 STOP_RULE = one_of("auto", *STOP_RULES)
 
 
@@ -42,12 +43,6 @@ def regularizer(estimator: Any, n_features: int, penalty: Any, a: Any) -> Regula
     weights = estimator.penalty_weights
     if weights is not None:
         weights = as_weights("penalty_weights", weights, n_features, "feature")
-    resolved = resolve(
-        penalty,
-        a=a,
-        q=estimator.q,
-        groups=groups,
-        group_ratio=estimator.group_ratio,
-        group_weights=group_weights,
-    )
+    flat = {name: getattr(estimator, name) for name in _FLAT}
+    resolved = resolve(penalty, a=a, **flat)
     return make_regularizer(resolved, n_features, estimator.positive, weights)

@@ -113,9 +113,6 @@ def _descend(
         outside = max(1 - sharpness[j] * size / unit, 0.0)
         total += 1 - outside * outside
         move = 2 * step * unit * sharpness[j] * outside
-        x[j] = (
-            0.0
-            if size == 0 or (positive and x[j].real < 0)
-            else x[j] - x[j] / size * move
-        )
+        zeroed = size == 0 or (positive and x[j].real < 0)
+        x[j] = 0.0 if zeroed else x[j] - x[j] / size * move
     return total

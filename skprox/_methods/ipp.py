@@ -85,15 +85,11 @@ class IPP(Method):
         coef[stops == 0] = level.z[stops == 0]
         names = "threshold", "distance", "n_nonzero"
         table = [np.array(column).T for column in zip(*rows)]
-        return [
-            Result(
-                coef[[t]],
-                bool(stop),
-                {name: [column[t]] for name, column in zip(names, table)},
-                int(stop or count),
-            )
-            for t, stop in enumerate(stops)
-        ]
+        results = []
+        for t, stop in enumerate(stops):
+            history = {name: [column[t]] for name, column in zip(names, table)}
+            results.append(Result(coef[[t]], bool(stop), history, int(stop or count)))
+        return results
 
     def _levels(self, noise_std: float, start: Array, apart: bool) -> Iterator[Level]:
         """Yield the state at each threshold. Targets `apart` each have their own.
@@ -138,9 +134,8 @@ class IPP(Method):
         """The paper's loop. Yield the threshold over `first`, and the iterates."""
         penalty, settings = self.penalty, self.settings
         smoothed = settings.penalty == "sl0"
-        mu_x, mu_z = (
-            (1.0, 1.0) if smoothed else map(float, (settings.mu_x, settings.mu_z))
-        )
+        mu_x = 1.0 if smoothed else float(settings.mu_x)
+        mu_z = 1.0 if smoothed else float(settings.mu_z)
         previous, z, ones = x.copy(), x.copy(), np.ones(x.shape[1])
         share, idle = 1.0, True
         while True:

@@ -6,6 +6,7 @@ Processing, 2018.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -15,7 +16,7 @@ from .._design.spectrum import largest_square
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
 from .._jit import TINY, Array, jit
-from ..penalties import _kernels
+from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import Method
 from .mixture_weights import Mixture
@@ -47,10 +48,13 @@ class MixtureISTA(Method):
         self.precond = 1 / np.where(self.live, design.squares, 1.0)
         if not design.has_columns and design.scale is None:  # the paper's single step
             self.precond = np.full(p, 1 / (design.squares.mean() or 1.0))
-        self._step: float | None = None
         self.amp = settings.solver == "amp"
         pilot = Settings(tol=_PILOT_TOL, tick=settings.tick)
         self.lasso = make_solver(problem, penalty, pilot)
+
+    @cached_property
+    def _step(self) -> float:
+        return 1 / (largest_square(self.problem.design, np.sqrt(self.precond)) or 1.0)
 
     def solve(self, strength: float, start: Array) -> Result:
         count = self.problem.dof
@@ -99,33 +103,19 @@ class MixtureISTA(Method):
     def _threshold(self, alpha: float, start: Array, mixture: Mixture) -> Result:
         """ISTA, or FISTA. The gradient is linear, so it is extrapolated too."""
         problem, settings = self.problem, self.settings
-        if self._step is None:
-            self._step = 1 / (
-                largest_square(problem.design, np.sqrt(self.precond)) or 1.0
-            )
+        steps = self._step * self.precond
         trace = Trace(settings.max_iter, settings.tick)
-        coef, energy, correlation = (
-            start * self.live,
-            problem.energy,
-            problem.correlation,
-        )
+        coef, correlation = start * self.live, problem.correlation
+        energy, tol = problem.energy, max(settings.tol, problem.design.eps)
         gradient = problem.design.normal(coef) - correlation
         previous, old_gradient, pace, done = coef.copy(), gradient, 1.0, False
 
         while trace.left and not done:
             faster = 0.5 + math.hypot(0.5, pace)
             momentum = 0.0 if settings.solver == "ista" else (pace - 1) / faster
+            penalty = alpha, mixture.weights, self.penalty.positive
             moved, size, against = _advance(
-                coef,
-                previous,
-                gradient,
-                old_gradient,
-                momentum,
-                self._step,
-                self.precond,
-                alpha,
-                mixture.weights,
-                self.penalty.positive,
+                coef, previous, gradient, old_gradient, momentum, steps, penalty
             )
             coef, previous = previous, coef
             pace = 1.0 if against > 0 else faster  # restart after an overshoot
@@ -134,9 +124,7 @@ class MixtureISTA(Method):
             value = alpha * mixture.update(coef[0], moved)
             trace.record(objective=loss + value, n_nonzero=np.count_nonzero(coef))
             size = max(size, mixture.unit * mixture.adapt)
-            done = (
-                moved <= max(settings.tol, problem.design.eps) * size and mixture.ready
-            )
+            done = moved <= tol * size and mixture.ready
         return trace.result(coef, done)
 
     def _pass_messages(self, mixture: Mixture) -> Result | None:
@@ -161,16 +149,8 @@ class MixtureISTA(Method):
             fresh = coef + self.precond * design.rmatvec(message)
             thresholds = chi * sigma * mixture.weights / mixture.weights.max() / norms
             seen = np.abs(fresh)
-            _kernels.prox(
-                fresh,
-                1.0,
-                1.0,
-                self.precond,
-                thresholds,
-                self.penalty.positive,
-                None,
-                None,
-            )
+            l1 = weighted_l1(thresholds, self.penalty.positive)
+            l1.prox(fresh, 1.0, 1.0, self.precond)
             slope: float = int(np.count_nonzero(fresh))
             count = slope
             if fresh.dtype.kind == "c":  # shrinking also damps changes of phase
@@ -217,26 +197,24 @@ def _advance(
     gradient: Array,
     old_gradient: Array,
     momentum: float,
-    step: float,
-    precond: Array,
-    alpha: float,
-    weights: Array,
-    positive: bool,
+    steps: Array,
+    penalty: tuple[float, Array, bool],
 ) -> tuple[float, float, float]:
     """Overwrite `previous` with the next iterate.
 
     Return the move's length, the iterate's, and how far momentum opposed the descent.
     """
+    alpha, weights, positive = penalty
     moved = total = against = 0.0
     for j in range(coef.shape[1]):
         ahead = coef[0, j] + momentum * (coef[0, j] - previous[0, j])
         slope = gradient[0, j] + momentum * (gradient[0, j] - old_gradient[0, j])
-        point = ahead - step * precond[j] * slope
+        point = ahead - steps[j] * slope
         size = point.real if positive else abs(point)
-        kept = size - step * precond[j] * alpha * weights[j]
+        kept = size - steps[j] * alpha * weights[j]
         previous[0, j] = new = 0.0 if kept <= 0 else point / size * kept
         move = new - coef[0, j]
         moved += (move.conjugate() * move).real
         total += (new.conjugate() * new).real
-        against += (move.conjugate() * (ahead - new)).real / precond[j]
+        against += (move.conjugate() * (ahead - new)).real / steps[j]
     return math.sqrt(moved), math.sqrt(total), against

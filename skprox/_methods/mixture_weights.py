@@ -51,17 +51,9 @@ class Mixture:
             return float(sizes.sum()) * self.unit
         self._count += 1
         next_largest = np.partition(sizes, -self.k - 1)[-self.k - 1]
-        prior = self.k / self.size
+        model = self.offset, self.k / self.size, self.small, self.large
         self.small, self.large, cost = _refit(
-            sizes,
-            self.live,
-            next_largest,
-            self.offset,
-            prior,
-            self.small,
-            self.large,
-            self.share,
-            self.weights,
+            sizes, self.live, next_largest, model, self.share, self.weights
         )
         decayed = 1 / math.log(self._count + 1) + moved / self.unit
         self.offset = min(self.offset, decayed + next_largest / self.size)
@@ -73,14 +65,12 @@ def _refit(
     sizes: Array,
     live: Array,
     next_largest: float,
-    offset: float,
-    prior: float,
-    small: float,
-    large: float,
+    model: tuple[float, float, float, float],
     share: Array,
     weights: Array,
 ) -> tuple[float, float, float]:
     """Update `share` and `weights`. Return the two scales, and the penalty."""
+    offset, prior, small, large = model
     odds = math.log((1 - prior) * large / (prior * small))
     contrast = 1 / small - 1 / large
     narrow = wide = narrow_sum = wide_sum = entropy = 0.0

@@ -150,11 +150,9 @@ class PlainSolver:
         trace = Trace(settings.max_iter, settings.tick)
         final = paper.make_rules(settings, penalty.convex)
         rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, _STAGE))
-        gradient = (
-            design.rmatvec(design.matvec(start) - y)
-            if start.any()
-            else -self.problem.correlation
-        )
+        gradient = -self.problem.correlation
+        if start.any():
+            gradient = design.rmatvec(design.matvec(start) - y)
         point, level = Iterate(start, gradient, self.problem.energy / 2), np.inf
 
         while level > alpha and trace.left:

@@ -55,23 +55,11 @@ class Prior:
 
     def denoise(self, noisy: Array, noise: float) -> None:
         """Find the posterior, given the coefficients plus ``N(0, noise)``."""
-        self.mean, self.variance, self.proba = map(
-            np.empty_like, (self.mean, self.variance, self.proba)
-        )
-        _posterior(
-            noisy,
-            noise,
-            self.weights,
-            self.means,
-            self.variances,
-            self.positive,
-            1.0 if noisy.dtype.kind == "c" else 0.5,
-            self.mean,
-            self.variance,
-            self.proba,
-            self._sums,
-            self._parts,
-        )
+        out = np.empty_like(self.mean), np.empty(len(noisy)), np.empty(len(noisy))
+        prior = self.weights, self.means, self.variances, self.positive
+        half = 1.0 if noisy.dtype.kind == "c" else 0.5
+        _posterior(noisy, noise, half, prior, out, self._sums, self._parts)
+        self.mean, self.variance, self.proba = out
 
     def learn(self) -> None:
         """Take an EM step from the latest posterior."""
@@ -89,14 +77,9 @@ class Prior:
 def _posterior(
     noisy: Array,
     noise: float,
-    weights: Array,
-    means: Array,
-    variances: Array,
-    positive: bool,
     half: float,
-    mean: Array,
-    variance: Array,
-    proba: Array,
+    prior: tuple,
+    out: tuple,
     sums: tuple,
     parts: tuple,
 ) -> None:
@@ -105,7 +88,8 @@ def _posterior(
     `half` is the exponent of the Gaussian density: 1/2 if real and 1 if complex.
     """
     logs, evidence, gains, offsets, spreads = parts
-    counts, totals, squares = sums
+    weights, means, variances, positive = prior
+    (mean, variance, proba), (counts, totals, squares) = out, sums
     rest = 1.0
     for c in range(len(weights)):
         logs[c] = math.log(weights[c]) - half * math.log(variances[c] + noise)
@@ -151,11 +135,8 @@ def _posterior(
 def _truncate(z: float) -> tuple[float, float, float]:
     """Cut N(z, 1) at zero. Return log(2 mass), the mean's shift, and the variance."""
     if z < _FAR_TAIL:  # the tail's expansion
-        return (
-            -z * z / 2 - math.log(-z * math.sqrt(math.pi / 2)),
-            -z - 1 / z,
-            1 / (z * z),
-        )
+        log_mass = -z * z / 2 - math.log(-z * math.sqrt(math.pi / 2))
+        return log_mass, -z - 1 / z, 1 / (z * z)
     mass = math.erfc(-z / math.sqrt(2))
     shift = math.exp(-z * z / 2) * math.sqrt(2 / math.pi) / mass
     return math.log(mass), shift, max(1 - shift * (shift + z), 0.0)

@@ -60,11 +60,8 @@ def run_fold(
     coefs, intercepts, converged = model._path(task, values, tick)
     fitted = time.perf_counter()
 
-    X, y, weights = (
-        take_rows(X, test),
-        y[test],
-        None if weights is None else weights[test],
-    )
+    X, y = take_rows(X, test), y[test]
+    weights = None if weights is None else weights[test]
     if weights is not None and not weights.any():  # the fold is as good as empty
         scores = np.full(len(values), np.nan)
     elif scoring in (None, "r2", "neg_mean_squared_error") and not is_classifier(model):

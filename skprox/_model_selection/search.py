@@ -258,10 +258,8 @@ def _tabulate(
     scores: Array = by_path.swapaxes(0, 1).reshape(n_splits, -1)
     table: dict[str, Any] = {}
     for name in ("fit_time", "score_time"):
-        times = (
-            np.reshape([getattr(fold, name) for fold in folds], (-1, n_splits))
-            / n_values
-        )
+        times = np.array([getattr(fold, name) for fold in folds])
+        times = times.reshape(-1, n_splits) / n_values
         table[f"mean_{name}"] = times.mean(axis=1).repeat(n_values)
         table[f"std_{name}"] = times.std(axis=1).repeat(n_values)
     for name in sorted({name for row in params for name in row}):
@@ -275,10 +273,8 @@ def _tabulate(
     table.update({f"split{i}_test_score": row for i, row in enumerate(scores)})
     counted = ~np.isnan(scores).all(axis=1)
     scores = scores[counted] if counted.any() else scores
-    table["mean_test_score"], table["std_test_score"] = (
-        scores.mean(axis=0),
-        scores.std(axis=0),
-    )
+    table["mean_test_score"] = scores.mean(axis=0)
+    table["std_test_score"] = scores.std(axis=0)
     worst_first = np.nan_to_num(table["mean_test_score"], nan=-np.inf)
     table["rank_test_score"] = rankdata(-worst_first, method="min").astype(np.int32)
     return table

@@ -39,9 +39,9 @@ class CompiledRegularizer(Regularizer):
         return z
 
     def active(self, coef: Array) -> Array:
-        return (
-            super().active(coef) if self.joins_targets else np.asarray(coef.any(axis=0))
-        )
+        if self.joins_targets:
+            return super().active(coef)
+        return np.asarray(coef.any(axis=0))
 
     def preconditioner(self, squares: Array) -> Array:
         if self.joins_targets:
