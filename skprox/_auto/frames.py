@@ -6,7 +6,7 @@ from .._engine.result import Result, Trace
 from .._jit import Array
 from .._methods.dzap import ZAP
 from .pruning import level, prune
-from .selection import Selector
+from .support import Selector
 
 # A support beyond this share of the rows is too large to refit.
 _CROWDED = 0.75
@@ -20,7 +20,7 @@ class Frames(ZAP):
     def solve(self, strength: float, start: Array) -> Result:
         """Recover a frame without a prior."""
         trace = Trace(self.settings.max_iter, self.settings.tick)
-        selector = Selector(self.problem, self.penalty)
+        selector = Selector(self)
         converged = self._propose(selector, strength, start.copy(), trace)
         if converged and not (strength or selector.exact):
             # An exact projection amplifies noise where X is nearly singular.
@@ -63,7 +63,8 @@ class Frames(ZAP):
         largest = np.argsort(-sizes)[: int(_CROWDED * self.problem.dof)]
         sparse = np.zeros_like(x)
         sparse[0, largest] = sizes[largest] > 1e-3 * sizes.max()
-        selector.offer_ranked(x, x if len(largest) == len(sizes) else sparse)
+        sparse = x if len(largest) == len(sizes) else sparse
+        selector.offer(Result(sparse, converged, dense=x))
         return converged
 
     def _result(

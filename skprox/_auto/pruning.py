@@ -8,7 +8,7 @@ from .._design.least_squares import Refit, least_squares, normal_equations
 from .._design.problem import Problem
 from .._jit import Array, jit
 from .newcomers import find_newcomers
-from .scores import MAX_SHARE, log_choices
+from .support import MAX_SHARE, log_choices
 
 # The share of the search's cost that a newcomer pays. A false one soon leaves again.
 _SEARCH = 0.85

@@ -26,6 +26,8 @@ class Design(ABC):
 
     #: Whether a few columns cost much less than a product with all of them.
     has_columns = True
+    #: Whether only products are to be had, and each is dear.
+    dear = False
     #: The most columns on which a factorisation beats an iterative solve.
     max_direct = MAX_GRAM
     #: The longest shorter side for which a spectrum beats iterative projections.
@@ -173,6 +175,21 @@ class Design(ABC):
             self._squares = live.astype(np.float64)
         else:
             self.scale, self._squares = scale, self.squares * scale**2
+
+    def reweighted(self, rows: Array) -> tuple["Design", Array | float]:
+        """Return the design under other `rows`, and how far its means moved."""
+        twin = copy.copy(self)
+        twin.rows, twin.factors = rows, {}
+        twin.mean = twin.scale = twin._squares = twin._gram = None
+        shift = 0.0 if self.mean is None else twin.centre() - self.mean
+        if self.has_columns:
+            twin._squares = twin.squares * (
+                1.0 if self.scale is None else self.scale**2
+            )
+        else:  # the norms are rough anyway
+            twin._squares = self.squares
+        twin.scale = self.scale
+        return twin, shift
 
     def _means(self) -> Array:
         return self.correlate(np.ones((1, self.shape[0])) * self.rows)[0].conj()

@@ -1,6 +1,6 @@
 """From validated data of any kind to a `Problem`."""
 
-import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,11 +11,9 @@ from .base import MAX_GRAM, Design
 from .dense import DenseDesign
 from .distributed import DaskDesign, is_dask, triangle
 from .operator import Operator, OperatorDesign
-from .problem import Data, Problem
+from .problem import Problem
+from .sample import ROUNDINGS, Data, Sample
 from .sparse import SparseDesign
-
-# Sums that differ by fewer roundings than this are equal.
-_ROUNDINGS = 64
 
 
 def make_design(X: Any, rows: Array | float = 1.0) -> Design:
@@ -31,7 +29,22 @@ def take_columns(X: Any, features: Array) -> Any:
     """Return some columns of a validated `X`, in increasing order."""
     if len(features) == X.shape[1]:
         return X
+    if isinstance(X, Operator):
+        return X.narrowed(features=features)
     return X[:, features] if sparse.issparse(X) else X.T[features].T
+
+
+def multiply(X: Any, coef: Array, rows: Array | None = None) -> Any:
+    """Return ``X[rows] @ coef.T`` for a validated `X`. With Dask, that is lazy."""
+    if isinstance(X, Operator):
+        product = X.narrowed(rows=rows).forward(np.atleast_2d(coef)).T
+        return product[:, 0] if coef.ndim == 1 else product
+    if rows is None:
+        return X @ coef.T
+    if not isinstance(X, np.ndarray):
+        return (X @ coef.T)[rows]
+    used = np.flatnonzero(coef.any(axis=0))
+    return X[rows[:, None], used] @ coef[:, used].T
 
 
 def make_problem(data: Data, *, centre: bool, standardize: bool | Array) -> Problem:
@@ -39,7 +52,7 @@ def make_problem(data: Data, *, centre: bool, standardize: bool | Array) -> Prob
 
     `standardize` may be the columns' factors themselves.
     """
-    X, y, _ = data
+    X, y = data[:2]
     compress = is_dask(X) and X.shape[1] <= min(X.shape[0], MAX_GRAM)
     problem = (_compressed if compress else _whole)(data, centre)
     if not np.isfinite(problem.energy):
@@ -51,30 +64,47 @@ def make_problem(data: Data, *, centre: bool, standardize: bool | Array) -> Prob
 
 
 def _whole(data: Data, centre: bool) -> Problem:
-    X, y, weights = data
+    X, y, weights = data[:3]
     n = X.shape[0]
-    y = np.ascontiguousarray(y, np.result_type(X.dtype, np.float64))
-    shares = np.full(n, 1 / n) if weights is None else weights / weights.sum()
-    design = make_design(X, n**-0.5 if weights is None else np.sqrt(shares))
+    rows = n**-0.5 if weights is None else np.sqrt(weights / weights.sum())
+    design = make_design(X, rows)
+    data = data._replace(y=np.ascontiguousarray(y, design.dtype))
     # The column norms are needed anyway, so they replace a pass that looks for NaN.
     if design.has_columns and not np.isfinite(design.squares).all():
         raise _not_finite(X.data if sparse.issparse(X) else X)
 
-    x_mean, y_mean, centred = None, np.zeros(len(y), y.dtype), y
-    if centre:
-        x_mean = design.centre()
+    return _centred(data, design, design.centre() if centre else None)
+
+
+def _centred(data: Data, design: Design, x_mean: Array | None) -> Problem:
+    y = np.ascontiguousarray(data.y, design.dtype)
+    y_mean = np.zeros(len(y), y.dtype)
+    if x_mean is not None:
+        shares = np.broadcast_to(np.square(design.rows), y.shape[1])
         anchor = y[:, np.argmax(shares), None]  # leaves a constant target at exactly 0
-        centred = y - anchor
-        y_mean = centred @ shares
-        centred -= y_mean[:, None]
+        y = y - anchor
+        y_mean = y @ shares
+        y -= y_mean[:, None]
         y_mean += anchor[:, 0]
-    count_rows = functools.cache(lambda: _distinct_rows(design, y, shares > 0))
-    return Problem(design, centred * design.rows, x_mean, y_mean, count_rows, data)
+    return Problem(design, y * design.rows, x_mean, y_mean, Sample(data, design))
+
+
+def reweighted(problem: Problem, weights: Array) -> Problem:
+    """Return `problem` under other weights, with the same scales and no copy of X."""
+    data, old = problem.data._replace(weights=weights), problem.design
+    centre, scale = problem.x_mean is not None, old.scale
+    if problem.sample.design is None:
+        return make_problem(
+            data, centre=centre, standardize=scale is not None and scale
+        )
+    design, shift = old.reweighted(np.sqrt(weights / weights.sum()))
+    x_mean = None if problem.x_mean is None else problem.x_mean + shift
+    return replace(_centred(data, design, x_mean), eps=problem.eps)
 
 
 def _compressed(data: Data, centre: bool) -> Problem:
     """Return a small local problem that has the same loss as a tall distributed one."""
-    X, y, weights = data
+    X, y, weights = data[:3]
     p, eps = X.shape[1], float(np.finfo(X.dtype).eps)
     factor = triangle(X, y.T, weights)
     if not np.isfinite(factor[:, : p + 1]).all():
@@ -84,13 +114,12 @@ def _compressed(data: Data, centre: bool) -> Problem:
     table = np.vstack([table, np.zeros((1, table.shape[1]))])
     if centre:
         spreads = np.linalg.norm(table, axis=0)
-        table[:, spreads <= _ROUNDINGS * EPS * np.abs(means)] = 0
+        table[:, spreads <= ROUNDINGS * EPS * np.abs(means)] = 0
     design = DenseDesign(np.asfortranarray(table[:, :p]))
     design.eps = eps
-    count = X.shape[0] if weights is None else int(np.count_nonzero(weights))
     targets = np.ascontiguousarray(table[:, p:].T)
     x_mean = means[:p] if centre else None
-    return Problem(design, targets, x_mean, means[p:] * centre, lambda: count, data)
+    return Problem(design, targets, x_mean, means[p:] * centre, Sample(data, None))
 
 
 def _not_finite(values: Any) -> ValueError:
@@ -99,21 +128,3 @@ def _not_finite(values: Any) -> ValueError:
     if np.isinf(values).any():
         return ValueError("Input X contains infinity.")
     return ValueError("X has values too large to square; rescale it.")
-
-
-def _distinct_rows(design: Design, y: Array, counted: Array) -> int:
-    """Count the different pairs of a row of X and its targets.
-
-    Rows of X are compared through one random projection, and only if targets tie.
-    """
-    labels = y[0, counted]
-    if len(np.unique(labels)) == len(labels):
-        return len(labels)
-    norms = np.sqrt(np.where(design.squares > 0, design.squares, 1.0))
-    probe = np.random.default_rng(0).standard_normal((1, len(norms))) / norms
-    rows = np.broadcast_to(design.rows, len(counted))[counted]
-    marks = design.matvec(probe.astype(design.dtype))[0, counted].real / rows
-    labels = np.unique(y[:, counted], axis=1, return_inverse=True)[1].ravel()
-    order = np.lexsort((marks, labels))
-    apart = np.abs(np.diff(marks[order])) > _ROUNDINGS * design.eps * len(norms) ** 0.5
-    return 1 + int(np.count_nonzero(apart | (np.diff(labels[order]) != 0)))

@@ -40,6 +40,8 @@ class Refit(NamedTuple):
     coef: Array
     rss: float
     rank: int
+    #: In the user's units. None where it follows from the means.
+    intercept: Array | None = None
 
 
 def least_squares(
@@ -79,7 +81,7 @@ def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -
     if len(problem.y) > 1:
         parts = map(problem.target, range(len(problem.y)))
         fits = [least_squares(p, support, positive=True, rough=rough) for p in parts]
-        coefs, errors, ranks = zip(*fits)
+        coefs, errors, ranks, _ = zip(*fits)
         return Refit(np.vstack(coefs), sum(errors), max(ranks))
     if len(support) <= problem.design.max_direct:
         from scipy.optimize import nnls

@@ -1,13 +1,12 @@
 """A design together with its targets: what a solver is asked to fit."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._jit import EPS, Array
 from .base import Design
+from .sample import Data, Sample
 
 # A fit's residual keeps this many roundings of y, and at best this share of it.
 _ROUNDINGS, _LEAST_RESIDUAL = 16, 1e-13
@@ -15,14 +14,6 @@ _ROUNDINGS, _LEAST_RESIDUAL = 16, 1e-13
 _CANCELLATION = EPS**0.5
 # One target's working sets form about this many columns of a Gram matrix.
 _COLUMNS_PER_TARGET = 32
-
-
-class Data(NamedTuple):
-    """Validated data: `y` has a row per target, and equal `weights` are None."""
-
-    X: Any
-    y: Any
-    weights: Array | None = None
 
 
 @dataclass
@@ -34,13 +25,20 @@ class Problem:
     #: What centring took from the columns and from the targets; None without it.
     x_mean: Array | None
     y_mean: Array
-    #: Counts the distinct rows of positive weight, once.
-    count_rows: Callable[[], int]
-    #: The data before weighting and centring.
-    data: Data
+    #: The rows, with the data before weighting and centring.
+    sample: Sample
     #: The rounding error of the data as the user gave them.
     eps: float = EPS
     _correlation: Array | None = field(default=None, repr=False)
+
+    @property
+    def data(self) -> Data:
+        """The data before weighting and centring."""
+        return self.sample.data
+
+    def count_rows(self) -> int:
+        """Return the number of distinct rows of positive weight."""
+        return self.sample.n_distinct
 
     @property
     def dof(self) -> int:
@@ -93,6 +91,13 @@ class Problem:
         """Return ``Aᴴ (y - A w)``, from the residual itself, which keeps it precise."""
         return self.design.rmatvec(self.y - self.design.matvec(coef))
 
+    def predictions(self, coef: Array, intercept: Array | None) -> Array:
+        """Return ``X w + intercept`` on the rows of positive weight."""
+        design, implied = self.design, self.to_user(coef)[1]
+        shift = self.y_mean + (0.0 if intercept is None else intercept - implied)
+        eta = design.matvec(coef) / np.where(design.rows, design.rows, np.inf)
+        return eta + shift[:, None]
+
     def zeros(self) -> Array:
         """Return coefficients that are all zero."""
         return np.zeros((len(self.y), self.design.shape[1]), self.design.dtype)
@@ -112,9 +117,9 @@ class Problem:
     def targets(self, rows: slice) -> "Problem":
         """Return the problem of some targets, on the same design."""
         known = None if self._correlation is None else self._correlation[rows]
-        data = self.data._replace(y=self.data.y[rows])
+        sample = Sample(self.data._replace(y=self.data.y[rows]), self.sample.design)
         y, y_mean = self.y[rows], self.y_mean[rows]
-        return replace(self, y=y, y_mean=y_mean, data=data, _correlation=known)
+        return replace(self, y=y, y_mean=y_mean, sample=sample, _correlation=known)
 
     def to_solver(self, coef: Array) -> Array:
         """Convert coefficients from the user's units."""

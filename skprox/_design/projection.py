@@ -34,6 +34,8 @@ class Projection(ABC):
     """Projects one row of coefficients for each target of a problem."""
 
     rank: int
+    #: Whether a projection costs only a few products.
+    direct = True
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem
@@ -49,9 +51,9 @@ class Projection(ABC):
     def floor(self) -> float:
         """Return the squared least-squares residual."""
 
-    def radii(self, noise_std: float) -> Array:
+    def radii(self, noise_std: float | Array) -> Array:
         """Return each target's radius for a level of noise in one sample."""
-        rows = self.problem.count_rows() if noise_std else 1
+        rows = self.problem.count_rows() if np.any(noise_std) else 1
         return np.full(len(self.problem.y), noise_std * math.sqrt(self.rank / rows))
 
     def largest_noise(self) -> float:
@@ -172,6 +174,8 @@ class IterativeProjection(Projection):
     The correction's error is a small share of its length, so it vanishes as an outer
     iteration converges.
     """
+
+    direct = False
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

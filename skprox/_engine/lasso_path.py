@@ -21,6 +21,8 @@ _MAX_ROUNDS = 30
 _MIN_GROWTH = 8
 # Beyond this side, a path touches too little of the Gram matrix to repay forming it.
 _MAX_SIDE = 1024
+# The most strengths solved ahead of a caller, who may stop at any of them.
+_AHEAD = 10
 # The error of a gradient, as a share of the largest.
 _NOISE = 45 * EPS
 # A member at zero holds this size instead, which carries its sign.
@@ -44,6 +46,7 @@ def sweep(
     coef, *spare = np.zeros((5, size))
     state = coef, np.empty((size, size)), members, fenced, tuple(spare)
     count, length = 0, max(int(MAX_WORK / size**2 / (2 * _MAX_ROUNDS)), 1)
+    length = min(length, _AHEAD)
     for start in range(0, len(alphas), length):
         part = alphas[start : start + length]
         out = np.empty((len(part), size))

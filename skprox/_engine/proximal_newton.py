@@ -13,7 +13,8 @@ import numpy as np
 from scipy import sparse
 
 from .._design.build import make_problem, take_columns
-from .._design.problem import Data, Problem
+from .._design.problem import Problem
+from .._design.sample import Data
 from .._jit import EPS, Array
 from ..losses._base import Loss
 from ..penalties._regularizer import Regularizer
@@ -122,10 +123,9 @@ class ProximalNewton:
         return Fit(coef, intercept, eta, float(losses.sum()))
 
     def _predict(self, coef: Array, intercept: Array) -> Fit:
-        design, mean = self.problem.design, self.problem.x_mean
-        shift = intercept if mean is None else intercept + (coef * self.scale) @ mean
-        eta = design.matvec(coef) / np.where(design.rows, design.rows, np.inf)
-        return self._evaluate(coef, intercept, eta + shift[:, None])
+        return self._evaluate(
+            coef, intercept, self.problem.predictions(coef, intercept)
+        )
 
     def _start(self, coef: Array) -> Fit:
         """Return `coef` with fitting intercepts, or the null fit if that is better."""

@@ -25,6 +25,10 @@ class Result:
     intercept: Array | None = None
     #: Whether `coef` is already the least-squares fit on its support.
     refitted: bool = False
+    #: An estimate near `coef`, any number of whose largest entries make a fit too.
+    dense: Array | None = None
+    #: What the user must be told about this fit.
+    warning: str | None = None
 
     @property
     def history(self) -> dict[str, Array]:

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from types import SimpleNamespace
 from typing import Any
 
+from ..losses._base import Loss
+from ..losses._squared import SquaredError
+
 #: Told how many iterations have just been done; it drives the progress bar.
 Tick = Callable[[int], object]
 
@@ -20,6 +23,8 @@ class Settings(SimpleNamespace):
 
     step_rule, nonmonotone, continuation, stop = "bb", 5, True, "auto"
     tol, max_iter, l1_ratio = 1e-6, 10_000, 1.0
+    criterion, debias, refit_ridge = "auto", "auto", "auto"
+    loss: Loss = SquaredError()
     tick: Any = staticmethod(no_tick)
 
     def replace(self, **changes: Any) -> "Settings":

@@ -1,5 +1,6 @@
 """What every estimator shares: checked parameters, a safe fit, and prediction."""
 
+import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
@@ -15,20 +16,26 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
-from .._design.build import make_problem
+from .._auto.choose import finish, given_ridge
+from .._auto.targets import choose_all
+from .._design.build import make_problem, multiply
 from .._design.distributed import is_dask
 from .._design.operator import Operator
-from .._design.problem import Data, Problem
+from .._design.problem import Problem
+from .._design.sample import Data
 from .._engine.result import Result
 from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
 from .._methods.base import Method
-from .._rules import AUTO, BOOL, N_JOBS, NONNEGATIVE, VERBOSE, Rule, integer
+from .._rules import AUTO, BOOL, N_JOBS, NONNEGATIVE, VERBOSE, Rule, integer, one_of
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .validation import check_features
 
 Self = TypeVar("Self", bound="LinearEstimator")
+
+CRITERION = {"criterion": one_of("auto", "support", "prediction")}
+REFIT_RULES = {**CRITERION, "debias": BOOL | AUTO, "refit_ridge": AUTO | NONNEGATIVE}
 
 
 @contextmanager
@@ -50,6 +57,11 @@ def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
 
     with tqdm(total=total, desc=type(estimator).__name__) as bar:
         yield bar.update
+
+
+def _defaults(cls: type) -> dict[str, Any]:
+    parameters = inspect.signature(cls).parameters.values()
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 class Task(NamedTuple):
@@ -92,6 +104,10 @@ class LinearEstimator(BaseEstimator, ABC):
     intercept_: Any
     n_features_in_: int
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give the parameters that an earlier release lacked their defaults."""
+        super().__setstate__({**_defaults(type(self)), **state})
+
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = True
@@ -124,12 +140,6 @@ class LinearEstimator(BaseEstimator, ABC):
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
 
-    def _enabled(self, switch: bool | str) -> bool:
-        """Resolve `standardize` or `debias`: "auto" is on unless alpha is a number."""
-        if isinstance(switch, str):
-            return isinstance(getattr(self, "alpha", "auto"), str)
-        return bool(switch)
-
     def _settings(self, tick: Tick = no_tick) -> Settings:
         return Settings(
             **{name: getattr(self, name) for name in self._rules}, tick=tick
@@ -144,10 +154,6 @@ class LinearEstimator(BaseEstimator, ABC):
         """Check everything, and return it in the methods' form."""
 
     @abstractmethod
-    def _choose(self, method: Any) -> Result:
-        """Solve at a strength chosen from the data, and report it among the extras."""
-
-    @abstractmethod
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
         """Give the coefficients and the intercepts scikit-learn's shapes."""
 
@@ -155,8 +161,8 @@ class LinearEstimator(BaseEstimator, ABC):
         """Centre and scale. An operator's columns, or neighbours, share a unit."""
         if scale is None:
             shared = isinstance(data.X, Operator) or penalty.ties_neighbours
-            scale = self._enabled(self.standardize)
-            scale = scale and not (shared and self.standardize == "auto")
+            automatic = getattr(self, "alpha", "auto") == "auto" and not shared
+            scale = automatic if self.standardize == "auto" else bool(self.standardize)
         return make_problem(data, centre=self.fit_intercept, standardize=scale)
 
     def _split(self, task: Task) -> list[Problem]:
@@ -180,6 +186,8 @@ class LinearEstimator(BaseEstimator, ABC):
         self._store(task, results)
         if not self.converged_:
             self._warn_unconverged()
+        for message in sorted({fit.warning for fit in results if fit.warning}):
+            warnings.warn(message, stacklevel=4)
 
     def _continues(self, task: Task) -> bool:
         """Tell whether the last fit can start this one."""
@@ -188,21 +196,27 @@ class LinearEstimator(BaseEstimator, ABC):
     def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
         """Return one result for each independent problem."""
         value, parts = getattr(self, self._strength), self._split(task)
+        if value == "auto":
+            if task.problem.design.dear and self.tol == _defaults(type(self)).get(
+                "tol"
+            ):
+                settings = self._method.loosen(settings, True)
+            return choose_all(
+                parts, lambda p: self._method(p, task.penalty, settings), self._map
+            )
 
         def solve(index: int) -> Result:
             method = self._method(parts[index], task.penalty, settings)
-            if isinstance(value, str):
-                return self._finish(parts[index], task.penalty, self._choose(method))
             rows = start if len(parts) == 1 else start[index : index + 1]
             result = method.solve(float(value), rows)
             result.extras[self._strength] = float(value)
-            return self._finish(parts[index], task.penalty, result)
+            return self._finish(method, result)
 
         return self._map(solve, range(len(parts)))
 
-    def _finish(self, problem: Problem, penalty: Regularizer, result: Result) -> Result:
-        """Return the fit to report, given the method's."""
-        return result
+    def _finish(self, method: Method, result: Result) -> Result:
+        """Return the fit to report, given the method's at a numeric strength."""
+        return finish(method, result, given_ridge(method, False))
 
     def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """Apply `function` on `n_jobs` threads."""
@@ -220,8 +234,8 @@ class LinearEstimator(BaseEstimator, ABC):
         """Return the coefficients and intercepts at `values`, and if all converged."""
         settings, penalty, paths = self._settings(), task.penalty, []
         for part in self._split(task):
-            fits = self._method(part, penalty, settings).path(values)
-            paths.append([self._finish(part, penalty, fit) for fit in fits])
+            method = self._method(part, penalty, settings)
+            paths.append([self._finish(method, fit) for fit in method.path(values)])
         tick(len(values))
         converged = all(fit.converged for path in paths for fit in path)
         return *self._to_user(task, paths), converged
@@ -246,7 +260,8 @@ class LinearEstimator(BaseEstimator, ABC):
         self.converged_ = all(result.converged for result in results)
 
         first = results[0]
-        self.__dict__.pop("dual_gap_", None)  # the penalty may no longer be convex
+        for name in "dual_gap_", "criterion_":  # these are not set by every fit
+            vars(self).pop(name, None)
         if len(results) == 1:
             self.n_iter_: Any = first.n_iter
             self.history_: dict[str, Any] = first.history
@@ -274,11 +289,3 @@ class LinearEstimator(BaseEstimator, ABC):
         if not (is_dask(X) or isinstance(X, Operator)):
             assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
         return multiply(X, self.coef_) + self.intercept_
-
-
-def multiply(X: Any, coef: Array) -> Any:
-    """Return ``X @ coef.T`` for a validated `X`. With Dask, the result is lazy."""
-    if not isinstance(X, Operator):
-        return X @ coef.T
-    product = X.forward(np.atleast_2d(coef)).T
-    return product[:, 0] if coef.ndim == 1 else product

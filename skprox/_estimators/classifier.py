@@ -12,19 +12,18 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d
 
-from .._auto.walk import walk_deviance
 from .._design.distributed import is_dask
-from .._design.problem import Data, Problem
-from .._engine.result import Result
+from .._design.problem import Problem
+from .._design.sample import Data
 from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
 from .._methods.sparsa import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
 from ..losses._logistic import Logistic
 from ..penalties import Penalty
-from .base import LinearEstimator, Task
+from .base import REFIT_RULES, LinearEstimator, Task
 from .sparsa_parameters import SPARSA_RULES, regularizer
-from .validation import check_features, check_length, check_sample_weight
+from .validation import as_counts, check_features, check_length, check_sample_weight
 
 
 class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
@@ -38,7 +37,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        The strength. "auto" chooses it by penalised deviance.
+        The strength. "auto" :doc:`chooses it </automatic>` from the data.
     penalty : str or Penalty, default="l1"
         Any penalty of :class:`SpaRSARegressor`. A group spans all classes.
     class_weight : dict or "balanced", default=None
@@ -48,6 +47,8 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         The penalty's shape, as in :class:`SpaRSARegressor`.
     step_rule, nonmonotone, continuation
         The steps on each quadratic model, as in :class:`SpaRSARegressor`.
+    criterion, debias, refit_ridge
+        The automatic choice and the refit, as in :class:`SpaRSARegressor`.
     max_iter : int, default=1000
         The most quadratic models for one value of `alpha`.
     tol : float, default=1e-6
@@ -68,6 +69,8 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         The intercepts.
     alpha_ : float
         The strength used.
+    criterion_, debias_, refit_ridge_
+        What was chosen, as in :class:`SpaRSARegressor`.
     n_iter_ : int
         The number of quadratic models.
     converged_ : bool
@@ -92,6 +95,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     _rules: ClassVar[dict[str, Rule]] = {
         **LinearEstimator._rules,
         **SPARSA_RULES,
+        **REFIT_RULES,
         "class_weight": NONE | one_of("balanced") | instance(Mapping, "a dict"),
     }
 
@@ -111,6 +115,9 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         step_rule: str = "bb",
         nonmonotone: int = 5,
         continuation: bool = True,
+        criterion: str = "auto",
+        debias: bool | str = "auto",
+        refit_ridge: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         positive: bool = False,
@@ -134,6 +141,9 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         self.step_rule = step_rule
         self.nonmonotone = nonmonotone
         self.continuation = continuation
+        self.criterion = criterion
+        self.debias = debias
+        self.refit_ridge = refit_ridge
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.positive = positive
@@ -198,9 +208,6 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     def _settings(self, tick: Tick = no_tick) -> Settings:
         return super()._settings(tick).replace(loss=Logistic())
 
-    def _choose(self, method: SpaRSA) -> Result:
-        return walk_deviance(method)
-
     def _split(self, task: Task) -> list[Problem]:
         return [task.problem]
 
@@ -235,7 +242,9 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         labels = (codes == np.arange(len(self.classes_))[:, None]).astype(np.float64)
         labels = labels[1:] if len(labels) == 2 else labels
         penalty = regularizer(self, X.shape[1], self.penalty, self.a)
-        problem = self._problem(Data(X, labels, weights), penalty)
+        problem = self._problem(
+            Data(X, labels, weights, as_counts(sample_weight, len(y))), penalty
+        )
         return Task(problem, penalty, X.dtype, (X.shape, y.shape))
 
     def _weights(self, weights: Array | None, y: Array, codes: Array) -> Array | None:

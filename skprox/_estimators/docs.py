@@ -24,6 +24,29 @@ n_jobs : int, default=None
 verbose : int, default=0
     Whether to draw a progress bar."""
 
+_CRITERION = """\
+criterion : {"auto", "support", "prediction"}, default="auto"
+    What an automatic strength aims at: the true nonzeros, or the least error on new
+    rows. "auto" takes "support" where the data show a sparse truth. It is unused
+    when the strength is a number."""
+
+_REFIT = """\
+debias : bool or "auto", default="auto"
+    Whether to refit the selected features without the penalty. With an automatic
+    strength, "auto" leaves that to `criterion`. With a number, it means no for
+    `alpha` and yes for `noise_std`.
+refit_ridge : float or "auto", default="auto"
+    The ridge of that refit, on columns of unit root mean square. "auto" is chosen
+    with the strength, and is 0 when that is a number."""
+
+_CHOSEN = """\
+criterion_ : str or ndarray of shape (n_targets,)
+    The criterion used. Set only when the strength is "auto".
+debias_ : bool or ndarray of shape (n_targets,)
+    Whether `coef_` is a refit.
+refit_ridge_ : float or ndarray of shape (n_targets,)
+    The ridge of that refit."""
+
 _ATTRIBUTES = """\
 coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
     The coefficients. Those not selected are exactly 0.
@@ -40,10 +63,12 @@ feature_names_in_ : ndarray of shape (n_features,)
 
 
 def with_shared_docs(cls: Class) -> Class:
-    """Fill in the placeholders ``{parameters}`` and ``{attributes}``."""
+    """Fill in the placeholders, such as ``{parameters}``."""
     if cls.__doc__:  # absent under python -OO
         first = cls.__doc__.split("\n", 1)
         text = first[0] + "\n" + textwrap.dedent(first[1])
         text = text.replace("{parameters}", _PARAMETERS)
+        text = text.replace("{choice}", "{criterion}\n" + _REFIT)
+        text = text.replace("{criterion}", _CRITERION).replace("{chosen}", _CHOSEN)
         cls.__doc__ = text.replace("{attributes}", _ATTRIBUTES)
     return cls

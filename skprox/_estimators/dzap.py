@@ -9,6 +9,7 @@ from .._auto.frames import Frames
 from .._design.spectrum import FactorCache
 from .._engine.result import Result
 from .._jit import Array
+from .._methods.base import Method
 from .._methods.dzap import smooth
 from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of
 from .base import Task, progress, transaction
@@ -164,6 +165,9 @@ class DZAPRegressor(Regressor):
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in super().__getstate__().items() if k != "_cache"}
+
+    def _finish(self, method: Method, result: Result) -> Result:
+        return result
 
     def _store(self, task: Task, results: list[Result]) -> None:
         super()._store(task, results)

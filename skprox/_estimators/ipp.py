@@ -4,15 +4,17 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from .._auto.ipp import IPPRuns
+from .._auto.choose import finish, given_ridge
 from .._engine.result import Result
 from .._engine.settings import Settings
 from .._jit import Array
-from .._rules import AUTO, BOOL, NONNEGATIVE, Rule, integer, number
+from .._methods.base import Method
+from .._methods.ipp import IPP
+from .._rules import AUTO, NONNEGATIVE, Rule, integer, number
 from ..penalties import Penalty
 from ..penalties._names import penalty_rule
 from ..penalties._regularizer import Regularizer
-from .base import Task
+from .base import REFIT_RULES, Task
 from .docs import with_shared_docs
 from .regressor import Regressor
 from .sparsa_parameters import PENALTY_RULES, regularizer
@@ -68,8 +70,7 @@ class IPPRegressor(Regressor):
         Factors on the threshold. 0 leaves a feature unpenalised.
     group_weights : array-like of shape (n_groups,), default=None
         Factors on the threshold, in sorted label order.
-    debias : bool or "auto", default=True
-        Whether to refit the selected features by least squares. "auto" does so.
+    {choice}
     max_iter : int, default=1000
         The most thresholds in one run.
     tol : float, default=1e-6
@@ -84,6 +85,7 @@ class IPPRegressor(Regressor):
     history_ : dict of ndarray
         The "threshold", the relative "distance" between the iterates, and
         "n_nonzero", at each iteration.
+    {chosen}
     {attributes}
 
     References
@@ -102,7 +104,7 @@ class IPPRegressor(Regressor):
     True
     """
 
-    _method = IPPRuns
+    _method = IPP
     _strength = "noise_std"
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
@@ -115,7 +117,7 @@ class IPPRegressor(Regressor):
         "decay": number(0, 1, "()"),
         "n_inner": integer(1),
         "n_restarts": integer(0),
-        "debias": BOOL | AUTO,
+        **REFIT_RULES,
     }
 
     def __init__(
@@ -135,7 +137,9 @@ class IPPRegressor(Regressor):
         group_ratio: float = 0.5,
         penalty_weights: ArrayLike | None = None,
         group_weights: ArrayLike | None = None,
-        debias: bool | str = True,
+        criterion: str = "auto",
+        debias: bool | str = "auto",
+        refit_ridge: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         positive: bool = False,
@@ -160,7 +164,9 @@ class IPPRegressor(Regressor):
         self.group_ratio = group_ratio
         self.penalty_weights = penalty_weights
         self.group_weights = group_weights
+        self.criterion = criterion
         self.debias = debias
+        self.refit_ridge = refit_ridge
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.positive = positive
@@ -176,6 +182,9 @@ class IPPRegressor(Regressor):
         penalty = "l1" if self.penalty == "sl0" else self.penalty
         return regularizer(self, n_features, penalty, a)
 
+    def _finish(self, method: Method, result: Result) -> Result:
+        return finish(method, result, given_ridge(method, True))
+
     def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
         (problem, penalty, *_), (count, width) = task, start.shape
         apart = count > 1 and penalty.packed is not None and not penalty.joins_targets
@@ -184,14 +193,11 @@ class IPPRegressor(Regressor):
 
         def solve(first: int) -> list[Result]:
             part = problem.targets(slice(first, first + size))
-            results = IPPRuns(part, penalty, settings).solve_each(float(self.noise_std))
-            for result in results:
-                result.extras["noise_std"] = float(self.noise_std)
-            return [
-                self._finish(part.target(t), penalty, r) for t, r in enumerate(results)
-            ]
+            results = IPP(part, penalty, settings).solve_each(float(self.noise_std))
+            methods = (IPP(part.target(t), penalty, settings) for t in range(size))
+            return [self._finish(*pair[::-1]) for pair in zip(results, methods)]
 
-        IPPRuns.share(problem)
+        IPP.share(problem)
         size = max(_BATCH // width, _MIN_BATCH if width < _MAX_BATCHED else 1)
         return [
             fit for batch in self._map(solve, range(0, count, size)) for fit in batch

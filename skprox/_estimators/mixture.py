@@ -1,14 +1,11 @@
 """Iterative thresholding with weights learned from a Laplace mixture."""
 
-import warnings
-from typing import Any, ClassVar
+from typing import ClassVar
 
-import numpy as np
-
-from .._auto.mixture import MixtureRuns
+from .._methods.mixture import MixtureISTA
 from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, integer, one_of
 from ..penalties._regularizer import Regularizer
-from .base import Task
+from .base import REFIT_RULES
 from .docs import with_shared_docs
 from .regressor import Regressor
 
@@ -41,9 +38,7 @@ class LaplaceMixtureISTA(Regressor):
         AMP's threshold for a zero, in standard deviations of its effective noise.
     coef_scale : float or "auto", default="auto"
         The typical size of a nonzero. 1 gives the paper's units.
-    debias : bool or "auto", default="auto"
-        Whether to refit the selected features by least squares. "auto" does so
-        unless `alpha` is a number.
+    {choice}
     max_iter : int, default=20000
         The most steps of one run.
     tol : float, default=1e-5
@@ -65,6 +60,7 @@ class LaplaceMixtureISTA(Regressor):
         The scales of the narrow and the wide component.
     history_ : dict of ndarray
         The "objective" (for AMP, the loss) and "n_nonzero" after each step.
+    {chosen}
     {attributes}
 
     References
@@ -83,7 +79,7 @@ class LaplaceMixtureISTA(Regressor):
     True
     """
 
-    _method = MixtureRuns
+    _method = MixtureISTA
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         "alpha": AUTO | NONNEGATIVE,
@@ -92,9 +88,8 @@ class LaplaceMixtureISTA(Regressor):
         "adapt": BOOL,
         "amp_threshold": AUTO | POSITIVE,
         "coef_scale": AUTO | POSITIVE,
-        "debias": BOOL | AUTO,
+        **REFIT_RULES,
     }
-    solver_: Any
 
     def __init__(
         self,
@@ -105,7 +100,9 @@ class LaplaceMixtureISTA(Regressor):
         adapt: bool = True,
         amp_threshold: float | str = "auto",
         coef_scale: float | str = "auto",
+        criterion: str = "auto",
         debias: bool | str = "auto",
+        refit_ridge: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         positive: bool = False,
@@ -122,7 +119,9 @@ class LaplaceMixtureISTA(Regressor):
         self.adapt = adapt
         self.amp_threshold = amp_threshold
         self.coef_scale = coef_scale
+        self.criterion = criterion
         self.debias = debias
+        self.refit_ridge = refit_ridge
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.positive = positive
@@ -139,12 +138,3 @@ class LaplaceMixtureISTA(Regressor):
                 f"k must be less than n_features={n_features}; got {self.k}."
             )
         return super()._regularizer(n_features)
-
-    def _fit_task(self, task: Task) -> None:
-        super()._fit_task(task)
-        if np.any(self.solver_ != self.solver):
-            warnings.warn(
-                "AMP diverged, as it does on correlated or uncentred columns, so "
-                "FISTA made this fit. Use solver='fista' for such data.",
-                stacklevel=4,
-            )

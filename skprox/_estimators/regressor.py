@@ -1,6 +1,5 @@
 """The base of the regressors: their targets, their refit and their score."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,21 +7,21 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
-from .._auto.pieces import refit_pieces
-from .._design.least_squares import least_squares
-from .._design.problem import Data, Problem
+from .._design.sample import Data
 from .._engine.result import Result
 from .._jit import Array
-from ..penalties._regularizer import Regularizer
 from .base import LinearEstimator, Task
-from .validation import check_features, check_sample_weight, check_targets, match_types
+from .validation import (
+    as_counts,
+    check_features,
+    check_sample_weight,
+    check_targets,
+    match_types,
+)
 
 
 class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
     """A sparse linear regressor."""
-
-    def _choose(self, method: Any) -> Result:
-        return method.choose()
 
     def predict(self, X: Any) -> Array:
         """Predict the targets.
@@ -83,18 +82,11 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         X, y, dtype = match_types(X, y, keep_complex)
         if self.positive and X.dtype.kind == "c":
             raise ValueError("positive=True has no meaning for complex data.")
-        data = Data(X, y.reshape(len(y), -1).T, weights)
+        data = Data(
+            X, y.reshape(len(y), -1).T, weights, as_counts(sample_weight, len(y))
+        )
         problem = self._problem(data, penalty, scale)
         return Task(problem, penalty, dtype, (X.shape, y.shape))
-
-    def _finish(self, problem: Problem, penalty: Regularizer, result: Result) -> Result:
-        if result.refitted or not self._enabled(getattr(self, "debias", False)):
-            return result
-        if penalty.ties_neighbours:
-            fit = refit_pieces(problem, penalty, result.coef)
-        else:
-            fit = least_squares(problem, result.support, positive=self.positive)
-        return replace(result, coef=fit.coef)
 
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
         flat = len(task.shapes[1]) == 1

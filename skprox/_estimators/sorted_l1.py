@@ -6,14 +6,12 @@ from typing import ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._auto.selection import Selector
-from .._auto.walk import walk
-from .._engine.result import Result
 from .._jit import Array
 from .._methods.sorted_l1 import SCHEDULES, SortedL1Method
-from .._rules import AUTO, BOOL, FRACTION, NONNEGATIVE, Rule, integer, number, one_of
+from .._rules import AUTO, FRACTION, NONNEGATIVE, Rule, integer, number, one_of
 from ..penalties._regularizer import Regularizer
 from ..penalties._sorted import check_rank_weights
+from .base import REFIT_RULES
 from .docs import with_shared_docs
 from .regressor import Regressor
 
@@ -50,9 +48,7 @@ class SortedL1Regressor(Regressor):
         The paper's Algorithm 1 or 2. Only the first takes ``alpha=0``.
     max_reweights : int, default=10
         The most rounds after the ℓ1 fit.
-    debias : bool or "auto", default="auto"
-        Whether to refit the selected features by least squares. "auto" does so
-        unless `alpha` is a number.
+    {choice}
     max_iter : int, default=10000
         The most steps of one inner solve.
     tol : float, default=1e-6
@@ -69,6 +65,7 @@ class SortedL1Regressor(Regressor):
         The last round's weights, largest coefficient first.
     history_ : dict of ndarray
         The "objective", under that round's weights, and "n_nonzero" after each round.
+    {chosen}
     {attributes}
 
     References
@@ -98,7 +95,7 @@ class SortedL1Regressor(Regressor):
         "rate": NONNEGATIVE,
         "solver": one_of("reweighted", "thresholding"),
         "max_reweights": integer(0),
-        "debias": BOOL | AUTO,
+        **REFIT_RULES,
     }
 
     def __init__(
@@ -112,7 +109,9 @@ class SortedL1Regressor(Regressor):
         rate: float = 0.15,
         solver: str = "reweighted",
         max_reweights: int = 10,
+        criterion: str = "auto",
         debias: bool | str = "auto",
+        refit_ridge: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         positive: bool = False,
@@ -131,7 +130,9 @@ class SortedL1Regressor(Regressor):
         self.rate = rate
         self.solver = solver
         self.max_reweights = max_reweights
+        self.criterion = criterion
         self.debias = debias
+        self.refit_ridge = refit_ridge
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.positive = positive
@@ -148,14 +149,3 @@ class SortedL1Regressor(Regressor):
         if self.alpha == 0 and self.solver == "thresholding":
             raise ValueError("alpha=0 needs solver='reweighted', not 'thresholding'.")
         return super()._regularizer(n_features)
-
-    def _choose(self, method: SortedL1Method) -> Result:
-        problem, selector = method.problem, Selector(method.problem, method.penalty)
-        best = walk(selector, method.solve, method.strongest(), ratio=0.6)
-        wide = problem.dof < problem.n_live and problem.design.has_columns
-        if wide and self.solver == "reweighted" and selector.promising:
-            closest = method.solve(0.0, best.coef)
-            if selector.offer(closest.support):
-                closest.extras["alpha"] = 0.0
-                return closest
-        return best

@@ -4,16 +4,11 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from .._auto.pieces import walk_pieces
-from .._auto.selection import Selector
-from .._auto.walk import walk
-from .._engine.result import Result
-from .._engine.settings import Settings, Tick, no_tick
 from .._methods.sparsa import SpaRSA
-from .._rules import AUTO, BOOL, Rule
-from ..losses._squared import SquaredError
+from .._rules import Rule
 from ..penalties import Penalty
 from ..penalties._regularizer import Regularizer
+from .base import REFIT_RULES
 from .docs import with_shared_docs
 from .regressor import Regressor
 from .sparsa_parameters import SPARSA_RULES, STOP_RULE, regularizer
@@ -33,8 +28,8 @@ class SpaRSARegressor(Regressor):
     Parameters
     ----------
     alpha : float or "auto", default="auto"
-        The strength, as in :class:`~sklearn.linear_model.Lasso`. "auto" chooses it
-        from the data, without cross-validation.
+        The strength, as in :class:`~sklearn.linear_model.Lasso`. "auto" is
+        :doc:`chosen </automatic>` from the data.
     penalty : str or Penalty, default="l1"
         "l1", "l0", "lq", "scad", "mcp", "log", "capped_l1", "group_l2",
         "group_linf", "sparse_group", or a :class:`~skprox.penalties.Penalty`.
@@ -64,9 +59,7 @@ class SpaRSARegressor(Regressor):
         What is compared with `tol`: "gap", "complementarity", "support",
         "objective" or "step". "auto" is the duality gap for a convex built-in
         penalty, and "complementarity" otherwise.
-    debias : bool or "auto", default="auto"
-        Whether to refit the selected features by least squares. "auto" does so
-        unless `alpha` is a number.
+    {choice}
     max_iter : int, default=10000
         The most steps for one value of `alpha`.
     tol : float, default=1e-6
@@ -83,6 +76,7 @@ class SpaRSARegressor(Regressor):
     history_ : dict of ndarray
         The "objective" and "n_nonzero" after each step. With independent targets,
         each is a list with an array per target.
+    {chosen}
     {attributes}
 
     References
@@ -105,7 +99,7 @@ class SpaRSARegressor(Regressor):
         **Regressor._rules,
         **SPARSA_RULES,
         "stop": STOP_RULE,
-        "debias": BOOL | AUTO,
+        **REFIT_RULES,
     }
 
     def __init__(
@@ -124,7 +118,9 @@ class SpaRSARegressor(Regressor):
         nonmonotone: int = 5,
         continuation: bool = True,
         stop: str = "auto",
+        criterion: str = "auto",
         debias: bool | str = "auto",
+        refit_ridge: float | str = "auto",
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         positive: bool = False,
@@ -148,7 +144,9 @@ class SpaRSARegressor(Regressor):
         self.nonmonotone = nonmonotone
         self.continuation = continuation
         self.stop = stop
+        self.criterion = criterion
         self.debias = debias
+        self.refit_ridge = refit_ridge
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.positive = positive
@@ -167,13 +165,3 @@ class SpaRSARegressor(Regressor):
                 "use stop='auto'."
             )
         return penalty
-
-    def _settings(self, tick: Tick = no_tick) -> Settings:
-        return super()._settings(tick).replace(loss=SquaredError())
-
-    def _choose(self, method: SpaRSA) -> Result:
-        problem, penalty = method.problem, method.penalty
-        if penalty.ties_neighbours:
-            return walk_pieces(problem, penalty, method.solve)
-        selector = Selector(problem, penalty, thorough=not penalty.convex)
-        return walk(selector, method.solve, method.strongest())

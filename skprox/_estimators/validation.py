@@ -10,7 +10,7 @@ from sklearn.utils.validation import validate_data
 
 from .._design.distributed import is_dask
 from .._design.operator import Operator, is_operator
-from .._jit import Array
+from .._jit import EPS, Array
 from .._rules import as_weights
 
 _FLOATS = (np.float64, np.float32)
@@ -129,6 +129,14 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:
     if not weights.any():
         raise ValueError("sample_weight is all zero; some weight must be positive.")
     return None if weights.min() == weights.max() else weights / weights.max()
+
+
+def as_counts(sample_weight: Any, n_samples: int) -> Array | None:
+    """Return checked weights as they were given, if they are whole numbers."""
+    if sample_weight is None:
+        return None
+    counts = np.broadcast_to(np.asarray(sample_weight, np.float64), n_samples)
+    return None if counts.max() > 1 / EPS / n_samples or (counts % 1).any() else counts
 
 
 def _is_plain(X: Any) -> bool:

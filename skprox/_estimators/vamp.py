@@ -2,8 +2,13 @@
 
 from typing import ClassVar
 
-from .._auto.vamp import VAMPRuns
+from .._auto.choose import supported
+from .._auto.support import Selector
+from .._engine.result import Result
+from .._methods.base import Method
+from .._methods.vamp import VAMP, likely
 from .._rules import AUTO, NONNEGATIVE, Rule, integer, number, one_of
+from .base import CRITERION
 from .docs import with_shared_docs
 from .regressor import Regressor
 
@@ -28,6 +33,7 @@ class VAMPRegressor(Regressor):
     estimate : {"sparse", "mean"}, default="sparse"
         "sparse" refits the best-scoring set of likely features by least squares.
         "mean" is the dense posterior mean.
+    {criterion}
     max_iter : int, default=1000
         The most iterations.
     tol : float, default=1e-4
@@ -45,6 +51,7 @@ class VAMPRegressor(Regressor):
     history_ : dict of ndarray
         The estimated held-out mean squared "error", and the expected "n_nonzero", at
         each iteration.
+    {chosen}
     {attributes}
 
     Examples
@@ -60,7 +67,7 @@ class VAMPRegressor(Regressor):
     True
     """
 
-    _method = VAMPRuns
+    _method = VAMP
     _strength = "noise_std"
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
@@ -68,6 +75,7 @@ class VAMPRegressor(Regressor):
         "n_components": integer(1),
         "damping": number(0, 1, "(]"),
         "estimate": one_of("sparse", "mean"),
+        **CRITERION,
     }
 
     def __init__(
@@ -77,6 +85,7 @@ class VAMPRegressor(Regressor):
         n_components: int = 3,
         damping: float = 0.8,
         estimate: str = "sparse",
+        criterion: str = "auto",
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         positive: bool = False,
@@ -91,6 +100,7 @@ class VAMPRegressor(Regressor):
         self.n_components = n_components
         self.damping = damping
         self.estimate = estimate
+        self.criterion = criterion
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.positive = positive
@@ -100,3 +110,12 @@ class VAMPRegressor(Regressor):
         self.allow_complex = allow_complex
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def _finish(self, method: Method, result: Result) -> Result:
+        selector = Selector(method)
+        selector.offer(fit := likely(result))
+        selector.source = fit
+        fit = supported(method, selector)
+        del fit.extras["criterion"]
+        fit.extras["noise_std"] = result.extras["noise_std"]
+        return fit

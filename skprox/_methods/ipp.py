@@ -5,21 +5,22 @@ F. Ghayem, M. Sadeghi, M. Babaie-Zadeh, S. Chatterjee, M. Skoglund and C. Jutten
 Signal Processing 66(4), 2018.
 """
 
-from collections import deque
-from collections.abc import Iterator
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._design.problem import Problem
-from .._design.projection import make_projection, share_projection
+from .._design.least_squares import least_squares
+from .._design.modes import Modes
+from .._design.projection import Projection, make_projection, share_projection
 from .._engine.result import Result, Trace
-from .._engine.settings import Settings
 from .._jit import EPS, TINY, Array, jit
 from ..penalties import _kernels
 from ..penalties._base import Packed
-from ..penalties._regularizer import Regularizer
-from .base import Method
+from .base import Evidence, Method
 
 # The first threshold, in units of the largest entry of the first correction.
 _START = 3.0
@@ -29,6 +30,15 @@ _ROUGH = 3e-5
 _DIVERGED = 1e3
 # Below this share of the first, a threshold is lost in rounding.
 _LEAST = 4.5 * EPS
+# A run with noise goes on until its iterates are this share of the noise apart.
+_OF_NOISE = 0.01
+# A support is worth a refit each time that the threshold has fallen by this factor, if
+# it is this small or has stopped growing. Otherwise it waits this many times as long.
+_CHECK, _FEW, _WAIT = 0.6, 40, 6
+# With more rows the limit of recovery is sharp, and a restart changes nothing.
+_MAX_RESTART_ROWS = 1000
+# A trail of many runs starts at this ratio of signal to noise, and batches this many.
+_LEAST_SIGNAL, _TOGETHER = 0.02, 8
 
 
 class Level(NamedTuple):
@@ -37,6 +47,8 @@ class Level(NamedTuple):
     #: The feasible iterate, and the sparse one.
     x: Array
     z: Array
+    #: The threshold over the first one.
+    share: float
     #: For each target: the threshold, ``‖x - z‖ / ‖x‖``, and whether the run is over.
     threshold: Array
     distance: Array
@@ -46,32 +58,144 @@ class Level(NamedTuple):
 class IPP(Method):
     """Algorithm 1, or with ``penalty="sl0"`` Algorithm 2, on one factorisation."""
 
+    ratio = 0.75
     share = staticmethod(share_projection)
 
-    def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
-        super().__init__(problem, penalty, settings)
-        self.projection = make_projection(problem)
+    @cached_property
+    def projection(self) -> Projection:
+        """The projection on the coefficients that fit the data."""
+        return make_projection(self.problem)
 
     def strongest(self) -> float:
         return self.projection.largest_noise()
 
     def solve(self, strength: float, start: Array) -> Result:
-        return deque(self.run(strength, start), maxlen=1)[0][0]
+        """Return the sparse iterate. Without noise, an exact fit ends the run early."""
+        problem, first = self.problem, None
+        wide = self.projection.rank < problem.n_live
+        seeks = wide and not (strength or self.penalty.ties_neighbours)
+        for run in self._checks(strength, start), *(self._restarts() if seeks else ()):
+            for fit in run:
+                if seeks and len(fit.support) < problem.dof:
+                    positive = self.penalty.positive
+                    refit = least_squares(
+                        problem, fit.support, positive=positive, rough=True
+                    )
+                    if refit.rss <= problem.rounding:
+                        return replace(
+                            fit, coef=refit.coef, converged=True, refitted=True
+                        )
+            first = first or fit
+            if not first.converged:
+                break
+        assert first is not None
+        return first
 
-    def run(self, noise_std: float, start: Array) -> Iterator[tuple[Result, Array]]:
-        """Yield the sparse fit at each threshold, with the feasible iterate."""
+    @property
+    def _one_run(self) -> bool:
+        """Whether steps are so dear that the trail is a single run's thresholds."""
+        return self.problem.design.dear or not self.projection.direct
+
+    @cached_property
+    def grid(self) -> Array:
+        """Noise levels, or thresholds over the first iterate's largest entry."""
+        shares = self.ratio ** np.arange(int(math.log(EPS**0.5, self.ratio)))
+        if self._one_run:
+            return shares
+        return self.strongest() / np.sqrt(1 + np.append(0, _LEAST_SIGNAL / shares**2))
+
+    def walk(self, grid: Array) -> Iterator[Result]:
+        problem = self.problem
+        if self._one_run:
+            yield from self._thresholds(grid)
+        elif self.penalty.packed is None or self.penalty.joins_targets:
+            yield from (self._cold(noise) for noise in grid)
+        else:
+            for noises in np.array_split(grid, max(len(grid) // _TOGETHER, 1)):
+                copies = replace(
+                    problem, y=problem.y.repeat(len(noises), 0), _correlation=None
+                )
+                yield from IPP(copies, self.penalty, self.settings).solve_each(noises)
+
+    def _cold(self, noise_std: float) -> Result:
+        *_, fit = self._checks(float(noise_std), self.problem.zeros())
+        return fit
+
+    def _thresholds(self, grid: Array) -> Iterator[Result]:
+        noise, index = Modes(self.problem).noise(), 0
+        for share, fit in self._run(noise, self.problem.zeros()):
+            over = fit.converged or fit.n_iter == self.settings.max_iter
+            if over or _START * share <= grid[index]:
+                coef = fit.coef.copy()
+                yield replace(
+                    fit, coef=coef, converged=fit.converged or not over, dense=None
+                )
+            while index + 1 < len(grid) and _START * share <= grid[index]:
+                index += 1
+
+    def polish(self, fit: Result) -> Result:
+        return fit
+
+    def runs(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
+        problem, zeros = self.problem, self.problem.zeros()
+        exact = self.projection.rank < problem.n_live and self.projection.direct
+        if exact:
+            yield self._checks(0.0, zeros)
+        if not evidence.clear and self._one_run:
+            yield self.trail
+        elif not evidence.clear and ((noise := Modes(problem).noise()) or not exact):
+            yield self._checks(noise, zeros)
+        if evidence.clear and not problem.design.dear:
+            yield self._checks(evidence.noise, zeros)
+
+    def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
+        if not self.projection.direct:
+            yield self._checks(0.0, self.problem.zeros())
+        yield self._checks(evidence.noise, self.problem.zeros())
+        for run in self._restarts():
+            if not evidence.clear:
+                yield run
+
+    def _restarts(self) -> Iterator[Iterator[Result]]:
+        """Yield further runs without noise, each from the end of the one before."""
+        if self.problem.dof <= _MAX_RESTART_ROWS:
+            for restart in range(self.settings.n_restarts):
+                yield self._checks(0.0, self.problem.zeros(), restart + 1)
+
+    def _checks(
+        self, noise_std: float, start: Array, restart: int = 0
+    ) -> Iterator[Result]:
+        """Yield the fits of one run that are worth a refit, and its last."""
+        checked, counts = math.inf, [0] * 4
+        for share, fit in self._run(noise_std, start, restart):
+            counts.append(count := int(np.count_nonzero(fit.coef)))
+            eager = count <= _FEW or counts[-2] <= count <= counts[-4]
+            due = count and share <= checked * _CHECK ** (1 if eager else _WAIT)
+            if fit.converged or fit.n_iter == self.settings.max_iter:
+                yield fit
+            elif due:
+                checked = share
+                yield replace(fit, converged=True)
+
+    def _run(
+        self, noise_std: float, start: Array, restart: int = 0
+    ) -> Iterator[tuple[float, Result]]:
+        """Yield each threshold over the first, and its fit, whose `dense` is `x`."""
         trace = Trace(self.settings.max_iter, self.settings.tick)
-        for x, z, threshold, distance, done in self._levels(noise_std, start, False):
+        for level in self._levels(noise_std, start, False, restart):
+            x, z, share, threshold, distance, done = level
             count = np.count_nonzero(z)
             trace.record(
                 threshold=threshold[0], distance=distance.max(), n_nonzero=count
             )
-            yield trace.result(z, bool(done.all())), x
-            if done.all() or not trace.left:
+            fit = trace.result(z, bool(done.all()), noise_std=noise_std)
+            fit.dense = x
+            yield share, fit
+            if fit.converged or not trace.left:
                 return
 
-    def solve_each(self, noise_std: float) -> list[Result]:
-        """Solve independent targets together, by matrix products."""
+    def solve_each(self, noise_std: float | Array) -> list[Result]:
+        """Solve independent targets together, at one noise level or one each."""
         settings, coef, rows = self.settings, self.problem.zeros(), []
         stops = np.zeros(len(coef), np.intp)
         levels = self._levels(noise_std, coef.copy(), True)
@@ -88,10 +212,15 @@ class IPP(Method):
         results = []
         for t, stop in enumerate(stops):
             history = {name: [column[t]] for name, column in zip(names, table)}
-            results.append(Result(coef[[t]], bool(stop), history, int(stop or count)))
+            extras = {"noise_std": float(np.broadcast_to(noise_std, len(coef))[t])}
+            results.append(
+                Result(coef[[t]], bool(stop), history, int(stop or count), extras)
+            )
         return results
 
-    def _levels(self, noise_std: float, start: Array, apart: bool) -> Iterator[Level]:
+    def _levels(
+        self, noise_std: Any, start: Array, apart: bool, restart: int = 0
+    ) -> Iterator[Level]:
         """Yield the state at each threshold. Targets `apart` each have their own.
 
         The built-in penalties are homogeneous, so such targets are divided by their
@@ -105,13 +234,20 @@ class IPP(Method):
             yield from self._levels(noise_std, 0 * start, apart)
             return
         if not firsts.any():
-            yield Level(feasible, feasible, firsts, firsts, firsts == 0)
+            yield Level(feasible, feasible, 1.0, firsts, firsts, firsts == 0)
             return
         first = 1.0 if apart else float(firsts.max())
         units = np.where(firsts > 0, firsts, 1.0)[:, None] if apart else 1.0
         firsts = firsts if apart else np.full(len(start), first)
         limit = _DIVERGED * max(first, np.abs(feasible / units).max())
-        last, w = max(settings.tol, _LEAST), float(settings.w)
+        w, tol, crowd = (
+            float(settings.w),
+            max(settings.tol, _LEAST),
+            projection.rank / 2,
+        )
+        noise = (
+            _OF_NOISE * radii / np.ravel(units) / math.sqrt(self.problem.mean_square)
+        )
         sizes, distances = np.empty((2, len(start)))
 
         while True:
@@ -122,11 +258,17 @@ class IPP(Method):
                 if settings.penalty == "sl0":
                     z = z * (np.abs(z) > share * first)
                 distance = distances / np.maximum(sizes, TINY)
-                done = (distance <= settings.tol) | (share <= last)
-                yield Level(x, z * units, share * firsts, distance, done)
+                left = np.minimum(distance, share)
+                if (done := left <= tol).any():
+                    # Small effects beside a large one may yet be missing.
+                    crowded = np.count_nonzero(z, axis=1) >= crowd
+                    done &= (
+                        crowded | (distances <= noise) | (left <= max(tol**2, _LEAST))
+                    )
+                yield Level(x, z * units, share, share * firsts, distance, done)
             # Theorem 1 covers only a small w, so start again with less.
             w, ones = w / 2, np.ones(len(start))
-            yield Level(feasible, feasible, firsts, ones, ones == 0)
+            yield Level(feasible, feasible, 1.0, firsts, ones, ones == 0)
 
     def _iterate(
         self, x: Array, first: float, w: float, radii: Array, units: Array | float

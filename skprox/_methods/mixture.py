@@ -6,6 +6,7 @@ Processing, 2018.
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -18,7 +19,7 @@ from .._engine.settings import Settings
 from .._jit import TINY, Array, jit
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
-from .base import Method
+from .base import Evidence, Method
 from .mixture_weights import Mixture
 from .sparsa import make_solver
 
@@ -28,10 +29,22 @@ _MARGIN = 10
 _MAX_SHARE = 0.6
 # The pilot lasso only counts nonzeros.
 _PILOT_TOL = 1e-4
+# The weight that the mixture settles on for a zero, roughly.
+_ZERO_WEIGHT = 5.0
+# A walk alternates the mixture's update with this many weighted lasso solves.
+_WALK_ROUNDS = 2
+# A retry's guesses as shares of the rows, and its strengths as shares of the largest.
+_RETRY_GUESSES, _RETRY_STRENGTHS = (0.6,), 0.1 / 3.0 ** np.arange(7)
+# A run goes on until no gradient is further than this share of `alpha` from optimal.
+_VIOLATION = 0.05
 # AMP's weight on a new message, lowered each time that it diverges.
 _DAMPINGS = 1.0, 0.7, 0.3
 # AMP diverges when false alarms fill all the spare rows, so they get this share.
 _ALARMS = 0.7
+_WARNING = (
+    "AMP diverged, as it does on correlated or uncentred columns, so FISTA made this "
+    "fit. Use solver='fista' for such data."
+)
 # The thresholds among which the best for plain AMP is sought.
 _CHIS = np.linspace(0.5, 4, 71)
 
@@ -39,9 +52,12 @@ _CHIS = np.linspace(0.5, 4, 71)
 class MixtureISTA(Method):
     """Runs `settings.solver`. A pilot lasso gives `k` where that is "auto"."""
 
+    ratio = 0.7
+
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
         design, (n, p) = problem.design, problem.design.shape
+        self.shrinks = not settings.adapt
         if design.has_columns and p <= min(n, design.max_direct):
             _ = design.gram
         self.live = design.squares > 0
@@ -50,6 +66,7 @@ class MixtureISTA(Method):
             self.precond = np.full(p, 1 / (design.squares.mean() or 1.0))
         self.amp = settings.solver == "amp"
         pilot = Settings(tol=_PILOT_TOL, tick=settings.tick)
+        pilot = Method.loosen(pilot, True) if design.dear else pilot
         self.lasso = make_solver(problem, penalty, pilot)
 
     @cached_property
@@ -61,6 +78,46 @@ class MixtureISTA(Method):
         if self.settings.k == "auto" and self.settings.adapt and strength:
             count = len(self.lasso.solve(self.penalty, strength, start).support)
         return self.run(strength, start, count)
+
+    def walk(self, grid: Array) -> Iterator[Result]:
+        """Yield the iteration's fixed points, which weighted lassos reach sooner."""
+        adapt, pilot = self.settings.adapt, self.problem.zeros()
+        for level in grid:
+            fit = self.lasso.solve(self.penalty, float(level), pilot)
+            pilot, count = fit.coef, len(fit.support)
+            alpha = float(level) / (_ZERO_WEIGHT if adapt else 1.0)
+            mixture = Mixture(self.live, *self._guess(count), adapt)
+            for _ in range(_WALK_ROUNDS * (adapt and count > 0)):
+                mixture.settle(fit.coef[0])
+                weighted = weighted_l1(mixture.weights.copy(), self.penalty.positive)
+                fit = self.lasso.solve(weighted, alpha, fit.coef)
+            yield Result(
+                fit.coef,
+                fit.converged,
+                extras={"alpha": alpha, "count": count},
+                dense=fit.coef,
+            )
+
+    def polish(self, fit: Result) -> Result:
+        if "count" not in fit.extras:
+            return fit
+        return self.run(fit.extras["alpha"], fit.coef, fit.extras["count"])
+
+    def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
+        guesses = _RETRY_GUESSES if self.settings.k == "auto" else _RETRY_GUESSES[:1]
+        for share in guesses:
+            yield self._descend(int(share * self.problem.dof))
+
+    def _descend(self, count: int) -> Iterator[Result]:
+        coef, weight = (
+            self.problem.zeros(),
+            _ZERO_WEIGHT if self.settings.adapt else 1.0,
+        )
+        for alpha in self.strongest() / weight * _RETRY_STRENGTHS:
+            yield (fit := self.run(float(alpha), coef, count))
+            coef = fit.coef
+            if self.amp or not fit.converged:  # AMP has no strength to lower
+                return
 
     def run(self, alpha: float, start: Array, count: int) -> Result:
         """Iterate from `start`, expecting about `count` nonzeros unless `k` is set."""
@@ -75,7 +132,9 @@ class MixtureISTA(Method):
             if start.any():
                 mixture.settle(start[0])
             result = self._threshold(alpha, start, mixture)
+        result.dense = result.coef
         fell_back = settings.solver == "amp" and not self.amp
+        result.warning = _WARNING if fell_back else None
         scale = unit * self.problem.typical_scale
         result.extras.update(
             alpha=alpha,
@@ -108,13 +167,14 @@ class MixtureISTA(Method):
         coef, correlation = start * self.live, problem.correlation
         energy, tol = problem.energy, max(settings.tol, problem.design.eps)
         gradient = problem.design.normal(coef) - correlation
+        noise = problem.design.eps / steps.min()
         previous, old_gradient, pace, done = coef.copy(), gradient, 1.0, False
 
         while trace.left and not done:
             faster = 0.5 + math.hypot(0.5, pace)
             momentum = 0.0 if settings.solver == "ista" else (pace - 1) / faster
             penalty = alpha, mixture.weights, self.penalty.positive
-            moved, size, against = _advance(
+            moved, size, against, worst = _advance(
                 coef, previous, gradient, old_gradient, momentum, steps, penalty
             )
             coef, previous = previous, coef
@@ -123,8 +183,10 @@ class MixtureISTA(Method):
             loss = (energy + np.vdot(coef, gradient - correlation).real) / 2
             value = alpha * mixture.update(coef[0], moved)
             trace.record(objective=loss + value, n_nonzero=np.count_nonzero(coef))
+            # Beside a large effect, a short step may still be far from the small ones.
+            optimal = not alpha or worst <= _VIOLATION * alpha + noise * size
             size = max(size, mixture.unit * mixture.adapt)
-            done = moved <= tol * size and mixture.ready
+            done = moved <= tol * size and optimal and mixture.ready
         return trace.result(coef, done)
 
     def _pass_messages(self, mixture: Mixture) -> Result | None:
@@ -199,13 +261,14 @@ def _advance(
     momentum: float,
     steps: Array,
     penalty: tuple[float, Array, bool],
-) -> tuple[float, float, float]:
+) -> tuple[float, float, float, float]:
     """Overwrite `previous` with the next iterate.
 
-    Return the move's length, the iterate's, and how far momentum opposed the descent.
+    Return the move's length, the iterate's, how far momentum opposed the descent, and
+    the largest violation of optimality.
     """
     alpha, weights, positive = penalty
-    moved = total = against = 0.0
+    moved = total = against = worst = 0.0
     for j in range(coef.shape[1]):
         ahead = coef[0, j] + momentum * (coef[0, j] - previous[0, j])
         slope = gradient[0, j] + momentum * (gradient[0, j] - old_gradient[0, j])
@@ -217,4 +280,5 @@ def _advance(
         moved += (move.conjugate() * move).real
         total += (new.conjugate() * new).real
         against += (move.conjugate() * (ahead - new)).real / steps[j]
-    return math.sqrt(moved), math.sqrt(total), against
+        worst = max(worst, abs(ahead - new) / steps[j])
+    return math.sqrt(moved), math.sqrt(total), against, worst

@@ -4,6 +4,8 @@ X. Huang, L. Shi and M. Yan, "Nonconvex sorted ℓ1 minimization for sparse
 approximation", Journal of the Operations Research Society of China 3, 2015.
 """
 
+from collections.abc import Iterable, Iterator
+
 import numpy as np
 
 from .._design.problem import Problem, squared_norm
@@ -14,7 +16,7 @@ from .._jit import Array
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from ..penalties._sorted import SortedL1, by_rank, check_rank_weights, sorted_value
-from .base import Method
+from .base import Evidence, Method
 from .sparsa import PlainSolver, make_solver
 
 SCHEDULES = ("multilevel", "two_level", "isd", "smap", "k_sparse", "irl1", "l1")
@@ -29,10 +31,14 @@ _ISD_GAP, _ISD_DECAY, _ISD_SHARE = 6, 0.8, 0.7
 _ROUGH_DIGITS = 0.4
 # A round that moves the fit by less than this share has changed nothing.
 _STILL = 1e-9
+# A walk takes only this many of the rounds, evenly spaced and ending at the last.
+_WALK_ROUNDS = 2
 
 
 class SortedL1Method(Method):
     """Starts from the ℓ1 solution, and lightens the largest entries by rounds."""
+
+    ratio = 0.7
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
@@ -47,7 +53,27 @@ class SortedL1Method(Method):
         self._first: Array | None = None
 
     def solve(self, strength: float, start: Array) -> Result:
-        settings, alpha, weights = self.settings, strength, self.penalty.weights
+        return self._reweight(strength, start, 1)
+
+    def walk(self, grid: Array) -> Iterator[Result]:
+        stride = max(self.settings.max_reweights // _WALK_ROUNDS, 1)
+        for alpha in grid:
+            yield self._offer(float(alpha), stride)
+
+    def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
+        if self.problem.design.has_columns and not self.thresholding:
+            yield [self._offer(0.0, 1)]
+
+    def polish(self, fit: Result) -> Result:
+        return self._offer(fit.extras["alpha"], 1) if fit.extras["alpha"] else fit
+
+    def _offer(self, alpha: float, stride: int) -> Result:
+        fit = self._reweight(alpha, self.problem.zeros(), stride)
+        fit.extras["alpha"], fit.dense = alpha, fit.coef
+        return fit
+
+    def _reweight(self, alpha: float, start: Array, stride: int) -> Result:
+        settings, weights = self.settings, self.penalty.weights
         trace = Trace(settings.max_reweights + 1)
         start = start if self._first is None else self._first
         result = self._weighted(weights, alpha, start)
@@ -55,7 +81,7 @@ class SortedL1Method(Method):
         self._record(trace, coef, weights, alpha)
         n_top, rows = self._n_top(coef), max(self.problem.dof, 1)
 
-        for round in range(1, settings.max_reweights + 1):
+        for round in range(settings.max_reweights, 0, -stride)[::-1]:
             if self.name == "l1" or not (coef.any() and result.converged):
                 break
             if self.name == "isd" and settings.n_top == "auto":

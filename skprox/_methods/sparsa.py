@@ -38,7 +38,7 @@ class SpaRSA(Method):
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
-        self.newton = None
+        self.shrinks, self.newton = penalty.convex or penalty.ties_neighbours, None
         if not settings.loss.quadratic:
             self.newton = ProximalNewton(problem, settings.loss, settings, make_solver)
         self.solver = self.newton or make_solver(problem, penalty, settings)
@@ -50,7 +50,7 @@ class SpaRSA(Method):
 
     def path(self, strengths: Array) -> Iterator[Result]:
         penalty, settings, done = self.penalty, self.settings, 0
-        packed = penalty.packed
+        packed, start = penalty.packed, self.problem.zeros()
         lasso = packed is not None and packed.shape is None and packed.groups is None
         plain = settings.l1_ratio == 1 and not self.newton
         if lasso and plain and can_sweep(self.problem):
@@ -58,9 +58,11 @@ class SpaRSA(Method):
             for coef in sweep(
                 self.problem, *terms, strengths, _GRADIENT_TOL * settings.tol
             ):
-                done += 1
-                yield Result(coef[None], True)
-        yield from super().path(strengths[done:])
+                done, start = done + 1, coef[None]
+                yield Result(start, True)
+        for strength in strengths[done:]:
+            yield (result := self.solve(float(strength), start))
+            start = result.coef
 
     def strongest(self) -> float:
         newton = self.newton

@@ -5,20 +5,21 @@ message is a noisy copy of the coefficients with its variance, which is ``1 / γ
 """
 
 import math
-from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._design.base import MAX_GRAM
+from .._design.modes import Modes, factorises
 from .._design.problem import Problem, squared_norm
-from .._design.spectrum import Basis, decompose
+from .._design.spectrum import decompose
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
 from .._jit import TINY, Array
 from ..penalties._regularizer import Regularizer
-from .base import Method
+from .base import Evidence, Method
 from .vamp_prior import Prior
 
 # The run ends after this many iterations without a fall of the error to this share.
@@ -37,6 +38,19 @@ _RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.1, 0.7, 1.05, 0.05
 _FIRST_COUNT = 0.4
 # Fixed-point steps on the likelihood of the residual, in each iteration.
 _LIKELIHOOD_STEPS = 3
+# A sparse fit keeps at most this many features for each row.
+_MOST_KEPT = 0.5
+# The messages have failed if the linear estimate alone has this share of their error.
+_FAILED = 0.2
+# The ridges of that estimate, as shares of the mean squared singular value.
+_RIDGES = np.geomspace(1, 1e-6, 13)[:, None]
+_WARNING = (
+    "Message passing failed, as it does when X is far from random, so this fit is "
+    "VAMP's first, linear estimate. SpaRSARegressor suits such data."
+)
+# An error below this share of y's mean square may mark an exact fit, and is looked at
+# again after each fall by the second factor. One below the third is a near miss.
+_SUCCESS, _AGAIN, _NEAR_MISS = 1e-3, 100, 0.1
 
 
 class Posterior(NamedTuple):
@@ -54,29 +68,87 @@ class VAMP(Method):
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
-        self.share(problem)
-        self.basis = Basis(problem, decompose(problem.design))
+        self.sparse = settings.estimate == "sparse"
+        self.modes = Modes(problem)
         self.live = np.flatnonzero(problem.design.squares)
-        self.squares = self.basis.values**2
-        self.rows = max(problem.dof, len(self.squares), 1)
+        self.rows = max(self.modes.counts.sum(), 1)
         self.power = problem.energy / self.rows
-        self.floor = max(problem.energy - squared_norm(self.basis.data), 0.0)
+        #: The squared norm of the design.
+        self.total = self.modes.counts @ self.modes.squares
+        #: The run of least error so far, and that error.
+        self._best: tuple[Result, float] | None = None
 
     @staticmethod
     def share(problem: Problem) -> None:
-        if min(problem.design.shape) > MAX_GRAM:
-            raise ValueError(
-                f"VAMPRegressor factorises X, so X needs at most {MAX_GRAM} rows or "
-                f"columns; got shape {problem.design.shape}. Use IPPRegressor or "
-                "SpaRSARegressor."
-            )
-        decompose(problem.design)
+        if factorises(problem):
+            decompose(problem.design)
 
     def strongest(self) -> float:
         return math.sqrt(self.problem.energy)
 
     def solve(self, strength: float, start: Array) -> Result:
-        return deque(self.run(strength, start), maxlen=1)[0][0]
+        self._best = None
+        list(self._checks(strength, start, False))
+        if self._worth_retrying():
+            list(self._checks(strength, start, True))
+        return self._posterior()
+
+    @cached_property
+    def grid(self) -> Array:
+        """How many of the likeliest features are kept."""
+        size = max(min(len(self.live), _MOST_KEPT * self.rows), 1)
+        counts = size * self.ratio ** np.arange(math.log(size, 1 / self.ratio) + 1)
+        return np.unique([0, *counts.astype(int)]) if self.sparse else counts[:1]
+
+    def walk(self, grid: Array) -> Iterator[Result]:
+        fit = self._posterior()
+        order = np.argsort(-np.abs(fit.coef[0]) * np.sqrt(self.problem.design.squares))
+        for count in grid.astype(int):
+            coef, kept = self.problem.zeros(), order[:count]
+            coef[0, kept] = fit.coef[0, kept]
+            yield replace(fit, coef=coef, dense=None)
+
+    def polish(self, fit: Result) -> Result:
+        return fit
+
+    def runs(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
+        yield self._checks(None, self.problem.zeros(), False)
+
+    def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
+        assert self._best is not None
+        # A learned noise can soak up the last errors, and stall an exact recovery.
+        if _SUCCESS < self._best[1] / self.power < _NEAR_MISS:
+            yield self._checks(0.0, self.problem.zeros(), False)
+        if self._worth_retrying():
+            yield self._checks(None, self.problem.zeros(), True)
+
+    def _worth_retrying(self) -> bool:
+        """Tell whether to look for a few levels, such as ±1, which need fewer rows."""
+        assert self._best is not None
+        fit, error = self._best
+        missed = fit.converged and error > _SUCCESS * self.power
+        return (
+            missed and self.rows < len(self.live) and self._prior(fit.coef, True).shifts
+        )
+
+    def _posterior(self) -> Result:
+        if self._best is None:
+            list(self._checks(None, self.problem.zeros(), False))
+        assert self._best is not None
+        return replace(self._best[0], dense=self._best[0].coef)
+
+    def _checks(
+        self, noise_std: float | None, start: Array, discrete: bool
+    ) -> Iterator[Result]:
+        """Yield the likely features whenever a run nears an exact fit, and last."""
+        checked = _SUCCESS * self.power
+        for fit, error in self.run(noise_std, start, discrete):
+            if error < checked and not fit.converged:
+                checked = error / _AGAIN
+                yield replace(likely(fit), converged=True)
+        if self._best is None or error < self._best[1] / 2:
+            self._best = fit, error
+        yield likely(fit)
 
     def run(
         self, noise_std: float | None, start: Array, discrete: bool = False
@@ -87,7 +159,7 @@ class VAMP(Method):
         """
         problem, settings, power = self.problem, self.settings, self.power
         trace, count = Trace(settings.max_iter, settings.tick), problem.count_rows()
-        if not (problem.energy and len(self.squares)):
+        if not (problem.energy and self.total):
             trace.record(error=0.0, n_nonzero=0.0)
             mean, variance, proba = np.zeros((3, len(self.live)))
             yield self._result(trace, Posterior(mean, variance, proba, 0, 0), True), 0
@@ -96,7 +168,7 @@ class VAMP(Method):
         learn = noise_std is None
         noise = _FIRST_NOISE * power if noise_std is None else noise_std**2 / count
         # The messages to the linear estimate, and to the denoiser.
-        guess, spread = prior.mean, problem.energy / self.squares.sum()
+        guess, spread = prior.mean, problem.energy / self.total
         noisy, blur, noise, _ = self._linear(
             guess, spread, max(noise, least), False, True
         )
@@ -124,7 +196,10 @@ class VAMP(Method):
             still = (damping * settings.tol) ** 2 * squared_norm(prior.mean)
             done = squared_norm(prior.mean - before) <= still
             done = done or waited > _PATIENCE or not np.isfinite(error)
-            yield self._result(trace, best, done), best.error
+            fit = self._result(trace, best, done)
+            if done and (first := self._ridge()).error < _FAILED * lowest:
+                fit = replace(self._result(trace, first, done), warning=_WARNING)
+            yield fit, best.error
 
             damping *= _CUT if error > _RISE * last else _RECOVERY
             damping = min(max(damping, _LEAST_DAMPING), settings.damping)
@@ -132,10 +207,23 @@ class VAMP(Method):
             width = (1 - damping) * math.sqrt(blur) + damping * math.sqrt(fresh_blur)
             blur = width**2
 
+    def _ridge(self) -> Posterior:
+        """Return the best linear estimate without a message, and its error by GCV."""
+        (seen, energies, filtered), modes = self.modes.data, self.modes
+        ridges = np.maximum(_RIDGES * self.total / self.rows, seen.min())
+        spare = ridges / (modes.squares + ridges) @ modes.counts
+        left = (ridges / (seen + ridges)) ** 2 @ energies
+        errors = left * self.rows / spare**2
+        best, ones = errors.argmin(), np.ones(len(self.live))
+        noise, mean = left[best] / spare[best], filtered(1 / (seen + ridges[best]))
+        unexplained = max(1 - (self.rows - spare[best]) / len(ones), 0.0)
+        variance = noise / ridges[best] * unexplained * ones
+        return Posterior(mean[0, self.live], variance, ones, noise, errors[best])
+
     def _prior(self, start: Array, discrete: bool) -> Prior:
         count = int(np.count_nonzero(start)) or _FIRST_COUNT * self.rows
         density = min(count / len(self.live), 0.5)
-        power = self.problem.energy / self.squares.sum() / density
+        power = self.problem.energy / self.total / density
         like, components = start[0, self.live], self.settings.n_components
         return Prior(like, components, density, power, self.penalty.positive, discrete)
 
@@ -147,25 +235,38 @@ class VAMP(Method):
         Also return the noise's variance, and the guess's mean squared residual. The
         guess is extrinsic, so that residual is like a held-out error.
         """
-        basis, squares = self.basis, self.squares
-        full = self.problem.zeros()
+        full, (squares, counts) = (
+            self.problem.zeros(),
+            (self.modes.squares, self.modes.counts),
+        )
         full[0, self.live] = guess
-        residual = (basis.data - basis.values * basis.analyse(full, rough))[0]
-        energies = np.abs(residual) ** 2
+        seen, energies, filtered = self.modes.expand(full, rough)
+        spread, noise = self._likeliest(seen, energies, spread, noise, learn)
+        shares, size = counts / (spread * squares + noise), len(guess)
+        used = max(spread * (squares @ shares) / size, TINY)
+        # This is 1 - used, summed so that it keeps its digits on tall data.
+        rank = counts @ (squares > 0)
+        unused = max(1 - rank / size + noise * (shares @ (squares > 0)) / size, TINY)
+        move = filtered(spread / (spread * seen + noise))[0, self.live]
+        return (
+            guess + move / used,
+            spread * unused / used,
+            noise,
+            energies.sum() / self.rows,
+        )
+
+    def _likeliest(
+        self, seen: Array, energies: Array, spread: float, noise: float, learn: bool
+    ) -> tuple[float, float]:
+        """Move the two variances towards those that best explain a residual."""
+        squares, counts = self.modes.squares, self.modes.counts
         for _ in range(_LIKELIHOOD_STEPS):
-            total = spread * squares + noise
-            ratios = energies / total**2
-            spread *= math.sqrt((squares @ ratios + TINY) / np.sum(squares / total))
+            ratios = energies / (spread * seen + noise) ** 2
+            shares = counts / (spread * squares + noise)
+            spread *= math.sqrt((seen @ ratios + TINY) / (squares @ shares))
             if learn:
-                spare = self.rows - len(squares)
-                slope = ratios.sum() + self.floor / noise**2 * (spare > 0)
-                noise *= math.sqrt((slope + TINY) / (np.sum(1 / total) + spare / noise))
-        total = spread * squares + noise
-        used = max(float(np.sum(spread * squares / total)) / len(guess), TINY)
-        unused = 1 - len(squares) / len(guess) + np.sum(noise / total) / len(guess)
-        move = basis.synthesise((spread * basis.values * residual / total)[None], rough)
-        error = (energies.sum() + self.floor) / self.rows
-        return guess + move[0, self.live] / used, spread * unused / used, noise, error
+                noise *= math.sqrt((ratios.sum() + TINY) / shares.sum())
+        return spread, noise
 
     def _result(self, trace: Trace, posterior: Posterior, done: bool) -> Result:
         problem, live, scale = self.problem, self.live, self.problem.design.scale
@@ -179,3 +280,10 @@ class VAMP(Method):
             support_proba=probas,
             coef_std=stds if scale is None else stds * scale,
         )
+
+
+def likely(fit: Result) -> Result:
+    """Return a posterior mean on the features that are more likely in than out."""
+    return replace(
+        fit, coef=fit.coef * (fit.extras["support_proba"] > 0.5), dense=fit.coef
+    )

@@ -11,9 +11,9 @@ from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring
 
+from .._design.build import multiply
 from .._design.operator import Operator
 from .._engine.settings import Tick
-from .._estimators.base import multiply
 from .._estimators.regressor import explained
 from .._jit import Array
 

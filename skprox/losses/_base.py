@@ -13,6 +13,8 @@ class Loss(ABC):
     quadratic = False
     #: Whether a sample's loss depends on all its rows, and not on a common shift.
     joins_targets = False
+    #: The variance of the noise in units of the deviance, or None if it is unknown.
+    dispersion: float | None = None
     #: Bounds on the second derivative in one row, and in several at once.
     max_curvature = max_joint_curvature = math.inf
 

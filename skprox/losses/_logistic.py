@@ -15,7 +15,7 @@ _MIN_CURVATURE = 1e-12
 class Logistic(Loss):
     """One row holds the log-odds of a class. Several rows are multinomial."""
 
-    joins_targets = True
+    joins_targets, dispersion = True, 1.0
     max_curvature, max_joint_curvature = 1 / 4, 1 / 2  # Böhning (1992)
 
     def value(self, y: Array, eta: Array) -> Array:

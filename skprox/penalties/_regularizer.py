@@ -101,6 +101,12 @@ class Regularizer:
         """Return the penalty on `features`: whole units if `kinked`, or else all."""
         return self
 
+    def size(self, coef: Array) -> int:
+        """Count the free values in a row of `coef`: its features, or its pieces."""
+        if self.ties_neighbours:
+            return int(self.pieces(coef).max()) + 1
+        return int(np.count_nonzero(coef.any(axis=0)))
+
     def pieces(self, coef: Array) -> Array:
         """Label the sets of features that share one value in the first row."""
         return np.arange(coef.shape[1])

@@ -1,0 +1,113 @@
+"""Behind ``"auto"``: a sparse truth if one shows, and otherwise the best predictor."""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from .._design.problem import squared_norm
+from .._engine.result import Result
+from .._methods.base import Method
+from .prediction import Curves, cross_validate
+from .refit import refit, steadied
+from .support import Selector
+
+# With fewer observations than this, none can be held out.
+_MIN_ROWS = 4
+# Residuals are wild beyond this many median deviations, which is 5 standard ones.
+# They spoil a fit once they hold this share of the variance.
+_WILD, _WILD_SHARE = 7.5, 2 / 3
+
+
+def choose(method: Method) -> Result:
+    """Return the fit of `method` that its criterion prefers."""
+    problem, criterion = method.problem, method.settings.criterion
+    wide = problem.dof < problem.n_live
+    if problem.sample.repeats.sum() < _MIN_ROWS or not (
+        problem.energy and problem.n_live
+    ):
+        criterion = "support"
+    if criterion == "prediction":
+        return _predictor(method, _curves(method))
+
+    selector = Selector(method)
+    selector.search(method.runs(selector))
+    if criterion == "support" and wide and not selector.clear:
+        selector.search(method.retries(selector))
+    if criterion == "auto" and not selector.certain:
+        curves = _curves(method)
+        if wide and not selector.clear and (curves is None or curves.maybe_noiseless):
+            selector.search(method.retries(selector))
+        # If the support is the truth, nothing predicts better than the noise it leaves.
+        beaten = curves is not None and curves.means.min() < selector.floor
+        if not selector.certain and (beaten or not selector.clear):
+            return _predictor(method, curves)
+    return supported(method, selector)
+
+
+def _curves(method: Method) -> Curves | None:
+    return cross_validate(method, method.grid) if method.sparse else None
+
+
+def _predictor(method: Method, curves: Curves | None) -> Result:
+    index, ridge = curves.choose() if curves else (0, None)
+    *_, fit = itertools.islice(method.trail, index + 1)
+    fit = finish(method, method.polish(fit), ridge, criterion="prediction")
+    fit.warning = fit.warning or _outliers(method, fit)
+    return fit
+
+
+def _outliers(method: Method, fit: Result) -> str | None:
+    """Return a warning if a few wild residuals hold most of the variance of y."""
+    problem, design = method.problem, method.problem.design
+    if not method.settings.loss.quadratic or problem.sample.design is None:
+        return None
+    kept = problem.sample.kept
+    residuals = (problem.y - design.matvec(fit.coef))[0, kept]
+    errors = residuals.real / np.broadcast_to(design.rows, design.shape[0])[kept]
+    distances = np.abs(errors - np.median(errors))
+    wild = distances > _WILD * (np.median(distances) or np.inf)
+    if squared_norm(residuals[wild]) <= _WILD_SHARE * problem.energy:
+        return None
+    return (
+        "A few rows hold most of the variance of y, so outliers in y are the likely "
+        "cause if this fit is empty or poor. Remove them, or transform y."
+    )
+
+
+def supported(method: Method, selector: Selector) -> Result:
+    """Return the fit on the best support that `selector` has seen."""
+    offered = selector.source or next(iter(method.trail))
+    fit = method.polish(offered)
+    if fit is not offered and not np.array_equal(fit.support, offered.support):
+        selector = Selector(method)
+        selector.offer(fit)
+    fit.converged &= offered.converged or selector.exact
+    own, best = fit.coef if fit.dense is None else fit.dense, selector.best
+    if not (method.sparse or selector.exact):
+        return finish(method, replace(fit, coef=own), None, criterion="support")
+    if not method.penalty.ties_neighbours:
+        own = np.where(best.coef != 0, own, 0.0)
+    fit = replace(fit, coef=own, refitted=selector.exact)
+    if "noise_std" in fit.extras:
+        fit.extras = {**fit.extras, "noise_std": selector.noise}
+    return finish(method, fit, given_ridge(method, True), criterion="support")
+
+
+def given_ridge(method: Method, default: bool) -> float | None:
+    """Return the ridge of the refit that the user asked for, or None for no refit."""
+    debias, ridge = method.settings.debias, method.settings.refit_ridge
+    if not (default if debias == "auto" else debias):
+        return None
+    return 0.0 if ridge == "auto" else float(ridge)
+
+
+def finish(method: Method, fit: Result, ridge: float | None, **extras: str) -> Result:
+    """Refit `fit` unless `ridge` is None, and say what was done among its extras."""
+    done = {"debias": ridge is not None, "refit_ridge": ridge or 0.0, **extras}
+    fit = replace(fit, extras={**fit.extras, **done})
+    if ridge is None:
+        return fit
+    new = refit(method, fit.coef, ridge)
+    new = new if ridge else steadied(method, fit.coef, new)
+    return replace(fit, coef=new.coef, intercept=new.intercept)

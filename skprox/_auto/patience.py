@@ -1,0 +1,32 @@
+"""When a walk down a trail has gone far enough."""
+
+import math
+
+# A walk ends once the strength has fallen by this factor without a gain of this share,
+# or by the square root of that factor if the error has risen by this share.
+_SPAN, _GAIN, _RISE = 4.0, 0.005, 0.1
+# A step that adds no feature counts this little: small effects may lie far below.
+_IDLE = 0.1
+# With fewer new features than this, a rise may be chance.
+_NEWCOMERS = 10
+
+
+class Patience:
+    """Follows an error estimate, for fits of at most `room` features."""
+
+    def __init__(self, room: float, ratio: float) -> None:
+        self.room, self.step = room, math.log(1 / ratio, _SPAN)
+        self.least, self.waited = math.inf, 0.0
+        self.size_at_least = self.size = 0.0
+        #: Whether the latest error is well above the least.
+        self.risen = False
+
+    def over(self, error: float, size: float) -> bool:
+        """Take the next fit's error and size, and tell whether to stop."""
+        grown = size > self.size or size >= self.room
+        enough = size >= min(self.size_at_least + _NEWCOMERS, self.room)
+        self.size, self.risen = max(size, self.size), error > (1 + _RISE) * self.least
+        self.waited += self.step * (1.0 if grown or self.risen else _IDLE)
+        if error < (1 - _GAIN) * self.least:
+            self.least, self.size_at_least, self.waited = error, size, 0.0
+        return self.waited >= (2.0 if not enough else 0.5 if self.risen else 1.0)
