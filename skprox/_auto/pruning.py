@@ -1,94 +1,173 @@
-"""From a dense iterate to a sparse frame, given the support of the frame before."""
+"""From a dense iterate to a sparse frame, given what earlier frames have shown.
 
+A support costs its residual, in units of the stream's noise, plus a price for each
+feature. Unlike a score that takes the noise from the frame itself, this cannot be
+lowered much by false features that imitate a missed one.
+"""
+
+import copy
+import math
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._design.least_squares import Refit, least_squares, normal_equations
+from .._design.base import SLAB
+from .._design.dense import DenseDesign
+from .._design.least_squares import JITTER, Refit, least_squares, normal_equations
 from .._design.problem import Problem
-from .._jit import Array, jit
+from .._jit import TINY, Array, jit
 from .newcomers import find_newcomers
-from .support import MAX_SHARE, log_choices
+from .support import MAX_SHARE
 
-# The share of the search's cost that a newcomer pays. A false one soon leaves again.
-_SEARCH = 0.85
+#: A feature is on probation for this many frames, in which it pays this share of a
+#: newcomer's price. After that it pays Akaike's.
+PROBATION, _YOUNG, _OLD = 6, 0.5, 2.0
+# The stream's noise level counts as this many observations of the frame's.
+_MEMORY = 60
+# The least share of y that is put down to noise, well above a Gram matrix's error.
+_LEAST_NOISE = 1e-8
+# An entry that moves by more than this many times the drift has jumped.
+JUMP = 5.0
+# This share of the features may be on probation without surprise.
+_TURNOVER = 0.1
+# The iterate proposes up to half as many newcomers as there are features, or this many.
+_PROPOSALS = 10
+
+
+class Stream(NamedTuple):
+    """What earlier frames have shown, in the solver's units."""
+
+    previous: Array
+    forecast: Array
+    #: For how many frames each feature has been held, up to the end of its probation.
+    ages: Array
+    #: The share of y that is noise, and the mean squared change of a coefficient.
+    noise_share: float
+    drift: float
+    n_frames: int
 
 
 class Search(NamedTuple):
     """A beam search for newcomers."""
 
-    #: It runs when the residual is this many times its usual level.
+    #: It runs when the surprise is that of this many newcomers.
     alarm: float
     width: int
     depth: int
-    #: How many of the weakest features, which may be false, it first forgets.
-    forget: int
-    #: Which of the sets that it finds, smallest first, are tried.
-    tried: slice
+    #: Whether it first forgets the features on probation, which may be false.
+    forgets: bool
 
 
 _SEARCHES = (
-    Search(1.5, width=1, depth=3, forget=0, tried=slice(-1, None)),
-    Search(2.2, width=30, depth=5, forget=0, tried=slice(1, None)),
-    Search(2.2, width=100, depth=8, forget=4, tried=slice(1, None)),
+    Search(1.5, width=1, depth=3, forgets=False),
+    Search(2.2, width=20, depth=4, forgets=False),
+    Search(2.8, width=30, depth=6, forgets=True),
+    Search(4.0, width=200, depth=9, forgets=True),
 )
 
 
-def prune(
-    problem: Problem, dense: Array, old: Array, positive: bool, usual: float
-) -> tuple[Refit, float]:
-    """Return the best fit among the old support and some newcomers, and its score.
+class Pruner:
+    """Prices supports, for one frame of a stream."""
 
-    Features leave one at a time, the least useful first. Only newcomers pay for the
-    search, so a small feature stays, while a stale one soon leaves.
-    """
-    design = problem.design
-    old = old & (design.squares > 0)
-    sizes = np.abs(dense[0]) * np.sqrt(design.squares)
-    n_old, n_live = int(np.count_nonzero(old)), problem.n_live
-    room = min(int(MAX_SHARE * problem.dof), n_live, design.max_direct)
-    room = min(room, n_old + max(n_old // 2, 10) if n_old else room)
-    if room < 1 or not problem.energy:
-        return Refit(problem.zeros(), problem.energy, 0), 0.0
-    features = np.argpartition(-(sizes + old * 2 * sizes.max()), room - 1)[:room]
-    features = features[design.squares[features] > 0]
-    chosen, score, rss = _eliminate(problem, features, old)
-    for alarm, width, depth, forget, tried in _SEARCHES:
-        if level(problem, chosen, rss) <= alarm * usual:
-            break
-        kept = chosen[: len(chosen) - forget]
-        depth = min(depth, int(MAX_SHARE * problem.dof) - len(chosen))
-        for newcomers in find_newcomers(problem, kept, depth, width)[tried]:
-            other = _eliminate(problem, np.union1d(chosen, newcomers), old)
-            if other[1] < score - 1e-6:
-                chosen, score, rss = other
-    return least_squares(problem, chosen, positive=positive, rough=True), score
+    def __init__(self, problem: Problem, stream: Stream) -> None:
+        self.stream, usual = stream, stream.noise_share
+        self.problem, self.ages = problem, stream.ages * (problem.design.squares > 0)
+        self.n_held = int(np.count_nonzero(self.ages))
+        self.copies = 2 if np.iscomplexobj(problem.y) else 1
+        self.noise = (
+            max(usual, _LEAST_NOISE) * problem.energy / max(problem.dof, 1) + TINY
+        )
+        # The best of p features of pure noise gains about this much.
+        self.price = 2 * math.log(max(problem.n_live, 2)) + _OLD
+        young = np.where(self.ages > 0, _YOUNG, 1.0) * self.price
+        self.prices = np.where(self.ages > PROBATION, _OLD, young)
+
+    def prune(self, dense: Array, positive: bool) -> Refit:
+        """Return the cheapest fit among the held features and newcomers."""
+        problem, design, held = self.problem, self.problem.design, self.ages > 0
+        sizes, most = (
+            np.abs(dense[0]) * np.sqrt(design.squares),
+            int(MAX_SHARE * problem.dof),
+        )
+        room = self.n_held + max(self.n_held // 2, _PROPOSALS) if self.n_held else most
+        room = min(room, max(most, self.n_held + 1), problem.n_live, design.max_direct)
+        if room < 1 or not problem.energy:
+            return Refit(problem.zeros(), problem.energy, 0)
+        features = np.argpartition(-(sizes + held * 2 * sizes.max()), room - 1)[:room]
+        chosen = self._eliminate(features[design.squares[features] > 0])[1]
+        fit = least_squares(problem, chosen, positive=positive, rough=True)
+        judge, cost = None, math.inf
+        for alarm, width, depth, forgets in _SEARCHES:
+            if self.surprise(fit) <= alarm:
+                break
+            if judge is None:
+                judge = self._anchored(fit.coef)
+                cost = judge._eliminate(chosen)[0]
+            kept = np.flatnonzero(self.ages > PROBATION * forgets)
+            kept = np.intersect1d(kept, chosen) if forgets else kept
+            depth = min(depth, problem.dof - 2 - len(kept))
+            for newcomers in find_newcomers(judge.problem, kept, depth, width):
+                other, support = judge._eliminate(np.union1d(kept, newcomers))
+                if other < cost:
+                    cost, chosen = other, support
+            fit = least_squares(problem, chosen, positive=positive, rough=True)
+        return fit
+
+    def _anchored(self, coef: Array) -> "Pruner":
+        """Return the pruner of a problem in which the last frame measures this one.
+
+        False features can imitate a missed one only by moving all the others.
+        """
+        problem, (previous, *_, drift, _), (n, p) = (
+            self.problem,
+            self.stream,
+            self.problem.design.shape,
+        )
+        steady = (np.abs(coef - previous)[0] ** 2 < JUMP**2 * drift) & (coef[0] != 0)
+        steady = np.flatnonzero(steady & (self.ages > 1))
+        if not (len(steady) and problem.design.has_columns and n * p <= SLAB):
+            return self
+        weight, twin = math.sqrt(self.noise / drift), copy.copy(self)
+        rows = weight * (steady[:, None] == np.arange(p))
+        design = DenseDesign(np.vstack([problem.design.gather(np.arange(p)).T, rows]))
+        y = np.hstack([problem.y, weight * previous[:, steady]])
+        twin.problem = replace(problem, design=design, y=y, _correlation=None)
+        twin.n_held -= len(steady)
+        return twin
+
+    def surprise(self, fit: Refit) -> float:
+        """Count the changes since the last frame, and the misfit, in newcomers."""
+        support, rss = np.flatnonzero(fit.coef), fit.rss
+        ages, spare = self.ages, max(self.problem.dof - len(support), 0)
+        young = (ages > 0) & (ages <= PROBATION)
+        # Each young feature counts if it leaves, or if there are many.
+        stayed = min(np.count_nonzero(young[support]), 1 + _TURNOVER * self.n_held)
+        dropped = np.count_nonzero(young) - stayed
+        misfit = self.copies * max(rss / self.noise - spare, 0.0) / self.price
+        return float(np.count_nonzero(ages[support] == 0) + _YOUNG * dropped + misfit)
+
+    def _eliminate(self, features: Array) -> tuple[float, Array]:
+        """Drop `features` in turn. Return the least cost, and its support."""
+        problem = self.problem
+        gram, correlation, _ = normal_equations(problem, features)
+        inverse = np.linalg.inv(gram + np.diag(JITTER * gram.diagonal().real))
+        values = correlation[0] @ inverse
+        order, errors = np.empty(len(features), np.intp), np.empty(len(features) + 1)
+        errors[-1] = max(problem.energy - np.vdot(values, correlation[0]).real, 0.0)
+        _drop_all(inverse, values, 1 / self.prices[features], order, errors)
+
+        ranked, count = features[order], max(problem.dof - self.n_held, 0) + _MEMORY
+        misfits = self.copies * count * np.log1p(errors / (_MEMORY * self.noise))
+        costs = misfits + np.concatenate([[0], np.cumsum(self.prices[ranked])])
+        best = costs.argmin()
+        return float(costs[best]), ranked[:best]
 
 
 def level(problem: Problem, support: Array, rss: float) -> float:
     """Return the share of y's energy that is noise, if `support` is right."""
     spare = max(problem.dof - len(support), 1)
-    return max(rss / (problem.energy or 1.0) * problem.dof / spare, 1e-8)
-
-
-def _eliminate(
-    problem: Problem, features: Array, old: Array
-) -> tuple[Array, float, float]:
-    """Drop `features` in turn. Return the best set, its score and its error."""
-    gram, correlation, _ = normal_equations(problem, features)
-    inverse = np.linalg.inv(gram + np.diag(1e-11 * gram.diagonal().real))
-    values = correlation[0] @ inverse
-    order, errors = np.empty(len(features), np.intp), np.empty(len(features) + 1)
-    errors[-1] = problem.energy - np.vdot(values, correlation[0]).real
-    _drop_all(inverse, values, np.where(old[features], 3.0, 1.0), order, errors)
-
-    ranked, counts = features[order], np.arange(len(features) + 1)
-    new = np.concatenate([[0], np.cumsum(~old[ranked])])
-    copies, spare = 2 if np.iscomplexobj(values) else 1, 1 - counts / problem.dof
-    fit = problem.dof * np.log(np.maximum(errors, 1e-9 * problem.energy) / spare)
-    search = 2 * log_choices(problem.n_live - int(np.count_nonzero(old)), new)
-    scores = copies * fit + (copies * counts + _SEARCH * search) / spare
-    return ranked[: scores.argmin()], float(scores.min()), errors[scores.argmin()]
+    return max(rss / (problem.energy or 1.0) * problem.dof / spare, _LEAST_NOISE)
 
 
 @jit
@@ -101,7 +180,7 @@ def _drop_all(
         drop, least = 0, np.inf
         for j in range(size):
             if favour[j] > 0:
-                cost = favour[j] * abs(values[j]) ** 2 / max(inverse[j, j].real, 1e-300)
+                cost = favour[j] * abs(values[j]) ** 2 / max(inverse[j, j].real, TINY)
                 if not cost >= least:
                     drop, least = j, cost
         order[left], errors[left] = drop, errors[left + 1] + least / favour[drop]

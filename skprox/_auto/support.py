@@ -20,8 +20,10 @@ from .refit import refit
 MAX_SHARE = 0.8
 # Effects stand clear if the weaker half explain this many times what it takes to enter.
 _CLEAR = 6.0
-# They need no check on held-out rows if they leave this share of this many rows.
-_CERTAIN_SHARE, _CERTAIN_ROWS = 0.01, 50
+# Among few rows a search finds much more by chance. At this many, the bar is doubled.
+_FEW_ROWS = 40
+# Clear effects need no check on held-out rows if they leave less than this share.
+_LITTLE = 0.01
 # Nested errors below this share of y's energy are all rounding.
 _BLUR = 1e-10
 # A ranking is scored this far beyond the nonzeros of its fit: a factor, and a count.
@@ -82,11 +84,11 @@ class Selector:
     def certain(self) -> bool:
         """Whether a clear support leaves so little that no predictor need be tried."""
         little = self._little and not self.problem.design.dear
-        return self.exact or (little and self.dof >= _CERTAIN_ROWS and self.clear)
+        return self.exact or (little and self.clear)
 
     @property
     def _little(self) -> bool:
-        return self.best.rss < _CERTAIN_SHARE * self.null.rss
+        return self.best.rss < _LITTLE * self.null.rss
 
     @property
     def floor(self) -> float:
@@ -102,20 +104,19 @@ class Selector:
                 if chosen and self.source and not fit.converged:
                     self.source.converged = False  # the next fit had no fair chance
                 size = self.penalty.size(fit.coef)
-                cheap = (
-                    self.problem.design.has_columns and not self.penalty.ties_neighbours
-                )
-                due = cheap or size <= max(
-                    _PAUSE * before, self.problem.design.max_direct
-                )
-                before, chosen = (
-                    size,
-                    (due or not isinstance(run, Trail)) and self.offer(fit),
-                )
+                due = not isinstance(run, Trail) or self._affords(size, before)
+                before, chosen = size, due and self.offer(fit)
                 if self.exact:
                     return
                 if isinstance(run, Trail) and self._over(patience, fit, size):
                     break
+
+    def _affords(self, size: int, before: int) -> bool:
+        """Tell whether a fit along a trail is worth its refit."""
+        design = self.problem.design
+        if self.penalty.ties_neighbours:
+            return size <= design.max_direct
+        return design.has_columns or size <= max(_PAUSE * before, design.max_direct)
 
     def _over(self, patience: Patience, fit: Result, size: int) -> bool:
         """Tell by generalised cross-validation whether a trail has reached noise."""
@@ -200,7 +201,8 @@ class Selector:
 
     def _bar(self) -> float:
         """Return about what a search gains from one more feature of pure noise."""
-        return 2 * (1 + math.log(max(self.n_features / max(self.best.rank, 1), 1.0)))
+        choices = max(self.n_features / max(self.best.rank, 1), 1.0)
+        return 2 * (1 + math.log(choices)) * (1 + _FEW_ROWS / self.dof)
 
     def _weaker_half(self) -> float:
         """Return what each of the weaker effects explains, in noise variances."""

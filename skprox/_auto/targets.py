@@ -1,25 +1,30 @@
 """Choosing for independent targets: each by itself, or many short ones together."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from .._design.problem import Problem
 from .._engine.result import Result
-from .._jit import TINY
+from .._jit import TINY, Array
 from .._methods.base import Method
 from .choose import choose, finish
-from .prediction import cross_validate
-from .support import Selector
+from .patience import Patience
+from .prediction import finishes
+from .refit import ridge_refits
+from .support import MAX_SHARE, Selector
 
 # At least this many targets, of at most this many rows, may share a strength.
 _MANY, _SHORT = 100, 100
-# It is chosen on this many of them, spread evenly over their sizes.
-_SAMPLED = 24
-# They share it if that raises their typical held-out loss by less than this factor,
-# about what choosing the best of each one's own noisy losses gains by chance.
-_ALIKE = 1.3
+# It is chosen on this many of them, spread evenly over their sizes. One in this many of
+# those is first searched for a sparse truth.
+_SAMPLED, _STRIDE = 40, 5
+# A target below this share of their noise's variance cannot have that noise.
+_QUIET = 0.25
+# Degrees of freedom are measured by a disturbance this share of a small target's size.
+_NUDGE = 0.3
 
 
 def choose_all(
@@ -32,35 +37,60 @@ def choose_all(
         order = np.argsort([part.energy for part in parts])
         places = (np.arange(_SAMPLED) + 0.5) * len(parts) / _SAMPLED
         sample = [make(parts[t]) for t in order[places.astype(int)] if parts[t].energy]
-        if sample and (shared := _common(sample, spread)):
-            value, ridge = shared
+        if sample and (shared := _common(sample)):
+            value, ridge, noise = shared
 
             def solve(part: Problem) -> Result:
                 method = make(part)
+                if part.energy < _QUIET * noise:
+                    return choose(method)
                 return finish(method, method.at(value), ridge, criterion="prediction")
 
             return spread(solve, parts)
     return spread(lambda part: choose(make(part)), parts)
 
 
-def _common(sample: list[Method], spread: Any) -> tuple[float, float | None] | None:
-    """Return the grid's value and the ridge that suit all of `sample`, if any."""
-    criterion = sample[0].settings.criterion
-    if criterion == "support" or not sample[0].sparse:
+def _common(sample: list[Method]) -> tuple[float, float | None, float] | None:
+    """Return the grid's best value, the ridge and the noise, unless truths are sparse.
+
+    Rows are too few to hold out, so this is generalised cross-validation, pooled.
+    """
+    first, criterion = sample[0], sample[0].settings.criterion
+    if criterion == "support" or not (first.sparse and first.settings.loss.quadratic):
         return None
-    if criterion == "auto" and np.mean(spread(_is_certain, sample)) >= 0.5:
+    if criterion == "auto" and np.mean([*map(_is_certain, sample[::_STRIDE])]) >= 0.5:
         return None
-    grid = sample[-1].grid
-    curves = spread(lambda method: cross_validate(method, grid), sample)
-    length = max(len(each.losses) for each in curves)
-    losses = np.array(
-        [np.pad(c.means, ((0, length - len(c.means)), (0, 0)), "edge") for c in curves]
-    )
-    logs = np.log(losses + TINY)
-    index, way = np.unravel_index(logs.mean(axis=0).argmin(), logs.shape[1:])
-    if np.mean(logs[:, index, way] - logs.min(axis=(1, 2))) > np.log(_ALIKE):
-        return None
-    return float(grid[index]), curves[0].ridges[way]
+    grid, rows, ridges = sample[-1].grid, first.problem.dof, finishes(first)
+    rng, size = np.random.default_rng(0), _NUDGE * np.sqrt(first.problem.energy / rows)
+    walks = [_walk(method, grid, ridges, rng, size) for method in sample]
+    patience, best = Patience(rows, first.ratio), (np.inf, 0.0, None, 0.0)
+    for value, steps in zip(grid, zip(*walks)):
+        rss, dof = np.mean(steps, axis=0)
+        spare = np.maximum(1 - dof / rows, TINY**0.5)
+        way = (errors := rss / spare**2).argmin()
+        if errors[way] < best[0]:
+            best = errors[way], float(value), ridges[way], rss[way] / spare[way]
+        if patience.over(errors[way], dof[way]) or dof[way] > MAX_SHARE * rows:
+            break
+    return best[1:]
+
+
+def _walk(
+    method: Method, grid: Array, ridges: list[float | None], rng: Any, size: float
+) -> Iterator[tuple[Array, Array]]:
+    """Yield each way's residual, and how far its fit follows a disturbance of y."""
+    problem, given = method.problem, [r for r in ridges if r is not None]
+    nudge = size * rng.choice([-1.0, 1.0], problem.y.shape)
+    nudged = replace(problem, y=problem.y + nudge, _correlation=None)
+    twins = method.on(problem), method.on(nudged)
+    for pair in zip(*(twin.walk(grid) for twin in twins)):
+        fitted = []
+        for twin, fit in zip(twins, pair):
+            refits = ridge_refits(twin, fit.coef, given, True) if given else []
+            coefs = [each.coef[0] for each in [fit] * (None in ridges) + refits]
+            fitted.append(problem.design.matvec(np.array(coefs)))
+        rss = np.sum(np.abs(problem.y - fitted[0]) ** 2, axis=1)
+        yield rss, ((fitted[1] - fitted[0]) @ nudge[0]).real / size**2
 
 
 def _is_certain(method: Method) -> bool:

@@ -1,11 +1,13 @@
 """Tracking a sparse signal through time."""
 
+import warnings
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._auto.frames import Frames
+from .._auto.pruning import PROBATION, Stream
 from .._design.spectrum import FactorCache
 from .._engine.result import Result
 from .._jit import Array
@@ -64,6 +66,9 @@ class DZAPRegressor(Regressor):
     noise_share_ : float or ndarray of shape (n_targets,)
         A running estimate of the noise's share of the energy of `y`. A frame that
         leaves much more than this gets a wider search.
+    tracking_ : bool or ndarray of shape (n_targets,)
+        False if the latest frame probably missed the signal: its residual, or the
+        change in its support, is far above the stream's own level.
     n_frames_ : int
         The number of frames since, and including, the last :meth:`fit`.
     history_ : dict of ndarray
@@ -101,6 +106,9 @@ class DZAPRegressor(Regressor):
     }
     coef_scale_: Any
     noise_share_: Any
+    tracking_: Any
+    _ages_: Any
+    _drift_: Any
 
     def __init__(
         self,
@@ -166,6 +174,14 @@ class DZAPRegressor(Regressor):
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in super().__getstate__().items() if k != "_cache"}
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a stream from an earlier release a trusted support."""
+        super().__setstate__(state)
+        if "coef_" in state and "tracking_" not in state:
+            self._ages_ = (PROBATION + 1) * (self.coef_ != 0)
+            self._drift_ = np.zeros(self.coef_.shape[:-1])
+            self.tracking_ = self._drift_ == 0
+
     def _finish(self, method: Method, result: Result) -> Result:
         return result
 
@@ -189,6 +205,8 @@ class DZAPRegressor(Regressor):
         Frames.share(problem)
         scales, n_frames = np.atleast_1d(self.coef_scale_), self.n_frames_
         shares = np.atleast_1d(self.noise_share_)
+        ages, drifts = np.atleast_2d(self._ages_), np.atleast_1d(self._drift_)
+        was_tracking = self.tracking_
         starts = problem.to_solver(previous), problem.to_solver(forecast)
 
         def solve(t: int) -> Result:
@@ -196,7 +214,8 @@ class DZAPRegressor(Regressor):
             frames = Frames(problem.target(t), penalty, settings)
             last, ahead = (start[t : t + 1] for start in starts)
             if last.any():
-                result = frames.follow(self.noise_std, last, ahead, shares[t])
+                stream = Stream(last, ahead, ages[t], shares[t], drifts[t], n_frames)
+                result = frames.follow(self.noise_std, stream)
             else:
                 result = frames.solve(self.noise_std, last)
             result.extras["noise_std"] = float(self.noise_std)
@@ -215,6 +234,12 @@ class DZAPRegressor(Regressor):
         self.forecast_ = self.forecast_.astype(dtype)
         self.smoothing_ = gammas[0] if len(gammas) == 1 else np.array(gammas)
         self.n_frames_ = n_frames + 1
+        if np.any(was_tracking & np.logical_not(self.tracking_)):
+            warnings.warn(
+                f"DZAPRegressor has probably lost the signal at frame {self.n_frames_}. "
+                "It keeps looking; a frame with more rows would help. See tracking_.",
+                stacklevel=3,
+            )
         if not self.converged_:
             self._warn_unconverged()
 

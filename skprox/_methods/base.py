@@ -61,7 +61,7 @@ class Method(ABC):
     sparse = True
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
-        self.problem, self.penalty, self.settings = problem, penalty, settings
+        self.problem, self.penalty, self.settings = problem, penalty.fork(), settings
 
     @staticmethod
     def share(problem: Problem) -> None:

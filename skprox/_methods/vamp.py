@@ -17,9 +17,11 @@ from .._design.problem import Problem, squared_norm
 from .._design.spectrum import decompose
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
-from .._jit import TINY, Array
+from .._jit import EPS, TINY, Array
+from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import Evidence, Method
+from .sparsa import SpaRSA
 from .vamp_prior import Prior
 
 # The run ends after this many iterations without a fall of the error to this share.
@@ -38,16 +40,13 @@ _RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.1, 0.7, 1.05, 0.05
 _FIRST_COUNT = 0.4
 # Fixed-point steps on the likelihood of the residual, in each iteration.
 _LIKELIHOOD_STEPS = 3
-# A sparse fit keeps at most this many features for each row.
-_MOST_KEPT = 0.5
-# The messages have failed if the linear estimate alone has this share of their error.
-_FAILED = 0.2
-# The ridges of that estimate, as shares of the mean squared singular value.
-_RIDGES = np.geomspace(1, 1e-6, 13)[:, None]
-_WARNING = (
-    "Message passing failed, as it does when X is far from random, so this fit is "
-    "VAMP's first, linear estimate. SpaRSARegressor suits such data."
-)
+# A summary weights each feature by its posterior mean, to minus this power.
+_ADAPT = 0.5
+# A prior without zeros wins if its posterior has this share of the sparse one's error.
+_DENSE = 0.9
+# Its ratios of noise to signal, along the mean mode. Lanczos' quadrature resolves them
+# down to this many times its least node.
+_RIDGES, _RESOLVED = np.geomspace(1e2, 1e-7, 28)[:, None], 10
 # An error below this share of y's mean square may mark an exact fit, and is looked at
 # again after each fall by the second factor. One below the third is a near miss.
 _SUCCESS, _AGAIN, _NEAR_MISS = 1e-3, 100, 0.1
@@ -65,6 +64,8 @@ class Posterior(NamedTuple):
 
 class VAMP(Method):
     """Solves at any series of noise levels, on one factorisation."""
+
+    shrinks = True
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
@@ -94,19 +95,28 @@ class VAMP(Method):
         return self._posterior()
 
     @cached_property
+    def _summary(self) -> Method:
+        """The lasso on the posterior's predictions, which spares its large entries."""
+        problem, mean = self.problem, self._posterior().coef
+        sizes = np.abs(mean[0]) * np.sqrt(problem.design.squares)
+        weights = np.maximum(sizes / (sizes.max() or 1.0), EPS) ** -_ADAPT
+        fitted = replace(problem, y=problem.design.matvec(mean), _correlation=None)
+        penalty = weighted_l1(weights, self.penalty.positive)
+        settings = self.loosen(Settings(tick=self.settings.tick), problem.design.dear)
+        return SpaRSA(fitted, penalty, settings)
+
+    @cached_property
     def grid(self) -> Array:
-        """How many of the likeliest features are kept."""
-        size = max(min(len(self.live), _MOST_KEPT * self.rows), 1)
-        counts = size * self.ratio ** np.arange(math.log(size, 1 / self.ratio) + 1)
-        return np.unique([0, *counts.astype(int)]) if self.sparse else counts[:1]
+        """The strengths at which the posterior is summarised."""
+        return self._summary.grid if self.sparse else np.zeros(1)
 
     def walk(self, grid: Array) -> Iterator[Result]:
         fit = self._posterior()
-        order = np.argsort(-np.abs(fit.coef[0]) * np.sqrt(self.problem.design.squares))
-        for count in grid.astype(int):
-            coef, kept = self.problem.zeros(), order[:count]
-            coef[0, kept] = fit.coef[0, kept]
-            yield replace(fit, coef=coef, dense=None)
+        if not self.sparse:
+            yield fit
+            return
+        for summary in self._summary.path(grid):
+            yield replace(fit, coef=summary.coef, dense=None)
 
     def polish(self, fit: Result) -> Result:
         return fit
@@ -196,10 +206,9 @@ class VAMP(Method):
             still = (damping * settings.tol) ** 2 * squared_norm(prior.mean)
             done = squared_norm(prior.mean - before) <= still
             done = done or waited > _PATIENCE or not np.isfinite(error)
-            fit = self._result(trace, best, done)
-            if done and (first := self._ridge()).error < _FAILED * lowest:
-                fit = replace(self._result(trace, first, done), warning=_WARNING)
-            yield fit, best.error
+            if done and (dense := self._gaussian()).error < _DENSE * lowest:
+                best = dense if learn else best
+            yield self._result(trace, best, done), best.error
 
             damping *= _CUT if error > _RISE * last else _RECOVERY
             damping = min(max(damping, _LEAST_DAMPING), settings.damping)
@@ -207,10 +216,13 @@ class VAMP(Method):
             width = (1 - damping) * math.sqrt(blur) + damping * math.sqrt(fresh_blur)
             blur = width**2
 
-    def _ridge(self) -> Posterior:
-        """Return the best linear estimate without a message, and its error by GCV."""
+    def _gaussian(self) -> Posterior:
+        """Return the posterior under a prior without zeros, and its error by GCV.
+
+        The linear estimate alone gives it, so it holds where X is far from random.
+        """
         (seen, energies, filtered), modes = self.modes.data, self.modes
-        ridges = np.maximum(_RIDGES * self.total / self.rows, seen.min())
+        ridges = np.maximum(_RIDGES * self.total / self.rows, _RESOLVED * seen.min())
         spare = ridges / (modes.squares + ridges) @ modes.counts
         left = (ridges / (seen + ridges)) ** 2 @ energies
         errors = left * self.rows / spare**2

@@ -38,6 +38,10 @@ class Regularizer:
         self.units = np.arange(n_features)
         self.n_units = n_features
 
+    def fork(self) -> "Regularizer":
+        """Return the regularizer for one solver's use, if it keeps any state."""
+        return self
+
     def _parts(self, coef: Array) -> list[Array]:
         return [coef] if self.joins_targets and len(coef) > 1 else list(coef)
 

@@ -1,5 +1,8 @@
 """Total variation, along a line or over a picture."""
 
+import copy
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -12,14 +15,32 @@ from ._regularizer import Regularizer
 _FLAT, _EQUAL = 1e-3, 1e-5
 # The most doublings in the search for a strength that flattens.
 _DOUBLINGS = 30
+# Within a fit, a map may err by this share of the squared step since the last one.
+_OF_STEP = 0.05
 
 
 class _Piecewise(Regularizer):
+    """Starts each inner solve from the last, and ends it once the step is sure."""
+
     ties_neighbours = True
+    _last: tuple[Array, Array] | None = None
+
+    def fork(self) -> Regularizer:
+        twin = copy.copy(self)
+        twin._last = None
+        return twin
 
     def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
-        flat = self.penalty.prox(z, alpha, step * precond[0])
-        return np.maximum(flat, 0.0) if self.positive else flat
+        pictures, threshold = (
+            self.penalty._pictures(z),
+            float(alpha * step * precond[0]),
+        )
+        if self._last is None or self._last[0].shape != pictures.shape:
+            self._last = np.zeros_like(pictures), pictures.copy()
+        duals, flat = self._last
+        self.penalty._flatten(pictures, threshold, duals, flat, _OF_STEP)
+        flat = flat.reshape(z.shape)
+        return np.maximum(flat, 0.0) if self.positive else flat.copy()
 
     def strongest(self, gradient: Array, precond: Array) -> float:
         """Return an `alpha` at which a step from zero is about flat."""
@@ -90,14 +111,10 @@ class TotalVariation(Penalty):
     def prox(self, z: ArrayLike, alpha: float, step: float) -> Array:
         NONNEGATIVE.check("alpha", alpha)
         NONNEGATIVE.check("step", step)
-        NONNEGATIVE.check("tol", self.tol)
-        integer(1).check("max_iter", self.max_iter)
-        pictures, threshold = self._pictures(z), float(alpha * step)
-        if threshold:
-            pictures = np.array(
-                [self._flatten(picture, threshold) for picture in pictures]
-            )
-        return shaped_like(pictures, z)
+        pictures = self._pictures(z)
+        flat, duals = pictures.copy(), np.zeros_like(pictures)
+        self._flatten(pictures, float(alpha * step), duals, flat, 0.0)
+        return shaped_like(flat, z)
 
     def _pictures(self, coef: ArrayLike) -> Array:
         rows = as_rows(coef)
@@ -114,31 +131,54 @@ class TotalVariation(Penalty):
             )
         return rows.reshape(len(rows), -1, shape[-1])
 
-    def _flatten(self, picture: Array, threshold: float) -> Array:
-        """Alternate exact maps of the rows and columns, with momentum in the dual."""
-        if len(picture) == 1:
-            return _prox_rows(picture, threshold)
-        dual = ahead = np.zeros_like(picture)
-        pace = 1.0
-        for _ in range(self.max_iter):
-            by_rows = _prox_rows(picture - ahead, threshold)
-            shifted = np.ascontiguousarray((by_rows + ahead).T)
-            flat = _prox_rows(shifted, threshold).T
-            across = threshold * np.abs(np.diff(flat)).sum()
-            gap = across - np.vdot(picture - ahead - by_rows, flat)
-            if gap <= self.tol * (across + np.sum((picture - flat) ** 2)):
-                break
-            faster = 0.5 + np.hypot(0.5, pace)
-            previous, dual = dual, shifted.T - flat
-            ahead, pace = dual + (pace - 1) / faster * (dual - previous), faster
-        return flat
+    def _flatten(
+        self, pictures: Array, threshold: float, duals: Array, out: Array, slack: float
+    ) -> None:
+        NONNEGATIVE.check("tol", self.tol)
+        integer(1).check("max_iter", self.max_iter)
+        if not threshold:
+            out[:] = pictures
+            return
+        spare = tuple(np.empty((5, 2 * max(pictures.shape[1:]) + 2)))
+        limits = float(self.tol), slack, int(self.max_iter)
+        for picture, dual, flat in zip(pictures, duals, out):
+            if len(picture) == 1:
+                _sweep_rows(picture, threshold, flat, spare)
+            else:
+                _alternate(picture, threshold, dual, flat, limits, spare)
 
 
-def _prox_rows(rows: Array, threshold: float) -> Array:
-    out = np.empty_like(rows)
-    knots, slopes, intercepts, lows, highs = np.empty((5, 2 * rows.shape[1] + 2))
-    _sweep_rows(rows, threshold, out, (knots, slopes, intercepts, lows, highs))
-    return out
+def _alternate(
+    picture: Array,
+    threshold: float,
+    dual: Array,
+    out: Array,
+    limits: tuple,
+    spare: tuple,
+) -> None:
+    """Alternate exact maps of the rows and columns, with momentum in the dual.
+
+    `dual` is in units of the threshold, and is updated. So is `out`, the last result.
+    """
+    tol, slack, max_iter = limits
+    by_rows, by_columns = np.empty_like(picture), np.empty(picture.shape[::-1])
+    current = ahead = threshold * dual
+    pace = 1.0
+    for _ in range(max_iter):
+        source = picture - ahead
+        _sweep_rows(source, threshold, by_rows, spare)
+        shifted = np.ascontiguousarray((by_rows + ahead).T)
+        _sweep_rows(shifted, threshold, by_columns, spare)
+        flat = by_columns.T
+        previous, current = current, shifted.T - flat
+        across = threshold * np.abs(np.diff(flat)).sum()
+        gap = across - np.vdot(source - by_rows, flat)
+        size = across + np.sum((picture - flat) ** 2)
+        if gap <= max(tol * size, slack * np.sum((flat - out) ** 2)):
+            break
+        faster = 0.5 + math.hypot(0.5, pace)
+        ahead, pace = current + (pace - 1) / faster * (current - previous), faster
+    dual[:], out[:] = current / threshold, flat
 
 
 @jit
