@@ -122,7 +122,7 @@ def test_bad_operators(cls, matvec, rmatvec, message):
         cls().fit(LinearOperator(X.shape, matvec, rmatvec, dtype=float), y)
 
 
-def test_vamp_names_the_limit_for_a_large_operator():
+def test_vamp_needs_no_factorisation_of_a_large_operator():
     operator, coef = fourier(5000, 8192, 5)
-    with pytest.raises(ValueError, match="at most 4096"):
-        VAMPRegressor(allow_complex=True).fit(operator, operator @ coef)
+    model = VAMPRegressor(allow_complex=True, fit_intercept=False)
+    assert_close(model.fit(operator, operator @ coef).coef_, coef)

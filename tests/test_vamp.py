@@ -101,5 +101,9 @@ def test_sound_off_the_theory(kind, estimate, n):
 
 
 def test_too_large_to_factorise():
-    with pytest.raises(ValueError, match="Use IPPRegressor"):
-        VAMPRegressor().fit(sparse.eye_array(5000), np.arange(5000))
+    rng = np.random.default_rng(0)
+    X = sparse.random_array(
+        (4200, 9000), density=0.003, random_state=rng, data_sampler=rng.standard_normal
+    )
+    coef = rng.choice([-1.0, 1.0], 9000) * (np.arange(9000) < 200)
+    assert_close(VAMPRegressor().fit(X, X @ coef).coef_, coef)

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from .._design.least_squares import Refit
 from .._design.problem import squared_norm
 from .._engine.result import Result
 from .._methods.base import Method
@@ -46,7 +47,7 @@ def choose(method: Method) -> Result:
 
 
 def _curves(method: Method) -> Curves | None:
-    return cross_validate(method, method.grid) if method.sparse else None
+    return cross_validate(method) if method.sparse else None
 
 
 def _predictor(method: Method, curves: Curves | None) -> Result:
@@ -82,16 +83,21 @@ def supported(method: Method, selector: Selector) -> Result:
     if fit is not offered and not np.array_equal(fit.support, offered.support):
         selector = Selector(method)
         selector.offer(fit)
-    fit.converged &= offered.converged or selector.exact
+    fit.converged = selector.exact or (fit.converged and offered.converged)
     own, best = fit.coef if fit.dense is None else fit.dense, selector.best
     if not (method.sparse or selector.exact):
-        return finish(method, replace(fit, coef=own), None, criterion="support")
+        return finish(method, next(iter(method.trail)), None, criterion="support")
     if not method.penalty.ties_neighbours:
         own = np.where(best.coef != 0, own, 0.0)
-    fit = replace(fit, coef=own, refitted=selector.exact)
+    ridge = given_ridge(method, True)
+    exact = selector.exact and ridge == 0
+    fit = replace(fit, coef=best.coef if exact else own, refitted=exact)
+    if selector.exact and "support_proba" in fit.extras:
+        used = (best.coef[0] != 0) * 1.0
+        fit.extras = {**fit.extras, "support_proba": used, "coef_std": 0 * used}
     if "noise_std" in fit.extras:
         fit.extras = {**fit.extras, "noise_std": selector.noise}
-    return finish(method, fit, given_ridge(method, True), criterion="support")
+    return finish(method, fit, ridge, criterion="support")
 
 
 def given_ridge(method: Method, default: bool) -> float | None:
@@ -108,6 +114,9 @@ def finish(method: Method, fit: Result, ridge: float | None, **extras: str) -> R
     fit = replace(fit, extras={**fit.extras, **done})
     if ridge is None:
         return fit
-    new = refit(method, fit.coef, ridge)
-    new = new if ridge else steadied(method, fit.coef, new)
+    exact = fit.refitted and not ridge
+    new = Refit(fit.coef, 0.0, 0) if exact else refit(method, fit.coef, ridge)
+    new = new if ridge or exact else steadied(method, fit.coef, new)
+    if not new.converged:
+        fit.converged, fit.refit_failed = False, fit.converged
     return replace(fit, coef=new.coef, intercept=new.intercept)

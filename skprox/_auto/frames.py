@@ -8,7 +8,7 @@ from .._design.modes import Modes
 from .._engine.result import Result, Trace
 from .._jit import Array
 from .._methods.dzap import ZAP
-from .pruning import JUMP, PROBATION, Pruner, Stream, level
+from .pruning import JUMP, PROBATION, RESTLESS, Pruner, Stream, level
 from .support import Selector
 
 # A support beyond this share of the rows is too large to refit.
@@ -43,13 +43,13 @@ class Frames(ZAP):
         share = level(self.problem, np.flatnonzero(coef), selector.best.rss)
         # A frame that shows no sparse truth, or leaves most of y, may be a miss.
         tracking = selector.clear or share < _EXPLAINED
-        ages = (PROBATION + 1) * (coef[0] != 0)
-        return self._result(trace, coef, converged, tracking, share, ages, 0.0)
+        ages = (PROBATION + 1.0) * (coef[0] != 0)
+        return self._result(trace, coef, converged, tracking, share, ages, 0.0, 0.0)
 
     def follow(self, noise_std: float, stream: Stream) -> Result:
         """Recover the next frame of `stream`."""
         problem, positive = self.problem, self.penalty.positive
-        previous, forecast, ages, share, drift, n_frames = stream
+        previous, forecast, ages, share, drift, unrest, n_frames = stream
         trace = Trace(self.settings.max_iter, self.settings.tick)
         known, x = self.known(previous), forecast.copy()
         converged = self.attract(x, known, noise_std, trace)
@@ -62,7 +62,9 @@ class Frames(ZAP):
             # The last frame's error on these new rows is a held-out one.
             tracking = problem.rss(previous) <= _EXPLAINED * problem.energy
             ages = np.maximum(ages, 1) * (coef[0] != 0)
-            return self._result(trace, coef, converged, tracking, share, ages, drift)
+            return self._result(
+                trace, coef, converged, tracking, share, ages, drift, unrest
+            )
 
         pruner = Pruner(problem, stream)
         fit = pruner.prune(x, positive)
@@ -84,10 +86,14 @@ class Frames(ZAP):
         if tracking and len(moves):
             typical = np.minimum(moves, JUMP**2 * np.median(moves)).mean()
             drift += (typical - drift) * (pace if drift else 1.0)
-        # Nobody's probation ends while the signal is lost.
-        ages = np.clip(ages + tracking, 1, PROBATION + 1) * held
+        restless = pruner.surprise(fit) > RESTLESS
+        unrest = min(unrest + 1, PROBATION) if restless else unrest / 2
+        # Probation lasts longer while the signal is lost.
+        ages = np.clip(ages + (1.0 if tracking else 0.5), 1, PROBATION + 1) * held
         share *= 1 + pace * (ratio - 1)
-        return self._result(trace, fit.coef, converged, tracking, share, ages, drift)
+        return self._result(
+            trace, fit.coef, converged, tracking, share, ages, drift, unrest
+        )
 
     def _propose(
         self, selector: Selector, noise_std: float, x: Array, trace: Trace
@@ -104,7 +110,7 @@ class Frames(ZAP):
     def _result(
         self, trace: Trace, coef: Array, converged: bool, tracking: bool, *state: Any
     ) -> Result:
-        extras = dict(zip(("noise_share", "_ages", "_drift"), state))
+        extras = dict(zip(("noise_share", "_ages", "_drift", "_unrest"), state))
         scale = self.unit * self.problem.typical_scale
         return trace.result(
             coef, converged, coef_scale=scale, tracking=bool(tracking), **extras

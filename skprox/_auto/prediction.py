@@ -1,30 +1,22 @@
 """The criterion "prediction": the least loss on held-out rows."""
 
 import itertools
-import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from .._design.build import multiply, reweighted
+from .._design.folds import Fold, make_folds
 from .._jit import Array
 from .._methods.base import Method
 from .patience import Patience
 from .refit import ridge_refits
 
-# Rows are dealt into this many folds, and twice as many where products are dear.
-_FOLDS = 5
-# Folds are used until this many rows are held out: of a table, and of a dear operator.
-_ENOUGH, _ENOUGH_DEAR = 2000, 100
-# There, rows this many times the median are scored but never held out. Like the low
-# frequencies of a picture, they hold what no other row does.
-_DOMINANT = 5.0
 #: The ridges of the refits, from a strong one to plain least squares.
 RIDGES = 1.0, 0.2, 0.05, 0.01, 0.0
 # A sparser fit is preferred while it loses at most this share, and this many standard
-# errors. The first fit, which is empty, may lose the second share.
-_SHARE, _ERRORS, _EMPTY_SHARE = 0.01, 1.0, 0.25
+# errors. The empty fit may lose more, since the best of many gains by chance.
+_SPARSER, _EMPTY = (0.01, 1.0), (0.25, 1.5)
 
 
 class Curves(NamedTuple):
@@ -32,18 +24,12 @@ class Curves(NamedTuple):
 
     #: Each way: a refit's ridge, or None for the method's own coefficients.
     ridges: list[float | None]
-    #: By position on the trail, by way, and by held-out row.
-    losses: Array
-    #: The rows' weights, which sum to 1, and their effective number.
-    weights: Array
-    count: float
+    #: The mean loss, by position on the trail and by way.
+    means: Array
+    #: For each position, the standard error of its best way's excess over the least.
+    errors: Array
     #: Whether the loss rose again, which shows noise.
     risen: bool
-
-    @property
-    def means(self) -> Array:
-        """The mean losses, by position and by way."""
-        return np.asarray(self.losses @ self.weights)
 
     @property
     def maybe_noiseless(self) -> bool:
@@ -52,17 +38,11 @@ class Curves(NamedTuple):
 
     def choose(self) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
-        means = self.means
-        ways, positions = means.argmin(axis=1), np.arange(len(means))
-        best = means.min(axis=1).argmin()
-        excess = self.losses[positions, ways] - self.losses[best, ways[best]]
-        mean = excess @ self.weights
-        error = np.sqrt((excess - mean[:, None]) ** 2 @ self.weights / self.count)
-        shares = np.where(positions > 0, _SHARE, _EMPTY_SHARE)
-        index = int(
-            np.argmax(mean <= np.minimum(shares * means.min(), _ERRORS * error))
-        )
-        return index, self.ridges[ways[index]]
+        shares, widths = np.transpose([_EMPTY] + [_SPARSER] * (len(self.means) - 1))
+        least = self.means.min()
+        allowed = np.minimum(shares * least, widths * self.errors)
+        index = int(np.argmax(self.means.min(axis=1) <= least + allowed))
+        return index, self.ridges[self.means[index].argmin()]
 
 
 def finishes(method: Method) -> list[float | None]:
@@ -75,58 +55,47 @@ def finishes(method: Method) -> list[float | None]:
     return [None] if needless and ridge == "auto" else [None, *ridges]
 
 
-def cross_validate(method: Method, grid: Array) -> Curves:
-    """Walk down `grid` in every fold at once, until the pooled loss stops falling."""
-    problem, sample, ridges = method.problem, method.problem.sample, finishes(method)
-    dear, total = problem.design.dear, sample.repeats.sum()
-    n_folds = int(min(_FOLDS * (1 + dear), total))
-    needed = math.ceil(n_folds * (_ENOUGH_DEAR if dear else _ENOUGH) / total)
-    walks, held, ordinary = [], [], np.ones(len(sample.weights))
-    if dear:
-        sizes = np.linalg.norm(problem.y, axis=0)
-        ordinary = sizes <= _DOMINANT * (np.median(sizes) or np.inf)
-    for fold in range(min(needed, n_folds)):
-        shares = sample.held_out((fold + n_folds // 2) % n_folds, n_folds)
-        shares = np.where(ordinary, shares, 1 / n_folds)
-        trained = method.on(
-            reweighted(problem, sample.weights * (1 - shares * ordinary))
-        )
-        rows = np.flatnonzero(shares)
-        walks.append(_walk(trained, grid, rows, ridges))
-        held.append((sample.weights * shares)[rows])
-    weights = np.concatenate(held) / sum(map(np.sum, held))
+def cross_validate(method: Method) -> Curves:
+    """Walk down the grid in every fold at once, until the pooled loss stops falling."""
+    problem, loss, ridges = method.problem, method.settings.loss, finishes(method)
+    folds = list(make_folds(problem))
+    walks = [_walk(method.on(f.problem), method.grid, f, ridges) for f in folds]
+    y, weights = np.hstack([f.y for f in folds]), np.hstack([f.weights for f in folds])
+    count, weights = problem.sample.effective * weights.sum(), weights / weights.sum()
 
-    room = min(problem.n_live, total * (1 - 1 / n_folds) - 1)
-    patience, losses = Patience(room, method.ratio), []
-    for steps in itertools.islice(zip(*walks), len(grid)):
-        losses.append(np.hstack([loss for loss, _ in steps]))
-        size = sum(size for _, size in steps) / len(steps)
-        if patience.over(float((losses[-1] @ weights).min()), size):
+    patience = Patience(min(problem.n_live, folds[0].problem.dof), method.ratio)
+    means, best = [], []
+    for steps in itertools.islice(zip(*walks), len(method.grid)):
+        etas = np.concatenate([eta for eta, _ in steps], axis=2)
+        means.append([loss.value(y, eta).sum(axis=0) @ weights for eta in etas])
+        best.append(etas[np.argmin(means[-1])])
+        if patience.over(min(means[-1]), sum(size for _, size in steps) / len(steps)):
             break
-    count = math.inf if dear else sample.effective * len(walks) / n_folds
-    return Curves(ridges, np.array(losses), weights, count, patience.risen)
+
+    # Two losses differ by about the gradient times the difference in predictions.
+    eta = best[np.min(means, axis=1).argmin()]
+    slopes = np.mean(np.abs(loss.gradient(y, eta)) ** 2, axis=0) @ weights
+    distances = np.sum(np.abs(np.array(best) - eta) ** 2, axis=1) @ weights
+    # For an operator, sparsity is no aim of its own.
+    errors = np.sqrt(slopes * distances / count) * (not problem.design.dear)
+    return Curves(ridges, np.array(means), errors, patience.risen)
 
 
 def _walk(
-    method: Method, grid: Array, rows: Array, ridges: list[float | None]
+    method: Method, grid: Array, fold: Fold, ridges: list[float | None]
 ) -> Iterator[tuple[Array, int]]:
-    """Yield the losses on `rows` and the size of each fit. The last one repeats."""
-    problem, loss = method.problem, method.settings.loss
-    y, given = np.asarray(problem.data.y)[:, rows], [r for r in ridges if r is not None]
-    support, refits = None, []
+    """Yield each fit's held-out predictions, by way, and its size. The last repeats."""
+    given = [ridge for ridge in ridges if ridge is not None]
+    support, refits = np.full(1, -1), []
     for fit in method.walk(grid):
-        if given and (
-            method.penalty.ties_neighbours or not np.array_equal(support, fit.support)
-        ):
+        same = (
+            np.array_equal(support, fit.support) and not method.penalty.ties_neighbours
+        )
+        if given and not same:
             support, refits = fit.support, ridge_refits(method, fit.coef, given, True)
         fits = [fit] * (None in ridges) + refits
-        coefs, intercepts = problem.to_user(np.array([each.coef for each in fits]))
-        if not loss.quadratic:
-            intercepts = np.array([each.intercept for each in fits])
-        products = multiply(problem.data.X, np.concatenate(coefs), rows)
-        etas = (
-            np.asarray(products).T.reshape(len(fits), *y.shape) + intercepts[..., None]
-        )
-        step = np.array([loss.value(y, eta).sum(axis=0) for eta in etas])
-        yield step, (size := method.penalty.size(fit.coef))
-    yield from itertools.repeat((step, problem.n_live + size))
+        coefs, intercepts = method.problem.to_user(np.array([f.coef for f in fits]))
+        if not method.settings.loss.quadratic:
+            intercepts = np.array([f.intercept for f in fits])
+        yield (etas := fold.predict(coefs, intercepts)), method.penalty.size(fit.coef)
+    yield from itertools.repeat((etas, method.problem.n_live))

@@ -29,6 +29,8 @@ _MEMORY = 60
 _LEAST_NOISE = 1e-8
 # An entry that moves by more than this many times the drift has jumped.
 JUMP = 5.0
+#: A frame as surprising as this many newcomers may hide a mistake.
+RESTLESS = 2.2
 # This share of the features may be on probation without surprise.
 _TURNOVER = 0.1
 # The iterate proposes up to half as many newcomers as there are features, or this many.
@@ -45,6 +47,8 @@ class Stream(NamedTuple):
     #: The share of y that is noise, and the mean squared change of a coefficient.
     noise_share: float
     drift: float
+    #: How many of the latest frames have been surprising.
+    unrest: float
     n_frames: int
 
 
@@ -61,8 +65,9 @@ class Search(NamedTuple):
 
 _SEARCHES = (
     Search(1.5, width=1, depth=3, forgets=False),
-    Search(2.2, width=20, depth=4, forgets=False),
+    Search(RESTLESS, width=20, depth=4, forgets=False),
     Search(2.8, width=30, depth=6, forgets=True),
+    Search(3.5, width=600, depth=2, forgets=True),
     Search(4.0, width=200, depth=9, forgets=True),
 )
 
@@ -99,7 +104,7 @@ class Pruner:
         fit = least_squares(problem, chosen, positive=positive, rough=True)
         judge, cost = None, math.inf
         for alarm, width, depth, forgets in _SEARCHES:
-            if self.surprise(fit) <= alarm:
+            if self.surprise(fit) + _YOUNG * self.stream.unrest <= alarm:
                 break
             if judge is None:
                 judge = self._anchored(fit.coef)
@@ -119,7 +124,7 @@ class Pruner:
 
         False features can imitate a missed one only by moving all the others.
         """
-        problem, (previous, *_, drift, _), (n, p) = (
+        problem, (previous, *_, drift, unrest, _), (n, p) = (
             self.problem,
             self.stream,
             self.problem.design.shape,
@@ -128,7 +133,8 @@ class Pruner:
         steady = np.flatnonzero(steady & (self.ages > 1))
         if not (len(steady) and problem.design.has_columns and n * p <= SLAB):
             return self
-        weight, twin = math.sqrt(self.noise / drift), copy.copy(self)
+        # After a restless frame, that frame itself may be what is wrong.
+        weight, twin = math.sqrt(self.noise / drift) / (1 + unrest), copy.copy(self)
         rows = weight * (steady[:, None] == np.arange(p))
         design = DenseDesign(np.vstack([problem.design.gather(np.arange(p)).T, rows]))
         y = np.hstack([problem.y, weight * previous[:, steady]])
@@ -142,7 +148,7 @@ class Pruner:
         ages, spare = self.ages, max(self.problem.dof - len(support), 0)
         young = (ages > 0) & (ages <= PROBATION)
         # Each young feature counts if it leaves, or if there are many.
-        stayed = min(np.count_nonzero(young[support]), 1 + _TURNOVER * self.n_held)
+        stayed = min(float(young[support].sum()), 1 + _TURNOVER * self.n_held)
         dropped = np.count_nonzero(young) - stayed
         misfit = self.copies * max(rss / self.noise - spare, 0.0) / self.price
         return float(np.count_nonzero(ages[support] == 0) + _YOUNG * dropped + misfit)

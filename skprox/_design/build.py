@@ -1,6 +1,5 @@
 """From validated data of any kind to a `Problem`."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ from scipy import sparse
 from .._jit import EPS, Array
 from .base import MAX_GRAM, Design
 from .dense import DenseDesign
-from .distributed import DaskDesign, is_dask, triangle
+from .distributed import DaskDesign, is_dask, triangle, triangles
 from .operator import Operator, OperatorDesign
 from .problem import Problem
 from .sample import ROUNDINGS, Data, Sample
@@ -47,14 +46,17 @@ def multiply(X: Any, coef: Array, rows: Array | None = None) -> Any:
     return X[rows[:, None], used] @ coef[:, used].T
 
 
-def make_problem(data: Data, *, centre: bool, standardize: bool | Array) -> Problem:
+def make_problem(
+    data: Data, *, centre: bool, standardize: bool | Array, folds: bool = False
+) -> Problem:
     """Weight, centre and scale validated data.
 
-    `standardize` may be the columns' factors themselves.
+    `standardize` may be the columns' factors themselves. With `folds`, data that are
+    read only once are readied for holding out rows.
     """
     X, y = data[:2]
     compress = is_dask(X) and X.shape[1] <= min(X.shape[0], MAX_GRAM)
-    problem = (_compressed if compress else _whole)(data, centre)
+    problem = _compressed(data, centre, folds) if compress else _whole(data, centre)
     if not np.isfinite(problem.energy):
         raise ValueError("y contains NaN, infinity, or values too large to square.")
     if standardize is not False:
@@ -73,10 +75,10 @@ def _whole(data: Data, centre: bool) -> Problem:
     if design.has_columns and not np.isfinite(design.squares).all():
         raise _not_finite(X.data if sparse.issparse(X) else X)
 
-    return _centred(data, design, design.centre() if centre else None)
+    return centred(data, design, design.centre() if centre else None)
 
 
-def _centred(data: Data, design: Design, x_mean: Array | None) -> Problem:
+def centred(data: Data, design: Design, x_mean: Array | None) -> Problem:
     y = np.ascontiguousarray(data.y, design.dtype)
     y_mean = np.zeros(len(y), y.dtype)
     if x_mean is not None:
@@ -89,26 +91,30 @@ def _centred(data: Data, design: Design, x_mean: Array | None) -> Problem:
     return Problem(design, y * design.rows, x_mean, y_mean, Sample(data, design))
 
 
-def reweighted(problem: Problem, weights: Array) -> Problem:
-    """Return `problem` under other weights, with the same scales and no copy of X."""
-    data, old = problem.data._replace(weights=weights), problem.design
-    centre, scale = problem.x_mean is not None, old.scale
-    if problem.sample.design is None:
-        return make_problem(
-            data, centre=centre, standardize=scale is not None and scale
-        )
-    design, shift = old.reweighted(np.sqrt(weights / weights.sum()))
-    x_mean = None if problem.x_mean is None else problem.x_mean + shift
-    return replace(_centred(data, design, x_mean), eps=problem.eps)
-
-
-def _compressed(data: Data, centre: bool) -> Problem:
+def _compressed(data: Data, centre: bool, folds: bool) -> Problem:
     """Return a small local problem that has the same loss as a tall distributed one."""
-    X, y, weights = data[:3]
-    p, eps = X.shape[1], float(np.finfo(X.dtype).eps)
-    factor = triangle(X, y.T, weights)
-    if not np.isfinite(factor[:, : p + 1]).all():
+    X, y = data.X, np.asarray(data.y)
+    sample = Sample(data._replace(y=y), None)
+    shares = [sample.weights / sample.weights.sum()]
+    if folds:
+        held = np.array(
+            [sample.targets(slice(t, t + 1)).held_out()[0] for t in range(len(y))]
+        )
+        parts = np.concatenate([held, 1 - held.sum(axis=1, keepdims=True)], axis=1)
+        shares = list(parts.reshape(-1, X.shape[0]) * shares[0])
+    factors = triangles(X, y.T, np.transpose(shares))
+    if not np.isfinite(factors[:, :, : X.shape[1] + 1]).all():
         raise _not_finite(X)
+    if folds:
+        sample.triangles = factors.reshape(len(y), -1, *factors.shape[1:])
+        factors = sample.triangles[0]
+    return from_triangles(factors, sample, centre)
+
+
+def from_triangles(factors: Array, sample: Sample, centre: bool) -> Problem:
+    """Return the problem of the rows that some triangles stand for."""
+    factor, (_, p) = triangle(np.vstack(list(factors))), sample.data.X.shape
+    factor /= abs(factor[0, 0])  # so that the weights sum to 1
     # The first row is the part along the constant column, so dropping it centres.
     means, table = factor[0, 1:] / factor[0, 0], factor[int(centre) :, 1:]
     table = np.vstack([table, np.zeros((1, table.shape[1]))])
@@ -116,10 +122,10 @@ def _compressed(data: Data, centre: bool) -> Problem:
         spreads = np.linalg.norm(table, axis=0)
         table[:, spreads <= ROUNDINGS * EPS * np.abs(means)] = 0
     design = DenseDesign(np.asfortranarray(table[:, :p]))
-    design.eps = eps
+    design.eps = float(np.finfo(sample.data.X.dtype).eps)
     targets = np.ascontiguousarray(table[:, p:].T)
     x_mean = means[:p] if centre else None
-    return Problem(design, targets, x_mean, means[p:] * centre, Sample(data, None))
+    return Problem(design, targets, x_mean, means[p:] * centre, sample)
 
 
 def _not_finite(values: Any) -> ValueError:

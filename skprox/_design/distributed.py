@@ -39,22 +39,29 @@ def _reduce(parts: list[Any], combine: Callable[[list[Array]], Array]) -> Array:
     return np.asarray(parts[0].compute())
 
 
-def triangle(X: Any, y: Any, weights: Array | None) -> Array:
-    """Return the QR triangle of the weighted ``[1, X, y]``, in one pass.
+def triangles(X: Any, y: Any, weights: Array) -> Array:
+    """Return the QR triangle of ``[1, X, y]`` under each column of `weights`.
 
-    It is a Cholesky factor of the Gram matrix, without the loss of precision.
+    That takes one pass. A triangle is a Cholesky factor of the Gram matrix, without
+    the loss of precision.
     """
-    n = X.shape[0]
 
-    def factor(block: Array, targets: Array, roots: Any = n**-0.5) -> Array:
-        table = np.hstack([np.ones((len(block), 1)), block, targets]) * roots
-        return np.asarray(np.linalg.qr(table, mode="r"))
+    def factor(block: Array, targets: Array, shares: Array) -> Array:
+        table = np.hstack([np.ones((len(block), 1)), block, targets])
+        return np.array(
+            [triangle(table[w > 0] * np.sqrt(w[w > 0, None])) for w in shares.T]
+        )
 
-    aligned = [y] if weights is None else [y, np.sqrt(weights / weights.sum())[:, None]]
     return _reduce(
-        _over_blocks(X, factor, *aligned),
-        lambda parts: np.asarray(np.linalg.qr(np.vstack(parts), mode="r")),
+        _over_blocks(X, factor, y, weights),
+        lambda parts: np.array([triangle(np.vstack(each)) for each in zip(*parts)]),
     )
+
+
+def triangle(table: Array) -> Array:
+    """Return the square triangle that has the Gram matrix of `table`."""
+    top = np.linalg.qr(table, mode="r") if len(table) else table
+    return np.pad(top, ((0, table.shape[1] - len(top)), (0, 0)))
 
 
 class DaskDesign(Design):

@@ -26,6 +26,7 @@ _DUST, _DUST_SHARE = 1e4, 1e-10
 _SAFE_RSS, _SAFE_COEF = 1e-6, 1e-10
 # LSQR's tolerance and step limit, for scoring and for a final fit.
 _ROUGH_LSQR, _FINE_LSQR = (1e-4, 100), (1e-10, 2000)
+_OUT_OF_STEPS = 7  # among its reasons for stopping
 # LSQR starts again on the residual while a run cuts the error to this share.
 _REFINES = 1e-3
 # The most steps of the nonnegative solver, for each feature.
@@ -42,6 +43,8 @@ class Refit(NamedTuple):
     rank: int
     #: In the user's units. None where it follows from the means.
     intercept: Array | None = None
+    #: False if an iterative solver ran out of steps.
+    converged: bool = True
 
 
 def least_squares(
@@ -57,23 +60,23 @@ def least_squares(
         return Refit(coef, problem.energy, 0)
     direct = design.has_gram or len(support) <= design.max_direct
     solve = _solve_directly if direct else _solve_iteratively
-    values, rss, rank = solve(problem, support, rough)
-    if positive and (values < 0).any():
-        return _nonnegative(problem, support, values, rough)
+    fit = solve(problem, support, rough)
+    if positive and (fit.coef < 0).any():
+        return _nonnegative(problem, support, fit.coef, rough)
 
-    if rss <= problem.rounding:
+    if fit.rss <= problem.rounding:
         # An exact fit leaves dust on the features that it did not need.
-        shares = np.abs(values) ** 2 * design.squares[support]
+        shares = np.abs(fit.coef) ** 2 * design.squares[support]
         dust = shares <= min(_DUST * problem.rounding, _DUST_SHARE * problem.energy)
-        values[dust] = 0
+        fit.coef[dust] = 0
         needed = ~dust.all(axis=0)
         if not needed.all():
             smaller = least_squares(problem, support[needed], positive=positive)
             if smaller.rss <= 2**2 * problem.rounding:
                 return smaller
-            values, rss, rank = solve(problem, support, rough)
-    coef[:, support] = values
-    return Refit(coef, rss, rank)
+            fit = solve(problem, support, rough)
+    coef[:, support] = fit.coef
+    return fit._replace(coef=coef)
 
 
 def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -> Refit:
@@ -81,8 +84,8 @@ def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -
     if len(problem.y) > 1:
         parts = map(problem.target, range(len(problem.y)))
         fits = [least_squares(p, support, positive=True, rough=rough) for p in parts]
-        coefs, errors, ranks, _ = zip(*fits)
-        return Refit(np.vstack(coefs), sum(errors), max(ranks))
+        coefs, errors, ranks, _, flags = zip(*fits)
+        return Refit(np.vstack(coefs), sum(errors), max(ranks), None, all(flags))
     if len(support) <= problem.design.max_direct:
         from scipy.optimize import nnls
 
@@ -143,9 +146,7 @@ def _inverse(gram: Array) -> tuple[Callable[[Array], Array], int]:
     return lambda rows: (rows @ basis / energies) @ basis.conj().T, len(energies)
 
 
-def _solve_directly(
-    problem: Problem, support: Array, rough: bool
-) -> tuple[Array, float, int]:
+def _solve_directly(problem: Problem, support: Array, rough: bool) -> Refit:
     gram, correlation, part = normal_equations(problem, support)
     norms = np.sqrt(gram.diagonal().real)
     norms[norms == 0] = 1.0
@@ -154,19 +155,17 @@ def _solve_directly(
     rss = problem.energy - float(np.vdot(values, correlation).real)
     blur = _SAFE_RSS * problem.energy + _SAFE_COEF * squared_norm(values * norms)
     if rough and rss > blur:
-        return values, rss, rank
+        return Refit(values, rss, rank)
 
     # Refining on the true residual wins back what squaring the condition lost.
     part = part or problem.design.columns(support)
     for _ in range(2):
         residual = problem.y - part.matvec(values)
         values += inverse(part.rmatvec(residual) / norms) / norms
-    return values, squared_norm(problem.y - part.matvec(values)), rank
+    return Refit(values, squared_norm(problem.y - part.matvec(values)), rank)
 
 
-def _solve_iteratively(
-    problem: Problem, support: Array, rough: bool
-) -> tuple[Array, float, int]:
+def _solve_iteratively(problem: Problem, support: Array, rough: bool) -> Refit:
     part = problem.design.columns(support)
     norms = np.sqrt(part.squares)
     operator = LinearOperator(
@@ -178,17 +177,19 @@ def _solve_iteratively(
     tol, limit = _ROUGH_LSQR if rough else _FINE_LSQR
     tol = max(tol, ITERATIVE_ERROR * part.eps)
     values = np.zeros((len(problem.y), len(support)), part.dtype)
-    residual, rss = problem.y, problem.energy
+    residual, rss, solved = problem.y, problem.energy, True
     while rss > problem.rounding / ITERATIVE_ERROR**2:
+        solved = True
         for row, data in zip(values, residual):
             unit = np.linalg.norm(data) or 1.0  # LSQR has absolute guards
-            found = lsqr(operator, data / unit, atol=tol, btol=tol, iter_lim=limit)[0]
+            found, reason, *_ = lsqr(operator, data / unit, 0.0, tol, tol, 0.0, limit)
+            solved &= reason != _OUT_OF_STEPS
             row += unit * found / norms
         residual = problem.y - part.matvec(values)
         before, rss = rss, squared_norm(residual)
         if rss > _REFINES * before:  # no exact fit is in sight
             break
-    return values, rss, min(part.shape)
+    return Refit(values, rss, min(part.shape), None, solved or rss <= problem.rounding)
 
 
 def nested_errors(problem: Problem, order: Array) -> Array:

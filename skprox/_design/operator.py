@@ -27,7 +27,7 @@ _SMALL_DIRECT, _LARGE_DIRECT = 256, 32
 
 def is_operator(X: Any) -> bool:
     """Tell whether `X` is known only by its products."""
-    return hasattr(type(X), "matvec") and hasattr(X, "shape")
+    return callable(getattr(X, "matvec", None)) and hasattr(X, "shape")
 
 
 class Operator:
@@ -88,9 +88,13 @@ class Operator:
         image, adjoint = self.forward(coef), self.adjoint(data)
         there, back = np.vdot(data, image), np.vdot(adjoint, coef)
         tolerance = max(_DOT_TOL, _DOT_ERROR * np.finfo(self._own).eps)
-        if abs(there - back) > tolerance * (
-            np.linalg.norm(image) + np.linalg.norm(adjoint)
-        ):
+        tolerance *= np.linalg.norm(image) + np.linalg.norm(adjoint)
+        if abs((there - back).real) <= tolerance < abs(there - back):
+            raise ValueError(
+                "X is linear over the reals only, like a real FFT. Stack the real and "
+                "imaginary parts of its output, and of y, as the rows of a real X."
+            )
+        if abs(there - back) > tolerance:
             raise ValueError(
                 f"X fails the dot test: <X u, v> is {there:.6g} but <u, Xᴴ v> is "
                 f"{back:.6g}. Its rmatvec must be the adjoint (conjugate transpose) "

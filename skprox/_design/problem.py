@@ -117,7 +117,7 @@ class Problem:
     def targets(self, rows: slice) -> "Problem":
         """Return the problem of some targets, on the same design."""
         known = None if self._correlation is None else self._correlation[rows]
-        sample = Sample(self.data._replace(y=self.data.y[rows]), self.sample.design)
+        sample = self.sample.targets(rows)
         y, y_mean = self.y[rows], self.y_mean[rows]
         return replace(self, y=y, y_mean=y_mean, sample=sample, _correlation=known)
 

@@ -1,5 +1,6 @@
 """Which rows are the same observation, and how much information they hold."""
 
+import math
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -14,6 +15,10 @@ ROUNDINGS = 64
 _SAMPLED_COLUMNS = 32
 # Equal rows are plausible if chance would repeat a row this often.
 _PLAUSIBLE = 0.05
+# Rows are dealt into this many folds, and twice as many where products are dear.
+_FOLDS = 5
+# Folds are used until this many rows are held out: of a table, and of a dear operator.
+_ENOUGH, _ENOUGH_DEAR = 2000, 100
 
 
 class Data(NamedTuple):
@@ -31,6 +36,17 @@ class Sample:
 
     def __init__(self, data: Data, design: Design | None) -> None:
         self.data, self.design = data, design
+        #: Of compressed data, by target: the triangle of each fold, and of the rest.
+        self.triangles: Any = None
+
+    def targets(self, rows: slice) -> "Sample":
+        """Return the sample of some targets."""
+        part = Sample(self.data._replace(y=self.data.y[rows]), self.design)
+        if self.triangles is not None:
+            width = 1 + self.data.X.shape[1]
+            columns = np.r_[:width, width + np.arange(len(self.data.y))[rows]]
+            part.triangles = self.triangles[rows][..., columns]
+        return part
 
     @cached_property
     def weights(self) -> Array:
@@ -106,10 +122,15 @@ class Sample:
             logs.append(np.log(shares @ shares))
         return float(np.exp(np.mean(logs) * len(live)))
 
-    def held_out(self, fold: int, n_folds: int) -> Array:
-        """Return the share of each row that `fold` gets when rows are dealt round."""
-        stops = np.cumsum(self.repeats) + (n_folds - 1 - fold)
-        dealt = stops // n_folds - (stops - self.repeats) // n_folds
-        shares = np.zeros(len(self.weights))
-        shares[self.kept] = (dealt / self.repeats)[self.ranks]
-        return shares
+    def held_out(self) -> tuple[list[Array], int]:
+        """Deal the rows round. Return their shares in enough folds, and of how many."""
+        dear, total = self.design is not None and self.design.dear, self.repeats.sum()
+        n_folds, folds = int(min(_FOLDS * (1 + dear), total)), []
+        needed = math.ceil(n_folds * (_ENOUGH_DEAR if dear else _ENOUGH) / total)
+        for fold in range(min(needed, n_folds)):
+            # The middle fold comes first, since it has neither extreme of y.
+            stops = np.cumsum(self.repeats) + (n_folds // 2 + fold) % n_folds
+            dealt = stops // n_folds - (stops - self.repeats) // n_folds
+            folds.append(np.zeros(len(self.weights)))
+            folds[-1][self.kept] = (dealt / self.repeats)[self.ranks]
+        return folds, n_folds

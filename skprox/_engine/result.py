@@ -25,6 +25,8 @@ class Result:
     intercept: Array | None = None
     #: Whether `coef` is already the least-squares fit on its support.
     refitted: bool = False
+    #: Whether it was only the refit that did not converge.
+    refit_failed: bool = False
     #: An estimate near `coef`, any number of whose largest entries make a fit too.
     dense: Array | None = None
     #: What the user must be told about this fit.

@@ -34,6 +34,10 @@ from .validation import check_features
 
 Self = TypeVar("Self", bound="LinearEstimator")
 
+_REFIT_FAILED = (
+    "The refit did not converge, since the selected columns are close to dependent. "
+    "Set refit_ridge, or debias=False, or give X as an array."
+)
 CRITERION = {"criterion": one_of("auto", "support", "prediction")}
 REFIT_RULES = {**CRITERION, "debias": BOOL | AUTO, "refit_ridge": AUTO | NONNEGATIVE}
 
@@ -161,9 +165,12 @@ class LinearEstimator(BaseEstimator, ABC):
         """Centre and scale. An operator's columns, or neighbours, share a unit."""
         if scale is None:
             shared = isinstance(data.X, Operator) or penalty.ties_neighbours
-            automatic = getattr(self, "alpha", "auto") == "auto" and not shared
+            automatic = isinstance(getattr(self, "alpha", "auto"), str) and not shared
             scale = automatic if self.standardize == "auto" else bool(self.standardize)
-        return make_problem(data, centre=self.fit_intercept, standardize=scale)
+        folds = isinstance(getattr(self, self._strength), str)
+        return make_problem(
+            data, centre=self.fit_intercept, standardize=scale, folds=folds
+        )
 
     def _split(self, task: Task) -> list[Problem]:
         """Return the independent problems, after the work that they share."""
@@ -184,8 +191,10 @@ class LinearEstimator(BaseEstimator, ABC):
         with progress(self) as tick:
             results = self._solve_all(task, self._settings(tick), start)
         self._store(task, results)
-        if not self.converged_:
+        if any(not (fit.converged or fit.refit_failed) for fit in results):
             self._warn_unconverged()
+        elif not self.converged_:
+            warnings.warn(_REFIT_FAILED, ConvergenceWarning, stacklevel=4)
         for message in sorted({fit.warning for fit in results if fit.warning}):
             warnings.warn(message, stacklevel=4)
 
@@ -196,7 +205,7 @@ class LinearEstimator(BaseEstimator, ABC):
     def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
         """Return one result for each independent problem."""
         value, parts = getattr(self, self._strength), self._split(task)
-        if value == "auto":
+        if isinstance(value, str):
             if task.problem.design.dear and self.tol == _defaults(type(self)).get(
                 "tol"
             ):
@@ -261,7 +270,7 @@ class LinearEstimator(BaseEstimator, ABC):
 
         first = results[0]
         for name in "dual_gap_", "criterion_":  # these are not set by every fit
-            vars(self).pop(name, None)
+            self.__dict__.pop(name, None)
         if len(results) == 1:
             self.n_iter_: Any = first.n_iter
             self.history_: dict[str, Any] = first.history

@@ -109,6 +109,7 @@ class DZAPRegressor(Regressor):
     tracking_: Any
     _ages_: Any
     _drift_: Any
+    _unrest_: Any
 
     def __init__(
         self,
@@ -179,7 +180,7 @@ class DZAPRegressor(Regressor):
         super().__setstate__(state)
         if "coef_" in state and "tracking_" not in state:
             self._ages_ = (PROBATION + 1) * (self.coef_ != 0)
-            self._drift_ = np.zeros(self.coef_.shape[:-1])
+            self._drift_, self._unrest_ = np.zeros((2, *self.coef_.shape[:-1]))
             self.tracking_ = self._drift_ == 0
 
     def _finish(self, method: Method, result: Result) -> Result:
@@ -204,8 +205,8 @@ class DZAPRegressor(Regressor):
         )
         Frames.share(problem)
         scales, n_frames = np.atleast_1d(self.coef_scale_), self.n_frames_
-        shares = np.atleast_1d(self.noise_share_)
-        ages, drifts = np.atleast_2d(self._ages_), np.atleast_1d(self._drift_)
+        levels = np.column_stack([self.noise_share_, self._drift_, self._unrest_])
+        ages = np.atleast_2d(self._ages_)
         was_tracking = self.tracking_
         starts = problem.to_solver(previous), problem.to_solver(forecast)
 
@@ -214,7 +215,8 @@ class DZAPRegressor(Regressor):
             frames = Frames(problem.target(t), penalty, settings)
             last, ahead = (start[t : t + 1] for start in starts)
             if last.any():
-                stream = Stream(last, ahead, ages[t], shares[t], drifts[t], n_frames)
+                share, drift, unrest = levels[t]
+                stream = Stream(last, ahead, ages[t], share, drift, unrest, n_frames)
                 result = frames.follow(self.noise_std, stream)
             else:
                 result = frames.solve(self.noise_std, last)
@@ -236,7 +238,7 @@ class DZAPRegressor(Regressor):
         self.n_frames_ = n_frames + 1
         if np.any(was_tracking & np.logical_not(self.tracking_)):
             warnings.warn(
-                f"DZAPRegressor has probably lost the signal at frame {self.n_frames_}. "
+                f"DZAPRegressor probably lost the signal at frame {self.n_frames_}. "
                 "It keeps looking; a frame with more rows would help. See tracking_.",
                 stacklevel=3,
             )

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import validate_data
 
@@ -52,6 +53,13 @@ def _check_lazy(estimator: Any, X: Any, reset: bool, allow_complex: bool) -> Any
         raise ValueError(
             f"X must be 2-D, and of a known, nonzero size; got shape {X.shape}. "
             "A Dask array learns its size from compute_chunk_sizes()."
+        )
+    if getattr(X, "dtype", None) is None:  # SciPy finds the type from a product
+        X = LinearOperator(
+            X.shape,
+            X.matvec,
+            getattr(X, "rmatvec", None),
+            dtype=np.result_type(X.matvec(np.zeros(X.shape[1]))),
         )
     if np.dtype(X.dtype).kind == "c":
         _refuse_complex(allow_complex, "X")

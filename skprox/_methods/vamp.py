@@ -123,13 +123,12 @@ class VAMP(Method):
 
     def runs(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
         yield self._checks(None, self.problem.zeros(), False)
-
-    def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
         assert self._best is not None
         # A learned noise can soak up the last errors, and stall an exact recovery.
-        if _SUCCESS < self._best[1] / self.power < _NEAR_MISS:
+        missed = self.rows < len(self.live) and not evidence.clear
+        if missed and _SUCCESS < self._best[1] / self.power < _NEAR_MISS:
             yield self._checks(0.0, self.problem.zeros(), False)
-        if self._worth_retrying():
+        if not evidence.clear and self._worth_retrying():
             yield self._checks(None, self.problem.zeros(), True)
 
     def _worth_retrying(self) -> bool:
@@ -206,8 +205,8 @@ class VAMP(Method):
             still = (damping * settings.tol) ** 2 * squared_norm(prior.mean)
             done = squared_norm(prior.mean - before) <= still
             done = done or waited > _PATIENCE or not np.isfinite(error)
-            if done and (dense := self._gaussian()).error < _DENSE * lowest:
-                best = dense if learn else best
+            if done and learn and (dense := self._gaussian()).error < _DENSE * lowest:
+                best = dense
             yield self._result(trace, best, done), best.error
 
             damping *= _CUT if error > _RISE * last else _RECOVERY
