@@ -1,6 +1,6 @@
 """Fast scikit-learn estimators for sparse regression and compressed sensing."""
 
-from . import datasets, penalties, plotting
+from . import datasets, losses, penalties, plotting
 from ._estimators.classifier import SpaRSAClassifier
 from ._estimators.dzap import DZAPRegressor
 from ._estimators.ipp import IPPRegressor
@@ -23,6 +23,7 @@ __all__ = [
     "SpaRSARegressor",
     "VAMPRegressor",
     "datasets",
+    "losses",
     "penalties",
     "plotting",
     "regularization_path",

@@ -9,6 +9,7 @@ from .._design.least_squares import Refit
 from .._design.problem import squared_norm
 from .._engine.result import Result
 from .._methods.base import Method
+from ..losses import Huber
 from .prediction import Curves, cross_validate
 from .refit import refit, steadied
 from .support import Selector
@@ -25,7 +26,7 @@ def choose(method: Method) -> Result:
     problem, criterion = method.problem, method.settings.criterion
     wide = problem.dof < problem.n_live
     if problem.sample.repeats.sum() < _MIN_ROWS or not (
-        problem.energy and problem.n_live
+        (problem.energy or problem.data.offset is not None) and problem.n_live
     ):
         criterion = "support"
     if criterion == "prediction":
@@ -61,7 +62,7 @@ def _predictor(method: Method, curves: Curves | None) -> Result:
 def _outliers(method: Method, fit: Result) -> str | None:
     """Return a warning if a few wild residuals hold most of the variance of y."""
     problem, design = method.problem, method.problem.design
-    if not method.settings.loss.quadratic or problem.sample.design is None:
+    if not method.settings.loss._quadratic or problem.sample.design is None:
         return None
     kept = problem.sample.kept
     residuals = (problem.y - design.matvec(fit.coef))[0, kept]
@@ -72,7 +73,7 @@ def _outliers(method: Method, fit: Result) -> str | None:
         return None
     return (
         "A few rows hold most of the variance of y, so outliers in y are the likely "
-        "cause if this fit is empty or poor. Remove them, or transform y."
+        "cause if this fit is empty or poor. Try SpaRSARegressor(loss='huber')."
     )
 
 
@@ -111,6 +112,8 @@ def given_ridge(method: Method, default: bool) -> float | None:
 def finish(method: Method, fit: Result, ridge: float | None, **extras: str) -> Result:
     """Refit `fit` unless `ridge` is None, and say what was done among its extras."""
     done = {"debias": ridge is not None, "refit_ridge": ridge or 0.0, **extras}
+    if isinstance(method.settings.loss, Huber):
+        done["huber_delta"] = method.settings.loss.delta
     fit = replace(fit, extras={**fit.extras, **done})
     if ridge is None:
         return fit

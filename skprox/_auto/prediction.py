@@ -63,11 +63,12 @@ def cross_validate(method: Method) -> Curves:
     y, weights = np.hstack([f.y for f in folds]), np.hstack([f.weights for f in folds])
     count, weights = problem.sample.effective * weights.sum(), weights / weights.sum()
 
+    y = loss._hedged(y, count)
     patience = Patience(min(problem.n_live, folds[0].problem.dof), method.ratio)
-    means, best = [], []
+    means, best, least = [], [], np.sum(loss._least(y) * weights)
     for steps in itertools.islice(zip(*walks), len(method.grid)):
         etas = np.concatenate([eta for eta, _ in steps], axis=2)
-        means.append([loss.value(y, eta).sum(axis=0) @ weights for eta in etas])
+        means.append([loss.value(y, eta).sum(axis=0) @ weights - least for eta in etas])
         best.append(etas[np.argmin(means[-1])])
         if patience.over(min(means[-1]), sum(size for _, size in steps) / len(steps)):
             break
@@ -95,7 +96,7 @@ def _walk(
             support, refits = fit.support, ridge_refits(method, fit.coef, given, True)
         fits = [fit] * (None in ridges) + refits
         coefs, intercepts = method.problem.to_user(np.array([f.coef for f in fits]))
-        if not method.settings.loss.quadratic:
+        if not method.settings.loss._quadratic:
             intercepts = np.array([f.intercept for f in fits])
         yield (etas := fold.predict(coefs, intercepts)), method.penalty.size(fit.coef)
     yield from itertools.repeat((etas, method.problem.n_live))

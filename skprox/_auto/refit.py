@@ -4,14 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._design.build import make_problem, take_columns
+from .._design.build import make_problem, multiply, take_columns
 from .._design.least_squares import Refit, least_squares, normal_equations
 from .._design.problem import Problem, squared_norm
+from .._engine.proximal_newton import ProximalNewton
 from .._engine.settings import Settings
 from .._jit import EPS, Array
 from .._methods.base import Method
-from .._methods.sparsa import SpaRSA
+from .._methods.sparsa import SpaRSA, make_solver
 from ..penalties._compiled import weighted_l1
+from ..penalties._regularizer import Box, Regularizer
 
 # The most flat pieces that are refitted: each costs a product.
 _MAX_PIECES = 1024
@@ -29,11 +31,14 @@ def refit(
     if penalty.ties_neighbours:
         return _refit_pieces(method, coef, ridge)
     support = _support(method, coef)
-    if not method.settings.loss.quadratic:
+    if not method.settings.loss._quadratic:
         return _iterate(method, support, coef, [ridge], rough)[0]
     if ridge:
         return ridge_refits(method, coef, [ridge], rough)[0]
-    return least_squares(problem, support, positive=penalty.positive, rough=rough)
+    fit = least_squares(problem, support, positive=penalty.positive, rough=rough)
+    if penalty.box and not penalty.box.holds(fit.coef):
+        return _iterate(method, support, coef, [0.0], rough)[0]
+    return fit
 
 
 def ridge_refits(
@@ -44,7 +49,9 @@ def ridge_refits(
     support = _support(method, coef)
     if method.penalty.ties_neighbours:
         return [_refit_pieces(method, coef, ridge) for ridge in ridges]
-    direct = method.settings.loss.quadratic and not method.penalty.positive
+    direct = method.settings.loss._quadratic and not (
+        method.penalty.positive or method.penalty.box
+    )
     if not (direct and 0 < len(support) <= design.max_direct):
         return _iterate(method, support, coef, ridges, rough)
     energies, basis, parts, _ = _decompose(problem, support)
@@ -63,7 +70,9 @@ def steadied(method: Method, own: Array, fit: Refit) -> Refit:
     problem, squares = method.problem, method.problem.design.squares
     size = max(np.sum(np.abs(own) ** 2 * squares), problem.energy)
     support = np.flatnonzero(fit.coef.any(axis=0))
-    plain = method.settings.loss.quadratic and not method.penalty.ties_neighbours
+    plain = method.settings.loss._quadratic and not (
+        method.penalty.ties_neighbours or method.penalty.box
+    )
     if not plain or np.sum(np.abs(fit.coef) ** 2 * squares) <= _BLOWN_UP**2 * size:
         return fit
     if len(support) > problem.design.max_direct:
@@ -99,28 +108,30 @@ def _iterate(
     method: Method, support: Array, coef: Array, ridges: Sequence[float], rough: bool
 ) -> list[Refit]:
     """Refit under any loss or constraint, as a penalised problem on `support`."""
-    problem, design = method.problem, method.problem.design
-    squares = design.squares[support]
-    if not len(support):  # a fit needs a column, so it gets one that is scaled away
-        support, squares = np.zeros(1, np.intp), np.full(1, np.inf)
-    units = 1 / np.sqrt(squares)
-    part = make_problem(
-        problem.data._replace(X=take_columns(problem.data.X, support)),
-        centre=problem.x_mean is not None,
-        standardize=units if design.scale is None else units * design.scale[support],
-    )
-    settings = Settings(loss=method.settings.loss, l1_ratio=0.0)
-    settings.tol = _ROUGH if rough else _FINE
-    l1 = weighted_l1(np.ones(len(support)), method.penalty.positive)
-    solver, fits = SpaRSA(part, l1, settings), []
-    for result in solver.path(np.array(ridges)):
-        fitted = problem.zeros()
-        fitted[:, support] = result.coef * units
-        deviance = (
-            2 * solver.newton.last.loss if solver.newton else part.rss(result.coef)
-        )
-        rank = int(np.count_nonzero(units))
-        fits.append(Refit(fitted, deviance, rank, result.intercept))
+    problem, design, loss = method.problem, method.problem.design, method.settings.loss
+    rank, box, positive = len(support), method.penalty.box, method.penalty.positive
+    if not rank and loss._quadratic:
+        return [Refit(problem.zeros(), problem.energy, 0)] * len(ridges)
+    if not rank:
+        null = ProximalNewton(problem, method.settings, make_solver).null
+        return [Refit(null.coef, 2 * null.loss, 0, null.intercept)] * len(ridges)
+    if loss._quadratic:
+        part = problem.columns(support)
+    else:
+        data = problem.data._replace(X=take_columns(problem.data.X, support))
+        scale = design.scale is not None and design.scale[support]
+        part = make_problem(data, centre=problem.x_mean is not None, standardize=scale)
+    penalty: Regularizer = weighted_l1(design.squares[support], positive)
+    penalty = penalty.bounded(Box(*(side[support] for side in box))) if box else penalty
+    settings = Settings(loss=loss, l1_ratio=0.0, tol=_ROUGH if rough else _FINE)
+    solver, fits = SpaRSA(part, penalty, settings), []
+    start = part.zeros() if ridges[0] else coef[:, support]
+    for ridge in ridges:
+        result = solver.solve(ridge, start)
+        fitted, start = problem.zeros(), result.coef
+        fitted[:, support] = start
+        deviance = 2 * solver.newton.last.loss if solver.newton else part.rss(start)
+        fits.append(Refit(fitted, deviance, rank, result.intercept, result.converged))
     return fits
 
 
@@ -132,7 +143,9 @@ def _refit_pieces(method: Method, coef: Array, ridge: float) -> Refit:
         method.penalty.pieces(coef),
     )
     count = int(labels.max()) + 1
-    if count < min(problem.dof, _MAX_PIECES) and method.settings.loss.quadratic:
+    if not method.settings.loss._quadratic:
+        return _iterate_pieces(method, labels, ridge)
+    if count < min(problem.dof, _MAX_PIECES):
         pieces = ((labels == i)[None] * 1.0 for i in range(count))
         columns = np.vstack([design.matvec(piece) for piece in pieces]).T
         damping = np.diag(np.sqrt(ridge * np.bincount(labels, design.squares)))
@@ -141,3 +154,18 @@ def _refit_pieces(method: Method, coef: Array, ridge: float) -> Refit:
         levels = np.maximum(levels, 0.0) if method.penalty.positive else levels
         coef = levels[labels][None]
     return Refit(coef, squared_norm(problem.y - design.matvec(coef)), count)
+
+
+def _iterate_pieces(method: Method, labels: Array, ridge: float) -> Refit:
+    """Fit one level to each piece under any loss: a refit on the pieces' sums."""
+    problem, count = method.problem, int(labels.max()) + 1
+    scale = 1.0 if problem.design.scale is None else problem.design.scale
+    X = multiply(problem.data.X, (labels == np.arange(count)[:, None]) * scale)
+    centre = problem.x_mean is not None
+    sums = make_problem(problem.data._replace(X=X), centre=centre, standardize=False)
+    l1 = weighted_l1(np.ones(count), method.penalty.positive)
+    inner = SpaRSA(sums, l1, method.settings)
+    fit = _iterate(
+        inner, np.flatnonzero(sums.design.squares), sums.zeros(), [ridge], False
+    )[0]
+    return fit._replace(coef=fit.coef[:, labels])

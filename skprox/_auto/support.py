@@ -64,7 +64,7 @@ class Selector:
     @property
     def exact(self) -> bool:
         """Whether the best fit leaves only rounding errors."""
-        return self.loss.quadratic and self.best.rss <= self.problem.rounding
+        return self.loss._quadratic and self.best.rss <= self.problem.rounding
 
     @property
     def noise(self) -> float:
@@ -93,7 +93,8 @@ class Selector:
     @property
     def floor(self) -> float:
         """The mean loss that noise alone would cause, if the best support is true."""
-        return self.best.rss / 2 / max(1 - self.best.rank / self.dof, 1 / self.dof)
+        rank, rss = self.best.rank, self.best.rss
+        return float(rss + rank * self._variance(rank, rss)) / 2
 
     def search(self, runs: Iterable[Iterable[Result]]) -> None:
         """Offer the fits of each run, until one is exact."""
@@ -120,7 +121,7 @@ class Selector:
 
     def _over(self, patience: Patience, fit: Result, size: int) -> bool:
         """Tell by generalised cross-validation whether a trail has reached noise."""
-        if not self.loss.quadratic:
+        if not self.loss._quadratic:
             return patience.over(math.exp((self.score - self._top) / self.dof), size)
         spare = 1 - size / max(self.rows + self.null.rank, 1)
         if spare <= 0 or size >= self.n_features + self.null.rank:
@@ -174,7 +175,7 @@ class Selector:
         k = max(fit.rank - self.null.rank, 0)
         active = np.count_nonzero(penalty.active(fit.coef * ~self.free))
         score = float(self._score(k, k if penalty.ties_neighbours else active, fit.rss))
-        exact = self.loss.quadratic and fit.rss <= self.problem.rounding
+        exact = self.loss._quadratic and fit.rss <= self.problem.rounding
         if not (score < self.score - 1e-6 or exact):
             return False
         self.best, self.score, self._clear = fit, score, None
@@ -184,7 +185,7 @@ class Selector:
         """Return the description length of fits of `k` features in `n_units` units."""
         m, variance = self.dof, self._variance(k, rss)
         signal = np.maximum((self.null.rss - rss) / np.maximum(k, 1), variance)
-        if self.loss.dispersion is None:
+        if self.loss._dispersion is None:
             length = self.copies * ((m - k) * np.log(variance) + k * np.log(signal))
         else:
             length = rss / variance + self.copies * k * (1 + np.log(signal / variance))
@@ -194,9 +195,9 @@ class Selector:
 
     def _variance(self, k: Any, rss: Any) -> Any:
         """Return what one observation of noise adds to `rss`."""
-        if self.loss.dispersion is not None:
-            return self.loss.dispersion / self.dof
-        floor = max(self.problem.rounding * self.loss.quadratic, TINY)
+        if self.loss._dispersion is not None:
+            return self.loss._dispersion / self.dof
+        floor = max(self.problem.rounding * self.loss._quadratic, TINY)
         return np.maximum(rss, floor) / np.maximum(self.dof - k, 1)
 
     def _bar(self) -> float:
@@ -207,8 +208,8 @@ class Selector:
     def _weaker_half(self) -> float:
         """Return what each of the weaker effects explains, in noise variances."""
         fit, penalty = self.best, self.penalty
-        # Without noise in sight, a loss of known dispersion has no finite minimum.
-        if penalty.ties_neighbours or (self.loss.dispersion and self._little):
+        # Between separable classes there is no finite refit.
+        if penalty.ties_neighbours or (self.loss._separates and self._little):
             return 0.0
         energies = np.sum(np.abs(fit.coef) ** 2, axis=0) * self.problem.design.squares
         sizes = np.bincount(penalty.units, energies * ~self.free)

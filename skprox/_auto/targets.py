@@ -56,7 +56,7 @@ def _common(sample: list[Method]) -> tuple[float, float | None, float] | None:
     Rows are too few to hold out, so this is generalised cross-validation, pooled.
     """
     first, criterion = sample[0], sample[0].settings.criterion
-    if criterion == "support" or not (first.sparse and first.settings.loss.quadratic):
+    if criterion == "support" or not (first.sparse and first.settings.loss._quadratic):
         return None
     if criterion == "auto" and np.mean([*map(_is_certain, sample[::_STRIDE])]) >= 0.5:
         return None

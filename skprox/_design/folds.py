@@ -26,14 +26,13 @@ class Fold(NamedTuple):
     #: The rows' weights, and what the intercept is multiplied by in each.
     weights: Array
     ones: Array | float = 1.0
+    offset: Array | float = 0.0
 
     def predict(self, coefs: Array, intercepts: Array) -> Array:
         """Return the held-out predictions of a stack of fits in the user's units."""
         products = np.asarray(multiply(self.X, np.concatenate(coefs), self.rows))
-        return (
-            products.T.reshape(len(coefs), *self.y.shape)
-            + intercepts[..., None] * self.ones
-        )
+        etas = products.T.reshape(len(coefs), *self.y.shape)
+        return etas + intercepts[..., None] * self.ones + self.offset
 
 
 def make_folds(problem: Problem) -> Iterator[Fold]:
@@ -54,7 +53,9 @@ def make_folds(problem: Problem) -> Iterator[Fold]:
         design, shift = problem.design.reweighted(np.sqrt(kept / kept.sum()))
         x_mean = None if problem.x_mean is None else problem.x_mean + shift
         trained = centred(problem.data._replace(weights=kept), design, x_mean)
-        yield Fold(replace(trained, eps=problem.eps), X, rows, y[:, rows], scored[rows])
+        trained.eps, offset = problem.eps, problem.data.offset
+        fold = Fold(trained, X, rows, y[:, rows], scored[rows])
+        yield fold if offset is None else fold._replace(offset=offset[rows])
 
 
 def _compressed(problem: Problem, index: int, weights: Array) -> Fold:

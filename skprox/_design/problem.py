@@ -121,6 +121,12 @@ class Problem:
         y, y_mean = self.y[rows], self.y_mean[rows]
         return replace(self, y=y, y_mean=y_mean, sample=sample, _correlation=known)
 
+    def columns(self, features: Array) -> "Problem":
+        """Return the problem on some features, in the same units."""
+        design = self.design.columns(features)
+        x_mean = None if self.x_mean is None else self.x_mean[features]
+        return replace(self, design=design, x_mean=x_mean, _correlation=None)
+
     def to_solver(self, coef: Array) -> Array:
         """Convert coefficients from the user's units."""
         scale = self.design.scale

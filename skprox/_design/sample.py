@@ -29,6 +29,8 @@ class Data(NamedTuple):
     weights: Array | None = None
     #: The user's weights, if they are whole numbers.
     counts: Array | None = None
+    #: What is added to each row's prediction. Least squares takes it from `y` instead.
+    offset: Array | None = None
 
 
 class Sample:
@@ -65,7 +67,10 @@ class Sample:
 
         Rows of X are compared through one random projection, and only if targets tie.
         """
-        design, y = self.design, np.asarray(self.data.y)[:, self.kept]
+        design, y = self.design, np.asarray(self.data.y)
+        if self.data.offset is not None:
+            y = np.vstack([y, self.data.offset])
+        y = y[:, self.kept]
         order = np.lexsort(y[::-1])
         apart = (np.diff(y[:, order]) != 0).any(axis=0) | (design is None)
         if design is not None and not apart.all():

@@ -34,7 +34,7 @@ def descend_block(
     rules: Rules,
     trace: Trace,
     polish: bool,
-    plain: Callable[..., Iterate],
+    plain: Callable[..., Iterate] | None,
 ) -> Iterate:
     """Minimise over the block's features, from `coef`, which may be overwritten.
 
@@ -43,7 +43,7 @@ def descend_block(
     large for the compiled loop takes the `plain` one.
     """
     if block.hessian is None:
-        assert block.columns is not None
+        assert block.columns is not None and plain is not None
         return plain(block.columns, block.problem.y, objective, coef, rules, trace)
     penalty = objective.penalty
     assert isinstance(penalty, CompiledRegularizer)
@@ -111,7 +111,22 @@ def _solve_exactly(
     allowed = min(
         _MIN_DROPS + 2 * drops + _FREE_DROPS / drop_work, 1 + MAX_WORK / drop_work
     )
-    drops = active.step(hessian.gram, terms, coef, gradient, int(allowed))
+    if (box := penalty.box) is None:
+        drops = active.step(hessian.gram, terms, coef, gradient, int(allowed))
+    else:  # those at a bound stay there, and the rest stop at the first that they meet
+        free = np.where((coef > box.lower) & (coef < box.upper), coef, 0.0)
+        move = free.copy()
+        drops = (
+            active.step(hessian.gram, terms, move, gradient, int(allowed))
+            if free.any()
+            else 0
+        )
+        move -= free
+        room = (
+            np.where(move > 0, box.upper - coef, box.lower - coef)[move != 0]
+            / move[move != 0]
+        )
+        coef[:] = np.clip(coef + room.min(initial=1.0) * move, *box)
     loss = compiled.evaluate(hessian, block.correlation, terms, coef, gradient)
     after = loss + penalty.value(coef, terms.alpha)
     if not after <= before + _ROUNDING * terms.energy:  # rounding misled the solve

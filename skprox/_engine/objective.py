@@ -64,6 +64,14 @@ class Objective(NamedTuple):
         """Return the duality gap at `point`, and the objective."""
         coef, gradient, loss = point.coef, point.gradient, point.loss
         value = self.penalty.value(coef, self.alpha)
+        if self.penalty.packed is None:  # a norm, whose dual norm is `strongest`
+            scale = min(
+                self.alpha / (self.penalty.strongest(gradient, self.precond) or 1.0),
+                1.0,
+            )
+            pairing = float(np.vdot(gradient, coef).real)
+            gap = (1 - scale) ** 2 * loss + scale * pairing + value
+            return max(gap - _ROUNDINGS * eps * energy, 0.0), loss + value
         spare = np.empty_like(coef), np.empty(self.penalty.n_units)
         terms = self.terms(energy, eps)
         return duality_gap(terms, coef, gradient, loss, value, *spare), loss + value
@@ -125,7 +133,7 @@ def duality_gap(
     coefficient might still travel.
     """
     penalty, alpha, weights, _, precond, energy, eps = terms
-    l1_weights, positive, shape, groups = penalty
+    l1_weights, positive, shape, groups, box = penalty
     pairing = dual_cost = mass = squares = 0.0
     for t in range(coef.shape[0]):
         for j in range(coef.shape[1]):
@@ -144,7 +152,7 @@ def duality_gap(
                 dual_cost += paid
                 spare[t, j] = 0.0 if paid else slope
 
-    _kernels.critical(spare, precond, levels, l1_weights, positive, shape, groups)
+    _kernels.critical(spare, precond, levels, l1_weights, positive, shape, groups, box)
     dual_norm = 0.0
     for i in range(len(levels)):
         dual_norm = max(dual_norm, levels[i])

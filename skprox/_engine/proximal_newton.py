@@ -6,21 +6,18 @@ curvature for each sample.
 """
 
 import math
-from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from .._design.build import make_problem, take_columns
 from .._design.problem import Problem
-from .._design.sample import Data
-from .._jit import EPS, Array
+from .._jit import EPS, TINY, Array
 from ..losses._base import Loss
 from ..penalties._regularizer import Regularizer
-from .objective import Objective, Solver
+from .newton_model import MakeSolver, Model, Step
+from .objective import Objective
 from .result import Result, Trace
-from .settings import Settings, no_tick
+from .settings import Settings
 from .working_set import NEAR
 
 # A model is solved to this share of the last gain, and at least to this tolerance.
@@ -30,18 +27,22 @@ _FORCING, _ROUGH, _FINAL = 1 / 30, 1e-3, 0.1
 _LINEAR = 300
 # Gains are relative to the objective, plus this share of the null loss in case it is 0.
 _FLOOR = 1e-3
-# A rejected model is tried again with its curvature multiplied by each of these.
-_DAMPINGS = 1, 2, *8.0 ** np.arange(1, 15)
+# A rejected step is shortened by each of these factors. Under a penalty that is not
+# convex, the model is solved again with that much more curvature instead.
+_DAMPINGS = 1, 2, *4.0 ** np.arange(1, 25)
 # The error of a mean of many losses.
 _ROUNDING = 500 * EPS
 # Up to this many features need no working set, and a round may admit this many.
 _FEW, _MIN_GROWTH = 64, 50
-# Newton's steps that refit the intercepts to a warm start.
-_INTERCEPT_STEPS = 8
+# The most steps that fit the intercepts alone, and the relative gain that ends them.
+_INTERCEPT_STEPS, _INTERCEPT_TOL = 50, 1e-13
 
 
 class Fit(NamedTuple):
-    """Coefficients, intercepts in the user's units, predictions and their mean loss."""
+    """Coefficients, intercepts in the user's units, predictions and their mean loss.
+
+    The loss is measured from its least possible value.
+    """
 
     coef: Array
     intercept: Array
@@ -53,78 +54,109 @@ class ProximalNewton:
     """Solves one problem at any series of strengths.
 
     `problem` gives the targets, the weights, the centring and the scaling.
-    `make_solver` gives the solver of each quadratic model.
+    `make_solver` gives the solver of a model that is too large for a Gram matrix.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        loss: Loss,
-        settings: Settings,
-        make_solver: Callable[[Problem, Regularizer, Settings], Solver],
-    ) -> None:
-        self.problem, self.loss = problem, loss
-        self.settings, self.make_solver = settings, make_solver
-        design, self.y = problem.design, problem.data.y
-        X = problem.data.X
-        self.X = sparse.csc_array(X) if sparse.issparse(X) else X
-        self.shares = np.ones(design.shape[0]) * design.rows**2
-        self.scale = np.ones(design.shape[1]) if design.scale is None else design.scale
+    def __init__(self, problem: Problem, settings: Settings, make_solver: MakeSolver):
+        self.problem, self.settings, self.make_solver = problem, settings, make_solver
+        #: The loss, or the smooth one that stands in for it at present.
+        self.loss: Loss = settings.loss
+        self.y, self.offset = problem.data.y, problem.data.offset
+        self.shares = np.ones(problem.design.shape[0]) * problem.design.rows**2
+        self.least = float(np.sum(self.loss._least(self.y) * self.shares))
         self.centred = problem.x_mean is not None
-        intercept = loss.link(problem.y_mean) * self.centred
-        eta = 0 * self.y + intercept[:, None]
-        self.null = self.last = self._evaluate(problem.zeros(), intercept, eta)
+        self._model: Model | None = None
+
+        shift = 0.0 if self.offset is None else self.offset @ self.shares
+        intercept = (self.loss._link(problem.y_mean) - shift) * self.centred
+        fit = self._predict(problem.zeros(), intercept)
+        for self.loss in settings.loss._stages(fit.loss, settings.tol, False):
+            fit = self._fit_intercept(self._evaluate(*fit[:-1]))
+        self._slopes = self._gradient(fit)
+        self._curvature = self.loss._max_curvature
+        self.loss = next(settings.loss._stages(fit.loss, settings.tol, False))
+        if math.isinf(self._curvature):
+            self._curvature = np.mean(
+                self.loss.curvature(self.y, fit.eta) @ self.shares
+            )
+        self.loss = settings.loss
+        self.null = self.last = self._evaluate(*fit[:-1])
 
     def strongest(self, penalty: Regularizer) -> float:
         """Return the `alpha` that just keeps every penalised feature at zero."""
-        return penalty.strongest(self._gradient(self.null), self._precond(penalty))
+        alpha = penalty.strongest(self._slopes, self._precond(penalty))
+        if penalty.kinked and alpha and not penalty.weights.all():
+            self.solve(penalty, alpha / EPS, self.problem.zeros())
+            alpha = penalty.strongest(self._gradient(self.last), self._precond(penalty))
+        return alpha
 
     def solve(
         self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
     ) -> Result:
         """Minimise the penalised loss from `start`."""
-        objective = Objective(
-            penalty, alpha, ridge * penalty.weights, self._precond(penalty)
-        )
-        fit, tol = self._start(start), self.settings.tol
-        trace = Trace(self.settings.max_iter, self.settings.tick)
-        value, gain, done = _value(objective, fit), math.inf, False
-        turns = [slice(row, row + 1) for row in range(len(start))]
-        turns = [slice(None)] if penalty.joins_targets else turns
-        goal = tol if len(start) == 1 else tol / _LINEAR
-
-        while trace.left and not done:
-            features, solved = self._working_set(objective, fit)
-            columns, before = take_columns(self.X, features), value
-            accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
-            for rows in turns:
-                fit, converged = self._improve(
-                    objective, ridge, fit, rows, features, columns, accuracy
-                )
-                solved &= converged
-            if len(turns) > 1 and not penalty.positive:
-                fit = self._recentre(objective, fit)
-            value = _value(objective, fit)
-            trace.record(objective=value, n_nonzero=np.count_nonzero(fit.coef))
-            gain = (before - value) / ((value + _FLOOR * self.null.loss) or 1.0)
-            done = solved and gain <= goal and accuracy <= goal
-            # Separable classes would otherwise let the run go on for ever.
-            done = done or fit.loss <= tol * self.null.loss
+        precond, settings = self._precond(penalty), self.settings
+        objective = Objective(penalty, alpha, ridge * penalty.weights, precond)
+        fit, trace = self._start(start), Trace(settings.max_iter, settings.tick)
+        size = _value(objective, fit) + _FLOOR * self.null.loss
+        stages = list(settings.loss._stages(size, settings.tol, bool(fit.coef.any())))
+        for self.loss in stages:
+            tol = settings.tol if self.loss is stages[-1] else max(settings.tol, _ROUGH)
+            fit = fit if self.loss is settings.loss else self._evaluate(*fit[:-1])
+            fit, done = self._descend(objective, ridge, fit, tol, trace)
+        if self.loss is not settings.loss:
+            self.loss = settings.loss
+            fit = self._evaluate(*fit[:-1])
         self.last, result = fit, trace.result(fit.coef, done)
         result.intercept = fit.intercept
         return result
 
+    def _descend(
+        self, objective: Objective, ridge: float, fit: Fit, tol: float, trace: Trace
+    ) -> tuple[Fit, bool]:
+        penalty, value, gain, done = (
+            objective.penalty,
+            _value(objective, fit),
+            math.inf,
+            False,
+        )
+        turns = [slice(row, row + 1) for row in range(len(fit.coef))]
+        turns = [slice(None)] if penalty.joins_targets else turns
+        goal = tol if len(fit.coef) == 1 else max(tol / _LINEAR, tol**2)
+
+        while trace.left and not done:
+            model, solved = self._working_set(objective, fit)
+            before, size = value, value + _FLOOR * self.null.loss + TINY
+            accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
+            for rows in turns:
+                fit, converged = self._improve(
+                    objective, ridge, fit, rows, model, accuracy * size
+                )
+                solved &= converged
+            if len(turns) > 1 and not (penalty.positive or penalty.box):
+                fit = self._recentre(objective, fit)
+            value = _value(objective, fit)
+            trace.record(
+                objective=value + self.least, n_nonzero=np.count_nonzero(fit.coef)
+            )
+            gain = (before - value) / size
+            done = solved and gain <= goal and accuracy <= goal
+            # Separable classes would otherwise let the run go on for ever.
+            done = done or (self.loss._separates and fit.loss <= tol * self.null.loss)
+        return fit, done
+
     def _precond(self, penalty: Regularizer) -> Array:
-        squares = self.problem.design.squares
-        return penalty.preconditioner(self.loss.max_curvature * squares)
+        return penalty.preconditioner(self._curvature * self.problem.design.squares)
 
     def _evaluate(self, coef: Array, intercept: Array, eta: Array) -> Fit:
-        losses = self.loss.value(self.y, eta) @ self.shares
-        return Fit(coef, intercept, eta, float(losses.sum()))
+        with np.errstate(over="ignore", invalid="ignore"):  # such a step is rejected
+            losses = self.loss.value(self.y, eta) @ self.shares
+        return Fit(coef, intercept, eta, float(losses.sum()) - self.least)
 
     def _predict(self, coef: Array, intercept: Array) -> Fit:
+        eta = 0 * self.y + intercept[:, None]
+        eta = self.problem.predictions(coef, intercept) if coef.any() else eta
         return self._evaluate(
-            coef, intercept, self.problem.predictions(coef, intercept)
+            coef, intercept, eta if self.offset is None else eta + self.offset
         )
 
     def _start(self, coef: Array) -> Fit:
@@ -135,38 +167,68 @@ class ProximalNewton:
             return self.null
         shift = self.problem.to_user(coef)[1] - self.problem.y_mean
         fit = self._predict(coef, self.null.intercept + shift)
+        fit = self._fit_intercept(fit) if math.isfinite(fit.loss) else fit
+        return fit if fit.loss < self.null.loss else self.null
+
+    def _fit_intercept(self, fit: Fit) -> Fit:
         for _ in range(_INTERCEPT_STEPS * self.centred):
             slope = self.loss.gradient(self.y, fit.eta) @ self.shares
-            step = slope / (self.loss.curvature(self.y, fit.eta) @ self.shares)
-            trial = self._evaluate(coef, fit.intercept - step, fit.eta - step[:, None])
-            if not trial.loss < fit.loss:
+            step = slope / (self.loss.curvature(self.y, fit.eta) @ self.shares + TINY)
+            if not slope @ step > _INTERCEPT_TOL**2 * abs(fit.loss):
                 break
-            fit = trial
-        return fit if fit.loss < self.null.loss else self.null
+            for damping in _DAMPINGS:
+                move = step / damping
+                trial = self._evaluate(
+                    fit.coef, fit.intercept - move, fit.eta - move[:, None]
+                )
+                if trial.loss <= fit.loss + _ROUNDING * abs(fit.loss):
+                    break
+            fit, before = trial, fit.loss
+            if not before - fit.loss > _INTERCEPT_TOL * abs(before):
+                break
+        return fit
 
     def _gradient(self, fit: Fit) -> Array:
         design = self.problem.design
         return design.rmatvec(self.loss.gradient(self.y, fit.eta) * design.rows)
 
-    def _working_set(self, objective: Objective, fit: Fit) -> tuple[Array, bool]:
+    def _working_set(self, objective: Objective, fit: Fit) -> tuple[Model, bool]:
         """Return the features to solve on, and whether every violator is among them."""
         (penalty, alpha, _, precond), size = objective, fit.coef.shape[1]
         few = size <= _FEW or not self.problem.design.has_columns
         if few or not (alpha and penalty.kinked):
-            return np.arange(size), True
+            return self._on(np.arange(size), penalty), True
         gradient = self._gradient(fit)
         parts = [gradient] if penalty.joins_targets else gradient[:, None]
         entry = np.max([penalty.critical(part, precond) for part in parts], axis=0)
         needed = penalty.active(fit.coef) | penalty.active((penalty.weights == 0)[None])
         entry[needed] = 0.0
-        new = np.flatnonzero(entry > NEAR * alpha)
         room = max(int(np.count_nonzero(needed)), _MIN_GROWTH)
+        complete, kept = int(np.count_nonzero(entry > alpha)) <= room, self._model
+        if kept is not None and kept.whole is penalty:
+            missing = needed | (entry > alpha)
+            missing[penalty.units[kept.features]] = False
+            if not missing.any() and len(kept.features) <= 2 * room:
+                return kept, True
+        new = np.flatnonzero(entry > NEAR * alpha)
         if len(new) > room:
             new = new[np.argpartition(-entry[new], room)[:room]]
         needed[new] = True
         needed[0] |= not needed.any()
-        complete = int(np.count_nonzero(entry > alpha)) <= room
-        return np.sort(penalty.members(np.flatnonzero(needed))), complete
+        return self._on(
+            np.sort(penalty.members(np.flatnonzero(needed))), penalty
+        ), complete
+
+    def _on(self, features: Array, penalty: Regularizer) -> Model:
+        kept = self._model
+        if not (
+            kept and kept.whole is penalty and np.array_equal(kept.features, features)
+        ):
+            kept = Model(
+                self.problem, features, penalty, self.settings, self.make_solver
+            )
+        self._model = kept
+        return kept
 
     def _improve(
         self,
@@ -174,46 +236,40 @@ class ProximalNewton:
         ridge: float,
         fit: Fit,
         rows: slice,
-        features: Array,
-        columns: Any,
-        accuracy: float,
+        model: Model,
+        gap: float,
     ) -> tuple[Fit, bool]:
         """Minimise the quadratic model, with more damping until the objective falls."""
-        loss, penalty = self.loss, objective.penalty.restrict(features)
+        loss, penalty = self.loss, objective.penalty
         slope = loss.gradient(self.y, fit.eta)[rows]
         curvature = loss.curvature(self.y, fit.eta)[rows].max(axis=0)
-        bound = loss.max_curvature if len(slope) == 1 else loss.max_joint_curvature
-        settings = self.settings.replace(
-            tol=accuracy, max_iter=Settings.max_iter, tick=no_tick
+        curvature = np.maximum(curvature, EPS * curvature.mean() + TINY)
+        bound = loss._max_curvature if len(slope) == 1 else loss._max_joint_curvature
+        start, value = (
+            fit.coef[rows].take(model.features, axis=1),
+            _value(objective, fit),
         )
-        start, value = fit.coef[rows].take(features, axis=1), _value(objective, fit)
 
         for damping in _DAMPINGS:
-            damped = np.minimum(damping * curvature, bound)
-            weights = self.shares * damped
-            # A problem's weights sum to 1, so their total goes into its units.
-            gain = math.sqrt(weights.sum())
-            data = Data(columns, fit.eta[rows] - slope / damped, weights)
-            scale = gain * self.scale[features]
-            model = make_problem(data, centre=self.centred, standardize=scale)
-            model.y *= gain
-            solver = self.make_solver(model, penalty, settings)
-            result = solver.solve(penalty, objective.alpha, start, ridge)
-
-            coef, intercept, eta = fit.coef.copy(), fit.intercept.copy(), fit.eta.copy()
-            coef[rows, features] = result.coef
-            intercept[rows] = model.to_user(result.coef / gain)[1]
-            roots = model.design.rows * gain
-            eta[rows] = model.design.matvec(result.coef) / np.where(
-                roots, roots, np.inf
-            )
-            eta[rows] += model.y_mean[:, None]
-            trial = self._evaluate(coef, intercept, eta)
-            if _value(objective, trial) <= value * (1 + _ROUNDING):
-                return trial, result.converged
+            if damping == 1 or not penalty.shrinks:
+                damped = np.minimum(damping * curvature, bound)
+                step = model.minimise(objective, ridge, start, slope, damped, gap)
+            length = 1 / damping if penalty.shrinks else 1.0
+            trial = self._moved(fit, rows, model.features, step, length)
+            if _value(objective, trial) <= value + _ROUNDING * abs(value):
+                return trial, step.converged
             if damped.min() == bound:  # even the majoriser cannot improve
                 break
         return fit, True
+
+    def _moved(
+        self, fit: Fit, rows: slice, features: Array, step: Step, length: float
+    ) -> Fit:
+        coef, intercept, eta = fit.coef.copy(), fit.intercept.copy(), fit.eta.copy()
+        coef[rows, features] += length * step.coef
+        intercept[rows] += length * step.intercept
+        eta[rows] += length * step.eta
+        return self._evaluate(coef, intercept, eta)
 
     def _recentre(self, objective: Objective, fit: Fit) -> Fit:
         """Shift each feature's coefficients together, which the loss does not feel."""

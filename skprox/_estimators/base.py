@@ -28,6 +28,7 @@ from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
 from .._methods.base import Method
 from .._rules import AUTO, BOOL, N_JOBS, NONNEGATIVE, VERBOSE, Rule, integer, one_of
+from ..losses import Loss
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .validation import check_features
@@ -75,6 +76,7 @@ class Task(NamedTuple):
     penalty: Regularizer
     dtype: Any
     shapes: tuple[tuple[int, ...], tuple[int, ...]]
+    bounds: Array | None = None
 
 
 class LinearEstimator(BaseEstimator, ABC):
@@ -145,9 +147,11 @@ class LinearEstimator(BaseEstimator, ABC):
             rule.check(name, getattr(self, name))
 
     def _settings(self, tick: Tick = no_tick) -> Settings:
-        return Settings(
-            **{name: getattr(self, name) for name in self._rules}, tick=tick
-        )
+        given = {name: getattr(self, name) for name in self._rules}
+        return Settings(**{**given, "loss": self._loss(), "tick": tick})
+
+    def _loss(self) -> Loss:
+        return Settings.loss
 
     def _regularizer(self, n_features: int) -> Regularizer:
         """Return the penalty, and check the parameters that depend on the width."""
@@ -172,6 +176,12 @@ class LinearEstimator(BaseEstimator, ABC):
             data, centre=self.fit_intercept, standardize=scale, folds=folds
         )
 
+    def _make(
+        self, problem: Problem, penalty: Regularizer, settings: Settings
+    ) -> Method:
+        """Set the method up on one of the independent problems."""
+        return self._method(problem, penalty, settings)
+
     def _split(self, task: Task) -> list[Problem]:
         """Return the independent problems, after the work that they share."""
         problem, count = task.problem, len(task.problem.y)
@@ -180,8 +190,8 @@ class LinearEstimator(BaseEstimator, ABC):
         self._method.share(problem)
         return [problem.target(t) for t in range(count)]
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
-        self._fit_task(self._prepare(X, y, sample_weight))
+    def _fit(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> None:
+        self._fit_task(self._prepare(X, y, sample_weight, **given))
 
     def _fit_task(self, task: Task) -> None:
         start = task.problem.zeros()
@@ -211,11 +221,11 @@ class LinearEstimator(BaseEstimator, ABC):
             ):
                 settings = self._method.loosen(settings, True)
             return choose_all(
-                parts, lambda p: self._method(p, task.penalty, settings), self._map
+                parts, lambda p: self._make(p, task.penalty, settings), self._map
             )
 
         def solve(index: int) -> Result:
-            method = self._method(parts[index], task.penalty, settings)
+            method = self._make(parts[index], task.penalty, settings)
             rows = start if len(parts) == 1 else start[index : index + 1]
             result = method.solve(float(value), rows)
             result.extras[self._strength] = float(value)
@@ -237,13 +247,13 @@ class LinearEstimator(BaseEstimator, ABC):
     def _strongest(self, task: Task) -> float:
         """Return the first parameter's value that just zeroes the fit."""
         parts, settings = self._split(task), self._settings()
-        return max(self._method(p, task.penalty, settings).strongest() for p in parts)
+        return max(self._make(p, task.penalty, settings).strongest() for p in parts)
 
     def _path(self, task: Task, values: Array, tick: Tick) -> tuple[Array, Array, bool]:
         """Return the coefficients and intercepts at `values`, and if all converged."""
         settings, penalty, paths = self._settings(), task.penalty, []
         for part in self._split(task):
-            method = self._method(part, penalty, settings)
+            method = self._make(part, penalty, settings)
             paths.append([self._finish(method, fit) for fit in method.path(values)])
         tick(len(values))
         converged = all(fit.converged for path in paths for fit in path)
@@ -259,6 +269,8 @@ class LinearEstimator(BaseEstimator, ABC):
             coef, intercept = coef.astype(task.dtype), intercept.astype(task.dtype)
         if not (np.isfinite(coef).all() and np.isfinite(intercept).all()):
             raise ValueError(f"The coefficients overflow {coef.dtype}; rescale X or y.")
+        if task.bounds is not None:  # the change of units has rounded
+            coef = np.clip(coef, *task.bounds)
         return self._shaped(task, coef, intercept)
 
     def _store(self, task: Task, results: list[Result]) -> None:
@@ -269,7 +281,11 @@ class LinearEstimator(BaseEstimator, ABC):
         self.converged_ = all(result.converged for result in results)
 
         first = results[0]
-        for name in "dual_gap_", "criterion_":  # these are not set by every fit
+        for name in (
+            "dual_gap_",
+            "criterion_",
+            "huber_delta_",
+        ):  # these are not set by every fit
             self.__dict__.pop(name, None)
         if len(results) == 1:
             self.n_iter_: Any = first.n_iter

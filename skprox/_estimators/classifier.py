@@ -15,14 +15,13 @@ from sklearn.utils.validation import column_or_1d
 from .._design.distributed import is_dask
 from .._design.problem import Problem
 from .._design.sample import Data
-from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
 from .._methods.sparsa import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
 from ..losses._logistic import Logistic
 from ..penalties import Penalty
 from .base import REFIT_RULES, LinearEstimator, Task
-from .sparsa_parameters import SPARSA_RULES, regularizer
+from .sparsa_parameters import SPARSA_RULES, regularizer, with_bounds
 from .validation import as_counts, check_features, check_length, check_sample_weight
 
 
@@ -45,6 +44,9 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         same total.
     a, q, l1_ratio, groups, group_ratio, penalty_weights, group_weights
         The penalty's shape, as in :class:`SpaRSARegressor`.
+    bounds : tuple, default=None
+        ``(lower, upper)``, each a number or one per feature, in your units. Each range
+        must contain 0. They need a penalty on single coefficients.
     step_rule, nonmonotone, continuation
         The steps on each quadratic model, as in :class:`SpaRSARegressor`.
     criterion, debias, refit_ridge
@@ -112,6 +114,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         group_ratio: float = 0.5,
         penalty_weights: ArrayLike | None = None,
         group_weights: ArrayLike | None = None,
+        bounds: tuple[ArrayLike, ArrayLike] | None = None,
         step_rule: str = "bb",
         nonmonotone: int = 5,
         continuation: bool = True,
@@ -138,6 +141,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         self.group_ratio = group_ratio
         self.penalty_weights = penalty_weights
         self.group_weights = group_weights
+        self.bounds = bounds
         self.step_rule = step_rule
         self.nonmonotone = nonmonotone
         self.continuation = continuation
@@ -205,8 +209,8 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             return np.column_stack([expit(-scores), expit(scores)])
         return np.asarray(softmax(scores, axis=1))
 
-    def _settings(self, tick: Tick = no_tick) -> Settings:
-        return super()._settings(tick).replace(loss=Logistic())
+    def _loss(self) -> Logistic:
+        return Logistic()
 
     def _split(self, task: Task) -> list[Problem]:
         return [task.problem]
@@ -245,7 +249,8 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         problem = self._problem(
             Data(X, labels, weights, as_counts(sample_weight, len(y))), penalty
         )
-        return Task(problem, penalty, X.dtype, (X.shape, y.shape))
+        task = Task(problem, penalty, X.dtype, (X.shape, y.shape))
+        return with_bounds(task, self.bounds)
 
     def _weights(self, weights: Array | None, y: Array, codes: Array) -> Array | None:
         if self.class_weight is None:

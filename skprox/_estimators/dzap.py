@@ -194,7 +194,7 @@ class DZAPRegressor(Regressor):
 
     def _advance(self, X: Any, y: Any, sample_weight: Any) -> None:
         task = self._prepare(X, y, sample_weight, self._stream_scale())
-        problem, penalty, dtype, _ = task
+        problem, penalty, dtype, *_ = task
         previous, forecast = np.atleast_2d(self.coef_, self.forecast_)
         if len(problem.y) != len(previous):
             raise ValueError(

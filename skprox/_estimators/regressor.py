@@ -57,7 +57,9 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         float
             The mean over the targets. 1 is a perfect fit.
         """
-        predicted = np.asarray(self.predict(X))
+        return self._score(np.asarray(self.predict(X)), y, sample_weight)
+
+    def _score(self, predicted: Array, y: Any, sample_weight: Any) -> float:
         if not (np.iscomplexobj(predicted) or np.iscomplexobj(y)):
             return float(r2_score(y, predicted, sample_weight=sample_weight))
         y = np.asarray(check_targets(self, y, len(predicted), True))
@@ -65,7 +67,12 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         return float(explained(y, predicted.reshape(1, *y.shape), weights)[0])
 
     def _prepare(
-        self, X: Any, y: Any, sample_weight: Any, scale: Array | bool | None = None
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        scale: Array | bool | None = None,
+        offset: Any = None,
     ) -> Task:
         """Check everything, and return it in the methods' form.
 
@@ -85,8 +92,15 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         data = Data(
             X, y.reshape(len(y), -1).T, weights, as_counts(sample_weight, len(y))
         )
-        problem = self._problem(data, penalty, scale)
+        problem = self._problem(self._with_offset(data, offset), penalty, scale)
         return Task(problem, penalty, dtype, (X.shape, y.shape))
+
+    def _with_offset(self, data: Data, offset: Any) -> Data:
+        if offset is not None:
+            raise TypeError(
+                f"{type(self).__name__} takes no offset; subtract it from y."
+            )
+        return data
 
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
         flat = len(task.shapes[1]) == 1

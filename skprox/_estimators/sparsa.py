@@ -1,17 +1,41 @@
 """Penalised least squares by SpaRSA."""
 
-from typing import ClassVar
+from collections.abc import Callable
+from typing import Any, ClassVar
 
+import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 
+from .. import losses
+from .._auto.huber import robust_huber
+from .._design.distributed import is_dask
+from .._design.problem import Problem
+from .._design.sample import Data
+from .._engine.settings import Settings
+from .._jit import Array
+from .._methods.base import Method
 from .._methods.sparsa import SpaRSA
-from .._rules import Rule
+from .._rules import AUTO, POSITIVE, Rule, instance, number, one_of
+from ..losses import Loss
 from ..penalties import Penalty
 from ..penalties._regularizer import Regularizer
-from .base import REFIT_RULES
+from .base import REFIT_RULES, Task, transaction
 from .docs import with_shared_docs
 from .regressor import Regressor
-from .sparsa_parameters import SPARSA_RULES, STOP_RULE, regularizer
+from .sparsa_parameters import SPARSA_RULES, STOP_RULE, regularizer, with_bounds
+from .validation import check_offset
+
+_LOSSES: dict[str, Callable[[Any], Loss]] = {
+    "squared_error": lambda model: losses.SquaredError(),
+    "huber": lambda model: losses.Huber(
+        1.0 if model.huber_delta == "auto" else model.huber_delta
+    ),
+    "quantile": lambda model: losses.Quantile(model.quantile),
+    "poisson": lambda model: losses.Poisson(),
+    "gamma": lambda model: losses.Gamma(),
+    "tweedie": lambda model: losses.Tweedie(model.power),
+}
 
 
 @with_shared_docs
@@ -23,7 +47,7 @@ class SpaRSARegressor(Regressor):
         ‖y - X w‖² / (2 n) + penalty(w; alpha * l1_ratio)
                            + alpha * (1 - l1_ratio) * ‖w‖² / 2
 
-    See the :doc:`guide </sparsa>`.
+    or the same with the mean of another `loss`. See the :doc:`guide </sparsa>`.
 
     Parameters
     ----------
@@ -48,6 +72,19 @@ class SpaRSARegressor(Regressor):
         Factors on `alpha`, ridge term included. 0 leaves a feature unpenalised.
     group_weights : array-like of shape (n_groups,), default=None
         Factors on `alpha`, in sorted label order.
+    loss : str or Loss, default="squared_error"
+        "squared_error", "huber", "quantile", "poisson", "gamma", "tweedie", or a
+        :class:`~skprox.losses.Loss`. See :doc:`/losses`.
+    huber_delta : float or "auto", default="auto"
+        Where "huber" becomes linear, in the units of `y`. "auto" is 1.345 times a
+        robust estimate of the noise.
+    quantile : float, default=0.5
+        The quantile that "quantile" fits, in (0, 1).
+    power : float, default=1.5
+        The power of "tweedie", in (1, 2).
+    bounds : tuple, default=None
+        ``(lower, upper)``, each a number or one per feature, in your units. Each range
+        must contain 0. They need a penalty on single coefficients.
     step_rule : {"bb", "inverse_bb", "cyclic"}, default="bb"
         The form of the Barzilai-Borwein step.
     nonmonotone : int, default=5
@@ -70,9 +107,11 @@ class SpaRSARegressor(Regressor):
     ----------
     alpha_ : float or ndarray of shape (n_targets,)
         The strength used.
+    huber_delta_ : float or ndarray of shape (n_targets,)
+        The width used. Set only for Huber's loss.
     dual_gap_ : float or ndarray of shape (n_targets,)
         How far the objective, before debiasing, may lie above its minimum. Set only
-        for convex built-in penalties.
+        for squared error with a convex built-in penalty and no `bounds`.
     history_ : dict of ndarray
         The "objective" and "n_nonzero" after each step. With independent targets,
         each is a list with an array per target.
@@ -99,6 +138,10 @@ class SpaRSARegressor(Regressor):
         **Regressor._rules,
         **SPARSA_RULES,
         "stop": STOP_RULE,
+        "loss": one_of(*_LOSSES) | instance(Loss, "a skprox.losses.Loss"),
+        "huber_delta": AUTO | POSITIVE,
+        "quantile": number(0, 1, "()"),
+        "power": number(1, 2, "()"),
         **REFIT_RULES,
     }
 
@@ -114,6 +157,11 @@ class SpaRSARegressor(Regressor):
         group_ratio: float = 0.5,
         penalty_weights: ArrayLike | None = None,
         group_weights: ArrayLike | None = None,
+        loss: str | Loss = "squared_error",
+        huber_delta: float | str = "auto",
+        quantile: float = 0.5,
+        power: float = 1.5,
+        bounds: tuple[ArrayLike, ArrayLike] | None = None,
         step_rule: str = "bb",
         nonmonotone: int = 5,
         continuation: bool = True,
@@ -140,6 +188,11 @@ class SpaRSARegressor(Regressor):
         self.group_ratio = group_ratio
         self.penalty_weights = penalty_weights
         self.group_weights = group_weights
+        self.loss = loss
+        self.huber_delta = huber_delta
+        self.quantile = quantile
+        self.power = power
+        self.bounds = bounds
         self.step_rule = step_rule
         self.nonmonotone = nonmonotone
         self.continuation = continuation
@@ -156,6 +209,116 @@ class SpaRSARegressor(Regressor):
         self.allow_complex = allow_complex
         self.n_jobs = n_jobs
         self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        counts = losses.Poisson, losses.Gamma, losses.Tweedie
+        named = isinstance(self.loss, str) and self.loss in (
+            "poisson",
+            "gamma",
+            "tweedie",
+        )
+        tags.target_tags.positive_only = named or isinstance(self.loss, counts)
+        return tags
+
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> "SpaRSARegressor":
+        """Fit the model. If this raises, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features, or the measurement matrix.
+        y : array-like of shape (n_samples,) or (n_samples, n_targets)
+            The targets, or the measurements.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row counts.
+        offset : array-like of shape (n_samples,), default=None
+            A known part of each linear prediction, such as the log of an exposure.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with transaction(self) as draft:
+            draft._fit(X, y, sample_weight, offset=offset)
+        return self
+
+    def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
+        """Predict the targets.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features.
+        offset : array-like of shape (n_samples,), default=None
+            As in :meth:`fit`. None is 0, whatever the fit was given.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,) or (n_samples, n_targets)
+            The predictions. For counts and amounts they are ``exp`` of the linear ones.
+        """
+        eta = self._decide(X)
+        if (shifts := check_offset(offset, eta.shape[0])) is not None:
+            eta = (eta.T + shifts.astype(eta.real.dtype)).T
+        return self._loss().inverse_link(eta)
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return R², the share of the variance of `y` that is explained.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        float
+            The mean over the targets, under any loss. 1 is a perfect fit.
+        """
+        return self._score(np.asarray(self.predict(X, offset)), y, sample_weight)
+
+    def _loss(self) -> Loss:
+        return _LOSSES[self.loss](self) if isinstance(self.loss, str) else self.loss
+
+    def _prepare(self, *data: Any, **given: Any) -> Task:
+        task = with_bounds(super()._prepare(*data, **given), self.bounds)
+        if self.stop == "gap" and self.bounds is not None:
+            raise ValueError("stop='gap' cannot be used with bounds; use stop='auto'.")
+        return task
+
+    def _with_offset(self, data: Data, offset: Any) -> Data:
+        loss, shifts = self._loss(), check_offset(offset, data.X.shape[0])
+        if loss._quadratic:
+            return (
+                data
+                if shifts is None
+                else data._replace(y=data.y - shifts.astype(data.y.real.dtype))
+            )
+        if data.X.dtype.kind == "c" or is_dask(data.X):
+            raise ValueError(f"loss={self.loss!r} needs real data, and X not in Dask.")
+        loss._check(y := np.asarray(data.y, np.float64))
+        return data._replace(y=y, offset=shifts)
+
+    def _make(
+        self, problem: Problem, penalty: Regularizer, settings: Settings
+    ) -> Method:
+        if self.loss == "huber" and self.huber_delta == "auto":
+            settings = settings.replace(loss=robust_huber(problem))
+        return SpaRSA(problem, penalty, settings)
 
     def _regularizer(self, n_features: int) -> Regularizer:
         penalty = regularizer(self, n_features, self.penalty, self.a)

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._engine.rules import STEP_RULES, STOP_RULES
 from .._rules import (
     AUTO,
@@ -18,7 +20,8 @@ from .._rules import (
 from ..penalties._compiled import make_regularizer
 from ..penalties._group import index_groups
 from ..penalties._names import penalty_rule, resolve
-from ..penalties._regularizer import Regularizer
+from ..penalties._regularizer import Box, Regularizer
+from .base import Task
 
 PENALTY_RULES = {"a": NONE | POSITIVE, "q": number(0, 2, "(]"), "group_ratio": FRACTION}
 SPARSA_RULES = {
@@ -46,3 +49,29 @@ def regularizer(estimator: Any, n_features: int, penalty: Any, a: Any) -> Regula
     flat = {name: getattr(estimator, name) for name in _FLAT}
     resolved = resolve(penalty, a=a, **flat)
     return make_regularizer(resolved, n_features, estimator.positive, weights)
+
+
+def with_bounds(task: Task, bounds: Any) -> Task:
+    """Return `task` within the user's `bounds`."""
+    if bounds is None:
+        return task
+    design, penalty = task.problem.design, task.penalty
+    try:
+        lower, upper = (np.broadcast_to(side, design.shape[1]) for side in bounds)
+        sides = np.array([lower, upper], np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds must be a pair (lower, upper), each a number or one per feature, "
+            f"so of shape ({design.shape[1]},); got {bounds!r}."
+        ) from None
+    if not ((sides[0] <= 0) & (sides[1] >= 0)).all():
+        raise ValueError("bounds must have lower <= 0 <= upper for every feature.")
+    if design.dtype.kind == "c":
+        raise ValueError("bounds have no meaning for complex data.")
+    sides[0] = 0.0 if penalty.positive else sides[0]
+    box = Box(*(sides if design.scale is None else sides / design.scale))
+    rounded = sides.astype(np.finfo(task.dtype).dtype)
+    rounded = np.where(
+        np.abs(rounded) > np.abs(sides), np.nextafter(rounded, 0), rounded
+    )
+    return task._replace(penalty=penalty.bounded(box), bounds=rounded)

@@ -139,6 +139,21 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:
     return None if weights.min() == weights.max() else weights / weights.max()
 
 
+def check_offset(offset: Any, n_samples: int) -> Array | None:
+    """Return the offsets as an array, if there are any."""
+    if offset is None:
+        return None
+    array = np.asarray(offset)
+    if array.shape != (n_samples,) or array.dtype.kind not in "fiub":
+        raise ValueError(
+            f"offset must have one real number per sample, so shape ({n_samples},); "
+            f"got {array.dtype} of shape {array.shape}."
+        )
+    if not np.isfinite(array).all():
+        raise ValueError("offset must be finite; drop the rows with no exposure.")
+    return array.astype(np.float64)
+
+
 def as_counts(sample_weight: Any, n_samples: int) -> Array | None:
     """Return checked weights as they were given, if they are whole numbers."""
     if sample_weight is None:

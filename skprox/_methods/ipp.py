@@ -325,9 +325,9 @@ def _step(
     penalty: Packed,
 ) -> None:
     """Do all that lies between two projections."""
-    weights, positive, shape, groups = penalty
+    weights, positive, shape, groups, box = penalty
     _extrapolate(x, previous, z, w, mu_z)
-    _kernels.prox(z, threshold, mu_z, precond, weights, positive, shape, groups)
+    _kernels.prox(z, threshold, mu_z, precond, weights, positive, shape, groups, box)
     _relax(x, z, mu_x)
 
 

@@ -38,21 +38,23 @@ class SpaRSA(Method):
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
-        self.shrinks, self.newton = penalty.convex or penalty.ties_neighbours, None
-        if not settings.loss.quadratic:
-            self.newton = ProximalNewton(problem, settings.loss, settings, make_solver)
-        self.solver = self.newton or make_solver(problem, penalty, settings)
+        self.shrinks, self.newton = penalty.shrinks, None
+        if not settings.loss._quadratic:
+            self.newton = ProximalNewton(problem, settings, make_solver)
+        self.solver = self.newton or make_solver(problem, self.penalty, settings)
 
     def solve(self, strength: float, start: Array) -> Result:
         ratio = float(self.settings.l1_ratio)
         alpha, ridge = strength * ratio, strength * (1 - ratio)
+        if (box := self.penalty.box) and not box.holds(start):
+            start = np.clip(start, *box)
         return self.solver.solve(self.penalty, alpha, start, ridge)
 
     def path(self, strengths: Array) -> Iterator[Result]:
         penalty, settings, done = self.penalty, self.settings, 0
         packed, start = penalty.packed, self.problem.zeros()
         lasso = packed is not None and packed.shape is None and packed.groups is None
-        plain = settings.l1_ratio == 1 and not self.newton
+        plain = settings.l1_ratio == 1 and not (self.newton or penalty.box)
         if lasso and plain and can_sweep(self.problem):
             terms = penalty.weights, penalty.positive
             for coef in sweep(

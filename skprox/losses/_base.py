@@ -2,34 +2,116 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 
-from .._jit import Array
+import numpy as np
+from sklearn.base import BaseEstimator
+
+from .._jit import EPS, TINY, Array
+
+# A central difference is most accurate over this share of its argument.
+_DIFFERENCE = EPS ** (1 / 3)
+# Where a loss is flat, its curvature counts as this share of the mean.
+_LEAST_CURVATURE = 1e-3
+# Steps that find each sample's least loss. Each doubles or halves the one before.
+_SATURATION_STEPS = 100
 
 
-class Loss(ABC):
-    """Compares targets `y` with linear predictions `eta`, a row per target in each."""
+class Loss(BaseEstimator, ABC):
+    """Base class of losses. A subclass needs `value` and `gradient`, in plain NumPy.
+
+    Both take the targets `y` and the linear predictions `eta`, two arrays of one shape,
+    and return an array of that shape. The loss must be convex in `eta`. Parameters set
+    in ``__init__`` can be searched, as ``loss__name``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox import SpaRSARegressor
+    >>> from skprox.losses import Loss
+    >>> class LogCosh(Loss):
+    ...     def value(self, y, eta):
+    ...         return np.logaddexp(y - eta, eta - y) - np.log(2)
+    ...     def gradient(self, y, eta):
+    ...         return np.tanh(eta - y)
+    >>> X = np.arange(20.0)[:, None]
+    >>> SpaRSARegressor(1e-6, loss=LogCosh()).fit(X, 2 * X[:, 0]).coef_.round(3)
+    array([2.])
+    """
 
     #: Whether the loss is its own quadratic model, so that one solve minimises it.
-    quadratic = False
-    #: Whether a sample's loss depends on all its rows, and not on a common shift.
-    joins_targets = False
+    _quadratic = False
+    #: Whether the loss can fall for ever, as it does between separable classes.
+    _separates = False
     #: The variance of the noise in units of the deviance, or None if it is unknown.
-    dispersion: float | None = None
+    _dispersion: float | None = None
     #: Bounds on the second derivative in one row, and in several at once.
-    max_curvature = max_joint_curvature = math.inf
+    _max_curvature = _max_joint_curvature = math.inf
 
     @abstractmethod
     def value(self, y: Array, eta: Array) -> Array:
-        """Return each sample's loss, in rows that are to be added."""
+        """Return each sample's loss."""
 
     @abstractmethod
     def gradient(self, y: Array, eta: Array) -> Array:
-        """Return the derivatives in `eta`."""
+        """Return the derivatives of `value` in `eta`."""
 
-    @abstractmethod
     def curvature(self, y: Array, eta: Array) -> Array:
-        """Return the second derivatives in `eta`, or a positive stand-in."""
+        """Return the second derivatives, or a positive stand-in.
 
-    def link(self, mean: Array) -> Array:
-        """Return the constant `eta` that best fits targets of this mean."""
-        return mean
+        By default they come from differences of `gradient`.
+        """
+        step = _DIFFERENCE * (np.abs(eta) + (np.abs(eta).mean() or 1.0))
+        change = self.gradient(y, eta + step) - self.gradient(y, eta - step)
+        secant = np.abs(self.gradient(y, eta)).mean() / (np.abs(y - eta).mean() + TINY)
+        exact = change / (2 * step)
+        return np.maximum(exact, _LEAST_CURVATURE * (exact.mean() or secant or 1.0))
+
+    def inverse_link(self, eta: Array) -> Array:
+        """Return the predictions for `eta`. By default they are `eta` itself."""
+        return eta
+
+    def _check(self, y: Array) -> None:
+        """Raise unless the parameters are valid, and `y` is in the loss's range."""
+        eta = np.zeros(y.shape)
+        for method in self.value, self.gradient:
+            result = method(y, eta)
+            if np.shape(result) != y.shape or not np.isfinite(result).all():
+                raise ValueError(
+                    f"{type(self).__name__}.{method.__name__} must return one finite "
+                    "number for each sample."
+                )
+
+    def _link(self, mean: Array) -> Array:
+        """Return a constant `eta` near the best one for targets of this mean."""
+        return mean if type(self).inverse_link is Loss.inverse_link else 0 * mean
+
+    def _least(self, y: Array) -> Array | float:
+        """Return each sample's least loss, from which a deviance is measured."""
+        eta, step = self._link(y), np.ones(y.shape)
+        least = self.value(y, eta)
+        for _ in range(_SATURATION_STEPS):
+            trial = eta - step * np.sign(self.gradient(y, eta))
+            with np.errstate(all="ignore"):
+                better = (value := self.value(y, trial)) < least
+            eta, least = np.where(better, trial, eta), np.where(better, value, least)
+            step *= np.where(better, 2.0, 0.5)
+        return least
+
+    def _hedged(self, y: Array, count: float) -> Array:
+        """Return the targets to score against, when only `count` rows are held out."""
+        return y
+
+    def _stages(self, mean_loss: float, tol: float, warm: bool) -> Iterator["Loss"]:
+        """Yield the smooth losses whose minima lead to this one's."""
+        yield self
+
+
+class Deviance(Loss):
+    """A built-in loss, which is zero for a perfect prediction."""
+
+    def _check(self, y: Array) -> None:
+        pass
+
+    def _least(self, y: Array) -> float:
+        return 0.0

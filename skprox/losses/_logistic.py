@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._jit import EPS, Array
-from ._base import Loss
+from ._base import Deviance
 
 # A confident mistake has almost no curvature, so its Newton step in the log-odds is
 # capped, about where a probability rounds to 1.
@@ -12,11 +12,11 @@ _MAX_STEP = 30
 _MIN_CURVATURE = 1e-12
 
 
-class Logistic(Loss):
+class Logistic(Deviance):
     """One row holds the log-odds of a class. Several rows are multinomial."""
 
-    joins_targets, dispersion = True, 1.0
-    max_curvature, max_joint_curvature = 1 / 4, 1 / 2  # Böhning (1992)
+    _separates, _dispersion = True, 1.0
+    _max_curvature, _max_joint_curvature = 1 / 4, 1 / 2  # Böhning (1992)
 
     def value(self, y: Array, eta: Array) -> Array:
         top, _, total = _powers(eta)
@@ -30,7 +30,11 @@ class Logistic(Loss):
         error = np.abs(self.gradient(y, eta))
         return error * np.maximum(1 - error, 1 / _MAX_STEP) + _MIN_CURVATURE
 
-    def link(self, mean: Array) -> Array:
+    def _hedged(self, y: Array, count: float) -> Array:
+        # By the rule of succession, so few rows cannot rule out one more mistake.
+        return (y * count + 1 / max(len(y), 2)) / (count + 1)
+
+    def _link(self, mean: Array) -> Array:
         logs, rest = (np.log(np.maximum(m, EPS**2)) for m in (mean, 1 - mean))
         return logs - (logs.mean() if len(mean) > 1 else rest)
 

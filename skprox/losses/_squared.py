@@ -3,13 +3,21 @@
 import numpy as np
 
 from .._jit import Array
-from ._base import Loss
+from ._base import Deviance
 
 
-class SquaredError(Loss):
-    """Half the squared magnitude of the residual."""
+class SquaredError(Deviance):
+    """Half the squared magnitude of the residual.
 
-    quadratic = True
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox.losses import SquaredError
+    >>> SquaredError().value(np.array([1.0, 3.0]), np.zeros(2))
+    array([0.5, 4.5])
+    """
+
+    _quadratic = True
 
     def value(self, y: Array, eta: Array) -> Array:
         return np.abs(y - eta) ** 2 / 2

@@ -4,10 +4,12 @@ from . import _separable
 from ._base import Penalty
 from ._group import GroupL2, GroupLinf, SparseGroup
 from ._separable import *  # noqa: F403  (so that a new one needs no line here)
+from ._slope import SLOPE
 from ._sorted import SortedL1
 from ._total_variation import TotalVariation
 
 __all__ = [
+    "SLOPE",
     "GroupL2",
     "GroupLinf",
     "Penalty",

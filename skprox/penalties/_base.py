@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator
 from .._jit import Array
 from .._rules import NONNEGATIVE
 from ._group_kernels import Groups
-from ._regularizer import Regularizer
+from ._regularizer import Box, Regularizer
 
 
 class Shape(NamedTuple):
@@ -27,6 +27,7 @@ class Packed(NamedTuple):
     positive: bool = False
     shape: Shape | None = None
     groups: Groups | None = None
+    box: Box | None = None
 
 
 class Penalty(BaseEstimator, ABC):

@@ -5,7 +5,7 @@ import numpy as np
 from .._jit import Array
 from . import _kernels
 from ._base import Packed, Penalty
-from ._regularizer import Regularizer
+from ._regularizer import Box, Regularizer
 from ._separable import is_smooth
 
 
@@ -17,10 +17,11 @@ class CompiledRegularizer(Regularizer):
     def __init__(self, packed: Packed) -> None:
         self.packed = packed
         self.positive = packed.positive
-        self.weights, _, shape, groups = packed
+        self.weights, _, shape, groups, self.box = packed
         self.joins_targets = groups is not None
         smooth = is_smooth(shape)
-        self.convex = shape is None or smooth
+        self.shrinks = shape is None or smooth
+        self.convex = self.shrinks and self.box is None
         #: Whether a tangent in each magnitude lies above the penalty.
         self.concave = groups is None and not smooth
         self.kinked = not smooth
@@ -53,11 +54,18 @@ class CompiledRegularizer(Regularizer):
 
     def critical(self, gradient: Array, precond: Array) -> Array:
         out = np.empty(self.n_units)
+        if self.box:  # a feature cannot enter in a direction that is closed
+            gradient = gradient * (np.where(gradient < 0, *self.box[::-1]) != 0)
         _kernels.critical(gradient, precond, out, *self.packed)
         return out
 
     def strongest(self, gradient: Array, precond: Array) -> float:
         return float(self.critical(gradient * (self.weights > 0), precond).max())
+
+    def bounded(self, box: Box) -> Regularizer:
+        if self.joins_targets:
+            return super().bounded(box)
+        return CompiledRegularizer(self.packed._replace(box=box))
 
     def members(self, units: Array) -> Array:
         groups = self.packed.groups
@@ -69,7 +77,8 @@ class CompiledRegularizer(Regularizer):
         return groups.order[np.arange(sizes.sum()) + offsets]
 
     def restrict(self, features: Array) -> "CompiledRegularizer":
-        weights, positive, shape, groups = self.packed
+        weights, positive, shape, groups, box = self.packed
+        box = box and Box(box.lower[features], box.upper[features])
         if groups is not None:
             labels = self.units[features]
             units, sizes = np.unique(labels, return_counts=True)
@@ -78,7 +87,9 @@ class CompiledRegularizer(Regularizer):
                 order=np.argsort(labels, kind="stable"),
                 bounds=np.concatenate([[0], np.cumsum(sizes)]),
             )
-        return CompiledRegularizer(Packed(weights[features], positive, shape, groups))
+        return CompiledRegularizer(
+            Packed(weights[features], positive, shape, groups, box)
+        )
 
 
 def weighted_l1(weights: Array, positive: bool) -> CompiledRegularizer:

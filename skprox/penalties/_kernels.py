@@ -8,7 +8,8 @@ that is None: a lasso then compiles only the lasso's code.
 from .._jit import Array, jit
 from ._base import Shape
 from ._group_kernels import Groups, group_critical, group_prox, group_value
-from ._separable import cost, entry, shaped_prox
+from ._regularizer import Box
+from ._separable import boxed_prox, cost, entry, shaped_prox
 
 
 @jit
@@ -19,6 +20,7 @@ def value(
     positive: bool,
     shape: Shape | None,
     groups: Groups | None,
+    box: Box | None,
 ) -> float:
     """Return the penalty of `coef`."""
     total = 0.0
@@ -43,11 +45,15 @@ def prox(
     positive: bool,
     shape: Shape | None,
     groups: Groups | None,
+    box: Box | None,
 ) -> None:
     """Apply the proximal map in place, with the step ``step * precond[j]``.
 
     `precond` must be constant on each group.
     """
+    if box is not None:
+        boxed_prox(z, alpha, step, precond, weights, shape, box)
+        return
     if shape is not None:
         shaped_prox(z, alpha, step, precond, weights, positive, shape)
         return
@@ -69,6 +75,7 @@ def critical(
     positive: bool,
     shape: Shape | None,
     groups: Groups | None,
+    box: Box | None,
 ) -> None:
     """Write the `alpha` below which each feature or group would leave zero.
 

@@ -3,7 +3,7 @@
 Solvers see only this interface, on 2-D coefficients with a row per target.
 """
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,6 +14,17 @@ from .._jit import Array
 _OCTAVES = 40
 
 
+class Box(NamedTuple):
+    """Bounds on each coefficient, in the solver's units. Each range contains 0."""
+
+    lower: Array
+    upper: Array
+
+    def holds(self, coef: Array) -> bool:
+        """Tell whether `coef` is within the bounds."""
+        return bool(((self.lower <= coef) & (coef <= self.upper)).all())
+
+
 class Regularizer:
     """Any penalty, reached through its public `value` and `prox`.
 
@@ -22,7 +33,9 @@ class Regularizer:
 
     #: The kernels' form, which only the built-in penalties have.
     packed: Any = None
-    convex = False
+    box: Box | None = None
+    #: Whether the objective is convex, and whether its duality gap is known too.
+    shrinks = convex = False
     #: Whether a feature can rest at zero, so that a working set can leave it out.
     kinked = False
     #: Whether solutions are flat in `pieces`, rather than sparse.
@@ -110,6 +123,13 @@ class Regularizer:
         if self.ties_neighbours:
             return int(self.pieces(coef).max()) + 1
         return int(np.count_nonzero(coef.any(axis=0)))
+
+    def bounded(self, box: Box) -> "Regularizer":
+        """Return the regularizer within `box`."""
+        raise ValueError(
+            "bounds need a built-in penalty on single coefficients, such as 'l1' or "
+            "'mcp'. Other penalties take only positive=True."
+        )
 
     def pieces(self, coef: Array) -> Array:
         """Label the sets of features that share one value in the first row."""

@@ -12,6 +12,7 @@ import numpy as np
 from .._jit import EPS, Array, jit
 from .._rules import POSITIVE, number
 from ._base import CompiledPenalty, Packed, Shape
+from ._regularizer import Box
 
 __all__ = ["L0", "L1", "MCP", "SCAD", "CappedL1", "Log", "Lq"]
 
@@ -186,6 +187,35 @@ def shaped_prox(
                 size = max(z[t, j].real, 0.0) if positive else abs(z[t, j])
                 kept = shrink(code, size, alpha * weights[j], a, step * precond[j])
                 z[t, j] = 0.0 if kept <= 0 else z[t, j] / size * kept
+
+
+@jit
+def boxed_prox(
+    z: Array,
+    alpha: float,
+    step: float,
+    precond: Array,
+    weights: Array,
+    shape: Shape | None,
+    box: Box,
+) -> None:
+    """Apply the map within bounds. Beyond one, it competes with the lower minimum."""
+    for t in range(z.shape[0]):
+        for j in range(z.shape[1]):
+            size, level, own = abs(z[t, j]), alpha * weights[j], step * precond[j]
+            limit = box.upper[j] if z[t, j] > 0 else -box.lower[j]
+            kept = soft = min(max(size - own * level, 0.0), limit)
+            if shape is not None:
+                kept = shrink(shape.code, size, level, shape.a, own)
+                if kept > limit:
+                    least = math.inf
+                    for u in (limit, soft, 0.0):
+                        value = (u - size) ** 2 / 2 + own * cost(
+                            shape.code, u, level, shape.a
+                        )
+                        if value < least:
+                            kept, least = u, value
+            z[t, j] = math.copysign(kept, z[t, j]) if kept else 0.0
 
 
 class Separable(CompiledPenalty):

@@ -1,0 +1,67 @@
+"""The pinball loss, and the smooth losses through which it is minimised."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._jit import TINY, Array
+from .._rules import number
+from ._base import Deviance, Loss
+
+# The kink's width, as a share of the mean loss: at a cold start, and at a warm one.
+_COLD, _WARM = 1.0, 0.04
+# It shrinks by this factor a stage, until it is this many times the tolerance, or this.
+_SHRINK, _LAST, _NARROWEST = 5.0, 30.0, 1e-9
+
+
+class Quantile(Deviance):
+    """The pinball loss, whose minimiser is a quantile of `y`.
+
+    Parameters
+    ----------
+    quantile : float, default=0.5
+        The share of the targets that should lie below their predictions, in (0, 1).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox.losses import Quantile
+    >>> Quantile(0.9).value(np.array([-1.0, 1.0]), np.zeros(2))
+    array([0.1, 0.9])
+    """
+
+    def __init__(self, quantile: float = 0.5) -> None:
+        self.quantile = quantile
+
+    def value(self, y: Array, eta: Array) -> Array:
+        return self.gradient(y, eta) * (eta - y)
+
+    def gradient(self, y: Array, eta: Array) -> Array:
+        return (eta > y) - self.quantile
+
+    def _check(self, y: Array) -> None:
+        number(0, 1, "()").check("quantile", self.quantile)
+
+    def _stages(self, mean_loss: float, tol: float, warm: bool) -> Iterator[Loss]:
+        share, last = _WARM if warm else _COLD, max(_LAST * tol, _NARROWEST)
+        while share > last:
+            yield _Rounded(self.quantile, share * mean_loss)
+            share /= _SHRINK
+        yield _Rounded(self.quantile, last * mean_loss)
+
+
+class _Rounded(Deviance):
+    """The pinball loss with its kink rounded into a hyperbola of some `width`."""
+
+    def __init__(self, quantile: float, width: float) -> None:
+        self.quantile, self.width = quantile, max(width, TINY**0.25)
+
+    def value(self, y: Array, eta: Array) -> Array:
+        return np.hypot(eta - y, self.width) / 2 + (0.5 - self.quantile) * (eta - y)
+
+    def gradient(self, y: Array, eta: Array) -> Array:
+        return (eta - y) / np.hypot(eta - y, self.width) / 2 + (0.5 - self.quantile)
+
+    def curvature(self, y: Array, eta: Array) -> Array:
+        distance = np.hypot(eta - y, self.width)
+        return (self.width / distance) ** 2 / distance / 2

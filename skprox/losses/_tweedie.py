@@ -1,0 +1,110 @@
+"""Half the deviance of counts and amounts, whose mean is ``exp(eta)``."""
+
+import numpy as np
+
+from .._jit import EPS, Array
+from .._rules import number
+from ._base import Deviance
+
+# A Newton step from far below the target is capped at about this much of `eta`.
+_MAX_STEP = 10.0
+
+
+class _Exponential(Deviance):
+    """The variance is the mean to some `power`."""
+
+    power: float
+
+    def inverse_link(self, eta: Array) -> Array:
+        return np.exp(eta)
+
+    def gradient(self, y: Array, eta: Array) -> Array:
+        rising, falling = self._terms(y, eta)
+        return rising - falling
+
+    def curvature(self, y: Array, eta: Array) -> Array:
+        rising, falling = self._terms(y, eta)
+        exact = (2 - self.power) * rising + (self.power - 1) * falling
+        return np.maximum(exact, np.abs(rising - falling) / _MAX_STEP)
+
+    def _terms(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        return np.exp((2 - self.power) * eta), y * np.exp((1 - self.power) * eta)
+
+    def _link(self, mean: Array) -> Array:
+        return np.log(np.where(mean > 0, mean, EPS))
+
+    def _check(self, y: Array) -> None:
+        if (y <= 0 if self.power == 2 else y < 0).any():
+            allowed = "y > 0" if self.power == 2 else "y >= 0"
+            name = type(self).__name__.lower()
+            raise ValueError(f"The {name} loss needs {allowed}; got {y.min():g}.")
+
+
+class Poisson(_Exponential):
+    """For counts.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox.losses import Poisson
+    >>> Poisson().value(np.array([0.0, 1.0]), np.zeros(2))
+    array([1., 0.])
+    """
+
+    power = 1.0
+
+    def value(self, y: Array, eta: Array) -> Array:
+        return y * (np.log(y + (y == 0)) - eta - 1) + np.exp(eta)
+
+    def _terms(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        return np.exp(eta), y
+
+
+class Gamma(_Exponential):
+    """For positive amounts, whose noise grows in step with their mean.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox.losses import Gamma
+    >>> Gamma().value(np.array([1.0, np.e]), np.zeros(2)).round(3)
+    array([0.   , 0.718])
+    """
+
+    power = 2.0
+
+    def value(self, y: Array, eta: Array) -> Array:
+        excess = np.log(y) - eta
+        return np.expm1(excess) - excess
+
+
+class Tweedie(_Exponential):
+    """For amounts that may be zero, such as the sum of a random number of claims.
+
+    Parameters
+    ----------
+    power : float, default=1.5
+        The variance is the mean to this power, in (1, 2).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox.losses import Tweedie
+    >>> Tweedie(1.5).value(np.array([0.0, 1.0]), np.zeros(2))
+    array([2., 0.])
+    """
+
+    def __init__(self, power: float = 1.5) -> None:
+        self.power = power
+
+    def value(self, y: Array, eta: Array) -> Array:
+        (rising, falling), up, down = (
+            self._terms(y, eta),
+            2 - self.power,
+            self.power - 1,
+        )
+        return rising / up + falling / down - y**up / (up * down)
+
+    def _check(self, y: Array) -> None:
+        number(1, 2, "()").check("power", self.power)
+        super()._check(y)
