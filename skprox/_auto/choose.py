@@ -6,19 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from .._design.least_squares import Refit
-from .._design.problem import squared_norm
 from .._engine.result import Result
 from .._methods.base import Method
 from ..losses import Huber
+from .outliers import outliers
 from .prediction import Curves, cross_validate
 from .refit import refit, steadied
 from .support import Selector
 
 # With fewer observations than this, none can be held out.
 _MIN_ROWS = 4
-# Residuals are wild beyond this many median deviations, which is 5 standard ones.
-# They spoil a fit once they hold this share of the variance.
-_WILD, _WILD_SHARE = 7.5, 2 / 3
+# With this margin a support may be the truth, so that even the lasso is refitted.
+_PROMISING = 1.0
 
 
 def choose(method: Method) -> Result:
@@ -30,51 +29,35 @@ def choose(method: Method) -> Result:
     ):
         criterion = "support"
     if criterion == "prediction":
-        return _predictor(method, _curves(method))
+        return _predictor(method, _curves(method, False), False)
 
     selector = Selector(method)
     selector.search(method.runs(selector))
     if criterion == "support" and wide and not selector.clear:
         selector.search(method.retries(selector))
     if criterion == "auto" and not selector.certain:
-        curves = _curves(method)
+        curves = _curves(method, selector.margin > _PROMISING)
         if wide and not selector.clear and (curves is None or curves.maybe_noiseless):
             selector.search(method.retries(selector))
         # If the support is the truth, nothing predicts better than the noise it leaves.
         beaten = curves is not None and curves.means.min() < selector.floor
         if not selector.certain and (beaten or not selector.clear):
-            return _predictor(method, curves)
-    return supported(method, selector)
-
-
-def _curves(method: Method) -> Curves | None:
-    return cross_validate(method) if method.sparse else None
-
-
-def _predictor(method: Method, curves: Curves | None) -> Result:
-    index, ridge = curves.choose() if curves else (0, None)
-    *_, fit = itertools.islice(method.trail, index + 1)
-    fit = finish(method, method.polish(fit), ridge, criterion="prediction")
-    fit.warning = fit.warning or _outliers(method, fit)
+            return _predictor(method, curves, selector.source is None)
+    fit = supported(method, selector)
+    fit.warning = fit.warning or (None if selector.certain else outliers(method, fit))
     return fit
 
 
-def _outliers(method: Method, fit: Result) -> str | None:
-    """Return a warning if a few wild residuals hold most of the variance of y."""
-    problem, design = method.problem, method.problem.design
-    if not method.settings.loss._quadratic or problem.sample.design is None:
-        return None
-    kept = problem.sample.kept
-    residuals = (problem.y - design.matvec(fit.coef))[0, kept]
-    errors = residuals.real / np.broadcast_to(design.rows, design.shape[0])[kept]
-    distances = np.abs(errors - np.median(errors))
-    wild = distances > _WILD * (np.median(distances) or np.inf)
-    if squared_norm(residuals[wild]) <= _WILD_SHARE * problem.energy:
-        return None
-    return (
-        "A few rows hold most of the variance of y, so outliers in y are the likely "
-        "cause if this fit is empty or poor. Try SpaRSARegressor(loss='huber')."
-    )
+def _curves(method: Method, relax: bool) -> Curves | None:
+    return cross_validate(method, relax) if method.sparse else None
+
+
+def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:
+    index, ridge = curves.choose(doubtful) if curves else (0, None)
+    *_, fit = itertools.islice(method.trail, index + 1)
+    fit = finish(method, method.polish(fit), ridge, criterion="prediction")
+    fit.warning = fit.warning or outliers(method, fit)
+    return fit
 
 
 def supported(method: Method, selector: Selector) -> Result:

@@ -8,6 +8,7 @@ from .._design.modes import Modes
 from .._engine.result import Result, Trace
 from .._jit import Array
 from .._methods.dzap import ZAP
+from .outliers import outliers
 from .pruning import JUMP, PROBATION, RESTLESS, Pruner, Stream, level
 from .support import Selector
 
@@ -44,7 +45,9 @@ class Frames(ZAP):
         # A frame that shows no sparse truth, or leaves most of y, may be a miss.
         tracking = selector.clear or share < _EXPLAINED
         ages = (PROBATION + 1.0) * (coef[0] != 0)
-        return self._result(trace, coef, converged, tracking, share, ages, 0.0, 0.0)
+        fit = self._result(trace, coef, converged, tracking, share, ages, 0.0, 0.0)
+        fit.warning = None if tracking else outliers(self, fit)
+        return fit
 
     def follow(self, noise_std: float, stream: Stream) -> Result:
         """Recover the next frame of `stream`."""
@@ -103,7 +106,6 @@ class Frames(ZAP):
         largest = np.argsort(-sizes)[: int(_CROWDED * self.problem.dof)]
         sparse = np.zeros_like(x)
         sparse[0, largest] = sizes[largest] > _RIPPLE * sizes.max()
-        sparse = x if len(largest) == len(sizes) else sparse
         selector.offer(Result(sparse, converged, dense=x))
         return converged
 

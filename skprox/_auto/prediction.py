@@ -15,8 +15,13 @@ from .refit import ridge_refits
 #: The ridges of the refits, from a strong one to plain least squares.
 RIDGES = 1.0, 0.2, 0.05, 0.01, 0.0
 # A sparser fit is preferred while it loses at most this share, and this many standard
-# errors. The empty fit may lose more, since the best of many gains by chance.
-_SPARSER, _EMPTY = (0.01, 1.0), (0.25, 1.5)
+# errors. Among few rows, the share is that of one row.
+_SHARE, _ERRORS = 0.01, 1.0
+# Where no support stands out, the empty fit may lose this share. Its allowance in
+# standard errors is what chance gives the best of this many tries for each way.
+_EMPTY_SHARE, _TRIES = 0.6, 4
+# A fit that shrinks by itself gives way to its refit only for a gain of this factor.
+_HANDICAP = 1.1
 
 
 class Curves(NamedTuple):
@@ -28,6 +33,8 @@ class Curves(NamedTuple):
     means: Array
     #: For each position, the standard error of its best way's excess over the least.
     errors: Array
+    #: The effective number of held-out rows.
+    rows: float
     #: Whether the loss rose again, which shows noise.
     risen: bool
 
@@ -36,28 +43,43 @@ class Curves(NamedTuple):
         """Whether most of the loss can be predicted, and fitting more did no harm."""
         return not self.risen and bool(self.means.min() < self.means[0].min() / 2)
 
-    def choose(self) -> tuple[int, float | None]:
+    def choose(self, doubtful: bool) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
-        shares, widths = np.transpose([_EMPTY] + [_SPARSER] * (len(self.means) - 1))
-        least = self.means.min()
-        allowed = np.minimum(shares * least, widths * self.errors)
+        least, tries = self.means.min(), _TRIES * len(self.ridges)
+        allowed = np.minimum(max(_SHARE, 1 / self.rows) * least, _ERRORS * self.errors)
+        if doubtful:
+            chance = np.sqrt(2 * np.log(tries)) * self.errors[0]
+            allowed[0] = min(_EMPTY_SHARE * least, chance)
         index = int(np.argmax(self.means.min(axis=1) <= least + allowed))
         return index, self.ridges[self.means[index].argmin()]
 
 
-def finishes(method: Method) -> list[float | None]:
-    """Return the ways of finishing a fit that the user's settings leave open."""
+def finishes(method: Method, relax: bool = False) -> list[float | None]:
+    """Return the ways of finishing a fit that the user's settings leave open.
+
+    With `relax`, even a fit that shrinks by itself is tried as a plain refit.
+    """
     debias, ridge = method.settings.debias, method.settings.refit_ridge
     ridges: list[float | None] = [*RIDGES] if ridge == "auto" else [float(ridge)]
+    if ridge == "auto" and method.settings.loss._separates:
+        ridges.pop()  # without a ridge, a refit may be infinite
     if debias != "auto":
         return ridges if debias else [None]
-    needless = method.shrinks or method.problem.design.dear
-    return [None] if needless and ridge == "auto" else [None, *ridges]
+    if ridge == "auto" and (method.shrinks or method.problem.design.dear):
+        return (
+            [None, ridges[-1]] if relax and not method.problem.design.dear else [None]
+        )
+    return [None, *ridges]
 
 
-def cross_validate(method: Method) -> Curves:
+def cross_validate(method: Method, relax: bool = False) -> Curves:
     """Walk down the grid in every fold at once, until the pooled loss stops falling."""
-    problem, loss, ridges = method.problem, method.settings.loss, finishes(method)
+    problem, loss, ridges = (
+        method.problem,
+        method.settings.loss,
+        finishes(method, relax),
+    )
+    handicaps = [_HANDICAP if method.shrinks and r is not None else 1.0 for r in ridges]
     folds = list(make_folds(problem))
     walks = [_walk(method.on(f.problem), method.grid, f, ridges) for f in folds]
     y, weights = np.hstack([f.y for f in folds]), np.hstack([f.weights for f in folds])
@@ -68,7 +90,8 @@ def cross_validate(method: Method) -> Curves:
     means, best, least = [], [], np.sum(loss._least(y) * weights)
     for steps in itertools.islice(zip(*walks), len(method.grid)):
         etas = np.concatenate([eta for eta, _ in steps], axis=2)
-        means.append([loss.value(y, eta).sum(axis=0) @ weights - least for eta in etas])
+        losses = np.array([loss.value(y, eta).sum(axis=0) @ weights for eta in etas])
+        means.append((losses - least) * handicaps)
         best.append(etas[np.argmin(means[-1])])
         if patience.over(min(means[-1]), sum(size for _, size in steps) / len(steps)):
             break
@@ -79,7 +102,7 @@ def cross_validate(method: Method) -> Curves:
     distances = np.sum(np.abs(np.array(best) - eta) ** 2, axis=1) @ weights
     # For an operator, sparsity is no aim of its own.
     errors = np.sqrt(slopes * distances / count) * (not problem.design.dear)
-    return Curves(ridges, np.array(means), errors, patience.risen)
+    return Curves(ridges, np.array(means), errors, count, patience.risen)
 
 
 def _walk(

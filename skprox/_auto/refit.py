@@ -20,7 +20,7 @@ _MAX_PIECES = 1024
 # A refit has blown up if it is this many times as long as the fit, and as y.
 _BLOWN_UP = 2.0
 # The tolerance of a refit by iteration: for a comparison, and for an answer.
-_ROUGH, _FINE = 1e-3, 1e-9
+_ROUGH, _FINE = 1e-2, 1e-9
 
 
 def refit(

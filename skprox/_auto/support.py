@@ -24,8 +24,6 @@ _CLEAR = 6.0
 _FEW_ROWS = 40
 # Clear effects need no check on held-out rows if they leave less than this share.
 _LITTLE = 0.01
-# Nested errors below this share of y's energy are all rounding.
-_BLUR = 1e-10
 # A ranking is scored this far beyond the nonzeros of its fit: a factor, and a count.
 _BEYOND = 1.5, 20
 # A dear refit waits until the support grows by less than this factor in one step.
@@ -59,7 +57,7 @@ class Selector:
         self.score = float(self._score(0, 0, self.null.rss))
         self._top = self.score
         self._seen: set[bytes] = set()
-        self._clear: bool | None = False
+        self._margin: float | None = 0.0
 
     @property
     def exact(self) -> bool:
@@ -76,9 +74,14 @@ class Selector:
     @property
     def clear(self) -> bool:
         """Whether the data show a sparse truth: an exact fit, or effects far from 0."""
-        if self._clear is None:
-            self._clear = self.exact or self._weaker_half() > _CLEAR * self._bar()
-        return self._clear or self.exact
+        return self.exact or self.margin > _CLEAR
+
+    @property
+    def margin(self) -> float:
+        """How many times what it takes to enter the weaker effects explain."""
+        if self._margin is None:
+            self._margin = self._weaker_half() / self._bar()
+        return self._margin
 
     @property
     def certain(self) -> bool:
@@ -141,7 +144,9 @@ class Selector:
         problem, design, dense = self.problem, self.problem.design, fit.dense
         joined = self.penalty.joins_targets or self.penalty.ties_neighbours
         limit = _BEYOND[0] * len(fit.support) + _BEYOND[1]
-        limit = int(min(limit, MAX_SHARE * self.rows))
+        # With rows to spare, the fit on all the features is always a candidate.
+        tall = self.n_features < self.rows
+        limit = int(min(limit, self.n_features if tall else MAX_SHARE * self.rows))
         if dense is None or joined or not 0 < limit <= design.max_direct:
             return [fit.coef]
         sizes = np.abs(dense[0]) * np.sqrt(design.squares) * ~self.free
@@ -150,15 +155,10 @@ class Selector:
             return [fit.coef]
         free = np.flatnonzero(self.free & (design.squares > 0))
         errors = nested_errors(problem, np.concatenate([free, order]))[len(free) :]
-        counts, blur = (
-            np.arange(1, len(order) + 1),
-            max(_BLUR * problem.energy, problem.rounding),
-        )
-        if errors[-1] <= blur:
-            lengths = [np.argmax(errors <= blur) + 1, len(order)]
-        else:
-            scores = self._score(counts, counts, errors)
-            lengths = [scores.argmin() + 1] * bool(scores.min() < self.score)
+        counts = np.arange(1, len(order) + 1)
+        scores = self._score(counts, counts, errors)
+        lengths = [len(order)] * bool(errors[-1] <= problem.rounding)
+        lengths += [int(scores.argmin()) + 1] * bool(scores.min() < self.score)
         masks = [np.isin(np.arange(len(sizes)), order[:k])[None] for k in lengths]
         return masks + [fit.coef] * (len(fit.support) > len(order))
 
@@ -178,7 +178,7 @@ class Selector:
         exact = self.loss._quadratic and fit.rss <= self.problem.rounding
         if not (score < self.score - 1e-6 or exact):
             return False
-        self.best, self.score, self._clear = fit, score, None
+        self.best, self.score, self._margin = fit, score, None
         return True
 
     def _score(self, k: Any, n_units: Any, rss: Any) -> Any:
@@ -188,7 +188,7 @@ class Selector:
         if self.loss._dispersion is None:
             length = self.copies * ((m - k) * np.log(variance) + k * np.log(signal))
         else:
-            length = rss / variance + self.copies * k * (1 + np.log(signal / variance))
+            length = self.copies * (rss / variance + k + k * np.log(signal / variance))
         search = 2 * log_choices(self.n_units, np.minimum(n_units, self.n_units))
         crowded = (k >= m) | ((k > MAX_SHARE * m) & (k != self.n_features))
         return np.where(crowded, np.inf, length + search)
@@ -196,7 +196,7 @@ class Selector:
     def _variance(self, k: Any, rss: Any) -> Any:
         """Return what one observation of noise adds to `rss`."""
         if self.loss._dispersion is not None:
-            return self.loss._dispersion / self.dof
+            return self.loss._dispersion * self.copies / self.dof
         floor = max(self.problem.rounding * self.loss._quadratic, TINY)
         return np.maximum(rss, floor) / np.maximum(self.dof - k, 1)
 

@@ -197,4 +197,7 @@ def nested_errors(problem: Problem, order: Array) -> Array:
     gram, correlation, _ = normal_equations(problem, order)
     root = jittered_cholesky(gram)
     gains = solve_triangular(root, correlation.conj().T, lower=True, check_finite=False)
-    return problem.energy - np.cumsum(np.sum(np.abs(gains) ** 2, axis=1))
+    gains = np.sum(np.abs(gains) ** 2, axis=1)
+    if (last := problem.energy - gains.sum()) < _SAFE_RSS * problem.energy:
+        last = least_squares(problem, order, rough=True).rss
+    return last + np.append(np.cumsum(gains[:0:-1])[::-1], 0.0)

@@ -12,8 +12,7 @@ import numpy as np
 
 from .._design.least_squares import JITTER, jittered_cholesky
 from .._jit import Array, jit, unsigned
-from ..penalties._base import Shape
-from ..penalties._separable import slope
+from ..penalties._separable import bend
 from .objective import Terms
 
 # Beyond this many changes of the support, LAPACK's fresh factorisation is quicker.
@@ -90,7 +89,7 @@ class ActiveSet:
         members = self.members[:count]
         tangent = terms.alpha * terms.weights[members]
         if terms.penalty.shape is not None:
-            _bend(terms.penalty.shape, coef[0, members], tangent)
+            bend(terms.penalty.shape, coef[0, members], tangent)
         downhill = -gradient[0, members] - np.copysign(tangent, coef[0, members])
         fenced = np.empty(coef.shape[1], bool)  # whether the sign must not change
         fenced[members] = (tangent > 0) | terms.penalty.positive
@@ -98,13 +97,6 @@ class ActiveSet:
             self.factor, self.members, coef[0], downhill, fenced, max_drops, self._spare
         )
         return count - self.size
-
-
-@jit
-def _bend(shape: Shape, coef: Array, thresholds: Array) -> None:
-    """Replace each threshold by the penalty's slope at the coefficient."""
-    for i in range(len(coef)):
-        thresholds[i] = slope(shape.code, abs(coef[i]), thresholds[i], shape.a)
 
 
 @jit

@@ -1,5 +1,6 @@
 """A loss's quadratic model on some features, and its penalised minimum."""
 
+import copy
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -62,6 +63,12 @@ class Model:
             else take_columns(problem.data.X, features)
         )
         self._weighted = np.empty_like(self.columns) if self.direct else None
+
+    def tangent(self, coef: Array, alpha: float) -> "Model | None":
+        """Return the model under the penalty's tangent at `coef`, if it has one."""
+        twin, penalty = copy.copy(self), self.penalty.tangent(coef, alpha)
+        twin.penalty = penalty or self.penalty
+        return twin if penalty else None
 
     def minimise(
         self,

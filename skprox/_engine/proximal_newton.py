@@ -24,7 +24,8 @@ from .working_set import NEAR
 # Near the end, it is solved to this share of the goal.
 _FORCING, _ROUGH, _FINAL = 1 / 30, 1e-3, 0.1
 # Turns converge only linearly, so a gain can be this much smaller than what is left.
-_LINEAR = 300
+# That matters less and less up to this tolerance.
+_LINEAR, _TURNS_TOL = 300, 0.03
 # Gains are relative to the objective, plus this share of the null loss in case it is 0.
 _FLOOR = 1e-3
 # A rejected step is shortened by each of these factors. Under a penalty that is not
@@ -121,7 +122,11 @@ class ProximalNewton:
         )
         turns = [slice(row, row + 1) for row in range(len(fit.coef))]
         turns = [slice(None)] if penalty.joins_targets else turns
-        goal = tol if len(fit.coef) == 1 else max(tol / _LINEAR, tol**2)
+        goal = (
+            tol
+            if len(fit.coef) == 1
+            else tol * min(max(1 / _LINEAR, tol / _TURNS_TOL), 1.0)
+        )
 
         while trace.left and not done:
             model, solved = self._working_set(objective, fit)
@@ -240,7 +245,7 @@ class ProximalNewton:
         gap: float,
     ) -> tuple[Fit, bool]:
         """Minimise the quadratic model, with more damping until the objective falls."""
-        loss, penalty = self.loss, objective.penalty
+        loss, convex = self.loss, model.penalty.shrinks
         slope = loss.gradient(self.y, fit.eta)[rows]
         curvature = loss.curvature(self.y, fit.eta)[rows].max(axis=0)
         curvature = np.maximum(curvature, EPS * curvature.mean() + TINY)
@@ -251,14 +256,26 @@ class ProximalNewton:
         )
 
         for damping in _DAMPINGS:
-            if damping == 1 or not penalty.shrinks:
+            if damping == 1 or not convex:
                 damped = np.minimum(damping * curvature, bound)
                 step = model.minimise(objective, ridge, start, slope, damped, gap)
-            length = 1 / damping if penalty.shrinks else 1.0
+            length = 1 / damping if convex else 1.0
             trial = self._moved(fit, rows, model.features, step, length)
             if _value(objective, trial) <= value + _ROUNDING * abs(value):
                 return trial, step.converged
-            if damped.min() == bound:  # even the majoriser cannot improve
+            # Far from its centre the model may wrongly drop a feature. Damping cures
+            # that, but crawls, so the support is first held fixed.
+            if (
+                damping == 1
+                and not ridge
+                and (fixed := model.tangent(start, objective.alpha))
+            ):
+                trial = self._improve(objective, ridge, fit, rows, fixed, gap)[0]
+                if _value(objective, trial) < value - gap:
+                    return trial, True
+            if (
+                damped.min() == bound and not convex
+            ):  # even the majoriser cannot improve
                 break
         return fit, True
 

@@ -31,6 +31,10 @@ _STAGE = 1e-3
 _MIN_RATIO = 1e-3
 # A gradient this much closer than `tol` to optimal keeps the duality gap within `tol`.
 _GRADIENT_TOL = 0.1
+# Along a walk, this tolerance takes about one Newton step for each of these ratios.
+_ONE_STEP, _NEWTON_RATIO = 1e-2, 0.7
+# Classes count as separated once this share of the null loss is left.
+_SEPARATED = 0.02
 
 
 class SpaRSA(Method):
@@ -41,6 +45,7 @@ class SpaRSA(Method):
         self.shrinks, self.newton = penalty.shrinks, None
         if not settings.loss._quadratic:
             self.newton = ProximalNewton(problem, settings, make_solver)
+            self.ratio = _NEWTON_RATIO
         self.solver = self.newton or make_solver(problem, self.penalty, settings)
 
     def solve(self, strength: float, start: Array) -> Result:
@@ -65,6 +70,27 @@ class SpaRSA(Method):
         for strength in strengths[done:]:
             yield (result := self.solve(float(strength), start))
             start = result.coef
+
+    def walk(self, grid: Array) -> Iterator[Result]:
+        if self.newton is None:
+            yield from super().walk(grid)
+            return
+        loose = self.settings.replace(tol=max(self.settings.tol, _ONE_STEP))
+        twin, separates = (
+            SpaRSA(self.problem, self.penalty, loose),
+            loose.loss._separates,
+        )
+        assert twin.newton is not None
+        start, newton = self.problem.zeros(), twin.newton
+        for alpha in grid:
+            fit = twin.solve(float(alpha), start)
+            fit.extras["alpha"], start = float(alpha), fit.coef
+            yield fit
+            if separates and newton.last.loss <= _SEPARATED * newton.null.loss:
+                # No gradient is left to bring in another feature, but a new start may.
+                if self.shrinks:
+                    return
+                start = self.problem.zeros()
 
     def strongest(self) -> float:
         newton = self.newton

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from .._jit import Array
+from .._jit import EPS, Array
 from . import _kernels
 from ._base import Packed, Penalty
 from ._regularizer import Box, Regularizer
-from ._separable import is_smooth
+from ._separable import bend, is_smooth
 
 
 class CompiledRegularizer(Regularizer):
@@ -61,6 +61,14 @@ class CompiledRegularizer(Regularizer):
 
     def strongest(self, gradient: Array, precond: Array) -> float:
         return float(self.critical(gradient * (self.weights > 0), precond).max())
+
+    def tangent(self, coef: Array, alpha: float) -> Regularizer | None:
+        if self.packed.shape is None or not (self.concave and alpha):
+            return None
+        slopes = alpha * self.weights
+        bend(self.packed.shape, coef[0], slopes)
+        weights = np.where(coef[0] != 0, slopes / alpha, 1 / EPS)
+        return CompiledRegularizer(self.packed._replace(weights=weights, shape=None))
 
     def bounded(self, box: Box) -> Regularizer:
         if self.joins_targets:

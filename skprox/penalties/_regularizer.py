@@ -124,6 +124,10 @@ class Regularizer:
             return int(self.pieces(coef).max()) + 1
         return int(np.count_nonzero(coef.any(axis=0)))
 
+    def tangent(self, coef: Array, alpha: float) -> "Regularizer | None":
+        """Return a convex bound that touches at `coef` and keeps its zeros."""
+        return None
+
     def bounded(self, box: Box) -> "Regularizer":
         """Return the regularizer within `box`."""
         raise ValueError(

@@ -61,6 +61,13 @@ def slope(code: int, t: float, alpha: float, a: float) -> float:
 
 
 @jit
+def bend(shape: Shape, coef: Array, thresholds: Array) -> None:
+    """Replace each threshold by the penalty's slope at the coefficient."""
+    for i in range(len(coef)):
+        thresholds[i] = slope(shape.code, abs(coef[i]), thresholds[i], shape.a)
+
+
+@jit
 def entry(code: int, a: float, step: float) -> float:
     """Return the largest input that `shrink` maps to zero when `alpha` is 1.
 
