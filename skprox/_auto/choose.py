@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._design.least_squares import Refit
+from .._design.spectrum import largest_square
 from .._engine.result import Result
 from .._methods.base import Method
 from ..losses import Huber
@@ -18,12 +19,16 @@ from .support import Selector
 _MIN_ROWS = 4
 # With this margin a support may be the truth, so that even the lasso is refitted.
 _PROMISING = 1.0
+# Signals that are just recoverable leave less than this share of the held-out loss.
+_PREDICTABLE = 0.7
+# Folds lack rows if a support on all of them leaves this share of their loss.
+_STARVED = 0.05
 
 
 def choose(method: Method) -> Result:
     """Return the fit of `method` that its criterion prefers."""
     problem, criterion = method.problem, method.settings.criterion
-    wide = problem.dof < problem.n_live
+    wide = problem.dof < problem.n_live and method.settings.loss._quadratic
     if problem.sample.repeats.sum() < _MIN_ROWS or not (
         (problem.energy or problem.data.offset is not None) and problem.n_live
     ):
@@ -36,12 +41,10 @@ def choose(method: Method) -> Result:
     if criterion == "support" and wide and not selector.clear:
         selector.search(method.retries(selector))
     if criterion == "auto" and not selector.certain:
-        curves = _curves(method, selector.margin > _PROMISING)
-        if wide and not selector.clear and (curves is None or curves.maybe_noiseless):
+        curves = _curves(method, selector.little or selector.margin > _PROMISING)
+        if wide and not selector.clear and _maybe_exact(method, curves):
             selector.search(method.retries(selector))
-        # If the support is the truth, nothing predicts better than the noise it leaves.
-        beaten = curves is not None and curves.means.min() < selector.floor
-        if not selector.certain and (beaten or not selector.clear):
+        if not (selector.certain or _confirmed(selector, curves)):
             return _predictor(method, curves, selector.source is None)
     fit = supported(method, selector)
     fit.warning = fit.warning or (None if selector.certain else outliers(method, fit))
@@ -50,6 +53,42 @@ def choose(method: Method) -> Result:
 
 def _curves(method: Method, relax: bool) -> Curves | None:
     return cross_validate(method, relax) if method.sparse else None
+
+
+def _confirmed(selector: Selector, curves: Curves | None) -> bool:
+    """Tell whether the held-out losses bear out the best support."""
+    if curves is None:
+        return selector.clear
+    # Near its limit, the lasso needs all the rows, and keeps false features too.
+    if (
+        selector.method.shrinks
+        and selector.little
+        and selector.loss._quadratic
+        and selector.floor < _STARVED * curves.means.min()
+    ):
+        return True
+    # If the support is the truth, nothing predicts better than the noise it leaves.
+    return selector.clear and bool(selector.floor <= curves.means.min())
+
+
+def _maybe_exact(method: Method, curves: Curves | None) -> bool:
+    """Tell whether wide data may hide an exact fit that dearer runs could find.
+
+    Much of y must be predictable. Then either fitting more did no harm, or `X` is like
+    a random matrix, with which a signal near the limit of recovery looks like noise.
+    """
+    if curves is None:
+        return True
+    problem, squares = method.problem, method.problem.design.squares
+    if not curves.means.min() < _PREDICTABLE * curves.means[0].min():
+        return False
+    if not curves.risen:
+        return True
+    top = largest_square(
+        problem.design, 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
+    )
+    # Random unit columns stay below this edge (Marchenko and Pastur).
+    return top < 2 * (1 + np.sqrt(problem.n_live / problem.dof)) ** 2
 
 
 def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:

@@ -38,11 +38,6 @@ class Curves(NamedTuple):
     #: Whether the loss rose again, which shows noise.
     risen: bool
 
-    @property
-    def maybe_noiseless(self) -> bool:
-        """Whether most of the loss can be predicted, and fitting more did no harm."""
-        return not self.risen and bool(self.means.min() < self.means[0].min() / 2)
-
     def choose(self, doubtful: bool) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
         least, tries = self.means.min(), _TRIES * len(self.ridges)

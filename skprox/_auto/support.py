@@ -86,11 +86,12 @@ class Selector:
     @property
     def certain(self) -> bool:
         """Whether a clear support leaves so little that no predictor need be tried."""
-        little = self._little and not self.problem.design.dear
+        little = self.little and not self.problem.design.dear
         return self.exact or (little and self.clear)
 
     @property
-    def _little(self) -> bool:
+    def little(self) -> bool:
+        """Whether the best fit leaves very little."""
         return self.best.rss < _LITTLE * self.null.rss
 
     @property
@@ -203,13 +204,16 @@ class Selector:
     def _bar(self) -> float:
         """Return about what a search gains from one more feature of pure noise."""
         choices = max(self.n_features / max(self.best.rank, 1), 1.0)
-        return 2 * (1 + math.log(choices)) * (1 + _FEW_ROWS / self.dof)
+        bar = 2 * (1 + math.log(choices)) * (1 + _FEW_ROWS / self.dof)
+        # On wide data, the noise is underrated more as a support fills the rows.
+        spare = max(1 - self.best.rank / self.dof, 1 / self.dof)
+        return bar / spare**2 if self.n_features > self.rows else bar
 
     def _weaker_half(self) -> float:
         """Return what each of the weaker effects explains, in noise variances."""
         fit, penalty = self.best, self.penalty
         # Between separable classes there is no finite refit.
-        if penalty.ties_neighbours or (self.loss._separates and self._little):
+        if penalty.ties_neighbours or (self.loss._separates and self.little):
             return 0.0
         energies = np.sum(np.abs(fit.coef) ** 2, axis=0) * self.problem.design.squares
         sizes = np.bincount(penalty.units, energies * ~self.free)

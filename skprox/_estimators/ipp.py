@@ -41,7 +41,7 @@ class IPPRegressor(Regressor):
     ----------
     noise_std : float or "auto", default="auto"
         The standard deviation of one sample's noise. 0 asks for the closest fit.
-        "auto" estimates it, and keeps the best-scoring support that it meets.
+        "auto" is :doc:`chosen </automatic>` from the data.
     penalty : str or Penalty, default="scad"
         Any penalty of :class:`SpaRSARegressor`, or "sl0" for the paper's
         Algorithm 2, ImpISP.
@@ -56,10 +56,9 @@ class IPPRegressor(Regressor):
     n_inner : int, default=5
         The number of steps at each threshold.
     n_restarts : int, default=3
-        The most further runs, slower and with other shrinkages, after a run without
-        noise on up to 1000 rows finds no sparse fit.
-        Several targets at a numeric `noise_std`
-        run as one batch, which is not restarted.
+        The most further runs after one without noise, on up to 1000 rows, finds no
+        sparse fit. Each passes over every threshold once more than the last. Several
+        targets at a numeric `noise_std` run as one batch, which is not restarted.
     q : float, default=0.5
         The exponent of "lq", in (0, 2].
     groups : array-like of shape (n_features,), default=None

@@ -5,6 +5,7 @@ F. Ghayem, M. Sadeghi, M. Babaie-Zadeh, S. Chatterjee, M. Skoglund and C. Jutten
 Signal Processing 66(4), 2018.
 """
 
+import copy
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -37,6 +38,8 @@ _OF_NOISE = 0.01
 _CHECK, _FEW, _WAIT = 0.6, 40, 6
 # With more rows the limit of recovery is sharp, and a restart changes nothing.
 _MAX_RESTART_ROWS = 1000
+# A restart that is still crowded at this share of the first threshold has missed.
+_MISSED = 1e-3
 # A trail of many runs starts at this ratio of signal to noise, and batches this many.
 _LEAST_SIGNAL, _TOGETHER = 0.02, 8
 
@@ -157,17 +160,21 @@ class IPP(Method):
                 yield run
 
     def _restarts(self) -> Iterator[Iterator[Result]]:
-        """Yield further runs without noise, each from the end of the one before."""
-        if self.problem.dof <= _MAX_RESTART_ROWS:
-            for restart in range(self.settings.n_restarts):
-                yield self._checks(0.0, self.problem.zeros(), restart + 1)
+        """Yield further runs without noise, which linger longer at each threshold."""
+        settings = self.settings
+        for restart in range(
+            settings.n_restarts * (self.problem.dof <= _MAX_RESTART_ROWS)
+        ):
+            slower, steps = copy.copy(self), settings.n_inner * (restart + 2)
+            slower.settings = settings.replace(
+                n_inner=steps, tol=max(settings.tol, _MISSED)
+            )
+            yield slower._checks(0.0, self.problem.zeros())
 
-    def _checks(
-        self, noise_std: float, start: Array, restart: int = 0
-    ) -> Iterator[Result]:
+    def _checks(self, noise_std: float, start: Array) -> Iterator[Result]:
         """Yield the fits of one run that are worth a refit, and its last."""
         checked, counts = math.inf, [0] * 4
-        for share, fit in self._run(noise_std, start, restart):
+        for share, fit in self._run(noise_std, start):
             counts.append(count := int(np.count_nonzero(fit.coef)))
             eager = count <= _FEW or counts[-2] <= count <= counts[-4]
             due = count and share <= checked * _CHECK ** (1 if eager else _WAIT)
@@ -177,12 +184,10 @@ class IPP(Method):
                 checked = share
                 yield replace(fit, converged=True)
 
-    def _run(
-        self, noise_std: float, start: Array, restart: int = 0
-    ) -> Iterator[tuple[float, Result]]:
+    def _run(self, noise_std: float, start: Array) -> Iterator[tuple[float, Result]]:
         """Yield each threshold over the first, and its fit, whose `dense` is `x`."""
         trace = Trace(self.settings.max_iter, self.settings.tick)
-        for level in self._levels(noise_std, start, False, restart):
+        for level in self._levels(noise_std, start, False):
             x, z, share, threshold, distance, done = level
             count = np.count_nonzero(z)
             trace.record(
@@ -218,9 +223,7 @@ class IPP(Method):
             )
         return results
 
-    def _levels(
-        self, noise_std: Any, start: Array, apart: bool, restart: int = 0
-    ) -> Iterator[Level]:
+    def _levels(self, noise_std: Any, start: Array, apart: bool) -> Iterator[Level]:
         """Yield the state at each threshold. Targets `apart` each have their own.
 
         The built-in penalties are homogeneous, so such targets are divided by their

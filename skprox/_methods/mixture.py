@@ -34,7 +34,7 @@ _ZERO_WEIGHT = 5.0
 # A walk alternates the mixture's update with this many weighted lasso solves.
 _WALK_ROUNDS = 2
 # A retry's guesses as shares of the rows, and its strengths as shares of the largest.
-_RETRY_GUESSES, _RETRY_STRENGTHS = (0.6,), 0.1 / 3.0 ** np.arange(7)
+_RETRY_GUESSES, _RETRY_STRENGTHS = (0.3, 0.45, 0.6), 0.1 / 3.0 ** np.arange(7)
 # A run goes on until no gradient is further than this share of `alpha` from optimal.
 _VIOLATION = 0.05
 # AMP's weight on a new message, lowered each time that it diverges.
@@ -106,7 +106,8 @@ class MixtureISTA(Method):
     def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
         guesses = _RETRY_GUESSES if self.settings.k == "auto" else _RETRY_GUESSES[:1]
         for share in guesses:
-            yield self._descend(int(share * self.problem.dof))
+            if not evidence.clear:
+                yield self._descend(int(share * self.problem.dof))
 
     def _descend(self, count: int) -> Iterator[Result]:
         coef, weight = (
