@@ -1,11 +1,11 @@
-"""Run the named benchmarks, or all of them."""
+"""Run all the benchmarks, or those named as ``module[.function][:argument]``."""
 
 import importlib
 import pkgutil
 import sys
 from pathlib import Path
 
-HELPERS = {"__main__", "common", "problems", "recovery", "tables"}
+HELPERS = {"__main__", "common", "jobs", "problems", "recovery", "tables"}
 NAMES = [
     module.name
     for module in pkgutil.iter_modules([str(Path(__file__).parent)])
@@ -14,10 +14,13 @@ NAMES = [
 
 if __name__ == "__main__":
     for name in sys.argv[1:] or NAMES:
+        name, *arguments = name.split(":")
         module, _, function = name.partition(".")
         if module not in NAMES:
             sys.exit(
                 f"No benchmark is named {name!r}. Choose from: {', '.join(NAMES)}."
             )
         print(f"\n# {name}", flush=True)
-        getattr(importlib.import_module(f"benchmarks.{module}"), function or "main")()
+        getattr(importlib.import_module(f"benchmarks.{module}"), function or "main")(
+            *arguments
+        )

@@ -1,5 +1,7 @@
 """The one way in which kernels are compiled, and the types and limits they share."""
 
+import functools
+import pickle
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
@@ -25,11 +27,28 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"reassoc", "contract", "nsz"},
     "error_model": "numpy",
 }
+_CACHED: list[Any] = []
 
 
 def jit(function: Kernel) -> Kernel:
     """Compile `function` at its first call, and keep it on disk where possible."""
     try:
-        return cast(Kernel, numba.njit(cache=True, **_OPTIONS)(function))
+        _CACHED.append(numba.njit(cache=True, **_OPTIONS)(function))
+        return cast(Kernel, _CACHED[-1])
     except RuntimeError:  # numba found no writable cache folder
         return cast(Kernel, numba.njit(**_OPTIONS)(function))
+
+
+def mending_cache(function: Kernel) -> Kernel:
+    """Let `function` start again with fresh kernels if a cached one is cut short."""
+
+    @functools.wraps(function)
+    def call(*args: Any) -> Any:
+        try:
+            return function(*args)
+        except (EOFError, pickle.UnpicklingError):
+            for kernel in _CACHED:
+                kernel.recompile()  # this also empties its cache
+            return function(*args)
+
+    return cast(Kernel, call)

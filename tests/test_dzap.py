@@ -57,8 +57,29 @@ def test_a_long_stream_neither_creeps_nor_grows():
 def test_recovers_after_a_change_of_scene():
     model = DZAPRegressor()
     follow(model, stream(10))
-    follow(model, list(stream(5, seed=1))[1:])  # too few rows for the new scene
+    assert model.tracking_
+    with pytest.warns(UserWarning, match="lost the signal") as caught:
+        follow(model, list(stream(5, seed=1))[1:])  # too few rows for the new scene
+    assert len(caught) == 1
+    assert not model.tracking_
     assert follow(model, stream(10, seed=2)).max() < 0.01
+    assert model.tracking_
+
+
+def test_false_features_do_not_take_over():
+    model = DZAPRegressor()
+    errors = follow(model, make_sparse_sequence(1000, snr=30, random_state=0))
+    assert np.mean(errors < 0.01) > 0.99
+    assert 1e-3 / 2 < model.noise_share_ < 2e-3
+
+
+@pytest.mark.filterwarnings("ignore:DZAPRegressor probably lost")
+@pytest.mark.parametrize("rows", [1, 2, 16, 20, 21, 26])
+def test_a_frame_with_as_many_candidates_as_rows(rows):
+    model, frames = DZAPRegressor(), list(stream(3))
+    follow(model, frames[:2])
+    X, y, _ = frames[2]
+    assert np.isfinite(model.partial_fit(X[:rows], y[:rows]).coef_).all()
 
 
 def test_a_stream_may_start_in_silence():

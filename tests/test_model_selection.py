@@ -79,8 +79,8 @@ def test_scores_are_those_of_grid_search(scoring, target):
         )
         for s in (ours, theirs)
     ]
-    assert list(tables[0]) == list(tables[1])
-    assert_allclose(*(t.filter(regex="(split.|mean)_test") for t in tables), 1e-5)
+    assert list(tables[0]) == [*tables[1], "mean_test_loss"]
+    assert_allclose(*(t.filter(regex="(split.|mean)_test_score") for t in tables), 1e-5)
     assert_close(ours.predict(X), theirs.predict(X), 1e-5)
 
 
@@ -105,7 +105,8 @@ def test_chooses_as_lasso_cv_does():
 
 def test_one_standard_error_rule():
     best, sparser = (
-        PathCV(SpaRSARegressor(), rule=r).fit(X, y) for r in ("best", "1se")
+        PathCV(SpaRSARegressor(), scoring="r2", rule=r).fit(X, y)
+        for r in ("best", "1se")
     )
     table = pd.DataFrame(best.cv_results_)
     bar = best.best_score_ - table.filter(like="split").iloc[best.best_index_].sem()

@@ -1,12 +1,17 @@
 """Matrix-free and complex data, on every regressor."""
 
+import tracemalloc
+from types import SimpleNamespace
+
 import numpy as np
 import pylops
 import pytest
 from scipy import sparse
+from scipy.fft import dct
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from sklearn.exceptions import ConvergenceWarning
 
-from skprox import SpaRSARegressor, VAMPRegressor
+from skprox import IPPRegressor, SpaRSARegressor, VAMPRegressor
 
 from .helpers import assert_close, every_regressor, noisy
 
@@ -126,3 +131,41 @@ def test_vamp_needs_no_factorisation_of_a_large_operator():
     operator, coef = fourier(5000, 8192, 5)
     model = VAMPRegressor(allow_complex=True, fit_intercept=False)
     assert_close(model.fit(operator, operator @ coef).coef_, coef)
+
+
+def test_an_unfinished_refit_is_reported():
+    matrix = dct(np.eye(1200), norm="ortho") * np.geomspace(1, 1e-4, 1200)[:, None]
+    target = matrix @ np.random.default_rng(0).standard_normal(1200)
+    model = SpaRSARegressor(
+        1e-13, debias=True, fit_intercept=False, tol=0.1, stop="step"
+    )
+    with pytest.warns(ConvergenceWarning, match="refit did not converge"):
+        model.fit(aslinearoperator(matrix), target)
+    assert not model.converged_
+
+
+@pytest.mark.filterwarnings("ignore::numpy.exceptions.ComplexWarning")
+def test_a_real_fft_is_named():
+    operator = pylops.signalprocessing.FFT(8, real=True)
+    with pytest.raises(ValueError, match="over the reals only"):
+        SpaRSARegressor(allow_complex=True).fit(operator, operator @ np.arange(8.0))
+
+
+def test_an_operator_without_a_dtype():
+    bare = SimpleNamespace(shape=X.shape, matvec=X.dot, rmatvec=X.T.dot)
+    assert_close(SpaRSARegressor().fit(bare, y).coef_, COEF, 0.05)
+
+
+@pytest.mark.parametrize("cls", [SpaRSARegressor, IPPRegressor])
+def test_memory_is_a_multiple_of_the_vectors(cls):
+    operator, coef = fourier(20_000, 2**16, 50)
+    model, target = cls(allow_complex=True, fit_intercept=False), operator @ coef
+    cls(allow_complex=True).fit(
+        aslinearoperator(Z), Z @ PHASED
+    )  # compiling takes memory
+    tracemalloc.start()
+    model.fit(operator, target)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert_close(model.coef_, coef)
+    assert peak < 100 * coef.nbytes

@@ -9,6 +9,9 @@ from .helpers import REGRESSORS
 ESTIMATORS = [
     SpaRSAClassifier(),
     SpaRSAClassifier(0.01),
+    *(SpaRSARegressor(0.01, loss=name) for name in ("huber", "quantile", "gamma")),
+    SpaRSARegressor(loss="poisson"),
+    SpaRSARegressor(0.01, loss="tweedie"),
     PathCV(SpaRSARegressor(), values=10, cv=3),
     PathCV(SpaRSAClassifier(), values=3, cv=3),
     *(cls() for cls in REGRESSORS),

@@ -104,8 +104,12 @@ def supported(method: Method, selector: Selector) -> Result:
     offered = selector.source or next(iter(method.trail))
     fit = method.polish(offered)
     if fit is not offered and not np.array_equal(fit.support, offered.support):
+        # The offer was rough, so the next fit on the trail may be the one it stood for.
+        pairs = itertools.pairwise(method.trail.made)
+        after = [method.polish(b) for a, b in pairs if a is offered]
         selector = Selector(method)
-        selector.offer(fit)
+        selector.search([[fit], after])
+        fit = selector.source or fit
     fit.converged = selector.exact or (fit.converged and offered.converged)
     own, best = fit.coef if fit.dense is None else fit.dense, selector.best
     if not (method.sparse or selector.exact):

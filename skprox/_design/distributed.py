@@ -17,7 +17,14 @@ _FAN_IN = 4
 
 def is_dask(data: Any) -> bool:
     """Tell whether `data` is a Dask array, without importing Dask."""
-    return hasattr(data, "__dask_graph__") and hasattr(data, "chunks")
+    return hasattr(type(data), "to_delayed") and hasattr(type(data), "chunks")
+
+
+def has_dense_chunks(X: Any) -> bool:
+    """Tell whether a Dask array is made of NumPy arrays."""
+    from dask.array.utils import meta_from_array
+
+    return isinstance(meta_from_array(X), np.ndarray)
 
 
 def _over_blocks(X: Any, task: Callable[..., Array], *aligned: Any) -> list[Any]:

@@ -272,7 +272,7 @@ class ProximalNewton:
             ):
                 trial = self._improve(objective, ridge, fit, rows, fixed, gap)[0]
                 if _value(objective, trial) < value - gap:
-                    return trial, True
+                    return trial, False
             if (
                 damped.min() == bound and not convex
             ):  # even the majoriser cannot improve

@@ -25,7 +25,7 @@ from .._design.problem import Problem
 from .._design.sample import Data
 from .._engine.result import Result
 from .._engine.settings import Settings, Tick, no_tick
-from .._jit import Array
+from .._jit import Array, mending_cache
 from .._methods.base import Method
 from .._rules import AUTO, BOOL, N_JOBS, NONNEGATIVE, VERBOSE, Rule, integer, one_of
 from ..losses import Loss
@@ -142,6 +142,11 @@ class LinearEstimator(BaseEstimator, ABC):
             draft._fit(X, y, sample_weight)
         return self
 
+    @property
+    def sparse_coef_(self) -> Any:
+        """`coef_` as a sparse matrix, with a row for each target."""
+        return sparse.csr_matrix(np.atleast_2d(self.coef_))
+
     def _check_parameters(self) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
@@ -193,6 +198,7 @@ class LinearEstimator(BaseEstimator, ABC):
     def _fit(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> None:
         self._fit_task(self._prepare(X, y, sample_weight, **given))
 
+    @mending_cache
     def _fit_task(self, task: Task) -> None:
         start = task.problem.zeros()
         if self.warm_start and self._continues(task):
@@ -204,13 +210,17 @@ class LinearEstimator(BaseEstimator, ABC):
         if any(not (fit.converged or fit.refit_failed) for fit in results):
             self._warn_unconverged()
         elif not self.converged_:
-            warnings.warn(_REFIT_FAILED, ConvergenceWarning, stacklevel=4)
+            warnings.warn(_REFIT_FAILED, ConvergenceWarning, stacklevel=5)
         for message in sorted({fit.warning for fit in results if fit.warning}):
-            warnings.warn(message, stacklevel=4)
+            warnings.warn(message, stacklevel=5)
 
     def _continues(self, task: Task) -> bool:
         """Tell whether the last fit can start this one."""
-        return getattr(self, "_shapes", None) == task.shapes
+        held = np.shape(
+            np.atleast_2d(getattr(self, "coef_", []))
+        )  # it may be set by hand
+        same = getattr(self, "_shapes", task.shapes) == task.shapes
+        return same and held == task.problem.zeros().shape
 
     def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
         """Return one result for each independent problem."""
@@ -249,6 +259,15 @@ class LinearEstimator(BaseEstimator, ABC):
         parts, settings = self._split(task), self._settings()
         return max(self._make(p, task.penalty, settings).strongest() for p in parts)
 
+    def _test_loss(self, task: Task) -> Loss:
+        """Return the loss by which held-out rows judge a fit to `task`."""
+        return self._loss()
+
+    def _as_rows(self, y: Array, weights: Array | None) -> tuple[Array, Array]:
+        """Return checked targets as the loss takes them, and their weights."""
+        return y.reshape(len(y), -1).T, np.ones(len(y)) if weights is None else weights
+
+    @mending_cache
     def _path(self, task: Task, values: Array, tick: Tick) -> tuple[Array, Array, bool]:
         """Return the coefficients and intercepts at `values`, and if all converged."""
         settings, penalty, paths = self._settings(), task.penalty, []
@@ -304,7 +323,7 @@ class LinearEstimator(BaseEstimator, ABC):
             f"{type(self).__name__} did not converge in max_iter={self.max_iter} "
             "iterations. Raise max_iter or tol, or ask for a sparser fit.",
             ConvergenceWarning,
-            stacklevel=5,
+            stacklevel=6,
         )
 
     def _decide(self, X: Any) -> Any:

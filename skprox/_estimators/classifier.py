@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit, softmax
+from scipy.special import expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.utils import assert_all_finite
 from sklearn.utils.class_weight import compute_class_weight
@@ -29,7 +29,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     """Sparse logistic regression, binary or multinomial, with any penalty.
 
     It minimises the mean logistic loss plus the penalty of :class:`SpaRSARegressor`.
-    So ``alpha = 1 / (C * n_samples)`` in the terms of
+    So ``alpha = 1 / (C * total)``, where the total is of the rows' weights, in terms of
     :class:`~sklearn.linear_model.LogisticRegression`. See the
     :doc:`guide </model_selection>`.
 
@@ -209,6 +209,23 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             return np.column_stack([expit(-scores), expit(scores)])
         return np.asarray(softmax(scores, axis=1))
 
+    def predict_log_proba(self, X: Any) -> Array:
+        """Predict the logarithm of the probability of each class.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_classes)
+            The log-probabilities, in the order of `classes_`.
+        """
+        scores = self.decision_function(X)
+        scores = np.column_stack([0 * scores, scores]) if scores.ndim == 1 else scores
+        return np.asarray(log_softmax(scores, axis=1))
+
     def _loss(self) -> Logistic:
         return Logistic()
 
@@ -222,7 +239,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         shift = intercept.mean(axis=1, keepdims=True) * (intercept.shape[1] > 1)
         return coef, intercept - shift
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Task:
+    def _prepare(self, X: Any, y: Any, sample_weight: Any, classes: Any = None) -> Task:
         self._check_parameters()
         if is_dask(X):
             raise TypeError("SpaRSAClassifier needs X in memory, not as a Dask array.")
@@ -234,17 +251,20 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         y = column_or_1d(y, warn=True)
         if y.dtype.kind == "f":
             assert_all_finite(y, input_name="y")
+        if y.dtype == object and len({isinstance(label, str) for label in y}) > 1:
+            raise ValueError(
+                "y has a missing value, or another non-string, among strings."
+            )
         if y.dtype.kind not in "iub":
             check_classification_targets(y)
         check_length(len(y), X.shape[0])
-        self.classes_, codes = np.unique(y, return_inverse=True)
-        weights = self._weights(check_sample_weight(sample_weight, len(y)), y, codes)
-        if len(np.unique(codes if weights is None else codes[weights > 0])) < 2:
+        self.classes_ = np.unique(y) if classes is None else classes
+        labels, shares = self._as_rows(y, check_sample_weight(sample_weight, len(y)))
+        if len(np.unique(y[shares > 0])) < 2:
             raise ValueError(
                 "y has only one class of positive weight; it needs at least 2 classes."
             )
-        labels = (codes == np.arange(len(self.classes_))[:, None]).astype(np.float64)
-        labels = labels[1:] if len(labels) == 2 else labels
+        weights = None if shares.min() == shares.max() else shares
         penalty = regularizer(self, X.shape[1], self.penalty, self.a)
         problem = self._problem(
             Data(X, labels, weights, as_counts(sample_weight, len(y))), penalty
@@ -252,16 +272,18 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         task = Task(problem, penalty, X.dtype, (X.shape, y.shape))
         return with_bounds(task, self.bounds)
 
-    def _weights(self, weights: Array | None, y: Array, codes: Array) -> Array | None:
-        if self.class_weight is None:
-            return weights
+    def _as_rows(self, y: Array, weights: Array | None) -> tuple[Array, Array]:
+        labels = (np.ravel(y) == self.classes_[:, None]).astype(np.float64)
         weights = np.ones(len(y)) if weights is None else weights
         if isinstance(self.class_weight, str):
-            totals = np.bincount(codes, weights)
-            return np.asarray(weights / np.where(totals > 0, totals, 1.0)[codes])
-        factors = compute_class_weight(
-            dict(self.class_weight), classes=self.classes_, y=y
-        )
-        return np.asarray(
-            weights * as_weights("class_weight", factors, len(factors), "class")[codes]
-        )
+            totals = labels @ weights
+            weights = weights * (
+                weights.sum() / np.where(totals > 0, totals, 1.0) @ labels
+            )
+        elif self.class_weight is not None:
+            given, classes = dict(self.class_weight), self.classes_
+            factors = compute_class_weight(given, classes=classes, y=classes)
+            weights = weights * (
+                as_weights("class_weight", factors, len(factors), "class") @ labels
+            )
+        return labels[1:] if len(labels) == 2 else labels, weights

@@ -316,9 +316,14 @@ class SpaRSARegressor(Regressor):
     def _make(
         self, problem: Problem, penalty: Regularizer, settings: Settings
     ) -> Method:
-        if self.loss == "huber" and self.huber_delta == "auto":
-            settings = settings.replace(loss=robust_huber(problem))
-        return SpaRSA(problem, penalty, settings)
+        return SpaRSA(problem, penalty, settings.replace(loss=self._loss_for(problem)))
+
+    def _test_loss(self, task: Task) -> Loss:
+        return self._loss_for(task.problem.target(0))
+
+    def _loss_for(self, problem: Problem) -> Loss:
+        automatic = self.loss == "huber" and self.huber_delta == "auto"
+        return robust_huber(problem) if automatic else self._loss()
 
     def _regularizer(self, n_features: int) -> Regularizer:
         penalty = regularizer(self, n_features, self.penalty, self.a)

@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import validate_data
 
-from .._design.distributed import is_dask
+from .._design.distributed import has_dense_chunks, is_dask
 from .._design.operator import Operator, is_operator
 from .._jit import EPS, Array
 from .._rules import as_weights
@@ -54,6 +54,8 @@ def _check_lazy(estimator: Any, X: Any, reset: bool, allow_complex: bool) -> Any
             f"X must be 2-D, and of a known, nonzero size; got shape {X.shape}. "
             "A Dask array learns its size from compute_chunk_sizes()."
         )
+    if is_dask(X) and not has_dense_chunks(X):
+        raise TypeError("A Dask array must have NumPy chunks; pass sparse X in memory.")
     if getattr(X, "dtype", None) is None:  # SciPy finds the type from a product
         X = LinearOperator(
             X.shape,
@@ -101,6 +103,8 @@ def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -
             f"{type(estimator).__name__} requires y to be passed, "
             "but the target y is None."
         )
+    if hasattr(type(y), "to_dask_array"):  # a series or a frame
+        y = y.compute()
     if _is_complex(y):
         _refuse_complex(allow_complex, "y")
         y = y if is_dask(y) else np.asarray(y)
@@ -169,7 +173,8 @@ def _is_plain(X: Any) -> bool:
 def _is_complex(data: Any) -> bool:
     if isinstance(data, list | tuple):
         return np.iscomplexobj(data)
-    kinds = data.dtypes if hasattr(data, "columns") else [getattr(data, "dtype", None)]
+    kinds = [getattr(data, "dtype", None)]
+    kinds = getattr(data, "dtypes", kinds) if hasattr(data, "columns") else kinds
     return any(getattr(dtype, "kind", "") == "c" for dtype in kinds)
 
 

@@ -1,7 +1,9 @@
 """Fitting and scoring a path on one fold."""
 
 import copy
+import functools
 import time
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,19 +11,36 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from sklearn import config_context
 from sklearn.base import is_classifier
-from sklearn.metrics import check_scoring
+from sklearn.metrics import check_scoring, log_loss, make_scorer
 
 from .._design.build import multiply
 from .._design.operator import Operator
 from .._engine.settings import Tick
 from .._estimators.regressor import explained
 from .._jit import Array
+from ..losses import Loss
+
+#: A fit's or a score's `sample_weight` and `offset`, by name, where they are given.
+Metadata = dict[str, Array]
+
+
+class Table(NamedTuple):
+    """A search's data: checked, and as the user gave them."""
+
+    X: Any
+    y: Array
+    given: tuple[Any, Any]
+    for_fit: Metadata
+    for_score: Metadata
 
 
 class Fold(NamedTuple):
-    """The test score at each value, and what the whole fold took."""
+    """The test score and loss at each value, and what the whole fold took."""
 
     scores: Array
+    losses: Array
+    #: The total weight of the test rows.
+    weight: float
     fit_time: float
     score_time: float
     converged: bool
@@ -44,54 +63,99 @@ def take_rows(X: Any, rows: Array) -> Any:
 
 def run_fold(
     model: Any,
+    loss: Loss,
     values: Array,
-    data: tuple[Any, Array, Array | None],
+    table: Table,
     split: tuple[Array, Array],
     scoring: Any,
     tick: Tick,
 ) -> Fold:
     """Follow the path on the training rows, and score every fit on the test rows."""
-    X, y, weights = data
+    X, y, whole = table.X, table.y, model
     train, test = (np.arange(len(y))[rows] for rows in split)
-    model, start = copy.copy(model), time.perf_counter()
-    task = model._prepare(
-        take_rows(X, train), y[train], None if weights is None else weights[train]
-    )
+    model, start = copy.copy(whole), time.perf_counter()
+    given: dict[str, Any] = {name: each[train] for name, each in table.for_fit.items()}
+    weights = given.pop("sample_weight", None)
+    if is_classifier(model):  # a fold may lack a class
+        given["classes"] = whole.classes_
+    task = model._prepare(take_rows(X, train), y[train], weights, **given)
     coefs, intercepts, converged = model._path(task, values, tick)
     fitted = time.perf_counter()
 
-    X, y = take_rows(X, test), y[test]
-    weights = None if weights is None else weights[test]
-    if weights is not None and not weights.any():  # the fold is as good as empty
-        scores = np.full(len(values), np.nan)
-    elif scoring in (None, "r2", "neg_mean_squared_error") and not is_classifier(model):
-        scores = _score_together(X, y, weights, coefs, intercepts, scoring)
-    else:
-        scorer, scores = check_scoring(model, scoring), np.empty(len(values))
-        for i, value in enumerate(values):
-            model.coef_, model.intercept_ = coefs[i], intercepts[i]
-            setattr(model, model._strength, value)
-            scores[i] = weighted_score(scorer, model, X, y, weights)
-    return Fold(scores, fitted - start, time.perf_counter() - fitted, converged)
+    given = {name: each[test] for name, each in table.for_score.items()}
+    weights, rows = given.get("sample_weight"), take_rows(X, test)
+    etas = _predict(rows, coefs, intercepts) + given.get("offset", 0.0)
+    targets, shares = whole._as_rows(y[test], weights)
+    if not shares.any():  # the fold is as good as empty
+        nothing = np.full(len(values), np.nan)
+        return Fold(nothing, np.zeros(len(values)), 0.0, 0.0, 0.0, converged)
+    with np.errstate(over="ignore"):
+        if is_classifier(model):
+            each = np.array([loss.value(targets, eta)[0] for eta in etas])
+        else:
+            each = loss.value(np.broadcast_to(targets, etas.shape), etas).mean(axis=1)
+        losses = each @ shares / shares.sum()
+        if scoring in (None, "r2", "neg_mean_squared_error") and not is_classifier(
+            model
+        ):
+            scores = _score_together(y[test], loss.inverse_link(etas), weights, scoring)
+        else:
+            scores = np.empty(len(values))
+            scorer = make_path_scorer(whole, scoring)
+            frame, target = _as_given(table, test, rows)
+            vars(model).update(
+                {k: v for k, v in vars(whole).items() if k == "feature_names_in_"}
+            )
+            for i, value in enumerate(values):
+                model.coef_, model.intercept_ = coefs[i], intercepts[i]
+                setattr(model, model._strength, value)
+                scores[i] = call_scorer(scorer, model, frame, target, given)
+    elapsed = fitted - start, time.perf_counter() - fitted
+    return Fold(scores, losses, float(shares.sum()), *elapsed, converged)
 
 
-def weighted_score(scorer: Any, model: Any, X: Any, y: Any, weights: Any) -> Any:
-    """Score with the weights, whether or not scikit-learn routes metadata."""
-    if weights is None:
+def make_path_scorer(model: Any, scoring: Any) -> Any:
+    """Return the scorer. The log loss is told of classes that a fold may lack."""
+    if isinstance(scoring, str) and scoring == "neg_log_loss":
+        settings = {"greater_is_better": False, "response_method": "predict_proba"}
+        return make_scorer(log_loss, labels=model.classes_, **settings)
+    return check_scoring(model, scoring)
+
+
+def call_scorer(scorer: Any, model: Any, X: Any, y: Any, given: Metadata) -> Any:
+    """Score with the metadata, whether or not scikit-learn routes it."""
+    if (offset := given.get("offset")) is not None:  # scorers call a plain predict
+        model, predict = copy.copy(model), model.predict
+        model.predict = functools.wraps(predict)(lambda X, _=None: predict(X, offset))
+    if "sample_weight" not in given:
         return scorer(model, X, y)
-    with config_context(enable_metadata_routing=False):
-        return scorer(model, X, y, sample_weight=weights)
+    try:
+        with config_context(enable_metadata_routing=False):
+            return scorer(model, X, y, sample_weight=given["sample_weight"])
+    except TypeError as error:
+        if "sample_weight" not in str(error):
+            raise
+    warnings.warn(
+        f"The scoring {scorer} takes no sample_weight, so the scores are not weighted.",
+        stacklevel=1,
+    )
+    return scorer(model, X, y)
 
 
-def _score_together(
-    X: Any,
-    y: Array,
-    weights: Array | None,
-    coefs: Array,
-    intercepts: Array,
-    scoring: Any,
-) -> Array:
-    """Score a regression path by one matrix product."""
+def _as_given(table: Table, rows: Array, checked: Any) -> list[Any]:
+    """Return some rows of X and y, in the user's kind of frame if they came in one."""
+    parts = []
+    for data, plain in zip(table.given, (checked, table.y[rows])):
+        if hasattr(data, "iloc") and not hasattr(data, "compute"):
+            plain = data.iloc[rows]
+        elif hasattr(data, "schema"):  # polars and PyArrow
+            plain = data.take(rows) if hasattr(data, "take") else data[rows]
+        parts.append(plain)
+    return parts
+
+
+def _predict(X: Any, coefs: Array, intercepts: Array) -> Array:
+    """Return a path's linear predictions, by value, target and row, by one product."""
     stacked = coefs.reshape(-1, coefs.shape[-1])
     if isinstance(X, LinearOperator):
         X = Operator(X)
@@ -100,7 +164,11 @@ def _score_together(
         if 2 * len(used) < X.shape[1]:
             X, stacked = X[:, used], stacked[:, used]
     products = np.asarray(multiply(X, stacked)) + intercepts.ravel()
-    predictions = products.reshape(len(y), len(coefs), -1).swapaxes(0, 1)
+    return products.T.reshape(len(coefs), -1, X.shape[0])
+
+
+def _score_together(y: Array, predictions: Array, weights: Any, scoring: Any) -> Array:
+    predictions = predictions.swapaxes(1, 2)
     if scoring != "neg_mean_squared_error":
         return explained(y, predictions, weights)
     errors = (np.abs(predictions - y.reshape(len(y), -1)) ** 2).mean(axis=2)

@@ -12,8 +12,8 @@ from .._jit import Array
 from .._rules import as_weights, instance, integer
 
 ESTIMATOR = instance(LinearEstimator, "one of skprox's estimators")
-# The weakest value of a grid, as a share of the strongest.
-_SPAN = 1e-3
+#: The weakest value of a grid, as a share of the strongest.
+SPAN = 1e-3
 
 
 class PathBunch(Bunch):
@@ -31,6 +31,7 @@ def regularization_path(
     *,
     values: int | ArrayLike = 100,
     sample_weight: ArrayLike | None = None,
+    offset: ArrayLike | None = None,
 ) -> Bunch:
     """Fit `estimator` from a strong value of its first parameter to a weak one.
 
@@ -51,6 +52,8 @@ def regularization_path(
         the value that just zeroes the fit to a thousandth of it.
     sample_weight : array-like of shape (n_samples,), default=None
         How many times each row counts.
+    offset : array-like of shape (n_samples,), default=None
+        As in :meth:`SpaRSARegressor.fit`.
 
     Returns
     -------
@@ -67,7 +70,8 @@ def regularization_path(
     [0, 4, 7, 9, 10]
     """
     model = numeric(estimator)
-    task = model._prepare(X, y, sample_weight)
+    given = {} if offset is None else {"offset": offset}
+    task = model._prepare(X, y, sample_weight, **given)
     grid = make_grid(values, model, task)
     with progress(model, len(grid)) as tick:
         coefs, intercepts, converged = model._path(task, grid, tick)
@@ -88,11 +92,11 @@ def numeric(estimator: Any, **settings: Any) -> Any:
     return model
 
 
-def make_grid(values: Any, model: Any, task: Task) -> Array:
+def make_grid(values: Any, model: Any, task: Task, span: float = SPAN) -> Array:
     """Return decreasing strengths, given them or their count."""
     if np.ndim(values) == 0:
         integer(1).check("values", values)
-        return (model._strongest(task) or 1.0) * np.geomspace(1, _SPAN, values)
+        return (model._strongest(task) or 1.0) * np.geomspace(1, span, values)
     if not np.size(values):
         raise ValueError("values must not be empty.")
     return np.sort(as_weights("values", values, np.size(values), "fit"))[::-1].copy()

@@ -1,33 +1,38 @@
 """Cross-validation along regularisation paths."""
 
 import copy
-from contextlib import nullcontext
-from typing import Any, ClassVar
+import math
+from typing import Any, ClassVar, cast
 
 import numpy as np
-from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
-from scipy.stats import rankdata
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
-from sklearn.metrics import check_scoring
 from sklearn.model_selection import ParameterGrid, check_cv
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
-from sklearn.utils.parallel import Parallel, delayed
 from sklearn.utils.validation import check_is_fitted
-from threadpoolctl import threadpool_limits
 
-from .._estimators.base import progress, transaction
+from .._estimators.base import Task, progress, transaction
 from .._estimators.validation import (
     check_features,
     check_length,
+    check_offset,
     check_sample_weight,
     check_targets,
 )
 from .._jit import Array
-from .._rules import N_JOBS, NONE, VERBOSE, Rule, instance, one_of
-from .folds import Fold, run_fold, weighted_score
-from .path import ESTIMATOR, make_grid, numeric
+from .._rules import N_JOBS, NONE, VERBOSE, Rule, instance, integer, one_of
+from .folds import Fold, Table, call_scorer, make_path_scorer, run_fold
+from .path import ESTIMATOR, SPAN, make_grid, numeric
+from .results import best_row, tabulate
+from .routing import route, sources
+from .threads import on_threads
+
+# A grid is deepened, down to this share of its first value, while the loss is least in
+# this last share of it, and falls there by this much.
+_DEEPEST, _TAIL, _FALL = 1e-12, 0.1, 1e-3
+# It starts deeper if one column's scale makes it this many times too strong for others.
+_UNEVEN = 10
 
 
 def _classifies(search: "PathCV") -> bool:
@@ -46,15 +51,18 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     estimator : skprox estimator
         A regressor or the classifier. It is not changed.
     values : int or array-like, default=100
-        The values of `alpha` or `noise_std`, as in :func:`regularization_path`.
+        The values of `alpha` or `noise_std`. A count spaces them geometrically, from
+        where the fit is empty to a thousandth of that, or as much further as the
+        data need. Several targets share one value.
     param_grid : dict or list of dict, default=None
         Other parameters to search. Each combination gets its own path.
     cv : int, splitter or iterable, default=5
         The folds, as in scikit-learn.
     scoring : str or callable, default=None
-        A scikit-learn scorer. None is the estimator's `score`.
+        A scikit-learn scorer, whose mean chooses. With None, the estimator's own loss
+        chooses, pooled over the held-out rows, and the scores are its `score`.
     rule : {"best", "1se"}, default="best"
-        "1se" takes the strongest value on the best path whose mean score is within
+        "1se" takes the strongest value on the best path that is within
         one standard error of the best.
     n_jobs : int, default=None
         The number of threads that run folds. -1 uses every core.
@@ -73,7 +81,9 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         Its row in `cv_results_`.
     cv_results_ : dict of ndarray
         A table for pandas, with a row per fit. A path's time is shared equally
-        among its values.
+        among its values. "mean_test_loss" is the pooled loss.
+    alpha_, noise_std_ : float
+        The chosen value of the estimator's first parameter.
     coef_, intercept_ : ndarray
         Those of `best_estimator_`.
     n_splits_ : int
@@ -94,8 +104,12 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     """
 
     # A router hands these over whenever it is given them.
-    __metadata_request__fit: ClassVar = {"sample_weight": True, "groups": True}
-    __metadata_request__score: ClassVar = {"sample_weight": True}
+    __metadata_request__fit: ClassVar = {
+        "sample_weight": True,
+        "groups": True,
+        "offset": True,
+    }
+    __metadata_request__score: ClassVar = {"sample_weight": True, "offset": True}
     _rules: ClassVar[dict[str, Rule]] = {
         "estimator": ESTIMATOR,
         "scoring": NONE | instance(str, "a name") | Rule(callable, "a callable"),
@@ -125,8 +139,29 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """Give a search from an earlier release its `alpha_` or `noise_std_`."""
+        super().__setstate__(state)
+        if "best_params_" in state:
+            name = self.estimator._strength
+            setattr(self, f"{name}_", self.best_params_[name])
+
     def __sklearn_tags__(self) -> Tags:
         return copy.deepcopy(get_tags(self.estimator))
+
+    def get_metadata_routing(self) -> Any:
+        """Return what the estimator, the scorer and the splitter request."""
+        request, found = copy.deepcopy(super().get_metadata_routing()), sources(self)
+        for method, consumers in ("fit", found.values()), ("score", [found["score"]]):
+            own, wanted = (
+                getattr(request, method),
+                {v for c in consumers for v in c.values()},
+            )
+            for name in wanted - set(own.requests):
+                own.add_request(param=name, alias=True)
+            for name in set(own.requests) - wanted:
+                own.add_request(param=name, alias=False)
+        return request
 
     def fit(
         self,
@@ -134,6 +169,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        **aliases: Any,
     ) -> "PathCV":
         """Run the search, and refit. If this raises, an earlier fit stays as it was.
 
@@ -147,20 +184,31 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
             How many times each row counts, in the fits and in the scores.
         groups : array-like of shape (n_samples,), default=None
             The samples' groups, for the splitter.
+        offset : array-like of shape (n_samples,), default=None
+            As in :meth:`SpaRSARegressor.fit`. It is split with the rows.
+        **aliases
+            With metadata routing, the names under which these were requested.
 
         Returns
         -------
         self
             The fitted search.
         """
+        given = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
         with transaction(self) as draft:
-            draft._fit(X, y, sample_weight, groups)
+            draft._fit(X, y, given | aliases)
         return self
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Return the predictions of `best_estimator_` for the features `X`."""
         check_is_fitted(self)
-        return self.best_estimator_.predict(X)
+        return self.best_estimator_.predict(X, *([] if offset is None else [offset]))
+
+    @available_if(_classifies)
+    def predict_log_proba(self, X: Any) -> Array:
+        """Return the log-probabilities of `best_estimator_` for the features `X`."""
+        check_is_fitted(self)
+        return np.asarray(self.best_estimator_.predict_log_proba(X))
 
     @available_if(_classifies)
     def predict_proba(self, X: Any) -> Array:
@@ -175,106 +223,121 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         return np.asarray(self.best_estimator_.decision_function(X))
 
     def score(
-        self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        **aliases: Any,
     ) -> float:
         """Return the score of `best_estimator_` on `X` and `y`, by `scoring`."""
         check_is_fitted(self)
-        scorer = check_scoring(self.best_estimator_, self.scoring)
-        return float(weighted_score(scorer, self.best_estimator_, X, y, sample_weight))
+        given = route(
+            self, {"sample_weight": sample_weight, "offset": offset} | aliases
+        )
+        scorer = make_path_scorer(self.best_estimator_, self.scoring)
+        return float(call_scorer(scorer, self.best_estimator_, X, y, given["score"]))
 
-    def _fit(self, X: Any, y: Any, sample_weight: Any, groups: Any) -> None:
+    def _fit(self, X: Any, y: Any, given: dict[str, Any]) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
-        settings = list(ParameterGrid(self.param_grid or {}))
+        settings, routed = (
+            list(ParameterGrid(self.param_grid or {})),
+            route(self, given),
+        )
         models = [numeric(self.estimator, **setting) for setting in settings]
-        data = self._check_data(X, y, sample_weight)
-        grids = []
-        for model in models:  # only the last task is kept: each may hold a Gram matrix
-            task = model._prepare(X, y, sample_weight)
-            grids.append(make_grid(self.values, model, task))
-        splitter = check_cv(self.cv, data[1], classifier=_classifies(self))
-        splits = list(splitter.split(np.empty((len(data[1]), 0)), data[1], groups))
+        table = self._check_data(X, y, routed)
+        splitter = check_cv(self.cv, table.y, classifier=_classifies(self))
+        seen = X if hasattr(X, "__len__") else np.empty((len(table.y), 0))
+        splits = list(
+            splitter.split(
+                seen, y if hasattr(y, "iloc") else table.y, **routed["split"]
+            )
+        )
         if not splits:
             raise ValueError("cv must give at least one split.")
 
-        # Threads that each call a threaded BLAS would fight over the cores.
-        shared = effective_n_jobs(self.n_jobs) > 1
-        limit = threadpool_limits(1, "blas") if shared else nullcontext()
-        with progress(self, len(splits) * sum(map(len, grids))) as tick, limit:
-            folds = Parallel(self.n_jobs, require="sharedmem")(
-                delayed(run_fold)(model, grid, data, split, self.scoring, tick)
-                for model, grid in zip(models, grids)
-                for split in splits
-            )
-        if not all(fold.converged for fold in folds):
+        def prepare(model: Any) -> Task:
+            return model._prepare(X, y, **{"sample_weight": None, **routed["fit"]})
+
+        count = np.size(self.values) if np.ndim(self.values) else self.values
+        (NONE | integer(1)).check("values", count or None)
+        name, params, folds = self.estimator._strength, [], []
+        with progress(self, len(splits) * len(models) * cast(int, count)) as tick:
+            for model, setting in zip(models, settings):
+                task = prepare(
+                    model
+                )  # only the last is kept: each may hold a Gram matrix
+                grid, found = self._follow(model, task, table, splits, tick)
+                params += [{**setting, name: float(value)} for value in grid]
+                folds.append(found)
+        if not all(fold.converged for path in folds for fold in path):
             models[0]._warn_unconverged()
 
-        self.n_splits_, name = len(splits), self.estimator._strength
-        params = [
-            {**s, name: float(v)} for s, grid in zip(settings, grids) for v in grid
-        ]
-        self.cv_results_ = _tabulate(params, folds, len(splits))
-        self.best_index_ = self._choose(len(grids[0]))
+        self.n_splits_, self.cv_results_ = len(splits), tabulate(params, folds)
+        self.best_index_ = best_row(self.cv_results_, folds, self.scoring, self.rule)
         self.best_params_ = params[self.best_index_]
         self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
-        best = models[self.best_index_ // len(grids[0])]
+        best = models[self.best_index_ // len(grid)]
         self.best_estimator_ = best.set_params(**{name: self.best_params_[name]})
-        best._fit_task(task if best is model else best._prepare(X, y, sample_weight))
+        best._fit_task(task if best is model else prepare(best))
         self.coef_, self.intercept_ = best.coef_, best.intercept_
+        for stale in "alpha_", "noise_std_", "classes_":
+            self.__dict__.pop(stale, None)
+        setattr(self, f"{name}_", self.best_params_[name])
         if _classifies(self):
             self.classes_ = best.classes_
 
-    def _check_data(
-        self, X: Any, y: Any, sample_weight: Any
-    ) -> tuple[Any, Array, Array | None]:
-        allowed = bool(self.estimator.allow_complex)
+    def _follow(
+        self, model: Any, task: Task, table: Table, splits: list[Any], tick: Any
+    ) -> tuple[Array, list[Fold]]:
+        """Return a grid that is deep enough, and its folds."""
+        loss, span = model._test_loss(task), SPAN * _unevenness(task)
+        while True:
+            grid = make_grid(self.values, model, task, span)
+            jobs = (
+                (model, loss, grid, table, split, self.scoring, tick)
+                for split in splits
+            )
+            folds = on_threads(self.n_jobs, run_fold, jobs)
+            losses = np.sum([fold.losses * fold.weight for fold in folds], axis=0)
+            before = losses[-1 - math.ceil(_TAIL * (len(grid) - 1))]
+            falling = losses[-1] == losses.min() and before - losses[-1] > _FALL * abs(
+                before
+            )
+            span *= SPAN
+            if (
+                np.ndim(self.values)
+                or not falling
+                or span < max(_DEEPEST, task.problem.eps)
+            ):
+                return grid, folds
+
+    def _check_data(self, X: Any, y: Any, routed: dict[str, dict[str, Any]]) -> Table:
+        allowed, given = bool(self.estimator.allow_complex), (X, y)
         X = check_features(self, X, reset=True, allow_complex=allowed)
         if _classifies(self) and y is not None:
             y = np.asarray(y)
             check_length(len(y), X.shape[0])
         else:
             y = np.asarray(check_targets(self, y, X.shape[0], allowed))
-        return X, y, check_sample_weight(sample_weight, len(y))
-
-    def _choose(self, n_values: int) -> int:
-        means, stds = (self.cv_results_[f"{s}_test_score"] for s in ("mean", "std"))
-        if np.isnan(means).all():
-            raise ValueError("Every test score is NaN; check the folds and the scorer.")
-        best = int(np.nanargmax(means))
-        # Scores that differ only by rounding tie, and the strongest value wins a tie.
-        slack = 1e-12 * abs(means[best])
-        if self.rule == "1se":
-            slack += stds[best] / np.sqrt(max(self.n_splits_ - 1, 1))
-        first = best - best % n_values
-        return first + int(np.argmax(means[first : best + 1] >= means[best] - slack))
+        checks = {"sample_weight": check_sample_weight, "offset": check_offset}
+        metadata = []
+        for method in "fit", "score":
+            checked = {k: checks[k](v, len(y)) for k, v in routed[method].items()}
+            metadata.append({k: v for k, v in checked.items() if v is not None})
+        return Table(X, y, given, *metadata)
 
 
-def _tabulate(
-    params: list[dict[str, Any]], folds: list[Fold], n_splits: int
-) -> dict[str, Any]:
-    """Lay the folds out as `GridSearchCV` does."""
-    n_values = len(folds[0].scores)
-    by_path = np.array([fold.scores for fold in folds]).reshape(-1, n_splits, n_values)
-    scores: Array = by_path.swapaxes(0, 1).reshape(n_splits, -1)
-    table: dict[str, Any] = {}
-    for name in ("fit_time", "score_time"):
-        times = np.array([getattr(fold, name) for fold in folds])
-        times = times.reshape(-1, n_splits) / n_values
-        table[f"mean_{name}"] = times.mean(axis=1).repeat(n_values)
-        table[f"std_{name}"] = times.std(axis=1).repeat(n_values)
-    for name in sorted({name for row in params for name in row}):
-        entries = [row.get(name) for row in params]
-        numbers = all(isinstance(entry, float) for entry in entries)
-        column = np.fromiter(entries, float if numbers else object, len(entries))
-        table[f"param_{name}"] = np.ma.array(
-            column, mask=[name not in row for row in params]
-        )
-    table["params"] = params
-    table.update({f"split{i}_test_score": row for i, row in enumerate(scores)})
-    counted = ~np.isnan(scores).all(axis=1)
-    scores = scores[counted] if counted.any() else scores
-    table["mean_test_score"] = scores.mean(axis=0)
-    table["std_test_score"] = scores.std(axis=0)
-    worst_first = np.nan_to_num(table["mean_test_score"], nan=-np.inf)
-    table["rank_test_score"] = rankdata(-worst_first, method="min").astype(np.int32)
-    return table
+def _unevenness(task: Task) -> float:
+    """Return the share of the strongest value that suits a column of typical scale."""
+    problem = task.problem
+    norms, slopes = (
+        np.sqrt(problem.design.squares),
+        np.abs(problem.correlation).max(axis=0),
+    )
+    if not slopes.any():
+        return 1.0
+    live = norms > 0
+    share = np.max(slopes[live] / norms[live]) * np.median(norms[live]) / slopes.max()
+    return float(share) if share < 1 / _UNEVEN else 1.0

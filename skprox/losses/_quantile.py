@@ -11,7 +11,7 @@ from ._base import Deviance, Loss
 # The kink's width, as a share of the mean loss: at a cold start, and at a warm one.
 _COLD, _WARM = 1.0, 0.04
 # It shrinks by this factor a stage, until it is this many times the tolerance, or this.
-_SHRINK, _LAST, _NARROWEST = 5.0, 30.0, 1e-9
+_SHRINK, _LAST, _NARROWEST = 5.0, 10.0, 1e-9
 
 
 class Quantile(Deviance):

@@ -1,0 +1,224 @@
+"""What "auto" chooses: on awkward tables, on pictures, and under the user's settings."""
+
+import numpy as np
+import pytest
+from scipy.special import expit
+from sklearn.base import clone
+from sklearn.datasets import load_diabetes
+from sklearn.linear_model import LassoCV, LogisticRegression, Ridge
+from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.model_selection import KFold, cross_val_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
+
+from benchmarks.jobs import JOBS
+from benchmarks.tables import TABLES
+from skprox import (
+    DZAPRegressor,
+    IPPRegressor,
+    LaplaceMixtureISTA,
+    SortedL1Regressor,
+    SpaRSAClassifier,
+    SpaRSARegressor,
+)
+from skprox.datasets import make_sparse_recovery
+
+from .helpers import REGRESSORS, assert_close, every_regressor, noisy, relative_error
+
+choosers = pytest.mark.parametrize(
+    "cls", [c for c in REGRESSORS if c is not DZAPRegressor]
+)
+
+
+def planted(n, p, effects, noise=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    return X, X[:, : len(effects)] @ effects + noise * rng.standard_normal(n), rng
+
+
+@choosers
+def test_predicts_as_well_as_lasso_cv(cls):
+    X, y = load_diabetes(return_X_y=True, scaled=False)
+    folds, peer = (
+        KFold(5, shuffle=True, random_state=0),
+        make_pipeline(StandardScaler(), LassoCV()),
+    )
+    ours, theirs = (
+        -cross_val_score(model, X, y, cv=folds, scoring="neg_mean_squared_error").mean()
+        for model in (cls(), peer)
+    )
+    assert ours < 1.04 * theirs
+
+
+@choosers
+def test_the_criterion_follows_the_data_or_the_user(cls):
+    sparse, table = noisy()[:2], load_diabetes(return_X_y=True)
+    assert cls().fit(*sparse).criterion_ == "support"
+    assert cls().fit(*table).criterion_ == "prediction"
+    assert cls(criterion="prediction").fit(*sparse).score(*sparse) > 0.99
+    model = cls(criterion="support").fit(*table)
+    assert (model.criterion_, model.debias_, model.refit_ridge_) == ("support", True, 0)
+    assert not hasattr(
+        model.set_params(**{cls._strength: 0.1}).fit(*table), "criterion_"
+    )
+
+
+@pytest.mark.parametrize(
+    "settings", [{}, {"debias": True}, {"l1_ratio": 0.5}, {"refit_ridge": 0.1}]
+)
+@pytest.mark.parametrize("data", [load_diabetes(return_X_y=True), noisy()[:2]])
+def test_the_attributes_reproduce_a_convex_fit(settings, data):
+    auto = SpaRSARegressor(**settings).fit(*data)
+    again = clone(auto).set_params(alpha=auto.alpha_, standardize=True)
+    again.set_params(debias=auto.debias_, refit_ridge=auto.refit_ridge_)
+    assert_close(again.fit(*data).coef_, auto.coef_, 1e-4)
+
+
+def test_the_refit_ridge_has_no_units():
+    X, y = load_diabetes(return_X_y=True, scaled=False)
+    found = SpaRSARegressor(5, debias=True, refit_ridge=0.3).fit(X, y).coef_
+    used = X[:, found != 0]
+    expected = Ridge(0.3 * len(y)).fit(used / used.std(axis=0), y).coef_
+    assert_close(found[found != 0], expected / used.std(axis=0))
+
+
+@pytest.mark.parametrize(
+    ("cls", "settings"),
+    [
+        (IPPRegressor, {"a": 4}),
+        (IPPRegressor, {"w": 0}),
+        (SortedL1Regressor, {"schedule": "two_level"}),
+        (LaplaceMixtureISTA, {"k": 3}),
+    ],
+)
+def test_settings_change_the_default_fit(cls, settings):
+    X, y = TABLES["meats, 70 rows"]()
+    assert relative_error(cls(**settings).fit(X, y).coef_, cls().fit(X, y).coef_) > 0.01
+
+
+def test_restarts_keep_the_users_penalty():
+    X, y, coef = make_sparse_recovery(100, 250, n_nonzero=42, random_state=0)
+    assert_close(IPPRegressor(0).fit(X, y).coef_, coef)
+    assert (
+        relative_error(IPPRegressor(0, penalty="l1", w=0).fit(X, y).coef_, coef) > 0.01
+    )
+
+
+@choosers
+def test_the_order_of_the_rows_does_not_matter(cls):
+    X, y = load_diabetes(return_X_y=True)
+    assert_close(
+        cls().fit(X[::-1], y[::-1] * 1e3).coef_, cls().fit(X, y).coef_ * 1e3, 1e-3
+    )
+
+
+@every_regressor
+def test_equal_rows_of_categories_are_real(cls):
+    x = np.arange(200.0)[:, None] % 2
+    assert_close(cls().fit(x, 5 * x[:, 0]).coef_, np.array([5.0]))
+    assert_close(cls().fit(x[:2], [0, 5], [100, 100]).coef_, np.array([5.0]))
+
+
+def test_a_classifier_on_binary_columns():
+    rng = np.random.default_rng(0)
+    X = rng.integers(2, size=(2000, 3))
+    y = rng.random(2000) < expit(X @ [1.5, -1, 0])
+    ours, theirs = (
+        roc_auc_score(y, model.fit(X, y).decision_function(X))
+        for model in (SpaRSAClassifier(), LogisticRegression())
+    )
+    assert ours > theirs - 0.01
+
+
+@every_regressor
+def test_a_bootstrap_sample(cls):
+    X, y, rng = planted(1060, 300, [3, -2, 1.5])
+    rows = rng.integers(60, size=60)
+    model = cls().fit(X[rows], y[rows])
+    assert np.count_nonzero(model.coef_) <= 8
+    assert model.score(X[60:], y[60:]) > 0.8
+
+
+@every_regressor
+def test_uneven_weights(cls):
+    X, y, rng = planted(300, 40, [3, -2, 1.5])
+    used = cls().fit(X, y, rng.lognormal(0, 2, 300)).coef_ != 0
+    assert used[:3].all()
+    assert used.sum() <= 20
+
+
+@every_regressor
+def test_barely_more_rows_than_effects(cls):
+    for seed in range(10):
+        X, y, _ = planted(8, 6, [1, -1, 1, 1, -1, 1], 0.01, seed)
+        assert cls().fit(X, y).coef_.all()
+
+
+@every_regressor
+@pytest.mark.parametrize("first", [(), (0.01,)])
+def test_small_effects_beside_a_large_one(cls, first):
+    X, y, _ = planted(100, 20, [1e6, 1, -1, 1], 0.01)
+    assert_close(cls(*first).fit(X, y).coef_[1:4], np.array([1, -1, 1]), 0.05)
+
+
+@every_regressor
+def test_an_outlier_is_named(cls):
+    X, y, _ = planted(200, 10, [3, -2, 1.5])
+    y[7] = 999
+    with pytest.warns(UserWarning, match="outliers in y.*huber"):
+        cls().fit(X, y)
+
+
+@pytest.mark.parametrize("penalty", ["mcp", "scad"])
+def test_random_labels(penalty):
+    X, y, _ = planted(1060, 200, [])
+    model = SpaRSAClassifier(penalty=penalty).fit(X[:60], y[:60] > 0)
+    assert log_loss(y[60:] > 0, model.predict_proba(X[60:])) < 0.75
+
+
+def test_labels_by_sign():
+    X, y, _ = planted(5000, 200, np.ones(10), 0.5)
+    used = SpaRSAClassifier().fit(X, y > 0).coef_[0] != 0
+    assert used[:10].all()
+    assert used.sum() <= 60
+    X, y, _ = planted(500, 10_000, np.ones(10), 0.5)
+    assert (
+        SpaRSAClassifier().fit(X[:200], y[:200] > 0).score(X[200:], y[200:] > 0) > 0.6
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "cls", "least"),
+    [
+        *(("MRI", cls, 18) for cls in REGRESSORS if cls is not DZAPRegressor),
+        ("deblurring", SpaRSARegressor, 19),
+        ("total variation", SpaRSARegressor, 27),
+        *(("seismic", cls, 20) for cls in REGRESSORS),
+        ("equations", IPPRegressor, 55),
+    ],
+)
+def test_signals_and_pictures(name, cls, least):
+    job = JOBS[name](np.random.default_rng(0))
+    assert job.score(cls(**job.settings).fit(job.X, job.y).coef_) > least
+
+
+def test_a_refit_on_near_collinear_columns_stays_sound():
+    job = JOBS["directions"](np.random.default_rng(0))
+    model = IPPRegressor(job.noise, **job.settings).fit(job.X, job.y)
+    assert job.score(model.coef_) > 10
+
+
+def test_many_short_targets_share_a_strength():
+    job = JOBS["patches"](np.random.default_rng(0), 300)
+    model = SpaRSARegressor(**job.settings).fit(job.X, job.y)
+    assert len(np.unique(model.alpha_)) == 1
+    assert job.score(model.coef_) > job.score(np.linalg.lstsq(job.X, job.y)[0].T) + 3
+
+
+def test_many_sparse_targets_are_each_exact():
+    rng = np.random.default_rng(0)
+    X, coef = (
+        rng.standard_normal((30, 40)),
+        rng.permuted(np.eye(1, 40).repeat(100, 0), axis=1),
+    )
+    assert_close(SpaRSARegressor().fit(X, X @ coef.T).coef_, coef)
