@@ -1,6 +1,7 @@
 """The other losses and SLOPE: time to an equal objective, and untuned accuracy."""
 
 import warnings
+from functools import partial
 
 import numpy as np
 from glum import GeneralizedLinearRegressor, GeneralizedLinearRegressorCV
@@ -139,7 +140,7 @@ def quantile():
     for n, p in (1000, 20), (1000, 200), (3000, 50):
         X, y, _ = make_sparse_recovery(n, p, n_nonzero=10, noise_std=1, random_state=0)
         models = SpaRSARegressor(0.01, loss="quantile"), QuantileRegressor(alpha=0.01)
-        times = [best_time(lambda m=m: m.fit(X, y), 2, 0) for m in models]
+        times = [best_time(partial(m.fit, X, y), 2, 0) for m in models]
         ours, least = (
             abs(y - m.predict(X)).mean() / 2 + 0.01 * abs(m.coef_).sum() for m in models
         )

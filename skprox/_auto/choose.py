@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .._design.least_squares import Refit
+from .._design.problem import Problem
 from .._design.spectrum import largest_square
 from .._engine.result import Result
 from .._methods.base import Method
@@ -23,6 +24,8 @@ _PROMISING = 1.0
 _PREDICTABLE = 0.7
 # Folds lack rows if a support on all of them leaves this share of their loss.
 _STARVED = 0.05
+# The most further fits that are polished in search of a support.
+_LATER = 3
 
 
 def choose(method: Method) -> Result:
@@ -68,7 +71,13 @@ def _confirmed(selector: Selector, curves: Curves | None) -> bool:
     ):
         return True
     # If the support is the truth, nothing predicts better than the noise it leaves.
-    return selector.clear and bool(selector.floor <= curves.means.min())
+    least, floor = curves.means.min(), selector.floor
+    better = floor * (1 + selector.best.rank / selector.dof) <= least
+    if floor > least or selector.margin <= _PROMISING:
+        return False
+    # Among independent columns no feature stands in for another, so one sign will do.
+    signs = int(selector.clear) + int(better)
+    return signs == 2 or (signs == 1 and _like_random(selector.problem))
 
 
 def _maybe_exact(method: Method, curves: Curves | None) -> bool:
@@ -79,11 +88,14 @@ def _maybe_exact(method: Method, curves: Curves | None) -> bool:
     """
     if curves is None:
         return True
-    problem, squares = method.problem, method.problem.design.squares
     if not curves.means.min() < _PREDICTABLE * curves.means[0].min():
         return False
-    if not curves.risen:
-        return True
+    return not curves.risen or _like_random(method.problem)
+
+
+def _like_random(problem: Problem) -> bool:
+    """Tell whether the columns are about as independent as random ones."""
+    squares = problem.design.squares
     top = largest_square(
         problem.design, 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
     )
@@ -103,12 +115,19 @@ def supported(method: Method, selector: Selector) -> Result:
     """Return the fit on the best support that `selector` has seen."""
     offered = selector.source or next(iter(method.trail))
     fit = method.polish(offered)
-    if fit is not offered and not np.array_equal(fit.support, offered.support):
-        # The offer was rough, so the next fit on the trail may be the one it stood for.
-        pairs = itertools.pairwise(method.trail.made)
-        after = [method.polish(b) for a, b in pairs if a is offered]
-        selector = Selector(method)
-        selector.search([[fit], after])
+    if (
+        selector.best.rank == method.problem.n_live
+        and given_ridge(method, True) is not None
+    ):
+        fit = replace(fit, dense=selector.best.coef)  # every path ends at this fit
+    elif fit is not offered and not np.array_equal(fit.support, offered.support):
+        # The offer was rough, so a slightly weaker fit may be the one it stood for.
+        later = itertools.dropwhile(lambda each: each is not offered, method.trail)
+        goal, selector = selector.score, Selector(method)
+        selector.offer(fit)
+        for each in itertools.islice(later, 1, 1 + _LATER):
+            if selector.score > goal and not selector.exact:
+                selector.offer(method.polish(each))
         fit = selector.source or fit
     fit.converged = selector.exact or (fit.converged and offered.converged)
     own, best = fit.coef if fit.dense is None else fit.dense, selector.best

@@ -17,8 +17,10 @@ from ..penalties._regularizer import Box, Regularizer
 
 # The most flat pieces that are refitted: each costs a product.
 _MAX_PIECES = 1024
-# A refit has blown up if it is this many times as long as the fit, and as y.
-_BLOWN_UP = 2.0
+# A refit has blown up if it is this many times as long as the fit.
+_BLOWN_UP = 1.5
+# A refit's residual measures the noise if it leaves this many rows to spare.
+_SPARE = 10
 # The tolerance of a refit by iteration: for a comparison, and for an answer.
 _ROUGH, _FINE = 1e-2, 1e-9
 
@@ -68,7 +70,9 @@ def ridge_refits(
 def steadied(method: Method, own: Array, fit: Refit) -> Refit:
     """Return the least-squares `fit`, or `own` in the directions that noise blew up."""
     problem, squares = method.problem, method.problem.design.squares
-    size = max(np.sum(np.abs(own) ** 2 * squares), problem.energy)
+    # With rows to spare, a much shrunken fit may rightly grow to the size of y.
+    spare = problem.dof - fit.rank
+    size = max(np.sum(np.abs(own) ** 2 * squares), problem.energy * (spare >= _SPARE))
     support = np.flatnonzero(fit.coef.any(axis=0))
     plain = method.settings.loss._quadratic and not (
         method.penalty.ties_neighbours or method.penalty.box
@@ -78,8 +82,9 @@ def steadied(method: Method, own: Array, fit: Refit) -> Refit:
     if len(support) > problem.design.max_direct:
         return fit._replace(coef=own)
     energies, basis, _, norms = _decompose(problem, support)
-    spare = problem.dof - fit.rank
-    noise = fit.rss / spare if spare > 0 else problem.rss(own) / max(problem.dof, 1)
+    noise = (
+        fit.rss / spare if spare >= _SPARE else problem.rss(own) / max(problem.dof, 1)
+    )
     lost = basis[noise > energies * size / len(support)] * norms
     coef = fit.coef.copy()
     excess = (coef - own)[:, support] * norms

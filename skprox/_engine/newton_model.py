@@ -23,7 +23,7 @@ from .result import Trace
 from .settings import Settings, no_tick
 
 MakeSolver = Callable[[Problem, Regularizer, Settings], Solver]
-# Sparse columns are made dense up to this many entries, where Python's calls dominate.
+# Any columns are made dense up to this many entries, where Python's calls dominate.
 _SMALL = 2**16
 
 
@@ -53,7 +53,8 @@ class Model:
         design, size = problem.design, len(features)
         self.roots = np.broadcast_to(design.rows, design.shape[0])
         self.scale = np.ones(size) if design.scale is None else design.scale[features]
-        small = design.has_columns and size * design.shape[0] <= _SMALL
+        cheap = design.has_columns or size <= design.max_direct
+        small = cheap and size * design.shape[0] <= _SMALL
         dense = isinstance(design, DenseDesign) and size <= MAX_GRAM
         #: Whether models are solved on their Gram matrix, by the compiled loop alone.
         self.direct = (small or dense) and penalty.packed is not None

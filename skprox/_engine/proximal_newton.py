@@ -31,6 +31,7 @@ _FLOOR = 1e-3
 # A rejected step is shortened by each of these factors. Under a penalty that is not
 # convex, the model is solved again with that much more curvature instead.
 _DAMPINGS = 1, 2, *4.0 ** np.arange(1, 25)
+_SHORT = 0.1
 # The error of a mean of many losses.
 _ROUNDING = 500 * EPS
 # Up to this many features need no working set, and a round may admit this many.
@@ -262,7 +263,8 @@ class ProximalNewton:
             length = 1 / damping if convex else 1.0
             trial = self._moved(fit, rows, model.features, step, length)
             if _value(objective, trial) <= value + _ROUNDING * abs(value):
-                return trial, step.converged
+                # A shortened step may gain little though much is left.
+                return trial, step.converged and length > _SHORT
             # Far from its centre the model may wrongly drop a feature. Damping cures
             # that, but crawls, so the support is first held fixed.
             if (

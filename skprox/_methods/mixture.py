@@ -32,7 +32,8 @@ _PILOT_TOL = 1e-4
 # The weight that the mixture settles on for a zero, roughly.
 _ZERO_WEIGHT = 5.0
 # A walk alternates the mixture's update with this many weighted lasso solves.
-_WALK_ROUNDS = 2
+# Before the iteration itself makes the answer, it takes up to this many more.
+_WALK_ROUNDS, _POLISH_ROUNDS = 2, 20
 # A retry's guesses as shares of the rows, and its strengths as shares of the largest.
 _RETRY_GUESSES, _RETRY_STRENGTHS = (0.3, 0.45, 0.6), 0.1 / 3.0 ** np.arange(7)
 # A run goes on until no gradient is further than this share of `alpha` from optimal.
@@ -86,22 +87,28 @@ class MixtureISTA(Method):
             fit = self.lasso.solve(self.penalty, float(level), pilot)
             pilot, count = fit.coef, len(fit.support)
             alpha = float(level) / (_ZERO_WEIGHT if adapt else 1.0)
-            mixture = Mixture(self.live, *self._guess(count), adapt)
-            for _ in range(_WALK_ROUNDS * (adapt and count > 0)):
-                mixture.settle(fit.coef[0])
-                weighted = weighted_l1(mixture.weights.copy(), self.penalty.positive)
-                fit = self.lasso.solve(weighted, alpha, fit.coef)
-            yield Result(
-                fit.coef,
-                fit.converged,
-                extras={"alpha": alpha, "count": count},
-                dense=fit.coef,
-            )
+            fit = self._alternate(alpha, fit, count, _WALK_ROUNDS)
+            extras = {"alpha": alpha, "count": count}
+            yield Result(fit.coef, fit.converged, extras=extras, dense=fit.coef)
+
+    def _alternate(self, alpha: float, fit: Result, count: int, rounds: int) -> Result:
+        for _ in range(rounds * (self.settings.adapt and fit.coef.any())):
+            mixture, before = Mixture(self.live, *self._guess(count), True), fit.coef
+            mixture.settle(before[0])
+            weighted = weighted_l1(mixture.weights, self.penalty.positive)
+            fit = self.lasso.solve(weighted, alpha, before)
+            if squared_norm(fit.coef - before) <= self.settings.tol**2 * squared_norm(
+                before
+            ):
+                break
+        return fit
 
     def polish(self, fit: Result) -> Result:
         if "count" not in fit.extras:
             return fit
-        return self.run(fit.extras["alpha"], fit.coef, fit.extras["count"])
+        alpha, count = fit.extras["alpha"], fit.extras["count"]
+        rounds = _POLISH_ROUNDS * self.problem.design.has_columns
+        return self.run(alpha, self._alternate(alpha, fit, count, rounds).coef, count)
 
     def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
         guesses = _RETRY_GUESSES if self.settings.k == "auto" else _RETRY_GUESSES[:1]

@@ -1,6 +1,7 @@
 """The pinball loss, and the smooth losses through which it is minimised."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
@@ -12,6 +13,8 @@ from ._base import Deviance, Loss
 _COLD, _WARM = 1.0, 0.04
 # It shrinks by this factor a stage, until it is this many times the tolerance, or this.
 _SHRINK, _LAST, _NARROWEST = 5.0, 10.0, 1e-9
+# A sign moves at most this share of the way to ±1.
+_INSIDE = 0.95
 
 
 class Quantile(Deviance):
@@ -44,16 +47,25 @@ class Quantile(Deviance):
 
     def _stages(self, mean_loss: float, tol: float, warm: bool) -> Iterator[Loss]:
         share, last = _WARM if warm else _COLD, max(_LAST * tol, _NARROWEST)
+        duals = _Duals()
         while share > last:
-            yield _Rounded(self.quantile, share * mean_loss)
+            yield _Rounded(self.quantile, share * mean_loss, duals)
             share /= _SHRINK
-        yield _Rounded(self.quantile, last * mean_loss)
+        yield _Rounded(self.quantile, last * mean_loss, duals)
+
+
+class _Duals:
+    """Estimates of the residuals' signs, and their derivatives at the last `eta`."""
+
+    signs: Any = 0.0
+    last: tuple[Array, Array, Array] | None = None
 
 
 class _Rounded(Deviance):
     """The pinball loss with its kink rounded into a hyperbola of some `width`."""
 
-    def __init__(self, quantile: float, width: float) -> None:
+    def __init__(self, quantile: float, width: float, duals: _Duals) -> None:
+        self.duals = duals
         self.quantile, self.width = quantile, max(width, TINY**0.25)
 
     def value(self, y: Array, eta: Array) -> Array:
@@ -63,5 +75,17 @@ class _Rounded(Deviance):
         return (eta - y) / np.hypot(eta - y, self.width) / 2 + (0.5 - self.quantile)
 
     def curvature(self, y: Array, eta: Array) -> Array:
-        distance = np.hypot(eta - y, self.width)
-        return (self.width / distance) ** 2 / distance / 2
+        """Return the curvature of a primal-dual Newton step.
+
+        The exact one is nearly zero away from the kink, so its steps overshoot. Here
+        each sign is a variable of its own, which moves as the last step predicted.
+        """
+        duals, distance = self.duals, np.hypot(eta - y, self.width)
+        if duals.last is not None:
+            before, exact, slopes = duals.last
+            room = _INSIDE * (1 + duals.signs), _INSIDE * (1 - duals.signs)
+            move = exact + slopes * (eta - before) - duals.signs
+            duals.signs = duals.signs + np.clip(move, -room[0], room[1])
+        exact = (eta - y) / distance
+        duals.last = eta, exact, (1 - duals.signs * exact) / distance
+        return duals.last[2] / 2
