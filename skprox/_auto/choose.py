@@ -24,7 +24,7 @@ _PROMISING = 1.0
 _PREDICTABLE = 0.7
 # Folds lack rows if a support on all of them leaves this share of their loss.
 _STARVED = 0.05
-# The most further fits that are polished in search of a support.
+# The most further fits that are tried in the place of a chosen one.
 _LATER = 3
 
 
@@ -105,7 +105,11 @@ def _like_random(problem: Problem) -> bool:
 
 def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:
     index, ridge = curves.choose(doubtful) if curves else (0, None)
-    *_, fit = itertools.islice(method.trail, index + 1)
+    # A refit jumps as a feature enters, which may be a step later than in the folds.
+    wanted = curves.sizes[index] if curves and ridge is not None else 0
+    for position, fit in enumerate(itertools.islice(method.trail, index + 1 + _LATER)):
+        if position >= index and method.penalty.size(fit.coef) >= wanted:
+            break
     fit = finish(method, method.polish(fit), ridge, criterion="prediction")
     fit.warning = fit.warning or outliers(method, fit)
     return fit

@@ -33,6 +33,8 @@ class Curves(NamedTuple):
     means: Array
     #: For each position, the standard error of its best way's excess over the least.
     errors: Array
+    #: For each position, the median number of features in the folds' fits.
+    sizes: list[int]
     #: The effective number of held-out rows.
     rows: float
     #: Whether the loss rose again, which shows noise.
@@ -81,14 +83,18 @@ def cross_validate(method: Method, relax: bool = False) -> Curves:
     count, weights = problem.sample.effective * weights.sum(), weights / weights.sum()
 
     y = loss._hedged(y, count)
-    patience = Patience(min(problem.n_live, folds[0].problem.dof), method.ratio)
-    means, best, least = [], [], np.sum(loss._least(y) * weights)
+    # Refits are erratic, so the walk also waits for the first way, which is steadier.
+    room = min(problem.n_live, folds[0].problem.dof)
+    patience, first = Patience(room, method.ratio), Patience(room, method.ratio)
+    means, best, sizes, least = [], [], [], np.sum(loss._least(y) * weights)
     for steps in itertools.islice(zip(*walks), len(method.grid)):
         etas = np.concatenate([eta for eta, _ in steps], axis=2)
         losses = np.array([loss.value(y, eta).sum(axis=0) @ weights for eta in etas])
         means.append((losses - least) * handicaps)
         best.append(etas[np.argmin(means[-1])])
-        if patience.over(min(means[-1]), sum(size for _, size in steps) / len(steps)):
+        sizes.append(int(np.median([size for _, size in steps])))
+        size = sum(size for _, size in steps) / len(steps)
+        if patience.over(min(means[-1]), size) & first.over(means[-1][0], size):
             break
 
     # Two losses differ by about the gradient times the difference in predictions.
@@ -97,7 +103,7 @@ def cross_validate(method: Method, relax: bool = False) -> Curves:
     distances = np.sum(np.abs(np.array(best) - eta) ** 2, axis=1) @ weights
     # For an operator, sparsity is no aim of its own.
     errors = np.sqrt(slopes * distances / count) * (not problem.design.dear)
-    return Curves(ridges, np.array(means), errors, count, patience.risen)
+    return Curves(ridges, np.array(means), errors, sizes, count, patience.risen)
 
 
 def _walk(
