@@ -2,36 +2,31 @@
 Wavelet deblurring without a matrix
 ===================================
 
-A 256 × 256 photograph is blurred by a 9 × 9 box, with a little noise. ``X`` is a PyLops
-operator from 65,536 wavelet coefficients to the blurred picture. Each solver gets 200
-iterations.
+A 128 × 128 photograph is blurred by a 5 × 5 box, with a little noise. ``X`` is a PyLops
+operator from 16,384 wavelet coefficients to the blurred picture. Each estimator chooses
+its own strength.
 """
-
-import warnings
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pywt
 from pylops.signalprocessing import DWT2D, Convolve2D
-from sklearn.exceptions import ConvergenceWarning
 
-from skprox import LaplaceMixtureISTA, SpaRSARegressor
+from skprox import LaplaceMixtureISTA, SortedL1Regressor, SpaRSARegressor
 
-picture = pywt.data.camera().reshape(256, 2, 256, 2).mean(axis=(1, 3))
-blur = Convolve2D(picture.shape, np.full((9, 9), 1 / 81), offset=(4, 4))
+picture = pywt.data.camera().reshape(128, 4, 128, 4).mean(axis=(1, 3))
+blur = Convolve2D(picture.shape, np.full((5, 5), 1 / 25), offset=(2, 2))
 synthesis = DWT2D(picture.shape, wavelet="haar", level=4).H
 blurred = blur @ picture + 0.56 * np.random.default_rng(0).standard_normal(
     picture.shape
 )
 
-settings = {"alpha": 0.035 / picture.size, "max_iter": 200, "fit_intercept": False}
 models = {
-    "SpaRSA": SpaRSARegressor(**settings),
-    "FISTA": LaplaceMixtureISTA(adapt=False, **settings),
-    "mixture": LaplaceMixtureISTA(k=6000, coef_scale=100, **settings),
+    "SpaRSA": SpaRSARegressor(fit_intercept=False),
+    "sorted ℓ1": SortedL1Regressor(fit_intercept=False),
+    "mixture": LaplaceMixtureISTA(fit_intercept=False),
 }
 pictures = {"blurred": blurred}
-warnings.simplefilter("ignore", ConvergenceWarning)  # the limit is on purpose
 for name, model in models.items():
     model.fit(blur @ synthesis, blurred.ravel())
     pictures[name] = (synthesis @ model.coef_).reshape(picture.shape)

@@ -26,8 +26,7 @@ fourier = Restriction(4096, kept, dtype=complex) @ FFT2D((64, 64))
 X = VStack([(phase * fourier).toreal() for phase in (1, -1j)], dtype=float)
 y = X @ picture.ravel()
 
-penalty = TotalVariation((64, 64), tol=1e-3)
-model = SpaRSARegressor(1e-3 / len(y), penalty=penalty, fit_intercept=False, tol=1e-4)
+model = SpaRSARegressor(penalty=TotalVariation((64, 64)), fit_intercept=False)
 pictures = {
     "phantom": picture,
     "zero filling": X.H @ y,

@@ -6,15 +6,13 @@ from dataclasses import replace
 import numpy as np
 
 from .._design.least_squares import Refit
-from .._design.problem import Problem
-from .._design.spectrum import largest_square
 from .._engine.result import Result
 from .._methods.base import Method
 from ..losses import Huber
 from .outliers import outliers
 from .prediction import Curves, cross_validate
 from .refit import refit, steadied
-from .support import Selector
+from .support import Selector, like_random
 
 # With fewer observations than this, none can be held out.
 _MIN_ROWS = 4
@@ -77,7 +75,7 @@ def _confirmed(selector: Selector, curves: Curves | None) -> bool:
         return False
     # Among independent columns no feature stands in for another, so one sign will do.
     signs = int(selector.clear) + int(better)
-    return signs == 2 or (signs == 1 and _like_random(selector.problem))
+    return signs == 2 or (signs == 1 and like_random(selector.problem))
 
 
 def _maybe_exact(method: Method, curves: Curves | None) -> bool:
@@ -90,17 +88,7 @@ def _maybe_exact(method: Method, curves: Curves | None) -> bool:
         return True
     if not curves.means.min() < _PREDICTABLE * curves.means[0].min():
         return False
-    return not curves.risen or _like_random(method.problem)
-
-
-def _like_random(problem: Problem) -> bool:
-    """Tell whether the columns are about as independent as random ones."""
-    squares = problem.design.squares
-    top = largest_square(
-        problem.design, 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
-    )
-    # Random unit columns stay below this edge (Marchenko and Pastur).
-    return top < 2 * (1 + np.sqrt(problem.n_live / problem.dof)) ** 2
+    return not curves.risen or like_random(method.problem)
 
 
 def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:

@@ -10,6 +10,8 @@ from scipy.special import gammaln
 from .._design.least_squares import (
     nested_errors,
 )
+from .._design.problem import Problem
+from .._design.spectrum import largest_square
 from .._engine.result import Result
 from .._jit import TINY, Array
 from .._methods.base import Method, Trail
@@ -33,6 +35,16 @@ _PAUSE = 1.05
 def log_choices(n: int, k: Any) -> Any:
     """Return the logarithm of the number of ways to choose `k` things from `n`."""
     return gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+
+
+def like_random(problem: Problem) -> bool:
+    """Tell whether the columns are about as independent as random ones."""
+    squares = problem.design.squares
+    top = largest_square(
+        problem.design, 1 / np.sqrt(np.where(squares > 0, squares, 1.0))
+    )
+    # Random unit columns stay below this edge (Marchenko and Pastur).
+    return top < 2 * (1 + np.sqrt(problem.n_live / problem.dof)) ** 2
 
 
 class Selector:
@@ -86,8 +98,9 @@ class Selector:
     @property
     def certain(self) -> bool:
         """Whether a clear support leaves so little that no predictor need be tried."""
-        little = self.little and not self.problem.design.dear
-        return self.exact or (little and self.clear)
+        if self.exact or self.problem.design.dear or not (self.little and self.clear):
+            return self.exact
+        return self.dof > _FEW_ROWS or like_random(self.problem)
 
     @property
     def little(self) -> bool:
