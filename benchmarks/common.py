@@ -87,7 +87,7 @@ def ms(seconds):
 
 def row(*cells):
     first, *rest = map(str, cells)
-    print(f"{first:<24}" + "".join(f"{cell:>14}" for cell in rest), flush=True)
+    print(f"{first:<24}" + "".join(f"{cell:>15}" for cell in rest), flush=True)
 
 
 def save(figure, name):

@@ -2,8 +2,8 @@
 Insurance claims, with an exposure
 ==================================
 
-The ``Insurance`` table of the R package MASS counts car insurance claims in 64 groups of
-policyholders. The groups differ greatly in size, so the logarithm of that size is an
+The ``Insurance`` table of the R package MASS counts car insurance claims in 64 groups
+of holders. The groups differ greatly in size, so the logarithm of that size is an
 offset, and the model describes the claims for each holder.
 """
 

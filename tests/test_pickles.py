@@ -46,6 +46,7 @@ def test_stored_estimators(path):
     X, y, models, predictions = pickle.loads(path.read_bytes())
     for model, expected in zip(models, predictions):
         assert_close(model.predict(X) * 1.0, expected * 1.0, 1e-12)
+        assert model.get_params()  # the parameters of later releases have defaults
         if isinstance(model, DZAPRegressor):
             before = model.coef_
             assert_close(model.partial_fit(X[15:], 1.1 * y[15:]).coef_, before, 0.2)

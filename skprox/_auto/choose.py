@@ -115,12 +115,12 @@ def supported(method: Method, selector: Selector) -> Result:
     elif fit is not offered and not np.array_equal(fit.support, offered.support):
         # The offer was rough, so a slightly weaker fit may be the one it stood for.
         later = itertools.dropwhile(lambda each: each is not offered, method.trail)
-        goal, selector = selector.score, Selector(method)
+        rough, goal, selector = selector, selector.score, Selector(method)
         selector.offer(fit)
         for each in itertools.islice(later, 1, 1 + _LATER):
             if selector.score > goal and not selector.exact:
                 selector.offer(method.polish(each))
-        fit = selector.source or fit
+        fit, selector = (selector.source, selector) if selector.source else (fit, rough)
     fit.converged = selector.exact or (fit.converged and offered.converged)
     own, best = fit.coef if fit.dense is None else fit.dense, selector.best
     if not (method.sparse or selector.exact):

@@ -20,6 +20,8 @@ from .refit import refit
 
 #: A fit with more parameters than this share of the observations wins only if exact.
 MAX_SHARE = 0.8
+# Other losses break down sooner: a large refit separates classes, or follows outliers.
+_OTHER_SHARE = 0.3
 # Effects stand clear if the weaker half explain this many times what it takes to enter.
 _CLEAR = 6.0
 # Among few rows a search finds much more by chance. At this many, the bar is doubled.
@@ -204,7 +206,8 @@ class Selector:
         else:
             length = self.copies * (rss / variance + k + k * np.log(signal / variance))
         search = 2 * log_choices(self.n_units, np.minimum(n_units, self.n_units))
-        crowded = (k >= m) | ((k > MAX_SHARE * m) & (k != self.n_features))
+        most = MAX_SHARE if self.loss._quadratic else _OTHER_SHARE
+        crowded = (k >= m) | ((k > most * m) & (k != self.n_features))
         return np.where(crowded, np.inf, length + search)
 
     def _variance(self, k: Any, rss: Any) -> Any:

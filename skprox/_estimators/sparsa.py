@@ -64,8 +64,8 @@ class SpaRSARegressor(Regressor):
     l1_ratio : float, default=1.0
         Below 1, adds a ridge term as :class:`~sklearn.linear_model.ElasticNet` does.
     groups : array-like of shape (n_features,), default=None
-        A group label per feature. A group spans all targets, so None with a group
-        penalty and 2-D `y` gives the multi-task lasso.
+        A group label per feature, unused unless `penalty` names a group penalty. A
+        group spans all targets, so None with 2-D `y` gives the multi-task lasso.
     group_ratio : float, default=0.5
         The share of the group term in "sparse_group".
     penalty_weights : array-like of shape (n_features,), default=None

@@ -18,8 +18,8 @@ class VAMPRegressor(Regressor):
     """Recovery near the known limit, with uncertainty, by EM-VAMP.
 
     Each coefficient is modelled as zero or as a draw from a Gaussian mixture. The
-    mixture and the noise are learned from the data. The theory assumes a random `X`,
-    whose shorter side must not exceed 4096. See the :doc:`guide </vamp>`.
+    mixture and the noise are learned from the data. The theory assumes a random `X`.
+    See the :doc:`guide </vamp>`.
 
     Parameters
     ----------
@@ -31,8 +31,8 @@ class VAMPRegressor(Regressor):
         The largest weight of a new message, in (0, 1]. It is lowered while the
         error rises.
     estimate : {"sparse", "mean"}, default="sparse"
-        "sparse" refits the best-scoring set of likely features by least squares.
-        "mean" is the dense posterior mean.
+        "sparse" refits the likely features, or summarises the posterior for
+        prediction. "mean" is the dense posterior mean.
     {criterion}
     max_iter : int, default=1000
         The most iterations.

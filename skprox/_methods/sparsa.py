@@ -31,8 +31,8 @@ _STAGE = 1e-3
 _MIN_RATIO = 1e-3
 # A gradient this much closer than `tol` to optimal keeps the duality gap within `tol`.
 _GRADIENT_TOL = 0.1
-# Along a walk, this tolerance takes about one Newton step for each of these ratios.
-_ONE_STEP, _NEWTON_RATIO = 1e-2, 0.7
+# The ratio of a walk under other losses, at which one Newton step keeps up.
+_NEWTON_RATIO = 0.7
 # Classes count as separated once this share of the null loss is left.
 _SEPARATED = 0.02
 
@@ -75,7 +75,7 @@ class SpaRSA(Method):
         if self.newton is None:
             yield from super().walk(grid)
             return
-        loose = self.settings.replace(tol=max(self.settings.tol, _ONE_STEP))
+        loose = self.settings.replace(tol=self.settings.loss._rough)
         twin, separates = (
             SpaRSA(self.problem, self.penalty, loose),
             loose.loss._separates,

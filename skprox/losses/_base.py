@@ -45,6 +45,8 @@ class Loss(BaseEstimator, ABC):
     _separates = False
     #: The variance of the noise in units of the deviance, or None if it is unknown.
     _dispersion: float | None = None
+    #: A tolerance just tight enough to compare neighbouring fits of a path by.
+    _rough = 1e-2
     #: Bounds on the second derivative in one row, and in several at once.
     _max_curvature = _max_joint_curvature = math.inf
 

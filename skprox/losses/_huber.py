@@ -26,6 +26,7 @@ class Huber(Deviance):
     array([0.5, 8. ])
     """
 
+    _rough = 1e-4  # outliers make up most of the loss
     _max_curvature = _max_joint_curvature = 1.0
 
     def __init__(self, delta: float = 1.0) -> None:

@@ -33,6 +33,8 @@ class Quantile(Deviance):
     array([0.1, 0.9])
     """
 
+    _rough = 1e-3
+
     def __init__(self, quantile: float = 0.5) -> None:
         self.quantile = quantile
 

@@ -1,0 +1,128 @@
+"""PathCV on inputs that mislead a search, and the containers that users bring."""
+
+import threading
+
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from sklearn import config_context
+from sklearn.linear_model import LassoCV
+from sklearn.model_selection import GridSearchCV, LeaveOneOut
+from threadpoolctl import threadpool_info, threadpool_limits
+
+from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor
+from skprox._model_selection.threads import on_threads
+
+from .helpers import assert_close, noisy
+
+X, y, COEF = noisy(90, 8, k=2, noise=0.5)
+ALPHAS, WEIGHTS = [0.3, 0.03], np.linspace(0.1, 3, 90)
+
+
+def test_leave_one_out_chooses_as_lasso_cv_does():
+    theirs = LassoCV(cv=LeaveOneOut(), tol=1e-10).fit(X[:30], y[:30])
+    ours = PathCV(SpaRSARegressor(), cv=LeaveOneOut()).fit(X[:30], y[:30])
+    assert ours.alpha_ == pytest.approx(theirs.alpha_)
+
+
+def test_a_rare_class():
+    labels = y > np.quantile(y, 0.94)
+    assert PathCV(SpaRSAClassifier(), values=15).fit(X, labels).coef_.any()
+    labels = np.r_[2, 2, 2, y[3:] > 2]
+    with pytest.warns(UserWarning, match="least populated"):
+        search = PathCV(SpaRSAClassifier(), values=5, scoring="neg_log_loss").fit(
+            X, labels
+        )
+    assert np.isfinite(search.cv_results_["split4_test_score"]).all()
+    assert_close(np.exp(search.predict_log_proba(X)), search.predict_proba(X))
+
+
+def test_the_grid_reaches_as_far_as_the_data_need():
+    table = np.c_[X, 1.7e9 + 86_400 * np.arange(90)]
+    assert PathCV(SpaRSARegressor()).fit(table, y).score(table, y) > 0.8
+    found = PathCV(SpaRSARegressor()).fit(X, y + 3000 * X[:, 0]).coef_
+    assert_close(found - 3000 * np.eye(8)[0], COEF, 0.3)
+
+
+def test_a_splitter_and_a_scorer_see_the_frame():
+    class BySign:
+        def split(self, X, y=None, groups=None):
+            return [(np.flatnonzero(X["a"] > 0), np.flatnonzero(X["a"] <= 0))]
+
+        def get_n_splits(self, X=None, y=None, groups=None):
+            return 1
+
+    def scoring(model, X, y):
+        return -np.average((model.predict(X) - y) ** 2, weights=X["b"] ** 2)
+
+    frame, shared = (
+        pd.DataFrame(X, columns=[*"abcdefgh"]),
+        {"cv": BySign(), "scoring": scoring},
+    )
+    ours = PathCV(SpaRSARegressor(), values=ALPHAS, **shared).fit(frame, y)
+    theirs = GridSearchCV(SpaRSARegressor(), {"alpha": ALPHAS}, **shared).fit(frame, y)
+    assert ours.best_score_ == pytest.approx(theirs.best_score_, 1e-4)
+
+
+def test_a_scorer_without_weights():
+    search = PathCV(SpaRSARegressor(), values=ALPHAS, scoring="neg_max_error")
+    with pytest.warns(UserWarning, match="not weighted"):
+        assert search.fit(X, y, WEIGHTS).best_score_ < 0
+
+
+@pytest.mark.parametrize(("fit", "score"), [(True, False), (False, True), ("w", "w")])
+def test_routing_is_that_of_grid_search(fit, score):
+    given = {"w" if fit == "w" else "sample_weight": WEIGHTS}
+    with config_context(enable_metadata_routing=True):
+        model = SpaRSARegressor(tol=1e-12).set_fit_request(sample_weight=fit)
+        model.set_score_request(sample_weight=score)
+        searches = PathCV(model, values=ALPHAS), GridSearchCV(model, {"alpha": ALPHAS})
+        scores = [s.fit(X, y, **given).cv_results_["mean_test_score"] for s in searches]
+    assert_allclose(*scores, 1e-6)
+
+
+def test_overlapping_searches_restore_blas():
+    events = [threading.Event() for _ in range(3)]
+
+    def step(done, awaited):
+        events[done].set()
+        events[awaited].wait(10)
+
+    def first():
+        on_threads(2, step, [(0, 1)])
+        events[2].set()
+
+    with threadpool_limits(2, "blas"):
+        before, thread = threadpool_info(), threading.Thread(target=first)
+        thread.start()
+        events[0].wait(10)
+        on_threads(2, step, [(1, 2)])
+        thread.join()
+        assert threadpool_info() == before
+
+
+def test_other_containers():
+    model, expected = SpaRSARegressor(0.1), SpaRSARegressor(0.1).fit(X, y).coef_
+    table = pa.table(dict(zip("abcdefgh", X.T)))
+    series = dd.from_pandas(pd.Series(y), npartitions=2)
+    for data in (xr.DataArray(X), xr.DataArray(y)), (X, series), (table, y):
+        assert_close(model.fit(*data).coef_, expected)
+    assert_close(model.sparse_coef_.toarray()[0], expected)
+
+
+def test_a_missing_label():
+    with pytest.raises(ValueError, match="missing value"):
+        SpaRSAClassifier().fit(X[:3], np.array(["a", None, "b"], object))
+
+
+def test_a_start_set_by_hand():
+    cold, warm = (
+        SpaRSARegressor(0.1, tol=1e-9).fit(X, y),
+        SpaRSARegressor(0.1, warm_start=True),
+    )
+    warm.coef_ = cold.coef_
+    assert warm.fit(X, y).n_iter_ < cold.n_iter_
