@@ -22,6 +22,8 @@ _PROMISING = 1.0
 _PREDICTABLE = 0.7
 # Folds lack rows if a support on all of them leaves this share of their loss.
 _STARVED = 0.05
+# A refit that leaves under this share of the held-out loss nearly separates classes.
+_SEPARABLE = 0.5
 # The most further fits that are tried in the place of a chosen one.
 _LATER = 3
 
@@ -69,6 +71,8 @@ def _confirmed(selector: Selector, curves: Curves | None) -> bool:
     ):
         return True
     # If the support is the truth, nothing predicts better than the noise it leaves.
+    if selector.loss._separates and selector.floor < _SEPARABLE * curves.means.min():
+        return False
     least, floor = curves.means.min(), selector.floor
     better = floor * (1 + selector.best.rank / selector.dof) <= least
     if floor > least or selector.margin <= _PROMISING:

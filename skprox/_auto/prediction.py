@@ -14,6 +14,8 @@ from .refit import ridge_refits
 
 #: The ridges of the refits, from a strong one to plain least squares.
 RIDGES = 1.0, 0.2, 0.05, 0.01, 0.0
+# Between separable classes a refit needs some ridge to be finite.
+_LEAST_RIDGE = 0.002
 # A sparser fit is preferred while it loses at most this share, and this many standard
 # errors. Among few rows, the share is that of one row.
 _SHARE, _ERRORS = 0.01, 1.0
@@ -59,14 +61,16 @@ def finishes(method: Method, relax: bool = False) -> list[float | None]:
     debias, ridge = method.settings.debias, method.settings.refit_ridge
     ridges: list[float | None] = [*RIDGES] if ridge == "auto" else [float(ridge)]
     if ridge == "auto" and method.settings.loss._separates:
-        ridges.pop()  # without a ridge, a refit may be infinite
+        ridges[-1] = _LEAST_RIDGE
     if debias != "auto":
         return ridges if debias else [None]
     if ridge == "auto" and (method.shrinks or method.problem.design.dear):
         return (
             [None, ridges[-1]] if relax and not method.problem.design.dear else [None]
         )
-    return [None, *ridges]
+    # Where classes separate, a flat penalty lets the fit itself grow without end.
+    endless = method.settings.loss._separates and not method.shrinks
+    return ridges if endless else [None, *ridges]
 
 
 def cross_validate(method: Method, relax: bool = False) -> Curves:
