@@ -177,7 +177,12 @@ def untuned():
     row("Huber, clean noise", f"{np.mean(ratios):.3f}")
     peer = make_pipeline(
         StandardScaler(),
-        GeneralizedLinearRegressorCV(family="poisson", l1_ratio=1, n_alphas=30),
+        GeneralizedLinearRegressorCV(
+            family="poisson",
+            l1_ratio=1,
+            n_alphas=30,
+            cv=KFold(5, shuffle=True, random_state=0),
+        ),
     )
     for name, source in COUNTS.items():
         X, y = from_r(*source)

@@ -14,8 +14,8 @@ from .refit import ridge_refits
 
 #: The ridges of the refits, from a strong one to plain least squares.
 RIDGES = 1.0, 0.2, 0.05, 0.01, 0.0
-# Between separable classes a refit needs some ridge to be finite.
-_LEAST_RIDGE = 0.002
+# Between separable classes a refit needs some ridge to be finite, and each is dear.
+_CLASS_RIDGES = 0.1, 0.02, 0.004
 # A sparser fit is preferred while it loses at most this share, and this many standard
 # errors. Among few rows, the share is that of one row.
 _SHARE, _ERRORS = 0.01, 1.0
@@ -61,7 +61,7 @@ def finishes(method: Method, relax: bool = False) -> list[float | None]:
     debias, ridge = method.settings.debias, method.settings.refit_ridge
     ridges: list[float | None] = [*RIDGES] if ridge == "auto" else [float(ridge)]
     if ridge == "auto" and method.settings.loss._separates:
-        ridges[-1] = _LEAST_RIDGE
+        ridges = [*_CLASS_RIDGES]
     if debias != "auto":
         return ridges if debias else [None]
     if ridge == "auto" and (method.shrinks or method.problem.design.dear):
@@ -87,7 +87,7 @@ def cross_validate(method: Method, relax: bool = False) -> Curves:
     count, weights = problem.sample.effective * weights.sum(), weights / weights.sum()
 
     y = loss._hedged(y, count)
-    # Refits are erratic, so the walk also waits for the first way, which is steadier.
+    # Refits are erratic, so the walk also waits for the method's own fits.
     room = min(problem.n_live, folds[0].problem.dof)
     patience, first = Patience(room, method.ratio), Patience(room, method.ratio)
     means, best, sizes, least = [], [], [], np.sum(loss._least(y) * weights)
@@ -98,7 +98,8 @@ def cross_validate(method: Method, relax: bool = False) -> Curves:
         best.append(etas[np.argmin(means[-1])])
         sizes.append(int(np.median([size for _, size in steps])))
         size = sum(size for _, size in steps) / len(steps)
-        if patience.over(min(means[-1]), size) & first.over(means[-1][0], size):
+        steady = means[-1][0] if ridges[0] is None else min(means[-1])
+        if patience.over(min(means[-1]), size) & first.over(steady, size):
             break
 
     # Two losses differ by about the gradient times the difference in predictions.
