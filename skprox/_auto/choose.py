@@ -98,7 +98,8 @@ def _maybe_exact(method: Method, curves: Curves | None) -> bool:
 def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:
     index, ridge = curves.choose(doubtful) if curves else (0, None)
     # A refit jumps as a feature enters, which may be a step later than in the folds.
-    wanted = curves.sizes[index] if curves and ridge is not None else 0
+    jumps = ridge is not None and (index or not doubtful)
+    wanted = curves.sizes[index] if curves and jumps else 0
     for position, fit in enumerate(itertools.islice(method.trail, index + 1 + _LATER)):
         if position >= index and method.penalty.size(fit.coef) >= wanted:
             break

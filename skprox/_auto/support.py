@@ -7,9 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from .._design.least_squares import (
-    nested_errors,
-)
+from .._design.least_squares import nested_errors
 from .._design.problem import Problem
 from .._design.spectrum import largest_square
 from .._engine.result import Result
@@ -184,7 +182,8 @@ class Selector:
             penalty.pieces(coef) if penalty.ties_neighbours else np.packbits(used)
         ).tobytes()
         size = penalty.size(coef) if penalty.ties_neighbours else np.count_nonzero(used)
-        if key in self._seen or size - self.null.rank >= self.rows:
+        spare = self.problem.spare if self.n_features >= self.rows else 1
+        if key in self._seen or size - self.null.rank + spare - 1 >= self.rows:
             return False
         self._seen.add(key)
         fit = refit(self.method, coef, rough=True)

@@ -1,5 +1,6 @@
 """A design together with its targets: what a solver is asked to fit."""
 
+import math
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -44,6 +45,14 @@ class Problem:
     def dof(self) -> int:
         """The number of independent observations left after centring."""
         return self.count_rows() - (self.x_mean is not None)
+
+    @property
+    def spare(self) -> int:
+        """The rows that an exact fit must leave over, so that chance cannot explain it.
+
+        Each confirms as many digits as the data have, and together they fill a double.
+        """
+        return math.ceil(math.log(EPS, self.eps))
 
     @property
     def n_live(self) -> int:

@@ -264,7 +264,8 @@ class ProximalNewton:
             trial = self._moved(fit, rows, model.features, step, length)
             if _value(objective, trial) <= value + _ROUNDING * abs(value):
                 # A shortened step may gain little though much is left.
-                return trial, step.converged and length > _SHORT
+                promised = np.sum(step.eta**2 @ (curvature * self.shares)) / 2
+                return trial, step.converged and (length > _SHORT or promised <= gap)
             # Far from its centre the model may wrongly drop a feature. Damping cures
             # that, but crawls, so the support is first held fixed.
             if (

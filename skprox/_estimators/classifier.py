@@ -7,10 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
-from sklearn.utils import assert_all_finite
 from sklearn.utils.class_weight import compute_class_weight
-from sklearn.utils.multiclass import check_classification_targets
-from sklearn.utils.validation import column_or_1d
 
 from .._design.distributed import is_dask
 from .._design.problem import Problem
@@ -22,7 +19,7 @@ from ..losses._logistic import Logistic
 from ..penalties import Penalty
 from .base import REFIT_RULES, LinearEstimator, Task
 from .sparsa_parameters import SPARSA_RULES, regularizer, with_bounds
-from .validation import as_counts, check_features, check_length, check_sample_weight
+from .validation import as_counts, check_features, check_labels, check_sample_weight
 
 
 class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
@@ -244,20 +241,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         if is_dask(X):
             raise TypeError("SpaRSAClassifier needs X in memory, not as a Dask array.")
         X = check_features(self, X, reset=True)
-        if y is None:
-            raise ValueError(
-                "SpaRSAClassifier requires y to be passed, but the target y is None."
-            )
-        y = column_or_1d(y, warn=True)
-        if y.dtype.kind == "f":
-            assert_all_finite(y, input_name="y")
-        if y.dtype == object and len({isinstance(label, str) for label in y}) > 1:
-            raise ValueError(
-                "y has a missing value, or another non-string, among strings."
-            )
-        if y.dtype.kind not in "iub":
-            check_classification_targets(y)
-        check_length(len(y), X.shape[0])
+        y = check_labels(self, y, X.shape[0])
         self.classes_ = np.unique(y) if classes is None else classes
         labels, shares = self._as_rows(y, check_sample_weight(sample_weight, len(y)))
         if len(np.unique(y[shares > 0])) < 2:

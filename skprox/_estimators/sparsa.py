@@ -212,13 +212,13 @@ class SpaRSARegressor(Regressor):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        counts = losses.Poisson, losses.Gamma, losses.Tweedie
-        named = isinstance(self.loss, str) and self.loss in (
-            "poisson",
-            "gamma",
-            "tweedie",
-        )
-        tags.target_tags.positive_only = named or isinstance(self.loss, counts)
+        logged = losses.Poisson, losses.Gamma, losses.Tweedie
+        if self.loss in ("poisson", "gamma", "tweedie") or isinstance(
+            self.loss, logged
+        ):
+            tags.target_tags.positive_only = True
+            # Several targets work, but scikit-learn checks that tag on negative ones.
+            tags.target_tags.multi_output = False
         return tags
 
     def fit(

@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import assert_all_finite, check_array
-from sklearn.utils.validation import validate_data
+from sklearn.utils.multiclass import check_classification_targets
+from sklearn.utils.validation import column_or_1d, validate_data
 
 from .._design.distributed import has_dense_chunks, is_dask
 from .._design.operator import Operator, is_operator
@@ -98,11 +99,7 @@ def _is_imaginary(data: Any) -> bool:
 
 def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -> Array:
     """Return `y` as a finite 1-D or 2-D array of floats."""
-    if y is None:
-        raise ValueError(
-            f"{type(estimator).__name__} requires y to be passed, "
-            "but the target y is None."
-        )
+    _require(estimator, y)
     if hasattr(type(y), "to_dask_array"):  # a series or a frame
         y = y.compute()
     if _is_complex(y):
@@ -120,6 +117,28 @@ def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -
     if not is_dask(y) and not np.isfinite(y).all():
         assert_all_finite(y, input_name="y")
     return y
+
+
+def check_labels(estimator: Any, y: Any, n_samples: int) -> Array:
+    """Return `y` as a 1-D array of class labels."""
+    _require(estimator, y)
+    y = column_or_1d(y, warn=True)
+    if y.dtype.kind == "f":
+        assert_all_finite(y, input_name="y")
+    if y.dtype == object and len({isinstance(label, str) for label in y}) > 1:
+        raise ValueError("y has a missing value, or another non-string, among strings.")
+    if y.dtype.kind not in "iub":
+        check_classification_targets(y)
+    check_length(len(y), n_samples)
+    return y
+
+
+def _require(estimator: Any, y: Any) -> None:
+    if y is None:
+        raise ValueError(
+            f"{type(estimator).__name__} requires y to be passed, "
+            "but the target y is None."
+        )
 
 
 def check_length(n_targets: int, n_samples: int) -> None:

@@ -79,7 +79,7 @@ class IPP(Method):
         seeks = wide and not (strength or self.penalty.ties_neighbours)
         for run in self._checks(strength, start), *(self._restarts() if seeks else ()):
             for fit in run:
-                if seeks and len(fit.support) < problem.dof:
+                if seeks and len(fit.support) + problem.spare <= problem.dof:
                     positive = self.penalty.positive
                     refit = least_squares(
                         problem, fit.support, positive=positive, rough=True

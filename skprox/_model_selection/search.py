@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._estimators.base import Task, progress, transaction
 from .._estimators.validation import (
     check_features,
-    check_length,
+    check_labels,
     check_offset,
     check_sample_weight,
     check_targets,
@@ -316,9 +316,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     def _check_data(self, X: Any, y: Any, routed: dict[str, dict[str, Any]]) -> Table:
         allowed, given = bool(self.estimator.allow_complex), (X, y)
         X = check_features(self, X, reset=True, allow_complex=allowed)
-        if _classifies(self) and y is not None:
-            y = np.asarray(y)
-            check_length(len(y), X.shape[0])
+        if _classifies(self):
+            y = check_labels(self, y, X.shape[0])
         else:
             y = np.asarray(check_targets(self, y, X.shape[0], allowed))
         checks = {"sample_weight": check_sample_weight, "offset": check_offset}
