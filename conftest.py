@@ -13,7 +13,9 @@ def kernel_cache():
     numba notices an edit only in a kernel's own file, not in the files of its callees.
     """
     sources = [path.read_bytes() for path in sorted(ROOT.glob("skprox/**/*.py"))]
-    kernels = b"".join(source for source in sources if b"@jit" in source)
+    kernels = b"".join(
+        source for source in sources if b"\n@jit" in source or b"\n@helper" in source
+    )
     checks = os.environ.get("NUMBA_BOUNDSCHECK", "").encode()
     return ROOT / ".numba_cache" / hashlib.sha256(kernels + checks).hexdigest()[:16]
 

@@ -6,12 +6,13 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 FIGURES = Path(__file__).parent.parent / "doc" / "figures"
-TOLERANCES = [10.0 ** (-k / 2) for k in range(2, 29)]
+TOLERANCES = [10.0 ** (-k / 2) for k in range(4, 29)]
 
 
-def best_time(function, repeats=3, fill=0.5):
+def best_time(function, repeats=3, fill=0.3):
     """Return the best of `repeats` times, or of more if they fit in `fill` seconds."""
     times = []
     while len(times) < repeats or sum(times) < fill:
@@ -32,7 +33,7 @@ def _search(fit, error, target, tolerances, pipe):
         pipe.send(np.inf)
         return
     times = []
-    while len(times) < 3 or sum(times) < 1.0:
+    while len(times) < 3 or sum(times) < 0.3:
         pipe.send(None)
         times.append(best_time(lambda: fit(tol), 1, 0))
     pipe.send(min(times))
@@ -76,13 +77,21 @@ def geometric_mean(values):
 
 
 def ms(seconds):
-    return (
-        "over limit"
-        if np.isinf(seconds)
-        else f"{seconds * 1e3:.3g} ms"
-        if seconds < 1
-        else f"{seconds:.2f} s"
-    )
+    if not np.isfinite(seconds):
+        return "-"
+    return f"{seconds * 1e3:.3g} ms" if seconds < 1 else f"{seconds:.2f} s"
+
+
+def on_one_thread(function):
+    """Return the best time of `function` while BLAS has a single thread."""
+    with threadpool_limits(1):
+        return best_time(function)
+
+
+def passes(seconds, X):
+    """Return a time in units of one product with X."""
+    vector = np.ones(X.shape[0], X.dtype)
+    return round(seconds / best_time(lambda: X.T @ vector, fill=0.05))
 
 
 def row(*cells):

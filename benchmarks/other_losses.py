@@ -91,7 +91,7 @@ def logistic():
         ("tall", 0.01),
         ("sparse", 0.05),
     ]:
-        logistic_race(name, *problems.LASSO[name]()[:2], fraction)
+        logistic_race(name, *problems.SYNTHETIC[name]()[:2], fraction)
 
 
 def main():

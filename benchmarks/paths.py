@@ -1,74 +1,135 @@
-"""PathCV against LassoCV: 100 values, 5 folds, and a relative duality gap of 1e-4.
+"""A lasso path of 100 values with an intercept, and its 5-fold cross-validation."""
 
-That gap is measured on the first fold's path. LassoCV gets the loosest `tol` that
-reaches it, and a Gram matrix on tall data. skprox runs at its default, 1e-6.
-"""
-
+import importlib.util
+import shutil
+import subprocess
+import tempfile
 import warnings
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 from sklearn.linear_model import LassoCV, lasso_path
-from sklearn.preprocessing import scale
 
 from skprox import PathCV, SpaRSARegressor, regularization_path
 
-from . import problems
-from .common import best_time, geometric_mean, ms, row, time_limited
-from .lasso import relative_gap
-from .tables import TABLES
+from .common import (
+    best_time,
+    geometric_mean,
+    ms,
+    on_one_thread,
+    passes,
+    row,
+    time_limited,
+    time_to_accuracy,
+)
+from .problems import LARGE, LASSO, largest_alpha, relative_gap
 
-LIMIT = 30
+TOLERANCES = 10.0 ** -np.arange(7, 17)
 
 
-def data():
-    for name in ("diabetes", "College", "chem_proc_yield", "meats"):
-        X, y = TABLES[name]()
-        yield name, scale(X), y - y.mean(), 1e-3
-    for name, make in problems.LASSO.items():
+def data(problems):
+    for name, make in problems.items():
         X, y, fraction = make()
-        yield name, X if sparse.issparse(X) else np.asfortranarray(X), y, fraction
+        yield name, X, y, largest_alpha(X, y) * np.geomspace(1, fraction, 100)
 
 
-def lasso_cv_time(X, y, alphas, precompute):
-    train, settings = (
-        slice(len(y) // 5, None),
-        {"alphas": alphas, "max_iter": 10**6, "precompute": precompute},
-    )
-    part = X[train]
+def worst_gap(X, y, alphas, coefs):
+    coefs = coefs[::9].toarray() if sparse.issparse(coefs) else coefs[::9]
+    return max(relative_gap(X, y, w, a) for w, a in zip(coefs, alphas[::9]))
 
-    def worst_gap(tol):
-        coefs = lasso_path(part, y[train], tol=tol, **settings)[1].T
-        return max(
-            relative_gap(part, y[train], w, a) for w, a in zip(coefs[::9], alphas[::9])
+
+def by_glmnet(X, y, alphas):
+    """Time it inside R, on R's own layout."""
+    if not shutil.which("Rscript"):
+        return np.nan
+    arrays = {"X": X, "y": y, "alphas": alphas}
+    if sparse.issparse(X):
+        entries = X.tocoo()
+        arrays |= {"X": entries.data, "rows": entries.row, "columns": entries.col}
+    with tempfile.TemporaryDirectory() as folder:
+        for name, array in arrays.items():
+            array.astype(float).tofile(Path(folder) / name)
+        script = Path(__file__).with_name("glmnet.R")
+        command = ["Rscript", script, folder, *map(str, X.shape)]
+        return float(subprocess.check_output(command) or "inf")
+
+
+def by_adelie(X, y, alphas):
+    if not importlib.util.find_spec("adelie"):
+        return np.nan
+    import adelie
+
+    def fit(tol):
+        if sparse.issparse(X):
+            matrix = adelie.matrix.sparse(X.tocsc())
+        else:
+            matrix = adelie.matrix.dense(np.asfortranarray(X))
+        settings = {"early_exit": False, "progress_bar": False, "max_iters": 10**7}
+        glm = adelie.glm.gaussian(y)
+        return adelie.grpnet(matrix, glm, lmda_path=alphas, tol=tol, **settings).betas
+
+    error = partial(worst_gap, X, y, alphas)
+    return time_to_accuracy(fit, error, 1e-3, tolerances=TOLERANCES)
+
+
+def single():
+    """Every solver gets the loosest tolerance that keeps the gap under 1e-3."""
+    row("path", "skprox", "glmnet", "adelie", "speed-up", "passes", "one thread")
+    ratios = []
+    for name, X, y, alphas in data(LASSO):
+
+        def fit(tol=1e-3, X=X, y=y, alphas=alphas):
+            model = SpaRSARegressor(tol=tol)
+            return regularization_path(model, X, y, values=alphas).coefs
+
+        assert worst_gap(X, y, alphas, fit()) < 1e-3
+        times = best_time(fit), by_glmnet(X, y, alphas), by_adelie(X, y, alphas)
+        ratios.append(np.fmin(*times[1:]) / times[0])
+        cells = *map(ms, times), f"{ratios[-1]:.1f}", passes(times[0], X)
+        row(name, *cells, ms(on_one_thread(fit)))
+    print(f"geometric mean of the speed-ups: {geometric_mean(ratios):.1f}")
+    if np.isnan(times).any():
+        print("A peer that is not installed was skipped.")
+
+
+def by_lasso_cv(X, y, alphas):
+    """Time it at the loosest `tol` that keeps the gap under 1e-3 in the first fold."""
+    part, target = X[len(y) // 5 :], y[len(y) // 5 :]
+    settings = {"max_iter": 10**6, "precompute": X.shape[0] > X.shape[1]}
+    if sparse.issparse(X):
+        centring = {
+            "X_offset": np.ravel(part.mean(axis=0)),
+            "X_scale": np.ones(X.shape[1]),
+        }
+    else:
+        part, centring = part - part.mean(axis=0), {}
+    for tol in 10.0 ** -np.arange(4, 13):
+        given = {"alphas": alphas, "tol": tol, **settings}
+        coefs = lasso_path(part, target - target.mean(), **given, **centring)[1].T
+        if worst_gap(part, target, alphas, coefs) < 1e-3:
+            return best_time(partial(LassoCV(**given).fit, X, y), 1)
+
+
+def searches():
+    warnings.simplefilter("ignore")
+    row("search", "PathCV", "LassoCV", "speed-up", "passes", "one thread", "n_jobs=2")
+    for name, X, y, alphas in data(LARGE):
+        fit, in_pairs = (
+            partial(
+                PathCV(SpaRSARegressor(tol=1e-3), values=alphas, n_jobs=n).fit, X, y
+            )
+            for n in (None, 2)
         )
-
-    tol = next(t for t in 10.0 ** -np.arange(4, 13) if worst_gap(t) < 1e-4)
-    model = LassoCV(tol=tol, fit_intercept=False, **settings)
-    first = best_time(lambda: model.fit(X, y), 1, 0)
-    return first if first > 3 else best_time(lambda: model.fit(X, y))
-
-
-def search(alphas, n_jobs=None):
-    return PathCV(SpaRSARegressor(fit_intercept=False), values=alphas, n_jobs=n_jobs)
+        ours, theirs = (
+            best_time(fit),
+            time_limited(partial(by_lasso_cv, X, y, alphas), 40),
+        )
+        cells = ms(ours), ms(theirs), f"{theirs / ours:.1f}", passes(ours, X)
+        row(name, *cells, ms(on_one_thread(fit)), ms(best_time(in_pairs)))
 
 
 def main():
-    warnings.simplefilter("ignore")
-    row("problem", "PathCV", "LassoCV", "speed-up")
-    ratios = []
-    for name, X, y, fraction in data():
-        alphas = np.abs(X.T @ y).max() / len(y) * np.geomspace(1, fraction, 100)
-        path = regularization_path(search(alphas).estimator, X, y, values=alphas)
-        assert relative_gap(X, y, path.coefs[-1], alphas[-1]) < 1e-4
-        ours = best_time(lambda X=X, y=y, a=alphas: search(a).fit(X, y))
-        tall = X.shape[0] > X.shape[1]
-        theirs = time_limited(
-            lambda X=X, y=y, a=alphas, g=tall: lasso_cv_time(X, y, a, g), LIMIT
-        )
-        ratios += [theirs / ours] if np.isfinite(theirs) else []
-        row(name, ms(ours), ms(theirs), f"{theirs / ours:.1f}")
-    print(f"geometric mean where LassoCV finished: {geometric_mean(ratios):.1f}")
-    two = best_time(lambda: search(alphas, 2).set_params(cv=6).fit(X, y))
-    one = best_time(lambda: search(alphas).set_params(cv=6).fit(X, y))
-    row("sparse, 6 folds, 1 and 2 jobs", ms(one), ms(two), f"{one / two:.2f}")
+    single()
+    searches()

@@ -1,8 +1,10 @@
 """The lasso problems. Each returns X, y and alpha's share of its largest value."""
 
+from functools import partial
+
 import numpy as np
 from scipy import sparse
-from sklearn.preprocessing import scale
+from sklearn.preprocessing import OneHotEncoder, scale
 
 from skprox.datasets import make_sparse_recovery
 
@@ -58,28 +60,88 @@ def _noise(seed, n):
     return np.random.default_rng(seed).standard_normal(n)
 
 
-LASSO = {
+def _planted(X, rng, k, fraction):
+    """Add k effects on columns that are in use, and a third as much noise."""
+    sizes = np.ravel(abs(X).sum(axis=0))
+    coef = np.zeros(X.shape[1])
+    coef[rng.choice(len(coef), k, False, sizes / sizes.sum())] = rng.standard_normal(k)
+    y = X @ coef
+    return X, y + y.std() / 3 * rng.standard_normal(len(y)), fraction
+
+
+def genotypes():
+    rng = np.random.default_rng(1)
+    X = rng.binomial(2, rng.uniform(0.05, 0.5, 8000), (800, 8000))
+    return _planted(X * 1.0, rng, 40, 0.05)
+
+
+def factors():
+    rng = np.random.default_rng(2)
+    common = rng.standard_normal((50_000, 5)) @ rng.standard_normal((5, 200))
+    return _planted(common + rng.normal(2, 1, common.shape), rng, 30, 0.002)
+
+
+def words():
+    """Counts in 15,000 texts of 80 words, from a vocabulary under Zipf's law."""
+    rng, shares = np.random.default_rng(3), 1 / np.arange(20, 40_020)
+    columns = rng.choice(40_000, 1_200_000, p=shares / shares.sum()).astype(np.int32)
+    rows = np.arange(len(columns), dtype=np.int32) // 80
+    X = sparse.csr_matrix((np.ones(len(rows)), (rows, columns)), (15_000, 40_000))
+    return _planted(X, rng, 200, 0.01)
+
+
+def one_hot():
+    rng = np.random.default_rng(4)
+    levels = rng.geometric(np.geomspace(0.5, 0.02, 30), (4000, 30))
+    return _planted(OneHotEncoder().fit_transform(levels), rng, 60, 0.01)
+
+
+def table(name, fraction):
+    X, y = TABLES[name]()
+    return np.ascontiguousarray(scale(X)), y, fraction
+
+
+def as_held(make):
+    """Return a problem as users hold it: uncentred and C-ordered, or CSR."""
+    X, y, fraction = make()
+    if sparse.issparse(X):
+        return X.tocsr(), y + y.std(), fraction
+    return (
+        np.ascontiguousarray(X + X.std() * _noise(99, X.shape[1])),
+        y + y.std(),
+        fraction,
+    )
+
+
+SYNTHETIC = {
     "spikes": spikes,
     "noiseless": noiseless,
     "correlated": correlated,
     "tall": tall,
     "sparse": skewed_sparse,
 }
-
-
-def table(name, fraction):
-    X, y = TABLES[name]()
-    return scale(X), y - y.mean(), fraction
-
-
-# Further shapes, correlations and real tables.
-HELD_OUT = {
-    "2000 x 6000, corr. 0.3": lambda: correlated(11, (2000, 6000), 100, 0.3, 0.05),
-    "300 x 2000, corr. 0.9": lambda: correlated(12, (300, 2000), 30, 0.9, 0.01),
-    "5000 x 1000, one factor": lambda: tall(13, (5000, 1000), 80, 1.0, 0.005),
-    "sparse 20000 x 30000": lambda: skewed_sparse(14, (20_000, 30_000), 600_000, 0.02),
-    "diabetes": lambda: table("diabetes", 0.01),
-    "meats": lambda: table("meats", 0.001),
-    "ames": lambda: table("ames", 0.01),
-    "NCI60": lambda: table("NCI60", 0.05),
+LARGE = {name: partial(as_held, make) for name, make in SYNTHETIC.items()}
+LASSO = {
+    **LARGE,
+    "genotypes": genotypes,
+    "factors": factors,
+    "words": words,
+    "one-hot": one_hot,
+    "diabetes": partial(table, "diabetes", 0.01),
+    "ames": partial(table, "ames", 0.01),
+    "permeability": partial(table, "permeability_qsar", 0.05),
+    "NCI60": partial(table, "NCI60", 0.05),
 }
+
+
+def largest_alpha(X, y):
+    return np.abs(X.T @ (y - y.mean())).max() / len(y)
+
+
+def relative_gap(X, y, coef, alpha):
+    """Return the lasso's duality gap over its objective, under the best intercept."""
+    residual, threshold = y - X @ coef, len(y) * alpha
+    residual -= residual.mean()
+    primal = residual @ residual / 2 + threshold * np.abs(coef).sum()
+    dual_point = residual / max(1, np.abs(X.T @ residual).max() / threshold)
+    return 1 - (dual_point @ y - dual_point @ dual_point / 2) / primal

@@ -7,6 +7,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
@@ -37,6 +38,19 @@ def jit(function: Kernel) -> Kernel:
         return cast(Kernel, _CACHED[-1])
     except RuntimeError:  # numba found no writable cache folder
         return cast(Kernel, numba.njit(**_OPTIONS)(function))
+
+
+def helper(function: Kernel) -> Kernel:
+    """Let kernels call `function`. It compiles sooner, and from Python stays Python."""
+    return cast(Kernel, register_jitable(**_OPTIONS)(function))
+
+
+def loop(kernel: Kernel, compiled: bool) -> Kernel:
+    """Return a loop compiled whole, or as Python, which can call any product.
+
+    Such a loop takes the product as an argument, and None for its own on arrays.
+    """
+    return kernel if compiled else getattr(kernel, "py_func", kernel)
 
 
 def mending_cache(function: Kernel) -> Kernel:

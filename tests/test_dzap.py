@@ -7,7 +7,7 @@ import pytest
 from scipy import sparse
 
 from skprox import DZAPRegressor
-from skprox._design import spectrum
+from skprox._linalg import spectrum
 from skprox.datasets import make_sparse_recovery, make_sparse_sequence
 
 from .helpers import assert_close, relative_error

@@ -13,6 +13,7 @@ LAYERS = [
     "_jit",
     "_rules",
     "_design",
+    "_linalg",
     "penalties",
     "losses",
     "_engine",
@@ -24,7 +25,7 @@ LAYERS = [
     "plotting",
     "__init__",
 ]
-WITHOUT_SKLEARN = "_design", "_engine", "_methods", "_auto"
+WITHOUT_SKLEARN = "_design", "_linalg", "_engine", "_methods", "_auto"
 
 
 @pytest.mark.parametrize(

@@ -6,13 +6,13 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from skprox._design.build import make_problem
-from skprox._design.projection import (
+from skprox._design.sample import Data
+from skprox._linalg.projection import (
     ExactProjection,
     IterativeProjection,
     TightProjection,
     make_projection,
 )
-from skprox._design.sample import Data
 
 from .helpers import assert_close
 

@@ -1,12 +1,11 @@
 """Behind ``"auto"``: a sparse truth if one shows, and otherwise the best predictor."""
 
 import itertools
-from dataclasses import replace
 
 import numpy as np
 
-from .._design.least_squares import Refit
 from .._engine.result import Result
+from .._linalg.least_squares import Refit
 from .._methods.base import Method
 from ..losses import Huber
 from .outliers import outliers
@@ -116,7 +115,7 @@ def supported(method: Method, selector: Selector) -> Result:
         selector.best.rank == method.problem.n_live
         and given_ridge(method, True) is not None
     ):
-        fit = replace(fit, dense=selector.best.coef)  # every path ends at this fit
+        fit = fit.but(dense=selector.best.coef)  # every path ends at this fit
     elif fit is not offered and not np.array_equal(fit.support, offered.support):
         # The offer was rough, so a slightly weaker fit may be the one it stood for.
         later = itertools.dropwhile(lambda each: each is not offered, method.trail)
@@ -134,7 +133,7 @@ def supported(method: Method, selector: Selector) -> Result:
         own = np.where(best.coef != 0, own, 0.0)
     ridge = given_ridge(method, True)
     exact = selector.exact and ridge == 0
-    fit = replace(fit, coef=best.coef if exact else own, refitted=exact)
+    fit = fit.but(coef=best.coef if exact else own, refitted=exact)
     if selector.exact and "support_proba" in fit.extras:
         used = (best.coef[0] != 0) * 1.0
         fit.extras = {**fit.extras, "support_proba": used, "coef_std": 0 * used}
@@ -156,7 +155,7 @@ def finish(method: Method, fit: Result, ridge: float | None, **extras: str) -> R
     done = {"debias": ridge is not None, "refit_ridge": ridge or 0.0, **extras}
     if isinstance(method.settings.loss, Huber):
         done["huber_delta"] = method.settings.loss.delta
-    fit = replace(fit, extras={**fit.extras, **done})
+    fit = fit.but(extras={**fit.extras, **done})
     if ridge is None:
         return fit
     exact = fit.refitted and not ridge
@@ -164,4 +163,4 @@ def finish(method: Method, fit: Result, ridge: float | None, **extras: str) -> R
     new = new if ridge or exact else steadied(method, fit.coef, new)
     if not new.converged:
         fit.converged, fit.refit_failed = False, fit.converged
-    return replace(fit, coef=new.coef, intercept=new.intercept)
+    return fit.but(coef=new.coef, intercept=new.intercept)

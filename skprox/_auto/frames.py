@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from .._design.modes import Modes
 from .._engine.result import Result, Trace
 from .._jit import Array
+from .._linalg.modes import Modes
 from .._methods.dzap import ZAP
 from .outliers import outliers
 from .pruning import JUMP, PROBATION, RESTLESS, Pruner, Stream, level

@@ -6,9 +6,9 @@ iteration then overlooks it, though its own part of the residual is plain.
 
 import numpy as np
 
-from .._design.least_squares import jittered_cholesky
 from .._design.problem import Problem
 from .._jit import Array
+from .._linalg.least_squares import jittered_cholesky
 
 # The most multiply-adds of a search.
 _MAX_WORK = 3e8

@@ -18,7 +18,7 @@ def outliers(method: Method, fit: Result) -> str | None:
         return None
     kept = problem.sample.kept
     residuals = (problem.y - design.matvec(fit.coef))[0, kept]
-    errors = residuals.real / np.broadcast_to(design.rows, design.shape[0])[kept]
+    errors = residuals.real / design.roots[kept]
     distances = np.abs(errors - np.median(errors))
     wild = distances > _WILD * (np.median(distances) or np.inf)
     if squared_norm(residuals[wild]) <= _SHARE * problem.energy:

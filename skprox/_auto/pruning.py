@@ -14,9 +14,9 @@ import numpy as np
 
 from .._design.base import SLAB
 from .._design.dense import DenseDesign
-from .._design.least_squares import JITTER, Refit, least_squares, normal_equations
 from .._design.problem import Problem
 from .._jit import TINY, Array, jit
+from .._linalg.least_squares import JITTER, Refit, least_squares, normal_equations
 from .newcomers import find_newcomers
 from .support import MAX_SHARE
 

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._design.build import make_problem, multiply, take_columns
-from .._design.least_squares import Refit, least_squares, normal_equations
 from .._design.problem import Problem, squared_norm
 from .._engine.proximal_newton import ProximalNewton
 from .._engine.settings import Settings
 from .._jit import EPS, Array
+from .._linalg.least_squares import Refit, least_squares, normal_equations
 from .._methods.base import Method
 from .._methods.sparsa import SpaRSA, make_solver
 from ..penalties._compiled import weighted_l1

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 from scipy.special import gammaln
 
-from .._design.least_squares import nested_errors
 from .._design.problem import Problem
-from .._design.spectrum import largest_square
 from .._engine.result import Result
 from .._jit import TINY, Array
+from .._linalg.least_squares import nested_errors
+from .._linalg.spectrum import largest_square
 from .._methods.base import Method, Trail
 from .patience import Patience
 from .refit import refit

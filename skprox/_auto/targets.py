@@ -1,7 +1,6 @@
 """Choosing for independent targets: each by itself, or many short ones together."""
 
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,26 +26,49 @@ _QUIET = 0.25
 _NUDGE = 0.3
 
 
+Make = Callable[[Problem], Method]
+#: Maps a function over threads.
+Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
+
+
+def solve_in_batches(
+    problem: Problem, make: Make, strength: float, spread: Spread
+) -> list[Result | None]:
+    """Return the fits of those targets that the method can solve together."""
+    count, size = len(problem.y), make(problem).batch_size()
+    if not size:
+        return [None] * count
+    parts = (problem.targets(slice(t, t + size)) for t in range(0, count, size))
+    batches = spread(lambda part: make(part).solve_each(strength), parts)
+    return [fit for batch in batches for fit in batch]
+
+
 def choose_all(
     parts: list[Problem],
-    make: Callable[[Problem], Method],
-    spread: Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]],
+    make: Make,
+    batched: Callable[[float], list[Result | None]],
+    spread: Spread,
 ) -> list[Result]:
-    """Return a fit for each of `parts`. `spread` maps a function over threads."""
+    """Return a fit for each of `parts`. `batched` gives their fits at one strength."""
     if len(parts) >= _MANY and parts[0].design.shape[0] <= _SHORT:
         order = np.argsort([part.energy for part in parts])
         places = (np.arange(_SAMPLED) + 0.5) * len(parts) / _SAMPLED
         sample = [make(parts[t]) for t in order[places.astype(int)] if parts[t].energy]
         if sample and (shared := _common(sample)):
             value, ridge, noise = shared
+            fits = batched(value)
 
-            def solve(part: Problem) -> Result:
-                method = make(part)
-                if part.energy < _QUIET * noise:
+            def solve(index: int) -> Result:
+                method, fit = make(parts[index]), fits[index]
+                if method.problem.energy < _QUIET * noise:
                     return choose(method)
-                return finish(method, method.at(value), ridge, criterion="prediction")
+                if fit is None:
+                    fit = method.at(value)
+                else:
+                    fit.extras.setdefault(method.strength, value)
+                return finish(method, fit, ridge, criterion="prediction")
 
-            return spread(solve, parts)
+            return spread(solve, range(len(parts)))
     return spread(lambda part: choose(make(part)), parts)
 
 
@@ -81,7 +103,7 @@ def _walk(
     """Yield each way's residual, and how far its fit follows a disturbance of y."""
     problem, given = method.problem, [r for r in ridges if r is not None]
     nudge = size * rng.choice([-1.0, 1.0], problem.y.shape)
-    nudged = replace(problem, y=problem.y + nudge, _correlation=None)
+    nudged = problem.with_targets(problem.y + nudge)
     twins = method.on(problem), method.on(nudged)
     for pair in zip(*(twin.walk(grid) for twin in twins)):
         fitted = []

@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,8 +13,18 @@ from .._jit import Array
 MAX_GRAM = 4096
 #: Entries in a temporary array: enough for BLAS's full speed, and far less than X.
 SLAB = 2**20
-# Subtracting a mean implicitly loses digits in step with mean² / variance.
-_MAX_OFFSET = 100.0
+#: Subtracting a mean implicitly loses digits in step with mean² / variance.
+MAX_OFFSET = 100.0
+
+
+class Survey(NamedTuple):
+    """The stored columns less an `origin`: weighted sums of squares, and means."""
+
+    squares: Array
+    means: Array | None
+    #: Their products with the data, if the same pass gave them.
+    products: Array | None = None
+    origin: Array | float = 0.0
 
 
 class Design(ABC):
@@ -32,6 +42,8 @@ class Design(ABC):
     max_direct = MAX_GRAM
     #: The longest shorter side for which a spectrum beats iterative projections.
     max_spectrum = MAX_GRAM
+    #: The mean² / variance of a column beyond which a shifted copy replaces the matrix.
+    max_offset = MAX_OFFSET
 
     def __init__(self, matrix: Any, rows: Array | float = 1.0) -> None:
         self.matrix = matrix
@@ -45,6 +57,7 @@ class Design(ABC):
         self.scale: Array | None = None
         self._squares: Array | None = None
         self._gram: Array | None = None
+        self._constant: Array = np.empty(0, np.intp)
         #: Where the `spectrum` module keeps its factorisations.
         self.factors: dict[str, Any] = {}
 
@@ -59,6 +72,10 @@ class Design(ABC):
     @abstractmethod
     def _raw_squares(self) -> Array:
         """Return the weighted sum of squares of each stored column."""
+
+    def _survey(self, data: Array, centre: bool) -> Survey:
+        """Measure the columns. Some kinds need one pass, products with `data` too."""
+        return Survey(self._raw_squares(), self._means() if centre else None)
 
     def _subtract_row(self, row: int, columns: Array) -> Array:
         """Replace the matrix by a copy with one row subtracted from some columns.
@@ -76,14 +93,12 @@ class Design(ABC):
         )
 
     @abstractmethod
-    def _stored_columns(self, features: Array, out: Array) -> None:
-        """Write some columns of the stored matrix into the rows of `out`."""
+    def stored(self, features: Array) -> Array:
+        """Return a dense copy of some columns of the stored matrix."""
 
-    def gather(self, features: Array, out: Array | None = None) -> Array:
+    def gather(self, features: Array) -> Array:
         """Return some columns of ``A`` as the rows of a dense array."""
-        if out is None:
-            out = np.empty((len(features), self.shape[0]), self.dtype)
-        self._stored_columns(features, out)
+        out = self.stored(features).T.astype(self.dtype, copy=False)
         if self.mean is not None:
             out -= self.mean[features, None]
         out *= self.rows
@@ -118,11 +133,21 @@ class Design(ABC):
         return coef @ self.gram if self.has_gram else self.rmatvec(self.matvec(coef))
 
     def _finish_adjoint(self, product: Array, data: Array) -> Array:
+        """Centre and scale a fresh `product`, in place."""
+        product = np.ascontiguousarray(product, dtype=self.dtype)
         if self.mean is not None:
-            product = product - data.sum(axis=1, keepdims=True) * self.mean.conj()
+            for row, total in zip(product, data.sum(axis=1)):
+                row -= total * self.mean.conj()
+            product[:, self._constant] = 0
         if self.scale is not None:
-            product = product * self.scale
-        return np.ascontiguousarray(product, dtype=self.dtype)
+            product *= self.scale
+        return product
+
+    @property
+    def roots(self) -> Array:
+        """`rows`, with an entry for each."""
+        rows = self.rows
+        return rows if isinstance(rows, np.ndarray) else np.full(self.shape[0], rows)
 
     @property
     def squares(self) -> Array:
@@ -154,18 +179,31 @@ class Design(ABC):
         for start in range(0, size, height):
             yield np.eye(min(height, size - start), size, start, dtype=self.dtype)
 
-    def centre(self) -> Array:
-        """Give every column a weighted mean of zero, and return the former means."""
-        raw, mean = self.squares, self._means()
+    @np.errstate(over="ignore", invalid="ignore")  # the caller reports these
+    def measure(self, y: Array, centre: bool) -> tuple[Array | None, Array | None]:
+        """Find the columns' norms, and perhaps give each a weighted mean of zero.
+
+        Return the former means, and ``Aᴴ y`` if it came with them.
+        """
+        data = y * self.rows
+        squares, means, products, origin = self._survey(data, centre)
+        if not centre or means is None:
+            self._squares = squares
+            return None, products
         shift: Array | float = 0.0
-        offset = raw > _MAX_OFFSET * (raw - np.abs(mean) ** 2)
-        if offset.any():
+        spreads = squares - np.abs(means) ** 2
+        offset = np.abs(means + origin) ** 2 > self.max_offset * spreads
+        if (offset & (squares > 0)).any():
             # A row's own values, unlike the means, leave a constant column at 0.
             shift = self._subtract_row(int(np.argmax(self.rows)), offset)
-            raw, mean = self._raw_squares(), self._means()
-        self.mean = mean
-        self._squares = np.maximum(raw - np.abs(mean) ** 2, 0.0)
-        return mean + shift
+            squares, means, products, origin = self._survey(data, centre)
+            assert means is not None
+            spreads = squares - np.abs(means) ** 2
+        self.mean, self._squares = means + origin, np.maximum(spreads, 0.0)
+        self._constant = np.flatnonzero(offset & (squares == 0))
+        if products is not None:
+            products -= data.sum() * means
+        return self.mean + shift, products
 
     def standardize(self, scale: Array | None = None) -> None:
         """Multiply the columns by `scale`, or give every nonzero one a norm of one."""
@@ -181,7 +219,8 @@ class Design(ABC):
         twin = copy.copy(self)
         twin.rows, twin.factors = rows, {}
         twin.mean = twin.scale = twin._squares = twin._gram = None
-        shift = 0.0 if self.mean is None else twin.centre() - self.mean
+        means, _ = twin.measure(np.zeros((1, len(rows))), self.mean is not None)
+        shift = 0.0 if means is None else means - self.mean
         if self.has_columns:
             twin._squares = twin.squares * (
                 1.0 if self.scale is None else self.scale**2
@@ -192,13 +231,13 @@ class Design(ABC):
         return twin, shift
 
     def _means(self) -> Array:
-        return self.correlate(np.ones((1, self.shape[0])) * self.rows)[0].conj()
+        return self.correlate(self.roots[None])[0].conj()
 
     def _restricted(self, matrix: Any, features: Array) -> Any:
         """Return a copy of this design around `matrix`, which holds `features`."""
         part = copy.copy(self)
         part.matrix, part.shape, part._gram = matrix, matrix.shape, None
-        part.factors = {}
+        part.factors, part._constant = {}, self._constant[:0]
         part.mean = None if self.mean is None else self.mean[features]
         part.scale = None if self.scale is None else self.scale[features]
         part._squares = self.squares[features]

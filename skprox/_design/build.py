@@ -60,7 +60,7 @@ def make_problem(
     if not np.isfinite(problem.energy):
         raise ValueError("y contains NaN, infinity, or values too large to square.")
     if standardize is not False:
-        problem.design.standardize(None if standardize is True else standardize)
+        problem.standardize(None if standardize is True else standardize)
     problem.eps = max(problem.design.eps, float(np.finfo(y.dtype).eps))
     return problem
 
@@ -71,24 +71,25 @@ def _whole(data: Data, centre: bool) -> Problem:
     rows = n**-0.5 if weights is None else np.sqrt(weights / weights.sum())
     design = make_design(X, rows)
     data = data._replace(y=np.ascontiguousarray(y, design.dtype))
+    y, y_mean = centre_targets(data.y, design, centre)
+    x_mean, correlation = design.measure(y, centre)
     # The column norms are needed anyway, so they replace a pass that looks for NaN.
     if design.has_columns and not np.isfinite(design.squares).all():
         raise _not_finite(X.data if sparse.issparse(X) else X)
+    return Problem(design, y, x_mean, y_mean, Sample(data, design), EPS, correlation)
 
-    return centred(data, design, design.centre() if centre else None)
 
-
-def centred(data: Data, design: Design, x_mean: Array | None) -> Problem:
-    y = np.ascontiguousarray(data.y, design.dtype)
-    y_mean = np.zeros(len(y), y.dtype)
-    if x_mean is not None:
-        shares = np.broadcast_to(np.square(design.rows), y.shape[1])
-        anchor = y[:, np.argmax(shares), None]  # leaves a constant target at exactly 0
+def centre_targets(y: Array, design: Design, centre: bool) -> tuple[Array, Array]:
+    """Return the targets as a problem holds them, and the means that they lost."""
+    y, y_mean = np.ascontiguousarray(y, design.dtype), np.zeros(len(y), design.dtype)
+    if centre:
+        shares = design.roots**2
+        anchor = y[:, shares.argmax(), None]  # leaves a constant target at exactly 0
         y = y - anchor
         y_mean = y @ shares
         y -= y_mean[:, None]
         y_mean += anchor[:, 0]
-    return Problem(design, y * design.rows, x_mean, y_mean, Sample(data, design))
+    return y * design.rows, y_mean
 
 
 def _compressed(data: Data, centre: bool, folds: bool) -> Problem:

@@ -5,12 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._jit import Array
-from .base import SLAB, Design
+from . import kernels
+from .base import MAX_OFFSET, SLAB, Design, Survey
 
 # The fewest rows or columns in a slab, below which BLAS slows down.
 _MIN_SIDE = 256
+# A matrix beyond the cache is cut into at least this many slabs.
+_SLABS = 16
 # Entries in a batch of columns, which then stays in the cache between two uses.
 _BATCH = 2**17
+# Here only products subtract a mean implicitly. They keep 12 of a double's digits up to
+# this mean² / variance.
+_MAX_DOUBLE_OFFSET = 1e8
 
 
 class DenseDesign(Design):
@@ -22,20 +28,26 @@ class DenseDesign(Design):
     def _adjoint(self, data: Array) -> Array:
         return (data.astype(self.matrix.dtype, copy=False).conj() @ self.matrix).conj()
 
-    @np.errstate(over="ignore", invalid="ignore")  # the caller reports these
     def _raw_squares(self) -> Array:
-        X = self.matrix
+        X, shares = self.matrix, self.roots**2
         parts = (X.real, X.imag) if np.iscomplexobj(X) else (X,)
-        weights = np.square(self.rows)
-        total = np.zeros(self.shape[1])
-        for part in parts:
-            if weights.ndim:
-                total += np.einsum("i,ij,ij->j", weights, part, part)
-            elif part.dtype == np.float64 and part.flags.f_contiguous:
-                total += weights * (part.T[:, None] @ part.T[..., None]).ravel()
-            else:
-                total += weights * np.einsum("ij,ij->j", part, part, dtype=np.float64)
-        return total
+        return np.asarray(sum(np.einsum("i,ij,ij->j", shares, x, x) for x in parts))
+
+    def _survey(self, data: Array, centre: bool) -> Survey:
+        X, shares, p = self.matrix, self.roots**2, self.shape[1]
+        if X.dtype.kind == "c":
+            return super()._survey(data, centre)
+        if X.dtype == self.dtype:
+            self.max_offset = _MAX_DOUBLE_OFFSET
+        origin = X[shares.argmax()].astype(self.dtype) if centre else np.zeros(p)
+        sums = squares, means, products = np.zeros(p), np.zeros(p), np.zeros(p)
+        if X.flags.c_contiguous:
+            kernels.survey_rows(X, origin, shares, data[0], sums)
+        else:
+            kernels.survey_columns(X.T, origin, shares, data[0], sums)
+        return Survey(
+            squares, means, products[None] if len(data) == 1 else None, origin
+        )
 
     def _subtract_row(self, row: int, columns: Array) -> Array:
         shift = self.matrix[row] * columns
@@ -45,8 +57,7 @@ class DenseDesign(Design):
     def _slabs(self) -> Iterator[tuple[slice, Array]]:
         """Yield the weighted, centred rows in double precision, a slab at a time."""
         n, p = self.shape
-        height = max(SLAB // max(p, 1), _MIN_SIDE)
-        rows = np.broadcast_to(self.rows, n)[:, None]
+        height, rows = slab_height(n, p), self.roots[:, None]
         for start in range(0, n, height):
             span = slice(start, start + height)
             mean = 0.0 if self.mean is None else self.mean
@@ -56,9 +67,11 @@ class DenseDesign(Design):
 
     def _form_gram(self) -> Array:
         X = self.matrix
-        if self.mean is None and np.ndim(self.rows) == 0 and X.dtype == self.dtype:
+        if np.ndim(self.rows) == 0 and X.dtype == self.dtype and self._near_centre():
             gram = X.T @ X.conj()
             gram *= self.rows**2
+            if self.mean is not None:
+                gram -= self.mean[:, None] * self.mean.conj()
         else:
             gram = np.zeros((self.shape[1],) * 2, self.dtype)
             for _, slab in self._slabs():
@@ -68,18 +81,22 @@ class DenseDesign(Design):
             gram *= self.scale[:, None]
         return gram
 
+    def _near_centre(self) -> bool:
+        """Tell whether the Gram matrix can be centred, instead of a copy of X."""
+        if self.mean is None:
+            return True
+        mean = self.mean if self.scale is None else self.mean * self.scale
+        return bool((np.abs(mean) ** 2 <= MAX_OFFSET * self.squares).all())
+
     def correlate(self, data: Array) -> Array:
         if self.matrix.dtype == self.dtype:
             return self.rmatvec(data)
         product = sum(data[:, span] @ slab.conj() for span, slab in self._slabs())
         return np.asarray(product if self.scale is None else product * self.scale)
 
-    def _stored_columns(self, features: Array, out: Array) -> None:
-        X = self.matrix
-        if X.flags.f_contiguous and X.dtype == out.dtype:
-            X.T.take(features, axis=0, out=out, mode="clip")
-        else:
-            out[:] = X.T[features]
+    def stored(self, features: Array) -> Array:
+        X = self.matrix  # each order is read along its runs of memory
+        return X.T[features].T if X.flags.f_contiguous else X.take(features, axis=1)
 
     def columns(self, features: Array) -> Design:
         return dense_columns(self, features)
@@ -95,6 +112,11 @@ class DenseDesign(Design):
         """Split the features into runs whose columns take little memory."""
         n, p = self.shape
         return np.array_split(np.arange(p), -(-p // max(_BATCH // n, _MIN_SIDE)))
+
+
+def slab_height(n: int, p: int) -> int:
+    """Return a number of rows that BLAS is quick on, and that is little beside X."""
+    return max(min(SLAB // max(p, 1), max(n // _SLABS, _BATCH // max(p, 1))), _MIN_SIDE)
 
 
 def dense_columns(design: Design, features: Array) -> DenseDesign:

@@ -106,13 +106,12 @@ class DaskDesign(Design):
     def columns(self, features: Array) -> Design:
         return dense_columns(self, features)
 
-    def _stored_columns(self, features: Array, out: Array) -> None:
+    def stored(self, features: Array) -> Array:
         kept = dict(self._kept)  # other threads may be reading it
         missing = [j for j in features if j not in kept]
         if missing:
             parts = _over_blocks(self.matrix, lambda X: X[:, missing])
             kept.update(zip(missing, _reduce(parts, np.vstack).T.copy()))
-        for row, j in zip(out, features):
-            row[:] = kept[j]
         if len(kept) * self.shape[0] <= _MAX_KEPT:
             self._kept = kept
+        return np.reshape([kept[j] for j in features], (-1, self.shape[0])).T

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jit import Array
-from .build import centred, from_triangles, multiply
+from .build import centre_targets, from_triangles, multiply
 from .problem import Problem
 from .sample import Sample
 
@@ -46,14 +46,16 @@ def make_folds(problem: Problem) -> Iterator[Fold]:
             yield _compressed(problem, index, weights * (1 - shares))
             continue
         scored = weights * np.where(dominant, 1 / n_folds, shares)
-        rows, kept = (
-            np.flatnonzero(scored),
-            weights * np.where(dominant, 1.0, 1 - shares),
-        )
+        rows = np.flatnonzero(scored)
+        kept = weights * np.where(dominant, 1.0, 1 - shares)
         design, shift = problem.design.reweighted(np.sqrt(kept / kept.sum()))
         x_mean = None if problem.x_mean is None else problem.x_mean + shift
-        trained = centred(problem.data._replace(weights=kept), design, x_mean)
-        trained.eps, offset = problem.eps, problem.data.offset
+        targets, y_mean = centre_targets(y, design, x_mean is not None)
+        rest, offset = (
+            Sample(problem.data._replace(weights=kept), design),
+            sample.data.offset,
+        )
+        trained = Problem(design, targets, x_mean, y_mean, rest, problem.eps)
         fold = Fold(trained, X, rows, y[:, rows], scored[rows])
         yield fold if offset is None else fold._replace(offset=offset[rows])
 
@@ -69,11 +71,8 @@ def _compressed(problem: Problem, index: int, weights: Array) -> Fold:
         trained.design.standardize(problem.design.scale)
     count, share = len(factors[index]), 1 - weights.sum()
     held = factors[index] * np.sqrt(count / share)
-    X, y, weights = (
-        held[:, 1 : p + 1],
-        held[:, p + 1 :].T,
-        np.full(count, share / count),
-    )
+    X, y = held[:, 1 : p + 1], held[:, p + 1 :].T
+    weights = np.full(count, share / count)
     return Fold(
         replace(trained, eps=problem.eps), X, np.arange(count), y, weights, held[:, 0]
     )

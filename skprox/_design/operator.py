@@ -193,19 +193,18 @@ class OperatorDesign(Design):
             squares > (_PRODUCT_ERROR * self.eps) ** 2 * noise, squares, 0.0
         )
 
-    def centre(self) -> Array:
-        self.mean, self._squares = self._means(), None
-        return self.mean
+    def measure(self, y: Array, centre: bool) -> tuple[Array | None, Array | None]:
+        self.mean = self._means() if centre else None
+        return self.mean, None
 
     def standardize(self, scale: Array | None = None) -> None:
         self._squares = self._exact_squares()
         super().standardize(scale)
 
-    def _stored_columns(self, features: Array, out: Array) -> None:
-        part, start = self.matrix.narrowed(features=features), 0
-        for block in self._identity(len(features)):
-            out[start : start + len(block)] = part.forward(block)
-            start += len(block)
+    def stored(self, features: Array) -> Array:
+        part = self.matrix.narrowed(features=features)
+        rows = [part.forward(block) for block in self._identity(len(features))]
+        return np.concatenate([np.empty((0, self.shape[0]), self.dtype), *rows]).T
 
     def columns(self, features: Array) -> Design:
         if len(features) <= self.max_direct:

@@ -111,6 +111,12 @@ class Problem:
         """Return coefficients that are all zero."""
         return np.zeros((len(self.y), self.design.shape[1]), self.design.dtype)
 
+    def standardize(self, scale: Array | None) -> None:
+        """Scale the design's columns, as `Design.standardize` does."""
+        self.design.standardize(scale)
+        if self._correlation is not None:
+            self._correlation = self._correlation * self.design.scale
+
     def share(self) -> None:
         """Do once, by matrix products, the work that all the targets will need."""
         design, (n, p) = self.design, self.design.shape
@@ -129,6 +135,10 @@ class Problem:
         sample = self.sample.targets(rows)
         y, y_mean = self.y[rows], self.y_mean[rows]
         return replace(self, y=y, y_mean=y_mean, sample=sample, _correlation=known)
+
+    def with_targets(self, y: Array) -> "Problem":
+        """Return the problem with other weighted, centred targets."""
+        return replace(self, y=y, _correlation=None)
 
     def columns(self, features: Array) -> "Problem":
         """Return the problem on some features, in the same units."""

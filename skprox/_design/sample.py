@@ -80,7 +80,7 @@ class Sample:
             )
             probe[0, live] = np.random.default_rng(0).standard_normal(live.sum())
             probe[0, live] /= np.sqrt(design.squares[live])
-            rows = np.broadcast_to(design.rows, design.shape[0])[self.kept]
+            rows = design.roots[self.kept]
             marks = design.matvec(probe)[0, self.kept].real / rows
             order = np.lexsort((marks, *y[::-1]))
             apart |= np.diff(marks[order]) > ROUNDINGS * design.eps * live.sum() ** 0.5
@@ -119,7 +119,7 @@ class Sample:
         if design is None or not len(live := np.flatnonzero(design.squares)):
             return 0.0
         rows = self.kept[np.unique(self.ranks, return_index=True)[1]]
-        roots, logs = np.broadcast_to(design.rows, design.shape[0])[rows], []
+        roots, logs = design.roots[rows], []
         for feature in live[:: -(-len(live) // _SAMPLED_COLUMNS)]:
             values = np.sort(design.gather(feature[None])[0, rows].real / roots)
             apart = np.diff(values) > ROUNDINGS * design.eps * np.abs(values).max()

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._jit import Array
-from .base import Design
+from .._jit import Array, jit
+from .base import Design, Survey
 
 
 class SparseDesign(Design):
@@ -36,10 +36,14 @@ class SparseDesign(Design):
         return (self.matrix.T @ data.conj().T).T.conj()
 
     def _raw_squares(self) -> Array:
-        data = self.matrix.data
-        weights = np.ones(self.shape[0]) * self.rows**2
-        with np.errstate(over="ignore", invalid="ignore"):  # the caller reports these
-            return self._with_data((data * data.conj()).real).T @ weights
+        return self._with_data(np.abs(self.matrix.data) ** 2).T @ self.roots**2
+
+    def _survey(self, data: Array, centre: bool) -> Survey:
+        if self.dtype.kind == "c":
+            return super()._survey(data, centre)
+        sums = squares, means, products = tuple(np.empty((3, self.shape[1])))
+        _survey(arrays(self.matrix), self.roots**2, data[0], sums)
+        return Survey(squares, means, products[None] if len(data) == 1 else None)
 
     def _subtract_row(self, row: int, columns: Array) -> Array:
         # Only a nearly full column has a large mean, so this fills in very little.
@@ -69,13 +73,33 @@ class SparseDesign(Design):
         matrix, _ = self.uncentred()
         gram = (matrix.conj() @ matrix.T).toarray()
         if self.mean is not None:  # centring the columns projects `rows` out
-            rows = np.broadcast_to(self.rows, self.shape[0])
+            rows = self.roots
             gram -= np.outer(gram @ rows, rows)
             gram -= np.outer(rows, rows @ gram)
         return gram
 
-    def _stored_columns(self, features: Array, out: Array) -> None:
-        out[:] = self.matrix[:, features].T.toarray()
+    def stored(self, features: Array) -> Array:
+        return self.matrix[:, features].toarray()
 
     def columns(self, features: Array) -> "SparseDesign":
         return self._restricted(self.matrix[:, features], features)
+
+
+def arrays(X: Any) -> tuple[Array, Array, Array]:
+    """Return a CSC matrix's arrays, with indices that need no test for wraparound."""
+    indices, indptr = (np.ascontiguousarray(each) for each in (X.indices, X.indptr))
+    kind = f"u{indices.itemsize}"
+    return X.data, indices.view(kind), indptr.view(kind)
+
+
+@jit
+def _survey(matrix: tuple, shares: Array, y: Array, sums: tuple) -> None:
+    (data, indices, indptr), (squares, means, products) = matrix, sums
+    for j in range(len(squares)):
+        square = mean = product = 0.0
+        for entry in range(indptr[j], indptr[j + 1]):
+            i, value = indices[entry], data[entry]
+            square += shares[i] * value * value
+            mean += shares[i] * value
+            product += y[i] * value
+        squares[j], means[j], products[j] = square, mean, product

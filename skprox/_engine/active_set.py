@@ -10,8 +10,8 @@ import math
 
 import numpy as np
 
-from .._design.least_squares import JITTER, jittered_cholesky
-from .._jit import Array, jit, unsigned
+from .._jit import Array, helper, jit, unsigned
+from .._linalg.least_squares import JITTER, jittered_cholesky
 from ..penalties._separable import bend
 from .objective import Terms
 
@@ -99,7 +99,7 @@ class ActiveSet:
         return count - self.size
 
 
-@jit
+@helper
 def _forward(factor: Array, size: int, vector: Array) -> None:
     """Solve ``Uᵀ x = vector`` in place."""
     for i in range(size):

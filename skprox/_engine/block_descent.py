@@ -1,7 +1,5 @@
 """The solve on a working set: bursts of compiled steps, between exact solves."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from .._jit import MAX_WORK, Array
@@ -9,8 +7,8 @@ from ..penalties._compiled import CompiledRegularizer
 from . import compiled
 from . import rules as paper
 from .active_set import ActiveSet
-from .block import Block
 from .objective import Iterate, Objective, Terms
+from .quadratic import Quadratic
 from .result import Trace
 from .rules import Rules
 
@@ -27,27 +25,23 @@ _ROUNDING = 1e-12
 
 
 def descend_block(
-    block: Block,
+    block: Quadratic,
     active: ActiveSet,
     objective: Objective,
     coef: Array,
     rules: Rules,
     trace: Trace,
     polish: bool,
-    plain: Callable[..., Iterate] | None,
 ) -> Iterate:
     """Minimise over the block's features, from `coef`, which may be overwritten.
 
     Steps and exact solves get about equal work, so neither can waste much. With
-    `polish`, a cheap exact solve follows even after `rules` are met. A block too
-    large for the compiled loop takes the `plain` one.
+    `polish`, a cheap exact solve follows even after `rules` are met.
     """
-    if block.hessian is None:
-        assert block.columns is not None and plain is not None
-        return plain(block.columns, block.problem.y, objective, coef, rules, trace)
+    assert block.hessian is not None
     penalty = objective.penalty
     assert isinstance(penalty, CompiledRegularizer)
-    terms = objective.terms(block.problem.energy, 0.0)
+    terms = objective.terms(block.energy, 0.0)
     solvable = penalty.concave and coef.dtype.kind == "f"
     gradient = np.empty_like(coef)
     loss = compiled.evaluate(block.hessian, block.correlation, terms, coef, gradient)
@@ -67,8 +61,7 @@ def descend_block(
             block.hessian, terms, rules, coef, gradient, loss, step, history, scratch
         )
         if taken:
-            counts = history[1, :taken].astype(np.intp)
-            trace.record(objective=history[0, :taken], n_nonzero=counts)
+            trace.record_steps(history[:, :taken])
         spent, owed = spent + taken, (owed + taken) * exact
         if not exact:
             stuck = spent >= max(_PATIENCE, _PATIENCE_SHARE * coef.size)
@@ -95,7 +88,7 @@ def _price(active: ActiveSet, coef: Array, drops: int) -> int:
 
 
 def _solve_exactly(
-    block: Block,
+    block: Quadratic,
     active: ActiveSet,
     terms: Terms,
     coef: Array,

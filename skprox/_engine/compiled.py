@@ -7,8 +7,8 @@ import numpy as np
 from .._jit import Array, jit
 from ..penalties import _kernels
 from . import rules as paper
-from .block import Hessian, hessian_product
 from .objective import Terms, duality_gap
+from .quadratic import Hessian, hessian_product
 from .rules import Move, Rules
 
 
@@ -60,10 +60,10 @@ def descend(
     `history` receives the objective and the number of nonzeros. Return the number of
     steps taken, the loss, the next step, and whether `rules` were met.
     """
-    (weights, positive, shape, groups, box), alpha, _, ridge, precond, _, _ = terms
+    penalty, alpha, _, ridge, precond, _, _ = terms
     n_targets, size = coef.shape
     trial, moved, turn, levels, recent = scratch
-    value = _kernels.value(coef, alpha, weights, positive, shape, groups, box)
+    value = _kernels.value(coef, alpha, *penalty[:])
     calm = 0
 
     for iteration in range(history.shape[1] + 1):
@@ -78,9 +78,7 @@ def descend(
             for t in range(n_targets):
                 for j in range(size):
                     trial[t, j] = coef[t, j] - step * precond[j] * gradient[t, j]
-            _kernels.prox(
-                trial, alpha, step, precond, weights, positive, shape, groups, box
-            )
+            _kernels.prox(trial, alpha, step, precond, *penalty[:])
             for t in range(n_targets):
                 for j in range(size):
                     moved[t, j] = trial[t, j] - coef[t, j]
@@ -96,9 +94,7 @@ def descend(
                     norm += (trial[t, j].conjugate() * trial[t, j]).real / precond[j]
                     slope += (s.conjugate() * gradient[t, j]).real
             move = Move(length, curvature, response, norm)
-            trial_value = _kernels.value(
-                trial, alpha, weights, positive, shape, groups, box
-            )
+            trial_value = _kernels.value(trial, alpha, *penalty[:])
             change = paper.change_in_objective(move, step, slope, trial_value - value)
             if paper.accepts(move, step, change, recent):
                 break

@@ -1,7 +1,7 @@
 """A loss's quadratic model on some features, and its penalised minimum."""
 
 import copy
-import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -9,22 +9,26 @@ import numpy as np
 
 from .._design.base import MAX_GRAM
 from .._design.build import make_problem, take_columns
-from .._design.dense import DenseDesign
-from .._design.problem import Problem
+from .._design.dense import DenseDesign, slab_height
+from .._design.problem import Problem, squared_norm
 from .._design.sample import Data
-from .._jit import Array
+from .._jit import TINY, Array
 from ..penalties._regularizer import Regularizer
-from . import rules as paper
 from .active_set import ActiveSet
-from .block import Block
+from .block import FEW_COLUMNS
 from .block_descent import descend_block
-from .objective import Objective, Solver, make_objective
+from .lasso.pivots import Lasso, can_pivot, make_history, make_state, solve_series
+from .objective import Objective, Solver
+from .quadratic import Hessian, Quadratic
 from .result import Trace
+from .rules import make_rules
 from .settings import Settings, no_tick
 
 MakeSolver = Callable[[Problem, Regularizer, Settings], Solver]
 # Any columns are made dense up to this many entries, where Python's calls dominate.
 _SMALL = 2**16
+# Exact solves cost no more at this tolerance, and it makes a run's path reproducible.
+_EXACT = 1e-9
 
 
 class Step(NamedTuple):
@@ -36,7 +40,7 @@ class Step(NamedTuple):
     converged: bool
 
 
-class Model:
+class Model(ABC):
     """Some `features` of a problem, kept for a series of quadratic models."""
 
     def __init__(
@@ -45,25 +49,13 @@ class Model:
         features: Array,
         penalty: Regularizer,
         settings: Settings,
-        make_solver: MakeSolver,
     ) -> None:
-        self.problem, self.features, self.make_solver = problem, features, make_solver
+        self.problem, self.features = problem, features
         self.whole, self.penalty = penalty, penalty.restrict(features)
         self.settings = settings.replace(max_iter=Settings.max_iter, tick=no_tick)
-        design, size = problem.design, len(features)
-        self.roots = np.broadcast_to(design.rows, design.shape[0])
-        self.scale = np.ones(size) if design.scale is None else design.scale[features]
-        cheap = design.has_columns or size <= design.max_direct
-        small = cheap and size * design.shape[0] <= _SMALL
-        dense = isinstance(design, DenseDesign) and size <= MAX_GRAM
-        #: Whether models are solved on their Gram matrix, by the compiled loop alone.
-        self.direct = (small or dense) and penalty.packed is not None
-        self.columns = (
-            design.gather(features)
-            if self.direct
-            else take_columns(problem.data.X, features)
-        )
-        self._weighted = np.empty_like(self.columns) if self.direct else None
+        self.shares, self.centred = problem.design.roots**2, problem.x_mean is not None
+        scale = problem.design.scale
+        self.scale = np.ones(len(features)) if scale is None else scale[features]
 
     def tangent(self, coef: Array, alpha: float) -> "Model | None":
         """Return the model under the penalty's tangent at `coef`, if it has one."""
@@ -73,7 +65,7 @@ class Model:
 
     def minimise(
         self,
-        objective: Objective,
+        alpha: float,
         ridge: float,
         start: Array,
         slope: Array,
@@ -81,64 +73,161 @@ class Model:
         gap: float,
     ) -> Step:
         """Come within `gap` of the minimum, given the derivatives at `start`."""
-        weights = self.roots**2 * curvature
-        total, working = math.sqrt(weights.sum()), -slope / curvature
-        model = self._direct if self.direct else self._general
-        problem, means = model(weights, total)
+        weights = self.shares * curvature
         # The intercept takes the working response's mean, and the columns the rest.
-        shift = working @ weights / total**2 * (self.problem.x_mean is not None)
-        residual = (working - shift[:, None]) * np.sqrt(weights)
-        problem.y = residual + problem.design.matvec(start)
-        value = np.vdot(residual, residual) / 2 + self.penalty.value(
-            start, objective.alpha
+        shift = slope @ self.shares / -weights.sum() * self.centred
+        residual = (slope / -curvature - shift[:, None]) * np.sqrt(weights)
+        value = squared_norm(residual) / 2 + self.penalty.value(start, alpha)
+        tol = min(gap / (value or 1.0), 0.5)
+        step = self._solve(alpha, ridge, start, weights, residual, tol)
+        return Step(
+            step.coef, step.intercept + shift, step.eta + shift[:, None], step.converged
         )
-        settings = self.settings.replace(tol=min(gap / (value or 1.0), 0.5))
 
-        if self.direct:
-            block, convex = Block(problem), self.penalty.convex
-            block.take_all()
-            part = make_objective(problem.design, self.penalty, objective.alpha, ridge)
-            rules, trace = paper.make_rules(settings, convex), Trace(settings.max_iter)
+    @abstractmethod
+    def _solve(
+        self,
+        alpha: float,
+        ridge: float,
+        start: Array,
+        weights: Array,
+        residual: Array,
+        tol: float,
+    ) -> Step:
+        """Fit the weighted `residual` of `start`."""
+
+
+class _GramModel(Model):
+    """Solves each model on its Gram matrix, by compiled code alone."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        features: Array,
+        penalty: Regularizer,
+        settings: Settings,
+    ) -> None:
+        super().__init__(problem, features, penalty, settings)
+        design, size = problem.design, len(features)
+        whole = isinstance(design, DenseDesign) and size == design.shape[1]
+        self.table = design.matrix if whole else design.stored(features)
+        #: The table's means under the latest weights, and the user's excess over them.
+        self.means = np.zeros(size) if design.mean is None else design.mean[features]
+        self.lost = (
+            0.0 if problem.x_mean is None else problem.x_mean[features] - self.means
+        )
+        self.pivots = size <= FEW_COLUMNS and can_pivot(self.penalty, settings)
+        height = slab_height(design.shape[0], size)
+        self.spans = [slice(i, i + height) for i in range(0, design.shape[0], height)]
+
+    def _solve(
+        self,
+        alpha: float,
+        ridge: float,
+        start: Array,
+        weights: Array,
+        residual: Array,
+        tol: float,
+    ) -> Step:
+        gram, descent = self._normal_equations(np.sqrt(weights), residual)
+        correlation = start @ gram + descent
+        coef, converged = start.copy(), False
+        if self.pivots and alpha:
+            state, penalty = make_state(len(gram), len(weights)), self.penalty
+            lasso = Lasso(
+                gram, correlation[0], penalty.weights, penalty.positive, _EXACT
+            )
+            state.coef[:], alphas = start[0], np.array([alpha])
+            converged = (
+                solve_series(lasso, state, 0, alphas, coef, make_history())[0] > 0
+            )
+        if not converged:
+            energy = squared_norm(residual) + float(
+                np.vdot(start, correlation + descent)
+            )
+            ridges = ridge * self.penalty.weights
+            precond = self.penalty.preconditioner(gram.diagonal() + ridges)
+            objective = Objective(self.penalty, float(alpha), ridges, precond)
+            rules = make_rules(self.settings, self.penalty.convex)._replace(tol=tol)
+            model, trace = (
+                Quadratic(Hessian(gram), correlation, energy),
+                Trace(Settings.max_iter),
+            )
             point = descend_block(
-                block, ActiveSet(), part, start.copy(), rules, trace, False, None
+                model, ActiveSet(), objective, coef, rules, trace, False
             )
-            move, converged = point.coef - start, point.converged
-            change = move @ self.columns / np.where(self.roots, self.roots, np.inf)
-            shift = shift - move @ means
-            mean = (
-                0 * means
-                if self.problem.x_mean is None
-                else self.problem.x_mean[self.features]
-            )
-            return Step(
-                move,
-                shift - move * self.scale @ mean,
-                change + shift[:, None],
-                converged,
-            )
-        solver = self.make_solver(problem, self.penalty, settings)
-        result = solver.solve(self.penalty, objective.alpha, start, ridge)
-        move, roots = result.coef - start, np.sqrt(weights)
-        change = problem.design.matvec(move) / np.where(roots, roots, np.inf)
-        intercept = shift - move * self.scale @ means
-        return Step(move, intercept, change + shift[:, None], result.converged)
+            coef, converged = point.coef, point.converged
+        move = (coef - start) * self.scale
+        eta = np.concatenate([move @ self.table[span].T for span in self.spans], axis=1)
+        eta -= (move @ self.means)[:, None]
+        return Step(coef - start, -move @ (self.means + self.lost), eta, converged)
 
-    def _direct(self, weights: Array, total: float) -> tuple[Problem, Array]:
-        """Return the model's problem, and the means of the problem's own columns."""
-        roots, means = np.sqrt(weights), np.zeros(len(self.features))
-        factors = roots / np.where(self.roots, self.roots, np.inf)
-        weighted = np.multiply(self.columns, factors, out=self._weighted)
-        if self.problem.x_mean is not None:
-            means = weighted @ roots / total**2
-            weighted -= means[:, None] * roots
-        design = DenseDesign(weighted.T)
-        design._squares = design.gram.diagonal()
-        return Problem(design, roots[None], None, means, self.problem.sample), means
+    def _normal_equations(self, roots: Array, residual: Array) -> tuple[Array, Array]:
+        """Return the Gram matrix and the downhill gradient, and update `means`.
 
-    def _general(self, weights: Array, total: float) -> tuple[Problem, Array]:
-        """Return the model's problem, and the means of the user's columns."""
+        The last means are nearly right, so centring the rest implicitly loses little.
+        """
+        gram = sums = descent = 0.0
+        for span in self.spans:
+            slab = self.table[span] - self.means
+            slab *= roots[span, None]
+            gram, sums = gram + slab.T @ slab, sums + roots[span] @ slab
+            descent = descent + residual[:, span] @ slab
+        if self.centred:
+            moved = sums / (roots @ roots + TINY)
+            gram -= moved[:, None] * sums
+            self.means += moved
+        gram *= self.scale[:, None] * self.scale
+        return gram, descent * self.scale
+
+
+class _GeneralModel(Model):
+    """Hands each model to a solver, as a problem of its own."""
+
+    make_solver: MakeSolver
+    columns: object
+
+    def _solve(
+        self,
+        alpha: float,
+        ridge: float,
+        start: Array,
+        weights: Array,
+        residual: Array,
+        tol: float,
+    ) -> Step:
         # A problem's weights sum to 1, so their total goes into its units.
-        data = Data(self.columns, np.zeros((1, len(weights))), weights)
-        centre = self.problem.x_mean is not None
-        problem = make_problem(data, centre=centre, standardize=total * self.scale)
-        return problem, 0 * self.scale if problem.x_mean is None else problem.x_mean
+        data, scale = (
+            Data(self.columns, 0 * residual, weights),
+            weights.sum() ** 0.5 * self.scale,
+        )
+        problem = make_problem(data, centre=self.centred, standardize=scale)
+        problem = problem.with_targets(residual + problem.design.matvec(start))
+        solver = self.make_solver(problem, self.penalty, self.settings.replace(tol=tol))
+        result = solver.solve(self.penalty, alpha, start, ridge)
+        move, roots = result.coef - start, np.sqrt(weights)
+        eta = problem.design.matvec(move) / np.where(roots, roots, np.inf)
+        means = 0 * self.scale if problem.x_mean is None else problem.x_mean
+        return Step(move, -move * self.scale @ means, eta, result.converged)
+
+
+def make_model(
+    problem: Problem,
+    features: Array,
+    penalty: Regularizer,
+    settings: Settings,
+    make_solver: MakeSolver,
+) -> Model:
+    """Return the quickest model that the columns and the penalty allow."""
+    design, size = problem.design, len(features)
+    cheap = design.has_columns or size <= design.max_direct
+    small = cheap and size * design.shape[0] <= _SMALL
+    dense = isinstance(design, DenseDesign) and size <= MAX_GRAM
+    if (small or dense) and penalty.packed is not None:
+        return _GramModel(problem, features, penalty, settings)
+    model = _GeneralModel(problem, features, penalty, settings)
+    model.make_solver, model.columns = (
+        make_solver,
+        take_columns(problem.data.X, features),
+    )
+    return model

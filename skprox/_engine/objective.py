@@ -133,7 +133,7 @@ def duality_gap(
     coefficient might still travel.
     """
     penalty, alpha, weights, _, precond, energy, eps = terms
-    l1_weights, positive, shape, groups, box = penalty
+    positive, shape = penalty.positive, penalty.shape
     pairing = dual_cost = mass = squares = 0.0
     for t in range(coef.shape[0]):
         for j in range(coef.shape[1]):
@@ -152,7 +152,7 @@ def duality_gap(
                 dual_cost += paid
                 spare[t, j] = 0.0 if paid else slope
 
-    _kernels.critical(spare, precond, levels, l1_weights, positive, shape, groups, box)
+    _kernels.critical(spare, precond, levels, *penalty[:])
     dual_norm = 0.0
     for i in range(len(levels)):
         dual_norm = max(dual_norm, levels[i])

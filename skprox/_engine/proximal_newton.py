@@ -14,7 +14,7 @@ from .._design.problem import Problem
 from .._jit import EPS, TINY, Array
 from ..losses._base import Loss
 from ..penalties._regularizer import Regularizer
-from .newton_model import MakeSolver, Model, Step
+from .newton_model import MakeSolver, Model, Step, make_model
 from .objective import Objective
 from .result import Result, Trace
 from .settings import Settings
@@ -64,7 +64,7 @@ class ProximalNewton:
         #: The loss, or the smooth one that stands in for it at present.
         self.loss: Loss = settings.loss
         self.y, self.offset = problem.data.y, problem.data.offset
-        self.shares = np.ones(problem.design.shape[0]) * problem.design.rows**2
+        self.shares = problem.design.roots**2
         self.least = float(np.sum(self.loss._least(self.y) * self.shares))
         self.centred = problem.x_mean is not None
         self._model: Model | None = None
@@ -115,19 +115,12 @@ class ProximalNewton:
     def _descend(
         self, objective: Objective, ridge: float, fit: Fit, tol: float, trace: Trace
     ) -> tuple[Fit, bool]:
-        penalty, value, gain, done = (
-            objective.penalty,
-            _value(objective, fit),
-            math.inf,
-            False,
-        )
+        penalty, value = objective.penalty, _value(objective, fit)
+        gain, done = math.inf, False
         turns = [slice(row, row + 1) for row in range(len(fit.coef))]
         turns = [slice(None)] if penalty.joins_targets else turns
-        goal = (
-            tol
-            if len(fit.coef) == 1
-            else tol * min(max(1 / _LINEAR, tol / _TURNS_TOL), 1.0)
-        )
+        linear = min(max(1 / _LINEAR, tol / _TURNS_TOL), 1.0)
+        goal = tol if len(fit.coef) == 1 else tol * linear
 
         while trace.left and not done:
             model, solved = self._working_set(objective, fit)
@@ -221,16 +214,15 @@ class ProximalNewton:
             new = new[np.argpartition(-entry[new], room)[:room]]
         needed[new] = True
         needed[0] |= not needed.any()
-        return self._on(
-            np.sort(penalty.members(np.flatnonzero(needed))), penalty
-        ), complete
+        features = np.sort(penalty.members(np.flatnonzero(needed)))
+        return self._on(features, penalty), complete
 
     def _on(self, features: Array, penalty: Regularizer) -> Model:
         kept = self._model
         if not (
             kept and kept.whole is penalty and np.array_equal(kept.features, features)
         ):
-            kept = Model(
+            kept = make_model(
                 self.problem, features, penalty, self.settings, self.make_solver
             )
         self._model = kept
@@ -249,23 +241,21 @@ class ProximalNewton:
         loss, convex = self.loss, model.penalty.shrinks
         slope = loss.gradient(self.y, fit.eta)[rows]
         curvature = loss.curvature(self.y, fit.eta)[rows].max(axis=0)
-        curvature = np.maximum(curvature, EPS * curvature.mean() + TINY)
+        curvature = np.maximum(curvature, EPS * curvature.max() + TINY)
         bound = loss._max_curvature if len(slope) == 1 else loss._max_joint_curvature
-        start, value = (
-            fit.coef[rows].take(model.features, axis=1),
-            _value(objective, fit),
-        )
+        start = fit.coef[rows].take(model.features, axis=1)
+        value = _value(objective, fit)
 
         for damping in _DAMPINGS:
             if damping == 1 or not convex:
                 damped = np.minimum(damping * curvature, bound)
-                step = model.minimise(objective, ridge, start, slope, damped, gap)
+                step = model.minimise(objective.alpha, ridge, start, slope, damped, gap)
             length = 1 / damping if convex else 1.0
             trial = self._moved(fit, rows, model.features, step, length)
             if _value(objective, trial) <= value + _ROUNDING * abs(value):
                 # A shortened step may gain little though much is left.
-                promised = np.sum(step.eta**2 @ (curvature * self.shares)) / 2
-                return trial, step.converged and (length > _SHORT or promised <= gap)
+                whole = length > _SHORT or self._promise(step, curvature) <= gap
+                return trial, step.converged and whole
             # Far from its centre the model may wrongly drop a feature. Damping cures
             # that, but crawls, so the support is first held fixed.
             if (
@@ -276,11 +266,13 @@ class ProximalNewton:
                 trial = self._improve(objective, ridge, fit, rows, fixed, gap)[0]
                 if _value(objective, trial) < value - gap:
                     return trial, False
-            if (
-                damped.min() == bound and not convex
-            ):  # even the majoriser cannot improve
+            if damped.min() == bound and not convex:  # even the majoriser failed
                 break
         return fit, True
+
+    def _promise(self, step: Step, curvature: Array) -> float:
+        """Return about what the model gains from `step`."""
+        return float(np.sum(step.eta**2 @ (curvature * self.shares))) / 2
 
     def _moved(
         self, fit: Fit, rows: slice, features: Array, step: Step, length: float
@@ -304,5 +296,5 @@ class ProximalNewton:
 
 
 def _value(objective: Objective, fit: Fit) -> float:
-    ridge = float((fit.coef**2 @ objective.ridge).sum()) / 2
+    ridge = float(np.vdot(fit.coef * objective.ridge, fit.coef)) / 2
     return fit.loss + objective.penalty.value(fit.coef, objective.alpha) + ridge

@@ -6,7 +6,7 @@ paper's α is ``1 / step``. Lengths are measured in the metric ``1 / precond``.
 
 from typing import NamedTuple
 
-from .._jit import EPS, Array, jit
+from .._jit import EPS, Array, helper
 from .settings import Settings
 
 STEP_RULES = ("bb", "inverse_bb", "cyclic")
@@ -56,7 +56,7 @@ class Move(NamedTuple):
     size: float  # w·w, after the step
 
 
-@jit
+@helper
 def change_in_objective(
     move: Move, step: float, slope: float, penalty_change: float
 ) -> float:
@@ -69,7 +69,7 @@ def change_in_objective(
     return min(direct, (move.curvature - move.length / step) / 2)
 
 
-@jit
+@helper
 def accepts(move: Move, step: float, change: float, recent: Array) -> bool:
     """Apply test 22. If it passes, advance `recent`, the past objectives' excesses."""
     room = 0.0
@@ -82,7 +82,7 @@ def accepts(move: Move, step: float, change: float, recent: Array) -> bool:
     return True
 
 
-@jit
+@helper
 def next_step(rules: Rules, move: Move, step: float, iteration: int) -> float:
     """Return the Barzilai-Borwein step of Section II-E."""
     if rules.step_rule == CYCLIC and iteration % _CYCLE:
@@ -94,7 +94,7 @@ def next_step(rules: Rules, move: Move, step: float, iteration: int) -> float:
     return min(move.length / move.curvature, _MAX_STEP)
 
 
-@jit
+@helper
 def settled(
     rules: Rules, move: Move, step: float, change: float, objective: float, calm: int
 ) -> bool:

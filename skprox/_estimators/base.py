@@ -1,5 +1,6 @@
 """What every estimator shares: checked parameters, a safe fit, and prediction."""
 
+import functools
 import inspect
 import warnings
 from abc import ABC, abstractmethod
@@ -17,7 +18,7 @@ from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
 from .._auto.choose import finish, given_ridge
-from .._auto.targets import choose_all
+from .._auto.targets import choose_all, solve_in_batches
 from .._design.build import make_problem, multiply
 from .._design.distributed import is_dask
 from .._design.operator import Operator
@@ -64,6 +65,7 @@ def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
         yield bar.update
 
 
+@functools.cache
 def _defaults(cls: type) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
@@ -77,6 +79,11 @@ class Task(NamedTuple):
     dtype: Any
     shapes: tuple[tuple[int, ...], tuple[int, ...]]
     bounds: Array | None = None
+
+
+def _empty_fits(task: Task, count: int) -> tuple[Array, Array]:
+    design, shape = task.problem.design, (count, len(task.problem.y))
+    return np.empty((*shape, design.shape[1]), design.dtype), np.full(shape, np.nan)
 
 
 class LinearEstimator(BaseEstimator, ABC):
@@ -216,28 +223,33 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def _continues(self, task: Task) -> bool:
         """Tell whether the last fit can start this one."""
-        held = np.shape(
-            np.atleast_2d(getattr(self, "coef_", []))
-        )  # it may be set by hand
+        held = np.atleast_2d(getattr(self, "coef_", [])).shape  # it may be set by hand
         same = getattr(self, "_shapes", task.shapes) == task.shapes
         return same and held == task.problem.zeros().shape
 
     def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
         """Return one result for each independent problem."""
         value, parts = getattr(self, self._strength), self._split(task)
-        if isinstance(value, str):
-            if task.problem.design.dear and self.tol == _defaults(type(self)).get(
-                "tol"
-            ):
-                settings = self._method.loosen(settings, True)
-            return choose_all(
-                parts, lambda p: self._make(p, task.penalty, settings), self._map
-            )
+        automatic, default = isinstance(value, str), _defaults(type(self)).get
+        if automatic and task.problem.design.dear and self.tol == default("tol"):
+            settings = self._method.loosen(settings, True)
+
+        def make(part: Problem) -> Method:
+            return self._make(part, task.penalty, settings)
+
+        def batched(strength: float) -> list[Result | None]:
+            if len(parts) == 1 or start.any() or not settings.loss._quadratic:
+                return [None] * len(parts)
+            return solve_in_batches(task.problem, make, strength, self._map)
+
+        if automatic:
+            return choose_all(parts, make, batched, self._map)
+        fits = batched(float(value))
 
         def solve(index: int) -> Result:
-            method = self._make(parts[index], task.penalty, settings)
+            method = make(parts[index])
             rows = start if len(parts) == 1 else start[index : index + 1]
-            result = method.solve(float(value), rows)
+            result = fits[index] or method.solve(float(value), rows)
             result.extras[self._strength] = float(value)
             return self._finish(method, result)
 
@@ -270,41 +282,53 @@ class LinearEstimator(BaseEstimator, ABC):
     @mending_cache
     def _path(self, task: Task, values: Array, tick: Tick) -> tuple[Array, Array, bool]:
         """Return the coefficients and intercepts at `values`, and if all converged."""
-        settings, penalty, paths = self._settings(), task.penalty, []
-        for part in self._split(task):
-            method = self._make(part, penalty, settings)
-            paths.append([self._finish(method, fit) for fit in method.path(values)])
+        settings, parts = self._settings(), self._split(task)
+        coefs, intercepts = _empty_fits(task, len(values))
+        converged = True
+        for index, part in enumerate(parts):
+            method = self._make(part, task.penalty, settings)
+            rows = slice(index, index + len(part.y))
+            for position, fit in enumerate(method.path(values)):
+                fit = self._finish(method, fit)
+                coefs[position, rows], converged = fit.coef, converged and fit.converged
+                if fit.intercept is not None:
+                    intercepts[position, rows] = fit.intercept
         tick(len(values))
-        converged = all(fit.converged for path in paths for fit in path)
-        return *self._to_user(task, paths), converged
+        return *self._to_user(task, coefs, intercepts), converged
 
-    def _to_user(self, task: Task, paths: list[list[Result]]) -> tuple[Array, Any]:
-        """Join each problem's series of fits, in the user's units, type and shapes."""
-        stacks = [np.array([fit.coef for fit in path]) for path in paths]
-        coef, intercept = task.problem.to_user(np.concatenate(stacks, axis=1))
-        if paths[0][0].intercept is not None:
-            intercept = np.hstack([[fit.intercept for fit in path] for path in paths])
-        with np.errstate(over="ignore"):
-            coef, intercept = coef.astype(task.dtype), intercept.astype(task.dtype)
-        if not (np.isfinite(coef).all() and np.isfinite(intercept).all()):
-            raise ValueError(f"The coefficients overflow {coef.dtype}; rescale X or y.")
+    def _to_user(
+        self, task: Task, coefs: Array, intercepts: Array
+    ) -> tuple[Array, Any]:
+        """Convert a stack of fits to the user's units, type and shapes.
+
+        An intercept of NaN is one that follows from the means.
+        """
+        coefs, implied = task.problem.to_user(coefs)
+        intercepts = np.where(np.isnan(intercepts), implied, intercepts)
+        with np.errstate(over="ignore", invalid="ignore"):
+            coefs = coefs.astype(task.dtype, copy=False)
+            intercepts = intercepts.astype(task.dtype)
+        if not (np.isfinite(coefs).all() and np.isfinite(intercepts).all()):
+            raise ValueError(
+                f"The coefficients overflow {coefs.dtype}; rescale X or y."
+            )
         if task.bounds is not None:  # the change of units has rounded
-            coef = np.clip(coef, *task.bounds)
-        return self._shaped(task, coef, intercept)
+            coefs = np.clip(coefs, *task.bounds)
+        return self._shaped(task, coefs, intercepts)
 
     def _store(self, task: Task, results: list[Result]) -> None:
         """Set the fitted attributes, as plain values and arrays."""
-        coefs, intercepts = self._to_user(task, [[result] for result in results])
+        coefs, intercepts = _empty_fits(task, 1)
+        np.concatenate([result.coef for result in results], out=coefs[0])
+        if results[0].intercept is not None:
+            intercepts[0] = np.concatenate([result.intercept for result in results])
+        coefs, intercepts = self._to_user(task, coefs, intercepts)
         self.coef_, self.intercept_ = coefs[0], intercepts[0]
         self._shapes = task.shapes
         self.converged_ = all(result.converged for result in results)
 
         first = results[0]
-        for name in (
-            "dual_gap_",
-            "criterion_",
-            "huber_delta_",
-        ):  # these are not set by every fit
+        for name in "dual_gap_", "criterion_", "huber_delta_":  # not set by every fit
             self.__dict__.pop(name, None)
         if len(results) == 1:
             self.n_iter_: Any = first.n_iter

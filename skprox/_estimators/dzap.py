@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from .._auto.frames import Frames
 from .._auto.pruning import PROBATION, Stream
-from .._design.spectrum import FactorCache
 from .._engine.result import Result
 from .._jit import Array
+from .._linalg.spectrum import FactorCache
 from .._methods.base import Method
 from .._methods.dzap import smooth
 from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of

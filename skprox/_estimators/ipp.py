@@ -6,25 +6,19 @@ from numpy.typing import ArrayLike
 
 from .._auto.choose import finish, given_ridge
 from .._engine.result import Result
-from .._engine.settings import Settings
-from .._jit import Array
 from .._methods.base import Method
 from .._methods.ipp import IPP
 from .._rules import AUTO, NONNEGATIVE, Rule, integer, number
 from ..penalties import Penalty
 from ..penalties._names import penalty_rule
 from ..penalties._regularizer import Regularizer
-from .base import REFIT_RULES, Task
+from .base import REFIT_RULES
 from .docs import with_shared_docs
 from .regressor import Regressor
 from .sparsa_parameters import PENALTY_RULES, regularizer
 
 # The paper's SCAD shape for noiseless data.
 _SCAD_A = 25.0
-# Coefficients in one batch of targets: few enough to stay in the cache.
-_BATCH = 2**14
-# Matrix products repay a batch of this many targets, up to this many features.
-_MIN_BATCH, _MAX_BATCHED = 32, 2**16
 
 
 @with_shared_docs
@@ -183,21 +177,3 @@ class IPPRegressor(Regressor):
 
     def _finish(self, method: Method, result: Result) -> Result:
         return finish(method, result, given_ridge(method, True))
-
-    def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
-        (problem, penalty, *_), (count, width) = task, start.shape
-        apart = count > 1 and penalty.packed is not None and not penalty.joins_targets
-        if self.noise_std == "auto" or not apart or start.any():
-            return super()._solve_all(task, settings, start)
-
-        def solve(first: int) -> list[Result]:
-            part = problem.targets(slice(first, first + size))
-            results = IPP(part, penalty, settings).solve_each(float(self.noise_std))
-            methods = (IPP(part.target(t), penalty, settings) for t in range(size))
-            return [self._finish(*pair[::-1]) for pair in zip(results, methods)]
-
-        IPP.share(problem)
-        size = max(_BATCH // width, _MIN_BATCH if width < _MAX_BATCHED else 1)
-        return [
-            fit for batch in self._map(solve, range(0, count, size)) for fit in batch
-        ]

@@ -2,17 +2,17 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Protocol
 
 import numpy as np
 
-from .._design.least_squares import least_squares
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.settings import Settings
 from .._jit import Array
+from .._linalg.least_squares import least_squares
 from ..penalties._regularizer import Regularizer
 
 # A grid ends at this share of its first value, where a double's squares lose it.
@@ -53,6 +53,8 @@ class Method(ABC):
     `grid`, from sparse to dense.
     """
 
+    #: The name of the strength.
+    strength = "alpha"
     #: The ratio between neighbours in `grid`.
     ratio = 0.8
     #: Whether the fits shrink enough to predict well without a refit.
@@ -71,6 +73,14 @@ class Method(ABC):
     @abstractmethod
     def solve(self, strength: float, start: Array) -> Result:
         """Return the fit at `strength`, starting from the coefficients `start`."""
+
+    def solve_each(self, strength: float) -> Sequence[Result | None]:
+        """Solve the targets separately but at once, from zero. None leaves one over."""
+        return [None] * len(self.problem.y)
+
+    def batch_size(self) -> int:
+        """Return how many targets `solve_each` should get, or 0 if it gains nothing."""
+        return 0
 
     def path(self, strengths: Array) -> Iterator[Result]:
         """Yield the fit at each strength, starting from the one before."""

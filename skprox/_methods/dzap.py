@@ -8,14 +8,18 @@ Entries within ``1 / sharpness`` of zero are attracted to it, and the rest are f
 """
 
 import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from .._design.problem import Problem, squared_norm
-from .._design.projection import make_projection, share_projection
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
-from .._jit import TINY, Array, jit
+from .._jit import TINY, Array, jit, loop
+from .._linalg.projection import make_projection, share_projection
+from .._linalg.projection_kernels import project
 from ..penalties._regularizer import Regularizer
 from .base import Method
 
@@ -27,6 +31,8 @@ _STAGES = (0.03, 0.1, 0.3, 1.0)
 _ROWS_PER_NONZERO = 5
 # The adaptive forecast always gives the latest frame this much weight.
 _LEAST_GAMMA = 1e-4
+# The steps in one compiled call, which Ctrl-C waits for.
+_SLICE = 200
 
 
 class ZAP(Method):
@@ -67,21 +73,24 @@ class ZAP(Method):
         settings = self.settings
         sharpness = share * np.where(known, settings.alpha_in, settings.alpha_out)
         step = settings.step_size / share**2  # the same share of the zone's width
-        project, radii = self.projection.project, self.projection.radii(noise_std)
-        unit, positive = self.unit or 1.0, self.penalty.positive
-        least, lowest, waited = _LEAST_STEP * step, math.inf, 0
-        values: list[float] = []
-        project(x, radii, True)
-        while step > least and len(values) < trace.left:
-            values.append(_descend(x[0], sharpness, step, unit, positive))
-            project(x, radii, True)
-            waited += 1
-            if values[-1] < lowest * (1 - settings.tol):
-                lowest, waited = values[-1], 0
-            if waited == _PATIENCE:
-                step, waited = step / 2, 0
-        trace.record(penalty=values)
-        return step <= least
+        radii, least = self.projection.radii(noise_std), _LEAST_STEP * step
+        projector = self.projection.projector(radii, True)
+        own = partial(self.projection.project, radii=radii, rough=True)
+        terms = (
+            sharpness * 1.0,
+            self.unit or 1.0,
+            self.penalty.positive,
+            float(settings.tol),
+        )
+        run, pace = loop(_attract, projector is not None), (float(step), math.inf, 0)
+        own(x)
+        while pace[0] > least and trace.left:
+            values = np.empty(min(trace.left, _SLICE))
+            taken, pace = run(
+                x, terms, pace, least, values, projector, None if projector else own
+            )
+            trace.record(penalty=values[:taken])
+        return pace[0] <= least
 
 
 def energy_support(coef: Array, share: float) -> Array:
@@ -100,6 +109,33 @@ def smooth(frame: Array, forecast: Array, gamma: float | None) -> tuple[Array, f
         error = squared_norm(frame - forecast) / (squared_norm(frame) or TINY)
         gamma = min(max(math.sqrt(error), _LEAST_GAMMA), 1.0)
     return gamma * frame + (1 - gamma) * forecast, gamma
+
+
+@jit
+def _attract(
+    x: Array,
+    terms: tuple[Array, float, bool, float],
+    pace: tuple[float, float, int],
+    least: float,
+    values: Array,
+    projector: Any,
+    own_project: Callable[[Array], None] | None,
+) -> tuple[int, tuple[float, float, int]]:
+    """Fill `values` until the step is `least`. Return their number, and the `pace`."""
+    (sharpness, unit, positive, tol), (step, lowest, waited) = terms, pace
+    taken = 0
+    while step > least and taken < len(values):
+        values[taken] = value = _descend(x[0], sharpness, step, unit, positive)
+        if own_project is None:
+            project(projector, x)
+        else:
+            own_project(x)
+        taken, waited = taken + 1, waited + 1
+        if value < lowest * (1 - tol):
+            lowest, waited = value, 0
+        if waited == _PATIENCE:
+            step, waited = step / 2, 0
+    return taken, (step, lowest, waited)
 
 
 @jit

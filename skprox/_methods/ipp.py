@@ -8,20 +8,18 @@ Signal Processing 66(4), 2018.
 import copy
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._design.least_squares import least_squares
-from .._design.modes import Modes
-from .._design.projection import Projection, make_projection, share_projection
 from .._engine.result import Result, Trace
-from .._jit import EPS, TINY, Array, jit
-from ..penalties import _kernels
-from ..penalties._base import Packed
+from .._jit import EPS, TINY, Array, loop
+from .._linalg.least_squares import least_squares
+from .._linalg.modes import Modes
+from .._linalg.projection import Projection, make_projection, share_projection
 from .base import Evidence, Method
+from .ipp_steps import Steps, measure, take_steps
 
 # The first threshold, in units of the largest entry of the first correction.
 _START = 3.0
@@ -42,6 +40,10 @@ _MAX_RESTART_ROWS = 1000
 _MISSED = 1e-3
 # A trail of many runs starts at this ratio of signal to noise, and batches this many.
 _LEAST_SIGNAL, _TOGETHER = 0.02, 8
+# Coefficients in one batch of targets: few enough to stay in the cache.
+_BATCH = 2**14
+# Matrix products repay a batch of this many targets, up to this many features.
+_MIN_BATCH, _MAX_BATCHED = 32, 2**16
 
 
 class Level(NamedTuple):
@@ -61,7 +63,7 @@ class Level(NamedTuple):
 class IPP(Method):
     """Algorithm 1, or with ``penalty="sl0"`` Algorithm 2, on one factorisation."""
 
-    ratio = 0.75
+    strength, ratio = "noise_std", 0.75
     share = staticmethod(share_projection)
 
     @cached_property
@@ -85,9 +87,7 @@ class IPP(Method):
                         problem, fit.support, positive=positive, rough=True
                     )
                     if refit.rss <= problem.rounding:
-                        return replace(
-                            fit, coef=refit.coef, converged=True, refitted=True
-                        )
+                        return fit.but(coef=refit.coef, converged=True, refitted=True)
             first = first or fit
             if not first.converged:
                 break
@@ -115,9 +115,7 @@ class IPP(Method):
             yield from (self._cold(noise) for noise in grid)
         else:
             for noises in np.array_split(grid, max(len(grid) // _TOGETHER, 1)):
-                copies = replace(
-                    problem, y=problem.y.repeat(len(noises), 0), _correlation=None
-                )
+                copies = problem.with_targets(problem.y.repeat(len(noises), 0))
                 yield from IPP(copies, self.penalty, self.settings).solve_each(noises)
 
     def _cold(self, noise_std: float) -> Result:
@@ -130,8 +128,8 @@ class IPP(Method):
             over = fit.converged or fit.n_iter == self.settings.max_iter
             if over or _START * share <= grid[index]:
                 coef = fit.coef.copy()
-                yield replace(
-                    fit, coef=coef, converged=fit.converged or not over, dense=None
+                yield fit.but(
+                    coef=coef, converged=fit.converged or not over, dense=None
                 )
             while index + 1 < len(grid) and _START * share <= grid[index]:
                 index += 1
@@ -182,7 +180,7 @@ class IPP(Method):
                 yield fit
             elif due:
                 checked = share
-                yield replace(fit, converged=True)
+                yield fit.but(converged=True)
 
     def _run(self, noise_std: float, start: Array) -> Iterator[tuple[float, Result]]:
         """Yield each threshold over the first, and its fit, whose `dense` is `x`."""
@@ -198,6 +196,12 @@ class IPP(Method):
             yield share, fit
             if fit.converged or not trace.left:
                 return
+
+    def batch_size(self) -> int:
+        if self.penalty.packed is None:
+            return 0
+        width = self.problem.design.shape[1]
+        return max(_BATCH // width, _MIN_BATCH if width < _MAX_BATCHED else 1)
 
     def solve_each(self, noise_std: float | Array) -> list[Result]:
         """Solve independent targets together, at one noise level or one each."""
@@ -243,11 +247,8 @@ class IPP(Method):
         units = np.where(firsts > 0, firsts, 1.0)[:, None] if apart else 1.0
         firsts = firsts if apart else np.full(len(start), first)
         limit = _DIVERGED * max(first, np.abs(feasible / units).max())
-        w, tol, crowd = (
-            float(settings.w),
-            max(settings.tol, _LEAST),
-            projection.rank / 2,
-        )
+        w, tol = float(settings.w), max(settings.tol, _LEAST)
+        crowd = projection.rank / 2
         noise = (
             _OF_NOISE * radii / np.ravel(units) / math.sqrt(self.problem.mean_square)
         )
@@ -255,7 +256,7 @@ class IPP(Method):
 
         while True:
             for share, x, z in self._iterate(feasible / units, first, w, radii, units):
-                _measure(x, z, sizes, distances)
+                measure(x, z, sizes, distances)
                 if not sizes.max() < limit * np.sqrt(x.shape[1]):
                     break
                 if settings.penalty == "sl0":
@@ -281,81 +282,25 @@ class IPP(Method):
         smoothed = settings.penalty == "sl0"
         mu_x = 1.0 if smoothed else float(settings.mu_x)
         mu_z = 1.0 if smoothed else float(settings.mu_z)
-        previous, z, ones = x.copy(), x.copy(), np.ones(x.shape[1])
-        share, idle = 1.0, True
+        ones, iterates = np.ones(x.shape[1]), (x, x.copy(), z := x.copy())
+        steps = Steps(int(settings.n_inner), w, mu_x, mu_z, smoothed, ones)
+        scaled, share, idle = isinstance(units, np.ndarray), 1.0, True
+
+        def prox(z: Array, threshold: float) -> None:
+            z[:] = penalty.prox(z, threshold, mu_z, ones)
+
+        def project(x: Array) -> None:
+            if scaled:  # each row counts in its own units
+                x *= units
+            self.projection.project(x, radii, share > _ROUGH)
+            if scaled:
+                x /= units
+
+        own_prox = prox if penalty.packed is None else None
         while True:
-            threshold = share * first
-            for _ in range(settings.n_inner):
-                if smoothed or penalty.packed is None:
-                    _extrapolate(x, previous, z, w, mu_z)
-                    shrink = self._smooth if smoothed else penalty.prox
-                    z = shrink(z, threshold, mu_z, ones)
-                    _relax(x, z, mu_x)
-                else:
-                    _step(
-                        x, previous, z, w, mu_x, mu_z, threshold, ones, penalty.packed
-                    )
-                self._project(x, radii, share > _ROUGH, units)
-                if idle and (idle := not z.any()):  # nothing passes the threshold yet
-                    break
+            projector = self.projection.projector(radii, share > _ROUGH)
+            whole = not (projector is None or own_prox or scaled)
+            parts: Any = penalty.packed, projector, own_prox, None if whole else project
+            idle = loop(take_steps, whole)(iterates, steps, share * first, idle, *parts)
             yield share, x, z
-            share *= settings.decay
-
-    def _project(self, x: Array, radii: Array, rough: bool, units: Any) -> None:
-        """Project `x` in place, where each row counts in its own `units`."""
-        if scaled := isinstance(units, np.ndarray):
-            x *= units
-        self.projection.project(x, radii, rough)
-        if scaled:
-            x /= units
-
-    def _smooth(self, z: Array, sigma: float, *_: object) -> Array:
-        """Take a gradient step of σ² / 2 on the smoothed ℓ0 norm."""
-        z = np.maximum(z, 0.0) if self.penalty.positive else z
-        return z * -np.expm1(-((np.abs(z) / sigma) ** 2))
-
-
-@jit
-def _step(
-    x: Array,
-    previous: Array,
-    z: Array,
-    w: float,
-    mu_x: float,
-    mu_z: float,
-    threshold: float,
-    precond: Array,
-    penalty: Packed,
-) -> None:
-    """Do all that lies between two projections."""
-    weights, positive, shape, groups, box = penalty
-    _extrapolate(x, previous, z, w, mu_z)
-    _kernels.prox(z, threshold, mu_z, precond, weights, positive, shape, groups, box)
-    _relax(x, z, mu_x)
-
-
-@jit
-def _extrapolate(x: Array, previous: Array, z: Array, w: float, mu_z: float) -> None:
-    for t in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            ahead = x[t, j] + w * (x[t, j] - previous[t, j])
-            previous[t, j] = x[t, j]
-            z[t, j] += mu_z * (ahead - z[t, j])
-
-
-@jit
-def _relax(x: Array, z: Array, mu_x: float) -> None:
-    for t in range(x.shape[0]):
-        for j in range(x.shape[1]):
-            x[t, j] += mu_x * (z[t, j] - x[t, j])
-
-
-@jit
-def _measure(x: Array, z: Array, sizes: Array, distances: Array) -> None:
-    for t in range(x.shape[0]):
-        size = distance = 0.0
-        for j in range(x.shape[1]):
-            apart = x[t, j] - z[t, j]
-            size += (x[t, j].conjugate() * x[t, j]).real
-            distance += (apart.conjugate() * apart).real
-        sizes[t], distances[t] = np.sqrt(size), np.sqrt(distance)
+            share *= float(settings.decay)

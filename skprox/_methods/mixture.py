@@ -12,15 +12,18 @@ from functools import cached_property
 import numpy as np
 from scipy.special import ndtr, ndtri
 
+from .._design.base import SLAB
+from .._design.dense import DenseDesign
 from .._design.problem import Problem, squared_norm
-from .._design.spectrum import largest_square
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
-from .._jit import TINY, Array, jit
+from .._jit import Array, loop
+from .._linalg.spectrum import largest_square
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import Evidence, Method
-from .mixture_weights import Mixture
+from .mixture_steps import Terms, pass_messages, threshold
+from .mixture_weights import Mixture, make_mixture
 from .sparsa import make_solver
 
 # The paper's guess exceeds the true count by this much.
@@ -36,8 +39,8 @@ _ZERO_WEIGHT = 5.0
 _WALK_ROUNDS, _POLISH_ROUNDS = 2, 20
 # A retry's guesses as shares of the rows, and its strengths as shares of the largest.
 _RETRY_GUESSES, _RETRY_STRENGTHS = (0.3, 0.45, 0.6), 0.1 / 3.0 ** np.arange(7)
-# A run goes on until no gradient is further than this share of `alpha` from optimal.
-_VIOLATION = 0.05
+# The most steps between two updates of the progress bar.
+_SLICE = 200
 # AMP's weight on a new message, lowered each time that it diverges.
 _DAMPINGS = 1.0, 0.7, 0.3
 # AMP diverges when false alarms fill all the spare rows, so they get this share.
@@ -93,13 +96,12 @@ class MixtureISTA(Method):
 
     def _alternate(self, alpha: float, fit: Result, count: int, rounds: int) -> Result:
         for _ in range(rounds * (self.settings.adapt and fit.coef.any())):
-            mixture, before = Mixture(self.live, *self._guess(count), True), fit.coef
-            mixture.settle(before[0])
+            before = fit.coef
+            mixture = make_mixture(self.live, *self._guess(count), True, before)
             weighted = weighted_l1(mixture.weights, self.penalty.positive)
             fit = self.lasso.solve(weighted, alpha, before)
-            if squared_norm(fit.coef - before) <= self.settings.tol**2 * squared_norm(
-                before
-            ):
+            moved = squared_norm(fit.coef - before)
+            if moved <= self.settings.tol**2 * squared_norm(before):
                 break
         return fit
 
@@ -117,10 +119,8 @@ class MixtureISTA(Method):
                 yield self._descend(int(share * self.problem.dof))
 
     def _descend(self, count: int) -> Iterator[Result]:
-        coef, weight = (
-            self.problem.zeros(),
-            _ZERO_WEIGHT if self.settings.adapt else 1.0,
-        )
+        coef = self.problem.zeros()
+        weight = _ZERO_WEIGHT if self.settings.adapt else 1.0
         for alpha in self.strongest() / weight * _RETRY_STRENGTHS:
             yield (fit := self.run(float(alpha), coef, count))
             coef = fit.coef
@@ -131,14 +131,13 @@ class MixtureISTA(Method):
         """Iterate from `start`, expecting about `count` nonzeros unless `k` is set."""
         settings, result = self.settings, None
         k, unit = self._guess(count)
-        if self.amp:
-            mixture = Mixture(self.live, k, unit, settings.adapt)
-            result = self._pass_messages(mixture)
-            self.amp = result is not None  # once it has diverged, FISTA takes over
+        for damping in _DAMPINGS * self.amp:  # more each time that AMP diverges
+            mixture = make_mixture(self.live, k, unit, settings.adapt, 0 * start)
+            if result := self._amp(mixture, damping):
+                break
         if result is None:
-            mixture = Mixture(self.live, k, unit, settings.adapt)
-            if start.any():
-                mixture.settle(start[0])
+            self.amp = False  # once it has always diverged, FISTA takes over
+            mixture = make_mixture(self.live, k, unit, settings.adapt, start)
             result = self._threshold(alpha, start, mixture)
         result.dense = result.coef
         fell_back = settings.solver == "amp" and not self.amp
@@ -150,7 +149,7 @@ class MixtureISTA(Method):
             coef_scale=scale,
             solver="fista" if fell_back else settings.solver,
             responsibilities=1 - mixture.share,
-            mixture_scales=scale * np.array([mixture.small, mixture.large]),
+            mixture_scales=scale * mixture.scalars[:2],
         )
         return result
 
@@ -167,77 +166,62 @@ class MixtureISTA(Method):
         # That many uncorrelated nonzeros of this size would explain y.
         return k, math.sqrt(problem.energy / k / (problem.mean_square or 1.0)) or 1.0
 
+    @cached_property
+    def _columns(self) -> Array | None:
+        """The rows of ``Aᵀ``, if they are so few that a loop is compiled whole."""
+        design, (n, p) = self.problem.design, self.problem.design.shape
+        small = (
+            isinstance(design, DenseDesign) and n * p <= SLAB and design.dtype == float
+        )
+        return np.ascontiguousarray(design.gather(np.arange(p))) if small else None
+
+    def _terms(self, alpha: float, steps: Array) -> Terms:
+        problem, eps = self.problem, self.problem.design.eps
+        data = problem.correlation[0], problem.energy
+        limits = float(max(self.settings.tol, eps)), eps / steps.min()
+        return Terms(float(alpha), self.penalty.positive, steps, *data, *limits)
+
     def _threshold(self, alpha: float, start: Array, mixture: Mixture) -> Result:
-        """ISTA, or FISTA. The gradient is linear, so it is extrapolated too."""
-        problem, settings = self.problem, self.settings
-        steps = self._step * self.precond
-        trace = Trace(settings.max_iter, settings.tick)
-        coef, correlation = start * self.live, problem.correlation
-        energy, tol = problem.energy, max(settings.tol, problem.design.eps)
-        gradient = problem.design.normal(coef) - correlation
-        noise = problem.design.eps / steps.min()
-        previous, old_gradient, pace, done = coef.copy(), gradient, 1.0, False
-
+        """ISTA, or FISTA."""
+        problem, design, settings = self.problem, self.problem.design, self.settings
+        terms, coef = self._terms(alpha, self._step * self.precond), start * self.live
+        gradient = design.normal(coef) - problem.correlation
+        vectors = np.concatenate([coef, gradient] * 2)
+        small = design.has_gram and design.gram.size <= SLAB and design.dtype == float
+        gram, columns = (design.gram, design.gram) if small else (None, self._columns)
+        own = design if columns is None else None
+        parts = gram, columns, np.empty(design.shape[0]), own
+        trace, run = (
+            Trace(settings.max_iter, settings.tick),
+            loop(threshold, own is None),
+        )
+        pace, done = float(settings.solver != "ista"), False
         while trace.left and not done:
-            faster = 0.5 + math.hypot(0.5, pace)
-            momentum = 0.0 if settings.solver == "ista" else (pace - 1) / faster
-            penalty = alpha, mixture.weights, self.penalty.positive
-            moved, size, against, worst = _advance(
-                coef, previous, gradient, old_gradient, momentum, steps, penalty
-            )
-            coef, previous = previous, coef
-            pace = 1.0 if against > 0 else faster  # restart after an overshoot
-            old_gradient, gradient = gradient, problem.design.normal(coef) - correlation
-            loss = (energy + np.vdot(coef, gradient - correlation).real) / 2
-            value = alpha * mixture.update(coef[0], moved)
-            trace.record(objective=loss + value, n_nonzero=np.count_nonzero(coef))
-            # Beside a large effect, a short step may still be far from the small ones.
-            optimal = not alpha or worst <= _VIOLATION * alpha + noise * size
-            size = max(size, mixture.unit * mixture.adapt)
-            done = moved <= tol * size and optimal and mixture.ready
-        return trace.result(coef, done)
-
-    def _pass_messages(self, mixture: Mixture) -> Result | None:
-        """AMP, damped more each time that it diverges. None if it always does."""
-        for damping in _DAMPINGS:
-            mixture.reset()
-            result = self._amp(mixture, damping)
-            if result is not None:
-                return result
-        return None
+            history = np.empty((2, min(trace.left, _SLICE)))
+            taken, pace, done = run(vectors, terms, mixture, pace, history, *parts)
+            trace.record_steps(history[:, :taken])
+        return trace.result(vectors[:1].copy(), done)
 
     def _amp(self, mixture: Mixture, damping: float) -> Result | None:
-        problem, settings, design = self.problem, self.settings, self.problem.design
-        rows, energy = max(problem.dof, 1), problem.energy
+        """AMP, or None if it diverges."""
+        problem, settings, rows = self.problem, self.settings, max(self.problem.dof, 1)
         chi = settings.amp_threshold
         chi = _amp_threshold(rows, mixture) if chi == "auto" else chi
-        trace, norms = Trace(settings.max_iter, settings.tick), np.sqrt(self.precond)
-        coef, message, done = problem.zeros(), problem.y, False
-
+        vectors, data = problem.zeros().repeat(2, axis=0), problem.y.repeat(3, axis=0)
+        state = vectors, data, self._terms(chi, self.precond), mixture, rows, damping
+        own = problem.design if self._columns is None else None
+        trace, run = (
+            Trace(settings.max_iter, settings.tick),
+            loop(pass_messages, own is None),
+        )
+        done = False
         while trace.left and not done:
-            sigma = math.sqrt(squared_norm(message) / rows)
-            fresh = coef + self.precond * design.rmatvec(message)
-            thresholds = chi * sigma * mixture.weights / mixture.weights.max() / norms
-            seen = np.abs(fresh)
-            l1 = weighted_l1(thresholds, self.penalty.positive)
-            l1.prox(fresh, 1.0, 1.0, self.precond)
-            slope: float = int(np.count_nonzero(fresh))
-            count = slope
-            if fresh.dtype.kind == "c":  # shrinking also damps changes of phase
-                slope = (count + np.sum(np.abs(fresh) / np.maximum(seen, TINY))) / 2
-            blend = coef + damping * (fresh - coef)
-            residual = problem.y - design.matvec(fresh)
-            message = message + damping * (residual + slope / rows * message - message)
-            moved, coef = math.sqrt(squared_norm(fresh - coef)), blend
-            loss = squared_norm(residual) / 2
-            if not loss <= 2 * energy:
+            history = np.empty((2, min(trace.left, _SLICE)))
+            taken, done = run(*state, history, self._columns, own)
+            if taken < 0:
                 return None
-            mixture.update(coef[0], moved)
-            trace.record(objective=loss, n_nonzero=count)
-            done = moved <= max(settings.tol, design.eps) * math.sqrt(
-                squared_norm(coef)
-            )
-        return trace.result(fresh, done)
+            trace.record_steps(history[:, :taken])
+        return trace.result(vectors[1:].copy(), done)
 
 
 def _amp_threshold(rows: int, mixture: Mixture) -> float:
@@ -258,35 +242,3 @@ def _minimax_threshold(undersampling: float) -> float:
     tail = (1 + _CHIS**2) * ndtr(-_CHIS) - _CHIS * density
     recovered = (1 - 2 * tail / min(undersampling, 1.0)) / (1 + _CHIS**2 - 2 * tail)
     return float(_CHIS[np.argmax(recovered)])
-
-
-@jit
-def _advance(
-    coef: Array,
-    previous: Array,
-    gradient: Array,
-    old_gradient: Array,
-    momentum: float,
-    steps: Array,
-    penalty: tuple[float, Array, bool],
-) -> tuple[float, float, float, float]:
-    """Overwrite `previous` with the next iterate.
-
-    Return the move's length, the iterate's, how far momentum opposed the descent, and
-    the largest violation of optimality.
-    """
-    alpha, weights, positive = penalty
-    moved = total = against = worst = 0.0
-    for j in range(coef.shape[1]):
-        ahead = coef[0, j] + momentum * (coef[0, j] - previous[0, j])
-        slope = gradient[0, j] + momentum * (gradient[0, j] - old_gradient[0, j])
-        point = ahead - steps[j] * slope
-        size = point.real if positive else abs(point)
-        kept = size - steps[j] * alpha * weights[j]
-        previous[0, j] = new = 0.0 if kept <= 0 else point / size * kept
-        move = new - coef[0, j]
-        moved += (move.conjugate() * move).real
-        total += (new.conjugate() * new).real
-        against += (move.conjugate() * (ahead - new)).real / steps[j]
-        worst = max(worst, abs(ahead - new) / steps[j])
-    return math.sqrt(moved), math.sqrt(total), against, worst

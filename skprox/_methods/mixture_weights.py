@@ -5,10 +5,12 @@ and `share` is its π: how much each coefficient belongs to the narrow component
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import TINY, Array, jit
+from .._jit import TINY, Array, helper, jit
+from ..penalties._ranks import kth_largest
 
 # The paper's first α, β and ε.
 _FIRST = 0.1, 1.0, 1.0
@@ -16,51 +18,65 @@ _FIRST = 0.1, 1.0, 1.0
 _TYPICAL_STEPS, _WARM_UPDATES = 300, 5
 
 
-class Mixture:
+class Mixture(NamedTuple):
     """The mixture's state. Without `adapt`, every weight stays at 1."""
 
-    def __init__(self, live: Array, k: int, unit: float, adapt: bool) -> None:
-        self.live, self.size = live, max(int(np.count_nonzero(live)), 1)
-        self.k, self.unit = k, unit
-        self.adapt = adapt and 1 <= k < self.size
-        self.reset()
+    live: Array
+    size: int
+    k: int
+    unit: float
+    adapt: bool
+    share: Array
+    weights: Array
+    #: α, β, ε and the number of updates.
+    scalars: Array
+    spare: Array
 
-    def reset(self) -> None:
-        """Take the paper's initial values."""
-        size = len(self.live)
-        self.share = np.ones(size)
-        self.small, self.large, self.offset = _FIRST
-        self.weights = np.full(size, 1 / self.small if self.adapt else 1.0)
-        self._count = 0
 
-    def settle(self, coef: Array) -> None:
-        """Fit the mixture to a warm start, as if a run had led there."""
-        self._count = _TYPICAL_STEPS
+def make_mixture(
+    live: Array, k: int, unit: float, adapt: bool, start: Array
+) -> Mixture:
+    """Return the paper's first state, or that of a run which has led to `start`."""
+    size, ones = max(int(np.count_nonzero(live)), 1), np.ones(len(live))
+    adapt, scalars = bool(adapt and 1 <= k < size), np.array([*_FIRST, 0.0])
+    arrays = (
+        ones,
+        ones / (_FIRST[0] if adapt else 1.0),
+        scalars,
+        np.empty((2, len(live))),
+    )
+    mixture = Mixture(live, size, int(k), float(unit), adapt, *arrays)
+    if start.any():
+        scalars[-1] = _TYPICAL_STEPS
         for _ in range(_WARM_UPDATES):
-            self.update(coef, 0.0)
-
-    @property
-    def ready(self) -> bool:
-        """Whether the weights have left their initial values behind."""
-        return self._count > 2 or not self.adapt
-
-    def update(self, coef: Array, moved: float) -> float:
-        """Refit to `coef`, after a step of length `moved`. Return the penalty."""
-        sizes = np.abs(coef) / self.unit
-        if not self.adapt:
-            return float(sizes.sum()) * self.unit
-        self._count += 1
-        next_largest = np.partition(sizes, -self.k - 1)[-self.k - 1]
-        model = self.offset, self.k / self.size, self.small, self.large
-        self.small, self.large, cost = _refit(
-            sizes, self.live, next_largest, model, self.share, self.weights
-        )
-        decayed = 1 / math.log(self._count + 1) + moved / self.unit
-        self.offset = min(self.offset, decayed + next_largest / self.size)
-        return cost * self.unit
+            update(mixture, start[0], 0.0)
+    return mixture
 
 
 @jit
+def update(mixture: Mixture, coef: Array, moved: float) -> float:
+    """Refit to `coef`, after a step of length `moved`. Return the penalty."""
+    sizes, total = mixture.spare[0], 0.0
+    for j in range(len(coef)):
+        sizes[j] = abs(coef[j]) / mixture.unit
+        total += abs(coef[j])
+    if not mixture.adapt:
+        return total
+    scalars, next_largest = (
+        mixture.scalars,
+        kth_largest(sizes, mixture.k, mixture.spare[1]),
+    )
+    model = scalars[2], mixture.k / mixture.size, scalars[0], scalars[1]
+    scalars[0], scalars[1], cost = _refit(
+        sizes, mixture.live, next_largest, model, mixture.share, mixture.weights
+    )
+    scalars[-1] += 1
+    decayed = 1 / math.log(scalars[-1] + 1) + moved / mixture.unit
+    scalars[2] = min(scalars[2], decayed + next_largest / mixture.size)
+    return cost * mixture.unit
+
+
+@helper
 def _refit(
     sizes: Array,
     live: Array,
@@ -96,7 +112,7 @@ def _refit(
     return small, large, cost + wide * (1 + math.log(large / prior)) - entropy
 
 
-@jit
+@helper
 def _posterior(log_odds: float) -> tuple[float, float]:
     """Return the probability, and its entropy."""
     tail = math.exp(-abs(log_odds))

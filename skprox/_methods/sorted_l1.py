@@ -9,13 +9,15 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from .._design.problem import Problem, squared_norm
-from .._engine.basis_pursuit import BasisPursuit
+from .._engine.lasso.basis_pursuit import BasisPursuit
+from .._engine.objective import Solver
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
-from .._jit import Array
-from ..penalties._compiled import weighted_l1
+from .._jit import TINY, Array
+from ..penalties._compiled import RankedRegularizer, weighted_l1
+from ..penalties._ranks import by_rank, ranked_value
 from ..penalties._regularizer import Regularizer
-from ..penalties._sorted import SortedL1, by_rank, check_rank_weights, sorted_value
+from ..penalties._sorted import check_rank_weights
 from .base import Evidence, Method
 from .sparsa import PlainSolver, make_solver
 
@@ -33,6 +35,8 @@ _ROUGH_DIGITS = 0.4
 _STILL = 1e-9
 # A walk takes only this many of the rounds, evenly spaced and ending at the last.
 _WALK_ROUNDS = 2
+# Up to this many features, thresholding repays their whole Gram matrix.
+_MAX_SIDE = 1024
 
 
 class SortedL1Method(Method):
@@ -46,10 +50,6 @@ class SortedL1Method(Method):
         self.thresholding = settings.solver == "thresholding"
         self.lasso = make_solver(problem, penalty, settings)
         self.pursuit = BasisPursuit(self.lasso)
-        monotone = settings.replace(nonmonotone=0, continuation=False)
-        self.thresholder = PlainSolver(problem, monotone)
-        loose = monotone.replace(tol=settings.tol**_ROUGH_DIGITS)
-        self.rough = PlainSolver(problem, loose)
         self._first: Array | None = None
 
     def solve(self, strength: float, start: Array) -> Result:
@@ -102,14 +102,26 @@ class SortedL1Method(Method):
         """Solve with `weights` by rank. Without exact solves, only `last` is tight."""
         positive = self.penalty.positive
         if self.thresholding or np.isinf(weights[-1]):
-            penalty = Regularizer(SortedL1(weights), len(weights), positive)
-            return (self.thresholder if last else self.rough).solve(
-                penalty, alpha, coef
-            )
+            penalty = RankedRegularizer(weights, positive)
+            return self._thresholder(last).solve(penalty, alpha, coef)
         assigned = self._assign(weights, coef)
         if alpha and not last and not self.problem.design.has_columns:
-            return self.rough.solve(weighted_l1(assigned, positive), alpha, coef)
+            return self._thresholder(False).solve(
+                weighted_l1(assigned, positive), alpha, coef
+            )
         return self._weighted(assigned, alpha, coef)
+
+    def _thresholder(self, tight: bool) -> Solver:
+        """Return monotone steps on all the features, compiled whole if they are few."""
+        problem, design, tol = self.problem, self.problem.design, self.settings.tol
+        tol = tol if tight else tol**_ROUGH_DIGITS
+        settings = self.settings.replace(nonmonotone=0, continuation=False, tol=tol)
+        if not design.has_columns or design.shape[1] > min(
+            design.max_direct, _MAX_SIDE
+        ):
+            return PlainSolver(problem, settings)
+        _ = design.gram
+        return make_solver(problem, self.penalty, settings)
 
     def _weighted(self, weights: Array, alpha: float, start: Array) -> Result:
         penalty = weighted_l1(weights, self.penalty.positive)
@@ -160,11 +172,14 @@ class SortedL1Method(Method):
         sizes = np.abs(coef[0])
         if weights[min(int(np.count_nonzero(sizes)), len(sizes) - 1)] < weights[-1]:
             slopes = np.abs(self.problem.residual_correlation(coef)[0])
-            sizes = np.where(sizes > 0, sizes, slopes - 2 * slopes.max())
+            least = sizes[sizes > 0].min()
+            sizes = np.where(
+                sizes > 0, sizes, slopes / (2 * slopes.max() + TINY) * least
+            )
         return by_rank(sizes, weights)
 
     def _record(self, trace: Trace, coef: Array, weights: Array, alpha: float) -> None:
-        value = sorted_value(coef[0], weights, alpha or 1.0)
+        value = ranked_value(coef[0], weights, alpha or 1.0)
         if alpha:
             value += self.problem.rss(coef) / 2
         trace.record(objective=value, n_nonzero=np.count_nonzero(coef))

@@ -7,14 +7,17 @@ separable approximation", IEEE Transactions on Signal Processing 57(7), 2009.
 can, `SpaRSA` hands the same steps to the engine.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from .._design.base import Design
 from .._design.problem import Problem, squared_norm
 from .._engine import rules as paper
-from .._engine.lasso_path import can_sweep, sweep
+from .._engine.lasso.path import lasso_path
+from .._engine.lasso.pivots import can_pivot
+from .._engine.lasso.targets import solve_targets
 from .._engine.objective import Iterate, Objective, Solver, finish, make_objective
 from .._engine.proximal_newton import ProximalNewton
 from .._engine.result import Result, Trace
@@ -22,6 +25,7 @@ from .._engine.rules import Move, Rules
 from .._engine.settings import Settings
 from .._engine.working_set import WorkingSetSolver
 from .._jit import Array
+from ..penalties._compiled import CompiledRegularizer
 from ..penalties._regularizer import Regularizer
 from .base import Method
 
@@ -29,8 +33,9 @@ from .base import Method
 _STAGE = 1e-3
 # A ridge never zeroes a fit, so its path starts as if at this `l1_ratio`, as glmnet's.
 _MIN_RATIO = 1e-3
-# A gradient this much closer than `tol` to optimal keeps the duality gap within `tol`.
-_GRADIENT_TOL = 0.1
+# This many targets repay a loop of their own. Their supports must be as small as the
+# rows or the features are few, and a batch of them takes a fraction of a second.
+_MANY, _SHORT, _BATCH = 20, 256, 256
 # The ratio of a walk under other losses, at which one Newton step keeps up.
 _NEWTON_RATIO = 0.7
 # Classes count as separated once this share of the null loss is left.
@@ -46,7 +51,17 @@ class SpaRSA(Method):
         if not settings.loss._quadratic:
             self.newton = ProximalNewton(problem, settings, make_solver)
             self.ratio = _NEWTON_RATIO
-        self.solver = self.newton or make_solver(problem, self.penalty, settings)
+
+    @cached_property
+    def solver(self) -> Solver:
+        """The solver at one strength."""
+        return self.newton or make_solver(self.problem, self.penalty, self.settings)
+
+    @property
+    def _is_lasso(self) -> bool:
+        design, quadratic = self.problem.design, self.newton is None
+        real = design.has_columns and design.dtype.kind == "f"
+        return real and quadratic and can_pivot(self.penalty, self.settings)
 
     def solve(self, strength: float, start: Array) -> Result:
         ratio = float(self.settings.l1_ratio)
@@ -55,17 +70,27 @@ class SpaRSA(Method):
             start = np.clip(start, *box)
         return self.solver.solve(self.penalty, alpha, start, ridge)
 
+    def batch_size(self) -> int:
+        design, many = self.problem.design, len(self.problem.y) >= _MANY
+        small = design.has_gram and min(design.shape) <= _SHORT
+        return _BATCH * (many and small and self._is_lasso)
+
+    def solve_each(self, strength: float) -> Sequence[Result | None]:
+        assert isinstance(self.penalty, CompiledRegularizer)
+        fits = solve_targets(
+            self.problem, self.penalty, strength, float(self.settings.tol)
+        )
+        self.settings.tick(sum(fit.n_iter for fit in fits if fit))
+        return fits
+
     def path(self, strengths: Array) -> Iterator[Result]:
-        penalty, settings, done = self.penalty, self.settings, 0
-        packed, start = penalty.packed, self.problem.zeros()
-        lasso = packed is not None and packed.shape is None and packed.groups is None
-        plain = settings.l1_ratio == 1 and not (self.newton or penalty.box)
-        if lasso and plain and can_sweep(self.problem):
-            terms = penalty.weights, penalty.positive
-            for coef in sweep(
-                self.problem, *terms, strengths, _GRADIENT_TOL * settings.tol
+        start, done = self.problem.zeros(), 0
+        if self._is_lasso:
+            assert isinstance(self.penalty, CompiledRegularizer)
+            for start in lasso_path(
+                self.problem, self.penalty, self.settings, strengths
             ):
-                done, start = done + 1, coef[None]
+                done += 1
                 yield Result(start, True)
         for strength in strengths[done:]:
             yield (result := self.solve(float(strength), start))
@@ -76,10 +101,8 @@ class SpaRSA(Method):
             yield from super().walk(grid)
             return
         loose = self.settings.replace(tol=self.settings.loss._rough)
-        twin, separates = (
-            SpaRSA(self.problem, self.penalty, loose),
-            loose.loss._separates,
-        )
+        twin = SpaRSA(self.problem, self.penalty, loose)
+        separates = loose.loss._separates
         assert twin.newton is not None
         start, newton = self.problem.zeros(), twin.newton
         for alpha in grid:

@@ -6,18 +6,17 @@ message is a noisy copy of the coefficients with its variance, which is ``1 / γ
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from .._design.modes import Modes, factorises
 from .._design.problem import Problem, squared_norm
-from .._design.spectrum import decompose
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
-from .._jit import EPS, TINY, Array
+from .._jit import EPS, TINY, Array, jit
+from .._linalg.modes import Modes, factorises
+from .._linalg.spectrum import decompose
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import Evidence, Method
@@ -32,8 +31,6 @@ _TIE = 1.05
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-20
 # Single precision serves until the error has fallen to this share.
 _ROUGH = 1e-8
-# The denoiser's mean slope is kept inside (0, 1), where a message is defined.
-_SLOPES = 1e-6, 0.95
 # After a rise of the error by this factor, the damping is cut; otherwise it recovers.
 _RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.1, 0.7, 1.05, 0.05
 # The first prior expects this many nonzeros a row, about the most that are recovered.
@@ -100,7 +97,7 @@ class VAMP(Method):
         problem, mean = self.problem, self._posterior().coef
         sizes = np.abs(mean[0]) * np.sqrt(problem.design.squares)
         weights = np.maximum(sizes / (sizes.max() or 1.0), EPS) ** -_ADAPT
-        fitted = replace(problem, y=problem.design.matvec(mean), _correlation=None)
+        fitted = problem.with_targets(problem.design.matvec(mean))
         penalty = weighted_l1(weights, self.penalty.positive)
         settings = self.loosen(Settings(tick=self.settings.tick), problem.design.dear)
         return SpaRSA(fitted, penalty, settings)
@@ -116,7 +113,7 @@ class VAMP(Method):
             yield fit
             return
         for summary in self._summary.path(grid):
-            yield replace(fit, coef=summary.coef, dense=None)
+            yield fit.but(coef=summary.coef, dense=None)
 
     def polish(self, fit: Result) -> Result:
         return fit
@@ -144,7 +141,7 @@ class VAMP(Method):
         if self._best is None:
             list(self._checks(None, self.problem.zeros(), False))
         assert self._best is not None
-        return replace(self._best[0], dense=self._best[0].coef)
+        return self._best[0].but(dense=self._best[0].coef)
 
     def _checks(
         self, noise_std: float | None, start: Array, discrete: bool
@@ -154,7 +151,7 @@ class VAMP(Method):
         for fit, error in self.run(noise_std, start, discrete):
             if error < checked and not fit.converged:
                 checked = error / _AGAIN
-                yield replace(likely(fit), converged=True)
+                yield likely(fit).but(converged=True)
         if self._best is None or error < self._best[1] / 2:
             self._best = fit, error
         yield likely(fit)
@@ -186,13 +183,7 @@ class VAMP(Method):
 
         while trace.left and not done:
             before = prior.mean
-            prior.denoise(noisy, blur)
-            prior.learn()
-            prior.denoise(noisy, blur)
-            slope = min(max(prior.variance.mean() / blur, _SLOPES[0]), _SLOPES[1])
-            guess = (prior.mean - slope * noisy) / (1 - slope)
-            spread = blur * slope / (1 - slope)
-
+            guess, spread = prior.denoise(noisy, blur, learn=True)
             last, rough = error, lowest > _ROUGH * power
             fresh, fresh_blur, noise, error = self._linear(
                 guess, spread, max(noise, least), learn, rough
@@ -246,38 +237,17 @@ class VAMP(Method):
         Also return the noise's variance, and the guess's mean squared residual. The
         guess is extrinsic, so that residual is like a held-out error.
         """
-        full, (squares, counts) = (
-            self.problem.zeros(),
-            (self.modes.squares, self.modes.counts),
-        )
+        full, modes = self.problem.zeros(), self.modes
         full[0, self.live] = guess
-        seen, energies, filtered = self.modes.expand(full, rough)
-        spread, noise = self._likeliest(seen, energies, spread, noise, learn)
-        shares, size = counts / (spread * squares + noise), len(guess)
-        used = max(spread * (squares @ shares) / size, TINY)
-        # This is 1 - used, summed so that it keeps its digits on tall data.
-        rank = counts @ (squares > 0)
-        unused = max(1 - rank / size + noise * (shares @ (squares > 0)) / size, TINY)
-        move = filtered(spread / (spread * seen + noise))[0, self.live]
+        seen, energies, filtered = modes.expand(full, rough)
+        gains, spectrum = np.empty(len(seen)), (modes.squares, modes.counts, len(guess))
+        blur, noise = _weigh(spectrum, seen, energies, spread, noise, learn, gains)
         return (
-            guess + move / used,
-            spread * unused / used,
+            guess + filtered(gains)[0, self.live],
+            blur,
             noise,
             energies.sum() / self.rows,
         )
-
-    def _likeliest(
-        self, seen: Array, energies: Array, spread: float, noise: float, learn: bool
-    ) -> tuple[float, float]:
-        """Move the two variances towards those that best explain a residual."""
-        squares, counts = self.modes.squares, self.modes.counts
-        for _ in range(_LIKELIHOOD_STEPS):
-            ratios = energies / (spread * seen + noise) ** 2
-            shares = counts / (spread * squares + noise)
-            spread *= math.sqrt((seen @ ratios + TINY) / (squares @ shares))
-            if learn:
-                noise *= math.sqrt((ratios.sum() + TINY) / shares.sum())
-        return spread, noise
 
     def _result(self, trace: Trace, posterior: Posterior, done: bool) -> Result:
         problem, live, scale = self.problem, self.live, self.problem.design.scale
@@ -293,8 +263,44 @@ class VAMP(Method):
         )
 
 
+@jit
+def _weigh(
+    spectrum: tuple[Array, Array, int],
+    seen: Array,
+    energies: Array,
+    spread: float,
+    noise: float,
+    learn: bool,
+    gains: Array,
+) -> tuple[float, float]:
+    """Write the linear step's gain on each mode. Return its variance, and the noise's.
+
+    The two variances first move towards those that best explain the residual.
+    """
+    squares, counts, size = spectrum
+    for turn in range(_LIKELIHOOD_STEPS + 1):
+        signal = rest = expected_signal = expected_rest = unused = rank = 0.0
+        for i in range(len(squares)):
+            share = counts[i] / (spread * squares[i] + noise)
+            expected_signal += squares[i] * share
+            expected_rest += share
+            unused += noise * share * (squares[i] > 0)
+            rank += counts[i] * (squares[i] > 0)
+        if turn == _LIKELIHOOD_STEPS:
+            break
+        for i in range(len(seen)):
+            ratio = energies[i] / (spread * seen[i] + noise) ** 2
+            signal, rest = signal + seen[i] * ratio, rest + ratio
+        spread *= math.sqrt((signal + TINY) / expected_signal)
+        if learn:
+            noise *= math.sqrt((rest + TINY) / expected_rest)
+    used = max(spread * expected_signal / size, TINY)
+    for i in range(len(seen)):
+        gains[i] = spread / (spread * seen[i] + noise) / used
+    # This is 1 - used, summed so that it keeps its digits on tall data.
+    return spread * max(max(1 - rank / size, 0.0) + unused / size, TINY) / used, noise
+
+
 def likely(fit: Result) -> Result:
     """Return a posterior mean on the features that are more likely in than out."""
-    return replace(
-        fit, coef=fit.coef * (fit.extras["support_proba"] > 0.5), dense=fit.coef
-    )
+    return fit.but(coef=fit.coef * (fit.extras["support_proba"] > 0.5), dense=fit.coef)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import EPS, Array, jit
+from .._jit import EPS, Array, helper, jit
 
 # Of a first prior's components, broad and then discrete: the largest mean and the
 # variance, in units of the nonzeros' root mean square. Both keep about that power.
@@ -18,6 +18,10 @@ _CENTRAL = 0.02
 _DISCRETE_COUNT, _COUNT_SHARE, _MAX_COUNT = 0.2, 1 / 50, 20.0
 # Below this, erfc underflows.
 _FAR_TAIL = -25
+# The denoiser's mean slope is kept inside (0, 1), where a message is defined.
+_LEAST_SLOPE, _MAX_SLOPE = 1e-6, 0.95
+# A term this far below the largest, in its logarithm, is lost in their sum.
+_LOST = 2 * math.log(EPS)
 
 
 class Prior:
@@ -47,33 +51,70 @@ class Prior:
         shares = _CENTRAL + spread**2 if discrete else np.ones(n_components)
         self.weights = density * shares / shares.sum()
         count = min(_COUNT_SHARE * len(like), _MAX_COUNT)
-        self._count = _DISCRETE_COUNT if discrete else count
-        self._first = self.weights, self.variances
+        count = _DISCRETE_COUNT if discrete else count
+        self._first = self.weights.copy(), self.variances.copy(), count, self.shifts
         self.mean, self.variance, self.proba = like * 0, *np.zeros((2, len(like)))
         counts, totals, squares, *parts = np.empty((8, n_components))
         self._sums, self._parts = (counts, totals, squares), tuple(parts)
 
-    def denoise(self, noisy: Array, noise: float) -> None:
-        """Find the posterior, given the coefficients plus ``N(0, noise)``."""
+    def denoise(
+        self, noisy: Array, noise: float, learn: bool = False
+    ) -> tuple[Array, float]:
+        """Find the posterior, given the coefficients plus ``N(0, noise)``.
+
+        With `learn`, an EM step comes first. Return the extrinsic message.
+        """
         out = np.empty_like(self.mean), np.empty(len(noisy)), np.empty(len(noisy))
         prior = self.weights, self.means, self.variances, self.positive
-        half = 1.0 if noisy.dtype.kind == "c" else 0.5
-        _posterior(noisy, noise, half, prior, out, self._sums, self._parts)
+        half, guess = 1.0 if noisy.dtype.kind == "c" else 0.5, np.empty_like(noisy)
+        room = out, self._sums, self._parts
+        spread = _denoise(noisy, noise, half, prior, self._first, learn, room, guess)
         self.mean, self.variance, self.proba = out
-
-    def learn(self) -> None:
-        """Take an EM step from the latest posterior."""
-        counts, totals, squares = self._sums
-        weights, variances = self._first
-        seen = counts + self._count
-        self.weights = (counts + weights) / (len(self.mean) + 1)
-        if self.shifts:
-            self.means = (totals + self._count * self.means) / seen
-        spread = squares - 2 * self.means * totals + counts * self.means**2
-        self.variances = (np.maximum(spread, 0.0) + self._count * variances) / seen
+        return guess, spread
 
 
 @jit
+def _denoise(
+    noisy: Array,
+    noise: float,
+    half: float,
+    prior: tuple,
+    first: tuple,
+    learn: bool,
+    room: tuple,
+    guess: Array,
+) -> float:
+    """Do all that lies between two linear steps. Return the variance of `guess`."""
+    out, sums, parts = room
+    for turn in range(1 + learn):
+        if turn:
+            _learn(prior, first, sums, len(noisy))
+        _posterior(noisy, noise, half, prior, out, sums, parts)
+    mean, variance, _ = out
+    total = 0.0
+    for j in range(len(noisy)):
+        total += variance[j]
+    slope = min(max(total / len(noisy) / noise, _LEAST_SLOPE), _MAX_SLOPE)
+    for j in range(len(noisy)):
+        guess[j] = (mean[j] - slope * noisy[j]) / (1 - slope)
+    return noise * slope / (1 - slope)
+
+
+@helper
+def _learn(prior: tuple, first: tuple, sums: tuple, size: int) -> None:
+    """Take an EM step from the latest posterior."""
+    (weights, means, variances, _), (counts, totals, squares) = prior, sums
+    first_weights, first_variances, count, shifts = first
+    for c in range(len(weights)):
+        seen = counts[c] + count
+        weights[c] = (counts[c] + first_weights[c]) / (size + 1)
+        if shifts:
+            means[c] = (totals[c] + count * means[c]) / seen
+        spread = squares[c] - 2 * means[c] * totals[c] + counts[c] * means[c] ** 2
+        variances[c] = (max(spread, 0.0) + count * first_variances[c]) / seen
+
+
+@helper
 def _posterior(
     noisy: Array,
     noise: float,
@@ -112,9 +153,9 @@ def _posterior(
                 evidence[c] += log_mass
                 offsets[c], spreads[c] = shift * width, shrink * spreads[c]
             top = max(top, evidence[c])
-        total = math.exp(at_zero - top)
+        total = _exp(at_zero - top)
         for c in range(len(weights)):
-            evidence[c] = math.exp(evidence[c] - top)
+            evidence[c] = _exp(evidence[c] - top)
             total += evidence[c]
         first, share = 0 * r, 0.0
         for c in range(len(weights)):
@@ -131,7 +172,13 @@ def _posterior(
         mean[j], variance[j], proba[j] = first, second, min(share, 1.0)
 
 
-@jit
+@helper
+def _exp(x: float) -> float:
+    """Spare the two commonest cases their call."""
+    return 1.0 if x == 0 else 0.0 if x < _LOST else math.exp(x)
+
+
+@helper
 def _truncate(z: float) -> tuple[float, float, float]:
     """Cut N(z, 1) at zero. Return log(2 mass), the mean's shift, and the variance."""
     if z < _FAR_TAIL:  # the tail's expansion

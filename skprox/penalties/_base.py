@@ -28,6 +28,8 @@ class Packed(NamedTuple):
     shape: Shape | None = None
     groups: Groups | None = None
     box: Box | None = None
+    #: Weights by rank, which take the place of all else. Steps must then be equal.
+    ranks: Array | None = None
 
 
 class Penalty(BaseEstimator, ABC):

@@ -17,12 +17,11 @@ class CompiledRegularizer(Regularizer):
     def __init__(self, packed: Packed) -> None:
         self.packed = packed
         self.positive = packed.positive
-        self.weights, _, shape, groups, self.box = packed
+        self.weights, _, shape, groups, self.box, _ = packed
         self.joins_targets = groups is not None
         smooth = is_smooth(shape)
         self.shrinks = shape is None or smooth
         self.convex = self.shrinks and self.box is None
-        #: Whether a tangent in each magnitude lies above the penalty.
         self.concave = groups is None and not smooth
         self.kinked = not smooth
         self.units = np.arange(len(packed.weights))
@@ -85,7 +84,7 @@ class CompiledRegularizer(Regularizer):
         return groups.order[np.arange(sizes.sum()) + offsets]
 
     def restrict(self, features: Array) -> "CompiledRegularizer":
-        weights, positive, shape, groups, box = self.packed
+        weights, positive, shape, groups, box, _ = self.packed
         box = box and Box(box.lower[features], box.upper[features])
         if groups is not None:
             labels = self.units[features]
@@ -98,6 +97,20 @@ class CompiledRegularizer(Regularizer):
         return CompiledRegularizer(
             Packed(weights[features], positive, shape, groups, box)
         )
+
+
+class RankedRegularizer(CompiledRegularizer):
+    """The non-convex sorted ℓ1 penalty, which needs all the features at once."""
+
+    def __init__(self, ranks: Array, positive: bool) -> None:
+        super().__init__(Packed(np.ones(len(ranks)), positive, ranks=ranks))
+        self.shrinks = self.convex = self.concave = self.kinked = False
+
+    def preconditioner(self, squares: Array) -> Array:
+        return Regularizer.preconditioner(self, squares)
+
+    def restrict(self, features: Array) -> CompiledRegularizer:
+        return self
 
 
 def weighted_l1(weights: Array, positive: bool) -> CompiledRegularizer:

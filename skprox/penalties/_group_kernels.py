@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from .._jit import EPS, Array, jit
+from .._jit import EPS, Array, helper
 
 # Newton's method converges quadratically, far within this many steps.
 _NEWTON_STEPS = 100
@@ -18,7 +18,7 @@ class Groups(NamedTuple):
     bounds: Array
 
 
-@jit
+@helper
 def group_value(groups: Groups, coef: Array) -> float:
     """Return the weighted sum of the groups' norms."""
     linf, weights, order, bounds = groups
@@ -34,7 +34,7 @@ def group_value(groups: Groups, coef: Array) -> float:
     return total
 
 
-@jit
+@helper
 def group_prox(groups: Groups, z: Array, threshold: float, precond: Array) -> None:
     """Apply the proximal map of `group_value` in place."""
     linf, weights, order, bounds = groups
@@ -47,7 +47,7 @@ def group_prox(groups: Groups, z: Array, threshold: float, precond: Array) -> No
             _shrink(z, members, radius)
 
 
-@jit
+@helper
 def _shrink(z: Array, members: Array, radius: float) -> None:
     """The vector soft threshold, equation 20 of the SpaRSA paper."""
     squares = 0.0
@@ -60,7 +60,7 @@ def _shrink(z: Array, members: Array, radius: float) -> None:
             z[t, j] *= factor
 
 
-@jit
+@helper
 def _clip(z: Array, members: Array, radius: float) -> None:
     """Cap the magnitudes at the level that removes `radius` from their sum."""
     level, above = 0.0, -1
@@ -80,7 +80,7 @@ def _clip(z: Array, members: Array, radius: float) -> None:
                 z[t, j] = z[t, j] / abs(z[t, j]) * level
 
 
-@jit
+@helper
 def group_critical(
     groups: Groups, gradient: Array, l1_weights: Array, positive: bool, out: Array
 ) -> None:

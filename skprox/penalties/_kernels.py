@@ -2,12 +2,14 @@
 
 Coefficients are 2-D, with one row per target, and may be complex. The kernels take
 the fields of `Packed` one by one, because numba drops the branches for an argument
-that is None: a lasso then compiles only the lasso's code.
+that is None: a lasso then compiles only the lasso's code. Another kernel passes
+``*packed[:]``, since numba unpacks only a plain tuple.
 """
 
 from .._jit import Array, jit
 from ._base import Shape
 from ._group_kernels import Groups, group_critical, group_prox, group_value
+from ._ranks import ranked_prox, ranked_value
 from ._regularizer import Box
 from ._separable import boxed_prox, cost, entry, shaped_prox
 
@@ -21,8 +23,11 @@ def value(
     shape: Shape | None,
     groups: Groups | None,
     box: Box | None,
+    ranks: Array | None,
 ) -> float:
     """Return the penalty of `coef`."""
+    if ranks is not None:
+        return ranked_value(coef[0], ranks, alpha)
     total = 0.0
     for t in range(coef.shape[0]):
         for j in range(coef.shape[1]):
@@ -46,11 +51,15 @@ def prox(
     shape: Shape | None,
     groups: Groups | None,
     box: Box | None,
+    ranks: Array | None,
 ) -> None:
     """Apply the proximal map in place, with the step ``step * precond[j]``.
 
     `precond` must be constant on each group.
     """
+    if ranks is not None:
+        ranked_prox(z[0], ranks, alpha * step * precond[0], positive)
+        return
     if box is not None:
         boxed_prox(z, alpha, step, precond, weights, shape, box)
         return
@@ -76,6 +85,7 @@ def critical(
     shape: Shape | None,
     groups: Groups | None,
     box: Box | None,
+    ranks: Array | None,
 ) -> None:
     """Write the `alpha` below which each feature or group would leave zero.
 

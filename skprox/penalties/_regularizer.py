@@ -38,6 +38,8 @@ class Regularizer:
     shrinks = convex = False
     #: Whether a feature can rest at zero, so that a working set can leave it out.
     kinked = False
+    #: Whether a tangent in each magnitude lies above the penalty.
+    concave = False
     #: Whether solutions are flat in `pieces`, rather than sparse.
     ties_neighbours = False
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._jit import EPS, Array, jit
+from .._jit import EPS, Array, helper, jit
 from .._rules import POSITIVE, number
 from ._base import CompiledPenalty, Packed, Shape
 from ._regularizer import Box
@@ -21,7 +21,7 @@ _L1, _L0, _LQ, _SCAD, _MCP, _LOG, _CAPPED_L1 = range(7)
 _NEWTON_STEPS = 100
 
 
-@jit
+@helper
 def cost(code: int, t: float, alpha: float, a: float) -> float:
     """Return the penalty of `t`."""
     if t == 0 or alpha == 0:
@@ -42,7 +42,7 @@ def cost(code: int, t: float, alpha: float, a: float) -> float:
     return alpha * t
 
 
-@jit
+@helper
 def slope(code: int, t: float, alpha: float, a: float) -> float:
     """Return the derivative of `cost` at ``t > 0``."""
     if code == _L0 or alpha == 0:
@@ -67,7 +67,7 @@ def bend(shape: Shape, coef: Array, thresholds: Array) -> None:
         thresholds[i] = slope(shape.code, abs(coef[i]), thresholds[i], shape.a)
 
 
-@jit
+@helper
 def entry(code: int, a: float, step: float) -> float:
     """Return the largest input that `shrink` maps to zero when `alpha` is 1.
 
@@ -83,14 +83,14 @@ def entry(code: int, a: float, step: float) -> float:
     return step
 
 
-@jit
+@helper
 def shrink_scad(t: float, alpha: float, a: float, step: float) -> float:
     """`shrink` for SCAD when ``step < a - 1``: three lines, without a branch."""
     middle = ((a - 1) * t - step * a * alpha) * (1 / (a - 1 - step))
     return min(t, max(0.0, t - step * alpha, middle))
 
 
-@jit
+@helper
 def shrink(code: int, t: float, alpha: float, a: float, step: float) -> float:
     """Return the global minimiser of ``(u - t)² / 2 + step * cost(u)``."""
     if alpha == 0 or step == 0:
@@ -120,7 +120,7 @@ def shrink(code: int, t: float, alpha: float, a: float, step: float) -> float:
     return high if saved > paid else low
 
 
-@jit
+@helper
 def _log_root(t: float, alpha: float, a: float, step: float) -> float:
     """Return the larger stationary point, or 0 if none is positive."""
     width = a * alpha
@@ -133,7 +133,7 @@ def _log_root(t: float, alpha: float, a: float, step: float) -> float:
     return max(2 * width * (t - step * alpha) / (width - t + root), 0.0)
 
 
-@jit
+@helper
 def _shrink_power(t: float, q: float, step: float) -> float:
     """Solve ``u + step q u^(q-1) = t`` by Newton's method, from above."""
     if q < 1:
@@ -159,7 +159,7 @@ def is_smooth(shape: Shape | None) -> bool:
     return shape is not None and shape.code == _LQ and shape.a > 1
 
 
-@jit
+@helper
 def conjugate(shape: Shape | None, slope: float, alpha: float) -> float:
     """Return the convex conjugate of a smooth penalty. ℓ1's is 0 where finite."""
     if shape is None:
@@ -196,7 +196,7 @@ def shaped_prox(
                 z[t, j] = 0.0 if kept <= 0 else z[t, j] / size * kept
 
 
-@jit
+@helper
 def boxed_prox(
     z: Array,
     alpha: float,

@@ -11,14 +11,13 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._jit import TINY, Array, jit
-from .base import Design
+from .._design.base import SLAB, Design
+from .._design.problem import Problem, squared_norm
+from .._jit import TINY, Array
 from .least_squares import ITERATIVE_ERROR, JITTER
-from .problem import Problem, squared_norm
+from .projection_kernels import Projector, corrections, project
 from .spectrum import Basis, decompose, whiten
 
-# Newton's method for the damping converges quadratically, far within this many steps.
-_NEWTON_TOL, _NEWTON_STEPS = 1e-10, 50
 # Conjugate gradients' tolerance and step limit: rough, fine, and for the floor.
 _ROUGH_CG, _FINE_CG, _FLOOR_CG = (1e-2, 20), (1e-4, 200), (1e-8, 1000)
 # The most updates of their damping in a rough and a fine projection, each by a factor
@@ -26,8 +25,6 @@ _ROUGH_CG, _FINE_CG, _FLOOR_CG = (1e-2, 20), (1e-4, 200), (1e-8, 1000)
 _ROUGH_UPDATES, _FINE_UPDATES, _MAX_FACTOR, _SLACK = 3, 50, 10, 3
 # Two rounds of products may err by this many roundings, and at least this share.
 _ROUNDINGS, _MARGIN = 100, 1e-9
-# The rows that the one-pass kernel holds in registers.
-_UNROLL = 4
 
 
 class Projection(ABC):
@@ -51,6 +48,10 @@ class Projection(ABC):
     def floor(self) -> float:
         """Return the squared least-squares residual."""
 
+    def projector(self, radii: Array, rough: bool) -> Projector | None:
+        """Return the projection as compiled loops take it, if that is the quickest."""
+        return None
+
     def radii(self, noise_std: float | Array) -> Array:
         """Return each target's radius for a level of noise in one sample."""
         rows = self.problem.count_rows() if np.any(noise_std) else 1
@@ -72,81 +73,41 @@ class ExactProjection(Projection):
         self.rank = self._flat.spectrum.rank
 
     def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
-        basis = self._flat
-        single = basis.spectrum.rough if rough else None
-        if radii[0]:
-            self._basis = basis = self._basis or Basis(
-                self.problem, decompose(self.problem.design)
-            )
-        elif single is not None and len(coef) == 1 and single.dtype.kind == "f":
-            spare = np.zeros((2, coef.shape[1]), np.float32)
-            _project_in_one_pass(single.T, basis.data[0], basis.values, coef[0], spare)
+        if projector := self.projector(radii, rough):
+            project(projector, coef)
             return
+        basis = self._basis_for(radii)
         parts = basis.analyse(coef, rough).astype(coef.dtype, copy=False)
         corrections(parts, basis.data, basis.values, radii)
         coef += basis.synthesise(parts, rough)
+
+    def projector(self, radii: Array, rough: bool) -> Projector | None:
+        basis = self._basis_for(radii)
+        right = basis.right(rough)
+        if right is None or right.dtype.kind == "c" or len(radii) > 1 or not right.size:
+            return None
+        if right.size > SLAB and (radii[0] or right.dtype == float):  # BLAS has threads
+            return None
+        (p, rank), kind = right.shape, right.dtype
+        room = (
+            np.empty((1, rank)),
+            np.empty(rank, kind),
+            np.empty(p, kind),
+            np.empty(p, kind),
+        )
+        return Projector(right.T, basis.data, basis.values, radii, *room)
+
+    def _basis_for(self, radii: Array) -> Basis:
+        if not radii[0]:
+            return self._flat
+        self._basis = self._basis or Basis(self.problem, decompose(self.problem.design))
+        return self._basis
 
     def floor(self) -> float:
         fit = self.problem.zeros()
         for _ in range(2):  # the second pass refines the first
             self.project(fit, self.radii(0.0))
         return squared_norm(self.problem.y - self.problem.design.matvec(fit))
-
-
-@jit
-def _project_in_one_pass(
-    rows: Array, data: Array, values: Array, coef: Array, spare: Array
-) -> None:
-    """Project on the exact fits. Each four rows are used twice while in the cache."""
-    point, change, last = spare[0], spare[1], len(rows) - 1
-    for j in range(len(coef)):
-        point[j] = coef[j]
-    for i in range(0, len(rows), _UNROLL):
-        k, m, n = min(i + 1, last), min(i + 2, last), min(i + _UNROLL - 1, last)
-        a = b = c = d = np.float32(0)
-        for j in range(len(point)):
-            a += rows[i, j] * point[j]
-            b += rows[k, j] * point[j]
-            c += rows[m, j] * point[j]
-            d += rows[n, j] * point[j]
-        a = np.float32(data[i] / values[i] - a)
-        b = np.float32((data[k] / values[k] - b) * (k > i))
-        c = np.float32((data[m] / values[m] - c) * (m > k))
-        d = np.float32((data[n] / values[n] - d) * (n > m))
-        for j in range(len(point)):
-            change[j] += (
-                a * rows[i, j] + b * rows[k, j] + c * rows[m, j] + d * rows[n, j]
-            )
-    for j in range(len(coef)):
-        coef[j] += change[j]
-
-
-@jit
-def corrections(parts: Array, data: Array, values: Array, radii: Array) -> None:
-    """Replace each row ``Vᴴ z`` of `parts` by the ``Vᴴ d`` that projects it."""
-    for t in range(parts.shape[0]):
-        for i in range(len(values)):
-            parts[t, i] = data[t, i] - values[i] * parts[t, i]
-        if radii[t] == 0:
-            for i in range(len(values)):
-                parts[t, i] *= 1 / values[i]
-            continue
-        # The residual's norm falls with ν = 1 / damping. Its reciprocal is concave
-        # and nearly linear, so Newton's method from 0 rises to the root in few steps.
-        nu = 0.0
-        for _ in range(_NEWTON_STEPS):
-            squares = slope = 0.0
-            for i in range(len(values)):
-                left = 1 / (1 + nu * values[i] * values[i])
-                term = (parts[t, i].conjugate() * parts[t, i]).real * left * left
-                squares += term
-                slope += term * left * values[i] * values[i]
-            excess = math.sqrt(squares) / radii[t] - 1
-            if not excess > _NEWTON_TOL:
-                break
-            nu += excess * squares / slope
-        for i in range(len(values)):
-            parts[t, i] *= nu * values[i] / (1 + nu * values[i] * values[i])
 
 
 class TightProjection(Projection):

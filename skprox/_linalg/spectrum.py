@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
+from .._design.base import Design
+from .._design.dense import DenseDesign
+from .._design.problem import Problem
 from .._jit import Array
-from .base import Design
-from .dense import DenseDesign
-from .problem import Problem
 
 # A Gram matrix loses the singular values whose squares are below this share of the
 # largest, and blurs those below the second share.
@@ -69,7 +69,7 @@ def whiten(design: Design) -> Spectrum:
 def _whitened(design: Design) -> Spectrum | None:
     (n, p), gram = design.shape, design.row_gram()
     if design.mean is not None:  # fill the direction that centring removed
-        rows = np.broadcast_to(design.rows, n)
+        rows = design.roots
         gram += np.outer(rows * (gram.trace().real / n), rows)
     try:
         root = np.linalg.cholesky(gram)
@@ -121,12 +121,12 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
             design.gather(np.arange(p)), full_matrices=False
         )
         rank = np.count_nonzero(values > max(_NEGLIGIBLE, design.eps) * values[0])
-        return values[:rank], left[:rank].conj().T, right[:, :rank]
+        return values[:rank], left[:rank].conj().T, np.asfortranarray(right[:, :rank])
     if tall:
-        return values, None, np.ascontiguousarray(vectors)
+        return values, None, np.asfortranarray(vectors)
     if not isinstance(design, DenseDesign):
         return values, vectors, None
-    right = np.empty((p, len(values)), design.dtype)
+    right = np.empty((p, len(values)), design.dtype, order="F")
     for features in design.batches():
         right[features] = design.gather(features) @ vectors / values
     return values, vectors, right
@@ -178,19 +178,20 @@ class Basis:
 
     def analyse(self, coef: Array, rough: bool = False) -> Array:
         """Return ``Vᴴ w`` for each row."""
-        right = self._right(rough)
+        right = self.right(rough)
         if right is None:
             return self.design.matvec(coef) @ self.spectrum.left / self.values
         return coef.astype(right.dtype, copy=False) @ right
 
     def synthesise(self, parts: Array, rough: bool = False) -> Array:
         """Return ``V c`` for each row."""
-        right, left = self._right(rough), self.spectrum.left
+        right, left = self.right(rough), self.spectrum.left
         if right is None:
             assert left is not None
             return self.design.rmatvec(((parts / self.values).conj() @ left.T).conj())
         return (parts.astype(right.dtype, copy=False).conj() @ right.T).conj()
 
-    def _right(self, rough: bool) -> Array | None:
+    def right(self, rough: bool) -> Array | None:
+        """Return ``conj(V)``, if it is held."""
         _, _, right, _, single = self.spectrum
         return single if rough and single is not None else right

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.linalg import solve_triangular
 from scipy.sparse.linalg import LinearOperator, lsqr
 
+from .._design.base import Design
+from .._design.problem import Problem, squared_norm
 from .._jit import EPS, Array
-from .base import Design
-from .problem import Problem, squared_norm
 
 # Among unit columns, a direction is null below this energy, or this share of the top.
 _NULL, _NULL_SHARE = 1e-13, 18 * EPS

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._design.base import MAX_GRAM
+from .._design.problem import Problem, squared_norm
 from .._jit import Array
-from .base import MAX_GRAM
-from .problem import Problem, squared_norm
 from .spectrum import Basis, decompose
 
 # Lanczos' steps for the spectrum, and for a residual. Each costs two products.
@@ -41,7 +41,7 @@ class Modes:
             left = problem.energy - squared_norm(basis.data)
             self._floor = max(left, problem.rounding) * (spare > 0)
         else:
-            rows = np.broadcast_to(problem.design.rows, problem.y.shape[1])
+            rows = problem.design.roots
             probe = np.random.default_rng(0).choice([-1.0, 1.0], len(rows)) * (rows > 0)
             probe -= (problem.x_mean is not None) * (probe @ rows) * rows
             self.squares, energies, _ = self._lanczos(probe, _SPECTRUM_STEPS)

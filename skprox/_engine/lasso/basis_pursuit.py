@@ -7,11 +7,11 @@ lasso's residual over `alpha` then certifies it.
 
 import numpy as np
 
-from .._design.least_squares import least_squares
-from .._jit import Array
-from ..penalties._regularizer import Regularizer
-from .objective import Solver
-from .result import Result
+from ..._jit import Array
+from ..._linalg.least_squares import least_squares
+from ...penalties._regularizer import Regularizer
+from ..objective import Solver
+from ..result import Result
 
 # The first strength as a share of the largest, and the fall between strengths.
 _FIRST, _FALL = 3e-3, 0.1

@@ -1,0 +1,1 @@
+"""Routes that only the lasso allows, since its pieces have exact solutions."""

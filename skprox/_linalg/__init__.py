@@ -1,0 +1,1 @@
+"""Factorisations of a design: least squares, spectra and projections."""
