@@ -59,9 +59,10 @@ def by_glmnet(X, y, alphas):
 def by_adelie(X, y, alphas):
     if not importlib.util.find_spec("adelie"):
         return np.nan
-    import adelie
 
     def fit(tol):
+        import adelie  # only in the child process, which it binds to one core
+
         if sparse.issparse(X):
             matrix = adelie.matrix.sparse(X.tocsc())
         else:
@@ -80,11 +81,12 @@ def single():
     ratios = []
     for name, X, y, alphas in data(LASSO):
 
-        def fit(tol=1e-3, X=X, y=y, alphas=alphas):
+        def fit(tol, X=X, y=y, alphas=alphas):
             model = SpaRSARegressor(tol=tol)
             return regularization_path(model, X, y, values=alphas).coefs
 
-        assert worst_gap(X, y, alphas, fit()) < 1e-3
+        tol = next(t for t in (1e-3, 1e-4) if worst_gap(X, y, alphas, fit(t)) < 1e-3)
+        fit = partial(fit, tol)
         times = best_time(fit), by_glmnet(X, y, alphas), by_adelie(X, y, alphas)
         ratios.append(np.fmin(*times[1:]) / times[0])
         cells = *map(ms, times), f"{ratios[-1]:.1f}", passes(times[0], X)

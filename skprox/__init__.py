@@ -10,6 +10,7 @@ from ._estimators.sparsa import SpaRSARegressor
 from ._estimators.vamp import VAMPRegressor
 from ._model_selection.path import regularization_path
 from ._model_selection.search import PathCV
+from ._model_selection.stability import StabilitySelector
 
 __version__ = "0.1.0"
 
@@ -21,6 +22,7 @@ __all__ = [
     "SortedL1Regressor",
     "SpaRSAClassifier",
     "SpaRSARegressor",
+    "StabilitySelector",
     "VAMPRegressor",
     "datasets",
     "losses",

@@ -13,6 +13,7 @@ __all__ = [
     "CoefficientDisplay",
     "ConvergenceDisplay",
     "PathDisplay",
+    "StabilityDisplay",
     "ValidationDisplay",
 ]
 
@@ -175,6 +176,58 @@ class ValidationDisplay(_Display):
         named = isinstance(search.scoring, str)
         ax.set_ylabel(search.scoring if named else "test score")
         ax.legend(**_LEGEND)
+        return self
+
+
+class StabilityDisplay(_Display):
+    """Each feature's selection frequency along the path. The most stable are named.
+
+    Parameters
+    ----------
+    selector : StabilitySelector
+        A fitted selector.
+
+    Attributes
+    ----------
+    ax_, figure_
+        Where it was drawn.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skprox import SpaRSARegressor, StabilitySelector
+    >>> from skprox.plotting import StabilityDisplay
+    >>> selector = StabilitySelector(SpaRSARegressor(), random_state=0)
+    >>> selector = selector.fit(*load_diabetes(return_X_y=True, as_frame=True))
+    >>> StabilityDisplay.from_estimator(selector).ax_.get_ylabel()
+    'share of the halves'
+    """
+
+    def __init__(self, selector: Any) -> None:
+        self.selector = selector
+
+    @classmethod
+    def from_estimator(cls, selector: Any, *, ax: Any = None) -> "StabilityDisplay":
+        """Draw the fitted :class:`~skprox.StabilitySelector` `selector` on `ax`."""
+        check_is_fitted(selector, "path_scores_")
+        return cls(selector).plot(ax)
+
+    def plot(self, ax: Any = None) -> "StabilityDisplay":
+        """Draw on `ax`, or on a new figure."""
+        ax, selector = self._axes(ax), self.selector
+        sizes, curves = selector.path_sizes_, selector.path_scores_
+        names = getattr(selector, "feature_names_in_", None)
+        order = np.argsort(-selector.scores_, kind="stable")
+        order = order[curves.any(axis=0)[order]]
+        ax.plot(sizes, curves[:, order[_NAMED:]], color="0.8", linewidth=0.6)
+        for j in order[:_NAMED]:
+            style = "-" if selector.scores_[j] >= selector.threshold else ":"
+            ax.plot(
+                sizes, curves[:, j], style, label=f"x{j}" if names is None else names[j]
+            )
+        ax.axhline(selector.threshold, color="k", ls="--", lw=0.8, label="threshold")
+        ax.set(xlabel="mean nonzeros along the path", ylabel="share of the halves")
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), **_LEGEND)
         return self
 
 

@@ -10,7 +10,13 @@ from sklearn.model_selection import GridSearchCV, RandomizedSearchCV, cross_vali
 from sklearn.pipeline import Pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skprox import PathCV, SortedL1Regressor, SpaRSAClassifier, SpaRSARegressor
+from skprox import (
+    IPPRegressor,
+    PathCV,
+    SortedL1Regressor,
+    SpaRSAClassifier,
+    SpaRSARegressor,
+)
 
 from .helpers import REGRESSORS, assert_close, noisy
 
@@ -42,9 +48,21 @@ def test_pipelines_and_searches(model, target):
     [lambda: pd.DataFrame(X, columns=NAMES), lambda: pl.DataFrame(X, schema=NAMES)],
 )
 def test_select_from_model_on_frames(model, target, frame):
-    selector = SelectFromModel(model, threshold="mean").fit(frame(), target)
-    assert list(selector.get_feature_names_out()) == list(np.array(NAMES)[COEF != 0])
-    assert list(selector.estimator_.feature_names_in_) == NAMES
+    selector = SelectFromModel(model, threshold=1e-30).fit(frame(), target)
+    kept, fitted = selector.get_feature_names_out(), selector.estimator_
+    assert list(kept) == list(np.array(NAMES)[fitted.coef_.ravel() != 0])
+    assert set(kept) >= set(np.array(NAMES)[COEF != 0])
+    assert list(fitted.feature_names_in_) == NAMES
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_manuals_threshold_keeps_small_effects(dtype):
+    table, target = X.astype(dtype), y + 100 * X[:, COEF == 0][:, 0]
+    default, advised = (
+        SelectFromModel(IPPRegressor(), threshold=threshold).fit(table, target)
+        for threshold in (None, 1e-30)
+    )
+    assert (default.get_support().sum(), advised.get_support().sum()) == (1, 4)
 
 
 @pytest.mark.parametrize("model", regressors)

@@ -6,6 +6,7 @@ import joblib
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
+from scipy import sparse
 from sklearn.model_selection import GridSearchCV
 
 from skprox import SortedL1Regressor, SpaRSARegressor
@@ -45,9 +46,9 @@ def test_tall_data_takes_one_pass(cls, fit_intercept):
 @pytest.mark.parametrize(
     ("model", "passes"),
     [
-        (SpaRSARegressor(0.05), 20),
-        (SpaRSARegressor(), 100),
-        (SortedL1Regressor(0.05), 60),
+        (SpaRSARegressor(0.05), 12),
+        (SpaRSARegressor(), 45),
+        (SortedL1Regressor(0.05), 25),
     ],
 )
 def test_wide_data_takes_few_passes(model, passes):
@@ -56,7 +57,15 @@ def test_wide_data_takes_few_passes(model, passes):
     assert_close(
         model.fit(counted(X + 50, reads), da.from_array(y)).coef_, expected, 1e-5
     )
-    assert len(reads) / 4 < passes
+    assert len(reads) / 4 <= passes
+
+
+def test_sparse_chunks_are_refused():
+    X, y, _ = noisy()
+    with pytest.raises(TypeError, match="NumPy chunks"):
+        SpaRSARegressor().fit(
+            da.from_array(X, (20, -1)).map_blocks(sparse.csr_matrix), y
+        )
 
 
 @pytest.mark.parametrize("shape", [(40, 5), (8, 200)])

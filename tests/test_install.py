@@ -17,6 +17,20 @@ print(skprox.SpaRSARegressor(0.25).fit([[1.0], [-1.0]], [1.0, -1.0]).coef_[0])
 """
 
 
+def test_a_truncated_cache_is_compiled_again(tmp_path):
+    script = "import skprox; model = skprox.SpaRSARegressor(9)"
+    script += "; print(model.fit([[1], [3]], [0, 4]).intercept_)"
+    command = [sys.executable, "-c", script]
+    environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    assert float(subprocess.check_output(command, env=environment)) == 2
+    for pattern in "*.nbi", "*.nbc":
+        files = list(tmp_path.rglob(pattern))
+        assert files
+        for path in files:
+            path.write_bytes(path.read_bytes()[:40])
+        assert float(subprocess.check_output(command, env=environment)) == 2
+
+
 def test_fits_without_a_writable_cache(tmp_path):
     package = shutil.copytree(
         Path(skprox.__file__).parent,

@@ -10,7 +10,7 @@ from nbclient import NotebookClient
 from numpy.testing import assert_array_equal
 from sklearn.datasets import load_diabetes
 
-from skprox import PathCV, SpaRSARegressor, plotting
+from skprox import PathCV, SpaRSARegressor, StabilitySelector, plotting
 
 X, y = load_diabetes(return_X_y=True, as_frame=True)
 
@@ -39,6 +39,15 @@ def test_validation(ax):
         ax.lines[1].get_ydata(), search.cv_results_["mean_test_score"][9:]
     )
     assert len(ax.collections) == 2
+
+
+def test_stability(ax):
+    selector = StabilitySelector(SpaRSARegressor(), random_state=0).fit(X, y)
+    plotting.StabilityDisplay.from_estimator(selector, ax=ax)
+    lines = {line.get_label(): line for line in ax.lines}
+    assert_array_equal(lines["bmi"].get_ydata(), selector.path_scores_[:, 2])
+    assert lines["bmi"].get_linestyle() == "-"
+    assert lines["threshold"].get_ydata()[0] == 0.75
 
 
 def test_convergence(ax):

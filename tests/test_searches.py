@@ -11,7 +11,14 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.linear_model import LassoCV
-from sklearn.model_selection import GridSearchCV, LeaveOneOut
+from sklearn.metrics import get_scorer
+from sklearn.model_selection import (
+    GridSearchCV,
+    GroupKFold,
+    LeaveOneOut,
+    ShuffleSplit,
+    TimeSeriesSplit,
+)
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor
@@ -126,3 +133,42 @@ def test_a_start_set_by_hand():
     )
     warm.coef_ = cold.coef_
     assert warm.fit(X, y).n_iter_ < cold.n_iter_
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_any_search_scores_as_grid_search_does(seed):
+    rng = np.random.default_rng(seed)
+
+    def pick(*options):
+        return options[rng.integers(len(options))]
+
+    classes, routed, weighted = rng.random(3) < [0.3, 0.5, 0.7]
+    shuffled = {"n_splits": 3, "random_state": seed}
+    cv = pick(4, ShuffleSplit(**shuffled), GroupKFold(3), TimeSeriesSplit(3))
+    errors = "r2", "neg_mean_squared_error", "neg_mean_absolute_error"
+    scoring = pick(None, *(("roc_auc", "neg_log_loss") if classes else errors))
+    given = {"groups": rng.integers(9, size=90)} if isinstance(cv, GroupKFold) else {}
+    model = (SpaRSAClassifier if classes else SpaRSARegressor)(tol=1e-12)
+    with config_context(enable_metadata_routing=bool(routed)):
+        if weighted and routed:
+            fit, score = pick((True, True), (True, False), (False, True), ("a", "b"))
+            model.set_fit_request(sample_weight=fit).set_score_request(
+                sample_weight=score
+            )
+            scoring = scoring and get_scorer(scoring).set_score_request(
+                sample_weight=score
+            )
+            names = ["a", "b"] if fit == "a" else ["sample_weight"]
+            given |= {name: rng.random(90) for name in names}
+        elif weighted:
+            given["sample_weight"] = rng.random(90)
+        alphas, shared = [0.1, 0.03, 0.01], {"cv": cv, "scoring": scoring}
+        ours, theirs = (
+            search.fit(X, y > 2 if classes else y, **given).cv_results_
+            for search in (
+                PathCV(model, values=alphas, **shared),
+                GridSearchCV(model, {"alpha": alphas}, **shared),
+            )
+        )
+    for column in "mean_test_score", "split2_test_score":
+        assert_allclose(ours[column], theirs[column], 1e-5)

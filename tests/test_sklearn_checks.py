@@ -2,7 +2,7 @@
 
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor
+from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor, StabilitySelector
 
 from .helpers import REGRESSORS
 
@@ -14,6 +14,7 @@ ESTIMATORS = [
     SpaRSARegressor(0.01, loss="tweedie"),
     PathCV(SpaRSARegressor(), values=10, cv=3),
     PathCV(SpaRSAClassifier(), values=3, cv=3),
+    StabilitySelector(SpaRSARegressor(), n_pairs=2),
     *(cls() for cls in REGRESSORS),
     *(cls(0.01) for cls in REGRESSORS),
 ]

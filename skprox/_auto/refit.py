@@ -56,6 +56,8 @@ def ridge_refits(
     )
     if not (direct and 0 < len(support) <= design.max_direct):
         return _iterate(method, support, coef, ridges, rough)
+    if not any(ridges):
+        return [least_squares(problem, support, rough=rough)] * len(ridges)
     energies, basis, parts, _ = _decompose(problem, support)
     fits, null = [], energies <= len(support) * EPS * energies[-1]
     for ridge in ridges:
@@ -142,11 +144,8 @@ def _iterate(
 
 def _refit_pieces(method: Method, coef: Array, ridge: float) -> Refit:
     """Fit one level to each piece of `coef`. With too many pieces, keep `coef`."""
-    problem, design, labels = (
-        method.problem,
-        method.problem.design,
-        method.penalty.pieces(coef),
-    )
+    problem, design = method.problem, method.problem.design
+    labels = method.penalty.pieces(coef)
     count = int(labels.max()) + 1
     if not method.settings.loss._quadratic:
         return _iterate_pieces(method, labels, ridge)

@@ -168,13 +168,16 @@ class Selector:
         if not len(order):
             return [fit.coef]
         free = np.flatnonzero(self.free & (design.squares > 0))
-        errors = nested_errors(problem, np.concatenate([free, order]))[len(free) :]
-        counts = np.arange(1, len(order) + 1)
-        scores = self._score(counts, counts, errors)
-        lengths = [len(order)] * bool(errors[-1] <= problem.rounding)
-        lengths += [int(scores.argmin()) + 1] * bool(scores.min() < self.score)
-        masks = [np.isin(np.arange(len(sizes)), order[:k])[None] for k in lengths]
-        return masks + [fit.coef] * (len(fit.support) > len(order))
+        errors, exact = nested_errors(problem, np.concatenate([free, order]))
+        counts, candidates = (
+            np.arange(1, len(order) + 1),
+            [] if exact is None else [exact],
+        )
+        scores = self._score(counts, counts, errors[len(free) :])
+        if scores.min() < self.score:
+            candidates.append(np.zeros(dense.shape, bool))
+            candidates[-1][0, order[: scores.argmin() + 1]] = True
+        return candidates + [fit.coef] * (len(fit.support) > len(order))
 
     def _offer(self, coef: Array) -> bool:
         penalty, used = self.penalty, coef.any(axis=0) | self.free

@@ -16,6 +16,8 @@ FEW_COLUMNS = 128
 _SUBSET = 3
 # Up to this side (2 MiB), a Gram matrix stays in the cache, and is quick at any height.
 _CACHED_GRAM = 512
+# A Gram matrix has room for one more column in this many, which spares some copies.
+_HEADROOM = 8
 
 
 class Block(Quadratic):
@@ -108,9 +110,9 @@ class Block(Quadratic):
         if old < len(keep):
             kept = np.flatnonzero(keep)
             batches = [np.concatenate([rows[keep[s]] for s, rows in self._spans()])]
-            gram[:old, :old] = gram[kept].take(kept, axis=1)
+            self._gram = gram = gram[kept].take(kept, axis=1)
         if size > len(gram):
-            room = min(2 * size, self.design.shape[1], MAX_GRAM)
+            room = min(size + size // _HEADROOM, self.design.shape[1], MAX_GRAM)
             gram = np.empty((room, room), gram.dtype)
             gram[:old, :old] = self._gram[:old, :old]
         self._batches = [*batches, fresh := self.design.gather(new)]

@@ -12,9 +12,9 @@ from .quadratic import Quadratic
 from .result import Trace
 from .rules import Rules
 
-# Steps on sparse columns after which a Gram matrix and its exact solves may pay off:
-# at least this many, and this share of the columns.
-_PATIENCE, _PATIENCE_SHARE = 100, 0.1
+# Sparse columns get at least this many steps before a Gram matrix and its exact solves.
+# Factorising k of them takes as long as reading k³ over this many sparse entries.
+_PATIENCE, _CUBE_PER_ENTRY = 100, 90
 # The cost model, in multiply-adds: what a call from Python costs, what a step costs
 # besides its product (for each coefficient, and in all), and what drops may cost.
 _FREE_WORK, _ENTRY_WORK, _STEP_WORK, _FREE_DROPS = 3e5, 200, 2000, 1e6
@@ -64,8 +64,7 @@ def descend_block(
             trace.record_steps(history[:, :taken])
         spent, owed = spent + taken, (owed + taken) * exact
         if not exact:
-            stuck = spent >= max(_PATIENCE, _PATIENCE_SHARE * coef.size)
-            if solvable and stuck and not converged:
+            if solvable and not converged and _stuck(block, coef, spent):
                 block.form_gram()
             continue
 
@@ -79,6 +78,13 @@ def descend_block(
         value = penalty.value(coef, objective.alpha)
         trace.record(objective=loss + value, n_nonzero=np.count_nonzero(coef))
     return Iterate(coef, gradient, loss, step, converged)
+
+
+def _stuck(block: Quadratic, coef: Array, steps: int) -> bool:
+    """Tell whether the steps on sparse columns have cost as much as a factorisation."""
+    assert block.hessian is not None and block.hessian.columns is not None
+    work = steps * len(block.hessian.columns.data) * _CUBE_PER_ENTRY
+    return steps >= _PATIENCE and work >= int(np.count_nonzero(coef)) ** 3
 
 
 def _price(active: ActiveSet, coef: Array, drops: int) -> int:

@@ -3,7 +3,7 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -27,6 +27,8 @@ from .settings import Settings, no_tick
 MakeSolver = Callable[[Problem, Regularizer, Settings], Solver]
 # Any columns are made dense up to this many entries, where Python's calls dominate.
 _SMALL = 2**16
+# Each fold of a search keeps a copy of its columns, up to this share of a dense X.
+_COPIED = 0.1
 # Exact solves cost no more at this tolerance, and it makes a run's path reproducible.
 _EXACT = 1e-9
 
@@ -109,8 +111,14 @@ class _GramModel(Model):
     ) -> None:
         super().__init__(problem, features, penalty, settings)
         design, size = problem.design, len(features)
-        whole = isinstance(design, DenseDesign) and size == design.shape[1]
-        self.table = design.matrix if whole else design.stored(features)
+        #: The columns are `table[:, picked]`. Few of them are copied out.
+        self.table = design.matrix
+        self.picked: Array | None = features
+        few = size * design.shape[0] <= _SMALL or size <= _COPIED * design.shape[1]
+        if size == design.shape[1] and isinstance(design, DenseDesign):
+            self.picked = None
+        elif few or not isinstance(design, DenseDesign):
+            self.table, self.picked = design.stored(features), None
         #: The table's means under the latest weights, and the user's excess over them.
         self.means = np.zeros(size) if design.mean is None else design.mean[features]
         self.lost = (
@@ -158,21 +166,28 @@ class _GramModel(Model):
             )
             coef, converged = point.coef, point.converged
         move = (coef - start) * self.scale
-        eta = np.concatenate([move @ self.table[span].T for span in self.spans], axis=1)
+        eta = np.concatenate([move @ self._rows(span).T for span in self.spans], axis=1)
         eta -= (move @ self.means)[:, None]
         return Step(coef - start, -move @ (self.means + self.lost), eta, converged)
+
+    def _rows(self, span: slice) -> Array:
+        rows = self.table[span]
+        return np.asarray(rows if self.picked is None else rows[:, self.picked])
 
     def _normal_equations(self, roots: Array, residual: Array) -> tuple[Array, Array]:
         """Return the Gram matrix and the downhill gradient, and update `means`.
 
         The last means are nearly right, so centring the rest implicitly loses little.
         """
-        gram = sums = descent = 0.0
+        size = len(self.means)
+        gram, sums = np.zeros((size, size)), np.zeros(size)
+        descent = np.zeros((len(residual), size))
         for span in self.spans:
-            slab = self.table[span] - self.means
+            slab = self._rows(span) - self.means
             slab *= roots[span, None]
-            gram, sums = gram + slab.T @ slab, sums + roots[span] @ slab
-            descent = descent + residual[:, span] @ slab
+            gram += slab.T @ slab
+            sums += roots[span] @ slab
+            descent += residual[:, span] @ slab
         if self.centred:
             moved = sums / (roots @ roots + TINY)
             gram -= moved[:, None] * sums
@@ -185,7 +200,7 @@ class _GeneralModel(Model):
     """Hands each model to a solver, as a problem of its own."""
 
     make_solver: MakeSolver
-    columns: object
+    columns: Any
 
     def _solve(
         self,

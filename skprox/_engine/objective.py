@@ -94,6 +94,8 @@ class Iterate(NamedTuple):
     loss: float
     step: float = 1.0
     converged: bool = False
+    #: ``A w - y``, where the plain loop has it at hand.
+    residual: Array | None = None
 
 
 def finish(

@@ -27,8 +27,8 @@ _GROWTH, _MIN_GROWTH, _MIN_GROUPS = 0.7, 100, 4
 _SPARSE_ROWS, _SPARSE_COLUMNS = 0.1, 0.01
 #: A unit within this share of entering is likely to enter once others move.
 NEAR = 0.9
-#: Idle units below this share leave, once there are enough to repay moving the rest.
-FAR, _MIN_LEAVING = 0.7, 32
+# Idle units below this share leave, once there are enough to repay moving the rest.
+_FAR, _MIN_LEAVING = 0.7, 32
 # The tolerance of a round that is not the last.
 _ROUGH = 1e-2
 # Up to this many features, a round of continuation costs more than the steps it saves.
@@ -164,7 +164,7 @@ class WorkingSetSolver:
             return True
 
         keep = np.ones(len(block.features), bool)
-        dead = held & ~needed & (entry < FAR * level)
+        dead = held & ~needed & (entry < _FAR * level)
         if np.count_nonzero(held) > 2 * (n_needed + room):
             dead = held & ~needed & (entry < level)
         if np.count_nonzero(dead) > max(n_needed // 2, _MIN_LEAVING):
@@ -188,7 +188,8 @@ class WorkingSetSolver:
         )
         start = point.coef.take(features, axis=1)
         if block.hessian is None:
-            found = self.plain(block.columns, self.problem.y, part, start, rules, trace)
+            first = point._replace(coef=start, residual=None)
+            found = self.plain(block.columns, self.problem.y, part, first, rules, trace)
         else:
             polish = rules.tol < _ROUGH
             found = descend_block(block, self.active, part, start, rules, trace, polish)

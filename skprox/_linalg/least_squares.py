@@ -116,7 +116,9 @@ def jittered_cholesky(gram: Array) -> Array:
     jitter = JITTER
     while True:
         try:
-            return np.linalg.cholesky(gram + np.diag(jitter * gram.diagonal().real))
+            raised = gram.copy()
+            raised.flat[:: len(gram) + 1] *= 1 + jitter
+            return np.linalg.cholesky(raised)
         except np.linalg.LinAlgError:
             if jitter > 1:
                 raise
@@ -150,7 +152,7 @@ def _solve_directly(problem: Problem, support: Array, rough: bool) -> Refit:
     gram, correlation, part = normal_equations(problem, support)
     norms = np.sqrt(gram.diagonal().real)
     norms[norms == 0] = 1.0
-    inverse, rank = _inverse(gram / np.outer(norms, norms))
+    inverse, rank = _inverse(gram / norms / norms[:, None])
     values = inverse(correlation / norms) / norms
     rss = problem.energy - float(np.vdot(values, correlation).real)
     blur = _SAFE_RSS * problem.energy + _SAFE_COEF * squared_norm(values * norms)
@@ -192,12 +194,17 @@ def _solve_iteratively(problem: Problem, support: Array, rough: bool) -> Refit:
     return Refit(values, rss, min(part.shape), None, solved or rss <= problem.rounding)
 
 
-def nested_errors(problem: Problem, order: Array) -> Array:
-    """Return the residual sum of squares of each prefix of the features `order`."""
+def nested_errors(problem: Problem, order: Array) -> tuple[Array, Array | None]:
+    """Return the residual sum of squares of each prefix of the features `order`.
+
+    Also return the coefficients, if all those features fit exactly.
+    """
     gram, correlation, _ = normal_equations(problem, order)
     root = jittered_cholesky(gram)
     gains = solve_triangular(root, correlation.conj().T, lower=True, check_finite=False)
     gains = np.sum(np.abs(gains) ** 2, axis=1)
-    if (last := problem.energy - gains.sum()) < _SAFE_RSS * problem.energy:
-        last = least_squares(problem, order, rough=True).rss
-    return last + np.append(np.cumsum(gains[:0:-1])[::-1], 0.0)
+    last, exact = problem.energy - gains.sum(), None
+    if last < _SAFE_RSS * problem.energy:
+        coef, last, *_ = least_squares(problem, order, rough=True)
+        exact = coef if last <= problem.rounding else None
+    return last + np.append(np.cumsum(gains[:0:-1])[::-1], 0.0), exact

@@ -32,14 +32,14 @@ class Modes:
     """The squared singular values of a problem, zero included, and their `counts`."""
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.basis = problem, None
+        self.problem, self.basis, self.floor = problem, None, 0.0
         if factorises(problem):
             self.basis = basis = Basis(problem, decompose(problem.design))
             spare = max(problem.dof - len(basis.values), 0)
             self.squares = np.append(basis.values**2, 0.0)
             self.counts = np.append(np.ones(len(basis.values)), spare)
             left = problem.energy - squared_norm(basis.data)
-            self._floor = max(left, problem.rounding) * (spare > 0)
+            self.floor = max(left, problem.rounding) * (spare > 0)
         else:
             rows = problem.design.roots
             probe = np.random.default_rng(0).choice([-1.0, 1.0], len(rows)) * (rows > 0)
@@ -54,7 +54,7 @@ class Modes:
             residual = problem.y - problem.design.matvec(coef)
             return self._lanczos(residual[0], _RESIDUAL_STEPS)
         parts = basis.data - basis.values * basis.analyse(coef, rough)
-        energies = np.append(np.sum(np.abs(parts) ** 2, axis=0), self._floor)
+        energies = np.append(np.sum(np.abs(parts) ** 2, axis=0), self.floor)
         return Expansion(
             self.squares,
             energies / len(parts),

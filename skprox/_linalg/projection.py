@@ -11,7 +11,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
-from .._design.base import SLAB, Design
+from .._design.base import Design
 from .._design.problem import Problem, squared_norm
 from .._jit import TINY, Array
 from .least_squares import ITERATIVE_ERROR, JITTER
@@ -82,20 +82,7 @@ class ExactProjection(Projection):
         coef += basis.synthesise(parts, rough)
 
     def projector(self, radii: Array, rough: bool) -> Projector | None:
-        basis = self._basis_for(radii)
-        right = basis.right(rough)
-        if right is None or right.dtype.kind == "c" or len(radii) > 1 or not right.size:
-            return None
-        if right.size > SLAB and (radii[0] or right.dtype == float):  # BLAS has threads
-            return None
-        (p, rank), kind = right.shape, right.dtype
-        room = (
-            np.empty((1, rank)),
-            np.empty(rank, kind),
-            np.empty(p, kind),
-            np.empty(p, kind),
-        )
-        return Projector(right.T, basis.data, basis.values, radii, *room)
+        return self._basis_for(radii).projector(radii, rough)
 
     def _basis_for(self, radii: Array) -> Basis:
         if not radii[0]:

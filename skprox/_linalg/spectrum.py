@@ -5,10 +5,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from .._design.base import Design
+from .._design.base import SLAB, Design
 from .._design.dense import DenseDesign
 from .._design.problem import Problem
 from .._jit import Array
+from .projection_kernels import Projector
 
 # A Gram matrix loses the singular values whose squares are below this share of the
 # largest, and blurs those below the second share.
@@ -178,20 +179,32 @@ class Basis:
 
     def analyse(self, coef: Array, rough: bool = False) -> Array:
         """Return ``Vᴴ w`` for each row."""
-        right = self.right(rough)
+        right = self._right(rough)
         if right is None:
             return self.design.matvec(coef) @ self.spectrum.left / self.values
         return coef.astype(right.dtype, copy=False) @ right
 
     def synthesise(self, parts: Array, rough: bool = False) -> Array:
         """Return ``V c`` for each row."""
-        right, left = self.right(rough), self.spectrum.left
+        right, left = self._right(rough), self.spectrum.left
         if right is None:
             assert left is not None
             return self.design.rmatvec(((parts / self.values).conj() @ left.T).conj())
         return (parts.astype(right.dtype, copy=False).conj() @ right.T).conj()
 
-    def right(self, rough: bool) -> Array | None:
-        """Return ``conj(V)``, if it is held."""
+    def projector(self, radii: Array, rough: bool) -> Projector | None:
+        """Return the arrays for a compiled loop, where that beats BLAS."""
+        right = self._right(rough)
+        if right is None or right.dtype.kind == "c" or len(radii) > 1 or not right.size:
+            return None
+        if right.size > SLAB and (radii[0] or right.dtype == float):
+            return None
+        (p, rank), kind = right.shape, right.dtype
+        room = np.empty(rank, kind), np.empty(p, kind), np.empty(p, kind)
+        return Projector(
+            right.T, self.data, self.values, radii, np.empty((1, rank)), *room
+        )
+
+    def _right(self, rough: bool) -> Array | None:
         _, _, right, _, single = self.spectrum
         return single if rough and single is not None else right

@@ -13,7 +13,7 @@ from ..penalties._base import Packed
 class Steps(NamedTuple):
     """The paper's parameters, and a step of 1 for each feature."""
 
-    count: int
+    n_inner: int
     w: float
     mu_x: float
     mu_z: float
@@ -34,7 +34,7 @@ def take_steps(
 ) -> bool:
     """Update the `iterates`. Return whether nothing has passed a threshold yet."""
     x, previous, z = iterates
-    for _ in range(steps.count):
+    for _ in range(steps.n_inner):
         if own_prox is None:
             _step(x, previous, z, steps, threshold, penalty)
         else:

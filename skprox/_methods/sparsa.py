@@ -7,6 +7,7 @@ separable approximation", IEEE Transactions on Signal Processing 57(7), 2009.
 can, `SpaRSA` hands the same steps to the engine.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -24,7 +25,7 @@ from .._engine.result import Result, Trace
 from .._engine.rules import Move, Rules
 from .._engine.settings import Settings
 from .._engine.working_set import WorkingSetSolver
-from .._jit import Array
+from .._jit import Array, jit
 from ..penalties._compiled import CompiledRegularizer
 from ..penalties._regularizer import Regularizer
 from .base import Method
@@ -97,13 +98,15 @@ class SpaRSA(Method):
             start = result.coef
 
     def walk(self, grid: Array) -> Iterator[Result]:
-        if self.newton is None:
+        if not (self.newton or self._is_lasso):
             yield from super().walk(grid)
             return
         loose = self.settings.replace(tol=self.settings.loss._rough)
         twin = SpaRSA(self.problem, self.penalty, loose)
+        if twin.newton is None:
+            yield from Method.walk(twin, grid)
+            return
         separates = loose.loss._separates
-        assert twin.newton is not None
         start, newton = self.problem.zeros(), twin.newton
         for alpha in grid:
             fit = twin.solve(float(alpha), start)
@@ -132,32 +135,33 @@ def descend(
     design: Design,
     y: Array,
     objective: Objective,
-    coef: Array,
+    start: Iterate,
     rules: Rules,
     trace: Trace,
 ) -> Iterate:
-    """Run Algorithm SpaRSA from `coef` until `rules` are met or `trace` runs out."""
+    """Run Algorithm SpaRSA from `start` until `rules` are met or `trace` runs out."""
     penalty, alpha, ridge, precond = objective
-    energy = squared_norm(y)
-    residual = design.matvec(coef) - y if coef.any() else -y
-    gradient = design.rmatvec(residual) + ridge * coef
-    loss = (squared_norm(residual) + _dot(ridge * coef, coef)) / 2
-    value = penalty.value(coef, alpha)
-    recent = np.zeros(rules.memory)
+    coef, gradient, residual = start.coef, start.gradient, start.residual
+    if residual is None:
+        residual = design.matvec(coef) - y
+        gradient = design.rmatvec(residual) + ridge * coef
+    loss = (squared_norm(residual) + np.vdot(ridge * coef, coef).real) / 2
+    value, energy = penalty.value(coef, alpha), squared_norm(y)
+    recent, moved = np.zeros(rules.memory), np.empty_like(coef)
     step, calm, done = 1.0, 0, False
 
     for iteration in range(trace.left):
         while True:
             trial = penalty.prox(
-                coef - (step * precond) * gradient, alpha, step, precond
+                _forward(coef, gradient, step, precond), alpha, step, precond
             )
-            moved = trial - coef
-            image, shrinkage = design.matvec(moved), ridge * moved
-            curvature = squared_norm(image) + _dot(shrinkage, moved)
-            move = Move(_dot(moved / precond, moved), curvature, 0.0, 0.0)
-            slope, trial_value = _dot(gradient, moved), penalty.value(trial, alpha)
+            length, slope, bend, size, shrinkage, count, flips = _compare(
+                trial, coef, gradient, ridge, precond, moved
+            )
+            image, trial_value = design.matvec(moved), penalty.value(trial, alpha)
+            move = Move(length, squared_norm(image) + bend, 0.0, size)
             # An infinite value marks a start outside a user's constraint.
-            rise = trial_value - value if np.isfinite(value) else np.inf
+            rise = trial_value - value if math.isfinite(value) else math.inf
             change = paper.change_in_objective(move, step, slope, rise)
             if paper.accepts(move, step, change, recent):
                 break
@@ -165,16 +169,11 @@ def descend(
             if step < paper.MIN_STEP:
                 return Iterate(coef, gradient, loss)
 
-        residual = residual + image
-        previous, gradient = gradient, design.rmatvec(residual) + ridge * trial
-        turn = gradient - previous
-        response, size = _dot(turn * precond, turn), _dot(trial / precond, trial)
-        move = move._replace(response=response, size=size)
-        count = np.count_nonzero(trial)
-        flips = np.count_nonzero((trial == 0) != (coef == 0))
+        coef, value, residual = trial, trial_value, residual + image
+        previous, gradient = gradient, design.rmatvec(residual)
+        move = move._replace(response=_turn(gradient, previous, coef, ridge, precond))
         calm = calm + 1 if flips <= rules.tol * count else 0
-        coef, value = trial, trial_value
-        loss = (squared_norm(residual) + _dot(ridge * coef, coef)) / 2
+        loss = (squared_norm(residual) + shrinkage) / 2
         trace.record(objective=loss + value, n_nonzero=count)
 
         done = paper.settled(rules, move, step, change, loss + value, calm)
@@ -184,7 +183,7 @@ def descend(
         if done:
             break
         step = paper.next_step(rules, move, step, iteration)
-    return Iterate(coef, gradient, loss, step, done)
+    return Iterate(coef, gradient, loss, step, done, residual)
 
 
 class PlainSolver:
@@ -203,10 +202,11 @@ class PlainSolver:
         trace = Trace(settings.max_iter, settings.tick)
         final = paper.make_rules(settings, penalty.convex)
         rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, _STAGE))
-        gradient = -self.problem.correlation
+        residual, gradient, level = -y, -self.problem.correlation, np.inf
         if start.any():
-            gradient = design.rmatvec(design.matvec(start) - y)
-        point, level = Iterate(start, gradient, self.problem.energy / 2), np.inf
+            residual = design.matvec(start) - y
+            gradient = design.rmatvec(residual) + objective.ridge * start
+        point = Iterate(start, gradient, self.problem.energy / 2, residual=residual)
 
         while level > alpha and trace.left:
             idle = (point.coef == 0) & (penalty.weights > 0)
@@ -214,10 +214,54 @@ class PlainSolver:
             level = paper.next_level(settings, level, float(entry), objective.alpha)
             rules = final if level == alpha else rough
             stage = objective._replace(alpha=level)
-            point = descend(design, y, stage, point.coef, rules, trace)
+            point = descend(design, y, stage, point, rules, trace)
         converged = point.converged and level == alpha
         return finish(self.problem, objective, point, converged, trace)
 
 
-def _dot(a: Array, b: Array) -> float:
-    return float(np.vdot(a, b).real)
+@jit
+def _forward(coef: Array, gradient: Array, step: float, precond: Array) -> Array:
+    """Return the gradient step."""
+    point = np.empty_like(coef)
+    for t in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            point[t, j] = coef[t, j] - step * precond[j] * gradient[t, j]
+    return point
+
+
+@jit
+def _compare(
+    trial: Array,
+    coef: Array,
+    gradient: Array,
+    ridge: Array,
+    precond: Array,
+    moved: Array,
+) -> tuple[float, float, float, float, float, int, int]:
+    """Write the move. Return sums over it, then over `trial`, and the flips."""
+    length = slope = bend = size = shrinkage = 0.0
+    count = flips = 0
+    for t in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            new = trial[t, j]
+            move = moved[t, j] = new - coef[t, j]
+            square, power = (move.conjugate() * move).real, (new.conjugate() * new).real
+            length, bend = length + square / precond[j], bend + ridge[j] * square
+            size, shrinkage = size + power / precond[j], shrinkage + ridge[j] * power
+            slope += (move.conjugate() * gradient[t, j]).real
+            count, flips = count + (new != 0), flips + ((new == 0) != (coef[t, j] == 0))
+    return length, slope, bend, size, shrinkage, count, flips
+
+
+@jit
+def _turn(
+    gradient: Array, previous: Array, coef: Array, ridge: Array, precond: Array
+) -> float:
+    """Add the ridge to `gradient`, and return the squared length of its change."""
+    response = 0.0
+    for t in range(coef.shape[0]):
+        for j in range(coef.shape[1]):
+            gradient[t, j] += ridge[j] * coef[t, j]
+            turn = gradient[t, j] - previous[t, j]
+            response += (turn.conjugate() * turn).real * precond[j]
+    return response

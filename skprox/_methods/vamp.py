@@ -6,21 +6,22 @@ message is a noisy copy of the coefficients with its variance, which is ``1 / γ
 
 import math
 from collections.abc import Iterable, Iterator
-from functools import cached_property
-from typing import NamedTuple
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._design.problem import Problem, squared_norm
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
-from .._jit import EPS, TINY, Array, jit
+from .._jit import EPS, Array, loop
 from .._linalg.modes import Modes, factorises
 from .._linalg.spectrum import decompose
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import Evidence, Method
 from .sparsa import SpaRSA
+from .vamp_linear import linear_step
 from .vamp_prior import Prior
 
 # The run ends after this many iterations without a fall of the error to this share.
@@ -35,8 +36,6 @@ _ROUGH = 1e-8
 _RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.1, 0.7, 1.05, 0.05
 # The first prior expects this many nonzeros a row, about the most that are recovered.
 _FIRST_COUNT = 0.4
-# Fixed-point steps on the likelihood of the residual, in each iteration.
-_LIKELIHOOD_STEPS = 3
 # A summary weights each feature by its posterior mean, to minus this power.
 _ADAPT = 0.5
 # A prior without zeros wins if its posterior has this share of the sparse one's error.
@@ -147,28 +146,30 @@ class VAMP(Method):
         self, noise_std: float | None, start: Array, discrete: bool
     ) -> Iterator[Result]:
         """Yield the likely features whenever a run nears an exact fit, and last."""
+        trace = Trace(self.settings.max_iter, self.settings.tick)
         checked = _SUCCESS * self.power
-        for fit, error in self.run(noise_std, start, discrete):
-            if error < checked and not fit.converged:
-                checked = error / _AGAIN
-                yield likely(fit).but(converged=True)
-        if self._best is None or error < self._best[1] / 2:
-            self._best = fit, error
+        for best, done in self.run(noise_std, start, discrete, trace):
+            if best.error < checked and not done:
+                checked = best.error / _AGAIN
+                yield likely(self._result(trace, best, True))
+        fit = self._result(trace, best, done)
+        if self._best is None or best.error < self._best[1] / 2:
+            self._best = fit, best.error
         yield likely(fit)
 
     def run(
-        self, noise_std: float | None, start: Array, discrete: bool = False
-    ) -> Iterator[tuple[Result, float]]:
-        """Yield the best posterior mean after each iteration, with its error.
+        self, noise_std: float | None, start: Array, discrete: bool, trace: Trace
+    ) -> Iterator[tuple[Posterior, bool]]:
+        """Yield the best posterior after each iteration, and whether the run is done.
 
         A `noise_std` of None is learned. `start` and `discrete` shape the first prior.
         """
         problem, settings, power = self.problem, self.settings, self.power
-        trace, count = Trace(settings.max_iter, settings.tick), problem.count_rows()
+        count = problem.count_rows()
         if not (problem.energy and self.total):
             trace.record(error=0.0, n_nonzero=0.0)
             mean, variance, proba = np.zeros((3, len(self.live)))
-            yield self._result(trace, Posterior(mean, variance, proba, 0, 0), True), 0
+            yield Posterior(mean, variance, proba, 0.0, 0.0), True
             return
         prior, least = self._prior(start, discrete), _LEAST_NOISE * power
         learn = noise_std is None
@@ -198,7 +199,7 @@ class VAMP(Method):
             done = done or waited > _PATIENCE or not np.isfinite(error)
             if done and learn and (dense := self._gaussian()).error < _DENSE * lowest:
                 best = dense
-            yield self._result(trace, best, done), best.error
+            yield best, done
 
             damping *= _CUT if error > _RISE * last else _RECOVERY
             damping = min(max(damping, _LEAST_DAMPING), settings.damping)
@@ -239,15 +240,19 @@ class VAMP(Method):
         """
         full, modes = self.problem.zeros(), self.modes
         full[0, self.live] = guess
-        seen, energies, filtered = modes.expand(full, rough)
-        gains, spectrum = np.empty(len(seen)), (modes.squares, modes.counts, len(guess))
-        blur, noise = _weigh(spectrum, seen, energies, spread, noise, learn, gains)
-        return (
-            guess + filtered(gains)[0, self.live],
-            blur,
-            noise,
-            energies.sum() / self.rows,
+        arrays = self._arrays[int(rough)]
+        own = None if arrays else partial(modes.expand, rough=rough)
+        spectrum = modes.squares, modes.counts, len(guess)
+        blur, noise, error = loop(linear_step, own is None)(
+            full, (spread, noise), learn, spectrum, modes.floor, arrays, own
         )
+        return full[0, self.live], blur, noise, error / self.rows
+
+    @cached_property
+    def _arrays(self) -> list[Any]:
+        """The modes as a compiled loop takes them, precise and rough, if it can."""
+        basis = self.modes.basis
+        return [basis and basis.projector(np.ones(1), rough) for rough in (False, True)]
 
     def _result(self, trace: Trace, posterior: Posterior, done: bool) -> Result:
         problem, live, scale = self.problem, self.live, self.problem.design.scale
@@ -261,44 +266,6 @@ class VAMP(Method):
             support_proba=probas,
             coef_std=stds if scale is None else stds * scale,
         )
-
-
-@jit
-def _weigh(
-    spectrum: tuple[Array, Array, int],
-    seen: Array,
-    energies: Array,
-    spread: float,
-    noise: float,
-    learn: bool,
-    gains: Array,
-) -> tuple[float, float]:
-    """Write the linear step's gain on each mode. Return its variance, and the noise's.
-
-    The two variances first move towards those that best explain the residual.
-    """
-    squares, counts, size = spectrum
-    for turn in range(_LIKELIHOOD_STEPS + 1):
-        signal = rest = expected_signal = expected_rest = unused = rank = 0.0
-        for i in range(len(squares)):
-            share = counts[i] / (spread * squares[i] + noise)
-            expected_signal += squares[i] * share
-            expected_rest += share
-            unused += noise * share * (squares[i] > 0)
-            rank += counts[i] * (squares[i] > 0)
-        if turn == _LIKELIHOOD_STEPS:
-            break
-        for i in range(len(seen)):
-            ratio = energies[i] / (spread * seen[i] + noise) ** 2
-            signal, rest = signal + seen[i] * ratio, rest + ratio
-        spread *= math.sqrt((signal + TINY) / expected_signal)
-        if learn:
-            noise *= math.sqrt((rest + TINY) / expected_rest)
-    used = max(spread * expected_signal / size, TINY)
-    for i in range(len(seen)):
-        gains[i] = spread / (spread * seen[i] + noise) / used
-    # This is 1 - used, summed so that it keeps its digits on tall data.
-    return spread * max(max(1 - rank / size, 0.0) + unused / size, TINY) / used, noise
 
 
 def likely(fit: Result) -> Result:

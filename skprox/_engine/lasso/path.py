@@ -8,6 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..._design.base import SLAB
 from ..._design.problem import Problem
 from ..._jit import MAX_WORK, TINY, Array
 from ...penalties._compiled import CompiledRegularizer
@@ -18,17 +19,21 @@ from ..objective import make_objective
 from ..result import Trace
 from ..rules import make_rules
 from ..settings import Settings
-from ..working_set import FAR, NEAR
+from ..working_set import NEAR
 from .pivots import MAX_ROUNDS, Lasso, make_history, make_state, solve_series
 
 # Beyond this side, a path touches too little of the Gram matrix to repay forming it.
 _MAX_SIDE = 1024
 # A stretch has at most this many strengths, and ends near this share of its first.
 _STRETCH, _FALL = 16, 0.6
+# On a large X, a stretch of fewer than this saves no passes.
+_SHORT = 4
 # After a drop below this share, a forecast is worthless, and continuation is quicker.
 _GAP = 0.3
 # A stretch may admit as many features as the support has, and at least this many.
 _MIN_GROWTH = 150
+# Features that are not about to enter leave once they are this share of the block.
+_IDLE = 0.3
 # Gathering columns beats a product with them all up to these shares: sparse, and dense.
 _FEW_SPARSE, _FEW_DENSE = 0.25, 0.02
 
@@ -45,6 +50,8 @@ def lasso_path(
             if not stretch[0] > _GAP * path.alpha:
                 return
             stretch = stretch[stretch >= _FALL * stretch[0]]
+            if len(stretch) < _SHORT and np.prod(problem.design.shape) > SLAB:
+                stretch = stretch[:1]
             path.screen(stretch[-1])
         coefs = path.solve(stretch)
         if not len(coefs):
@@ -63,11 +70,8 @@ class _Path:
         self, problem: Problem, penalty: CompiledRegularizer, settings: Settings
     ):
         self.problem, self.penalty, self.settings = problem, penalty, settings
-        self.block, design, (n, p) = (
-            Block(problem),
-            problem.design,
-            problem.design.shape,
-        )
+        self.block, design = Block(problem), problem.design
+        n, p = design.shape
         if p <= FEW_COLUMNS or p <= min(2 * n, design.max_direct, _MAX_SIDE):
             self.block.take_all()
         self.state, self.count = make_state(len(self.block.features), n), 0
@@ -93,11 +97,10 @@ class _Path:
         scores, needed = self.missed, (self.coef != 0) | (self.state.coef != 0)
         keep = np.ones(len(old), bool)
         if scores is None:
-            scores = (
-                self._entry(self.descent + (alpha - self.alpha) * self.trend) / alpha
-            )
-            idle = ~needed & (scores[old] < FAR)
-            keep = ~idle if 2 * np.count_nonzero(idle) > len(old) else keep
+            forecast = self.descent + (alpha - self.alpha) * self.trend
+            scores = self._entry(forecast) / alpha
+            idle = ~needed & (scores[old] < NEAR)
+            keep = ~idle if np.count_nonzero(idle) > _IDLE * len(old) else keep
         scores[old] = 0.0
         new, room = np.flatnonzero(scores > NEAR), max(needed.sum(), _MIN_GROWTH)
         if len(new) > room:
@@ -106,7 +109,7 @@ class _Path:
             block.take_all()
             self._move(np.ones(len(old), bool), old)
         elif len(new) or not len(old):
-            block.update(keep, new if len(new) else scores.argmax()[None], False)
+            block.update(keep, new if len(new) else np.r_[scores.argmax()], False)
             self._move(keep, np.arange(np.count_nonzero(keep)))
 
     def _move(self, keep: Array, places: Array) -> None:
@@ -144,10 +147,8 @@ class _Path:
         """Take SpaRSA's steps on sparse columns, from where the path is heading."""
         block, settings, active = self.block, self.settings, ActiveSet()
         assert block.columns is not None
-        penalty, rules = (
-            self.penalty.restrict(block.features),
-            make_rules(settings, True),
-        )
+        penalty = self.penalty.restrict(block.features)
+        rules = make_rules(settings, True)
         objective = make_objective(block.columns, penalty, 0.0, 0.0)
         coef, drift, last = self.coef, self.drift, self.alpha
         for index, alpha in enumerate(alphas):
@@ -184,9 +185,8 @@ class _Path:
         close[block.features] = False
         if len(close := np.flatnonzero(close)):
             lines = self.descent[close] + along * (descent - self.descent)[close]
-            if len(close) < (_FEW_SPARSE if block.is_sparse else _FEW_DENSE) * len(
-                descent
-            ):
+            few = _FEW_SPARSE if block.is_sparse else _FEW_DENSE
+            if len(close) < few * len(descent):
                 lines -= design.columns(close).rmatvec(bends)
             else:
                 lines -= design.rmatvec(bends)[:, close]
@@ -195,14 +195,8 @@ class _Path:
                 self.missed = np.zeros(len(descent))
                 self.missed[close] = scores
                 return False
-        self.trend, self.drift = (
-            (self.descent - descent) / span,
-            (self.coef - coefs[-1]) / span,
-        )
-        self.alpha, self.descent, self.coef, self.missed = (
-            float(last),
-            descent,
-            coefs[-1],
-            None,
-        )
+        self.trend = (self.descent - descent) / span
+        self.drift = (self.coef - coefs[-1]) / span
+        self.alpha, self.descent, self.coef = float(last), descent, coefs[-1]
+        self.missed = None
         return True

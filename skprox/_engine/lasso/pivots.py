@@ -19,6 +19,8 @@ from ..settings import Settings
 MAX_ROUNDS = 40
 # A round may add the worst violators: half as many as the support, and this many more.
 _MIN_GROWTH = 4
+# On its way, a solve may hold one more feature for this many.
+_SPARE = 4
 # A gradient this much closer than `tol` to optimal keeps the duality gap within `tol`.
 _GRADIENT_TOL = 0.1
 # The error of a gradient, as a share of the largest.
@@ -56,9 +58,9 @@ def can_pivot(penalty: Regularizer, settings: Settings) -> bool:
     return lasso and usual and settings.max_iter >= MAX_ROUNDS
 
 
-def make_state(size: int, n_rows: int) -> State:
-    """Return the state at zero. A solution has no more nonzeros than rows."""
-    room = min(size, n_rows + n_rows // 2 + _MIN_GROWTH)
+def make_state(size: int, most: int) -> State:
+    """Return the state at zero, with room for solutions of `most` nonzeros."""
+    room = min(size, most + most // _SPARE + _MIN_GROWTH)
     factor, members = np.empty((room, room)), np.empty(room, np.intp)
     coef, fitted, spare = np.zeros(size), np.zeros(size), np.zeros((5, size))
     return State(coef, factor, members, fitted, np.empty(size, bool), spare)

@@ -1,0 +1,113 @@
+"""The fast routes give what the plain ones give."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from sklearn.linear_model import Lasso, LogisticRegression
+
+from skprox import (
+    DZAPRegressor,
+    IPPRegressor,
+    LaplaceMixtureISTA,
+    SortedL1Regressor,
+    SpaRSAClassifier,
+    SpaRSARegressor,
+    VAMPRegressor,
+    regularization_path,
+)
+from skprox._engine.working_set import WorkingSetSolver
+from skprox.penalties._ranks import by_rank
+
+from .helpers import alpha_max, assert_close, noisy
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, sparse.csr_array])
+@pytest.mark.parametrize("count", [15, 100])
+@pytest.mark.parametrize("positive", [False, True])
+def test_a_screened_path_is_optimal_at_every_value(form, count, positive, monkeypatch):
+    monkeypatch.delattr(WorkingSetSolver, "solve")  # nothing may rescue the path
+    X, y, _ = noisy(60, 1500, k=15, noise=1, correlation=0.9)
+    X, weights = X * (abs(X) > 0.5) + (form is np.asarray), np.linspace(0.5, 2, 1500)
+    weights[:2], alphas = 0, alpha_max(X, y) * np.geomspace(3, 0.01, count)
+    model = SpaRSARegressor(positive=positive, penalty_weights=weights, tol=1e-10)
+    path = regularization_path(model, form(X), y, values=alphas)
+    slopes = (
+        (y - path.coefs @ X.T - path.intercepts[:, None]) @ X / 60 / alphas[:, None]
+    )
+    assert ((slopes if positive else abs(slopes)) <= weights + 1e-4).all()
+    used = path.coefs != 0
+    assert used[-1].sum() > 40
+    assert_allclose(slopes[used], (np.sign(path.coefs) * weights)[used], atol=1e-4)
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_many_targets_at_once(positive, monkeypatch):
+    rng, (X, *_) = np.random.default_rng(0), noisy(30, 70, correlation=0.8)
+    Y = rng.standard_normal((30, 300)) * (np.arange(300) > 0)
+    expected = Lasso(0.1, positive=positive, tol=1e-12, max_iter=10**5).fit(X, Y[:, 1:])
+    cyclic = SpaRSARegressor(0.1, positive=positive, step_rule="cyclic").fit(X, Y)
+    monkeypatch.delattr(WorkingSetSolver, "solve")
+    model = SpaRSARegressor(0.1, positive=positive).fit(X, Y)
+    assert_close(model.coef_[1:], expected.coef_)
+    values = np.mean((Y - model.predict(X)) ** 2, 0) / 2 + 0.1 * abs(model.coef_).sum(1)
+    assert_allclose([each[-1] for each in model.history_["objective"]], values)
+    assert [len(each) for each in model.history_["n_nonzero"]] == list(model.n_iter_)
+    assert (model.dual_gap_ <= 1e-6 * values).all()
+    assert cyclic.n_iter_.mean() > 2 * model.n_iter_.mean()  # it took its own steps
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize(
+    "model",
+    [
+        IPPRegressor(0.05, max_iter=30, debias=False),
+        IPPRegressor(0, penalty="sl0", max_iter=30, debias=False),
+        *(LaplaceMixtureISTA(0.01, solver=s, max_iter=20) for s in ("fista", "amp")),
+        SortedL1Regressor(0.05, solver="thresholding", tol=1e-12),
+        DZAPRegressor(),
+        VAMPRegressor(0.05, max_iter=5, estimate="mean"),
+    ],
+)
+def test_whole_loops_equal_those_that_call_products(model, monkeypatch):
+    X, y, _ = noisy()
+    whole = model.fit(X, y).coef_, model.n_iter_
+    monkeypatch.setattr("skprox._methods.sorted_l1._MAX_SIDE", 0)
+    assert_close(model.fit(sparse.csc_array(X), y).coef_, whole[0])
+    assert model.n_iter_ == whole[1]
+
+
+def test_weights_by_rank():
+    rng = np.random.default_rng(0)
+    for _ in range(200):
+        size = rng.integers(1, 30)
+        sizes, weights = rng.integers(0, 6, size) * 1.0, np.sort(rng.random(size))
+        weights = np.minimum(weights, rng.random())
+        found = by_rank(sizes, weights)
+        assert sorted(found) == list(weights)
+        assert found @ sizes == pytest.approx(weights @ np.sort(sizes)[::-1])
+
+
+def test_alpha_from_c_under_class_weights():
+    X, y, _ = noisy(100, 8, noise=2)
+    shared, labels = {"class_weight": {False: 1, True: 5}, "tol": 1e-10}, y > 2
+    theirs = LogisticRegression(C=0.1, max_iter=10**4, **shared).fit(X, labels)
+    alpha = 1 / (0.1 * (100 + 4 * labels.sum()))
+    ours = SpaRSAClassifier(alpha, l1_ratio=0, **shared).fit(X, labels)
+    assert_close(ours.coef_, theirs.coef_, 1e-5)
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, np.float32])
+@pytest.mark.parametrize("model", [SpaRSARegressor(), SpaRSAClassifier()])
+def test_a_default_fit_needs_less_than_a_copy_of_x(form, model):
+    X, y, _ = noisy(6000, 600, noise=2)
+    X, y = form(X + 1), y > 2
+    model.fit(X[:300], y[:300])  # this may compile
+    tracemalloc.start()
+    model.fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert model.coef_.any()
+    assert peak < X.nbytes
