@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 import skprox
 
 SCRIPT = """
@@ -22,13 +24,14 @@ def test_a_truncated_cache_is_compiled_again(tmp_path):
     script += "; print(model.fit([[1], [3]], [0, 4]).intercept_)"
     command = [sys.executable, "-c", script]
     environment = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
-    assert float(subprocess.check_output(command, env=environment)) == 2
+    first = subprocess.check_output(command, env=environment)
+    assert float(first) == pytest.approx(2, 1e-15)
     for pattern in "*.nbi", "*.nbc":
         files = list(tmp_path.rglob(pattern))
         assert files
         for path in files:
             path.write_bytes(path.read_bytes()[:40])
-        assert float(subprocess.check_output(command, env=environment)) == 2
+        assert subprocess.check_output(command, env=environment) == first
 
 
 def test_fits_without_a_writable_cache(tmp_path):

@@ -1,5 +1,7 @@
 """scikit-learn's own checks, with nothing waived."""
 
+from sklearn.datasets import make_regression
+from sklearn.utils import estimator_checks, get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor, StabilitySelector
@@ -21,5 +23,13 @@ ESTIMATORS = [
 
 
 @parametrize_with_checks(ESTIMATORS)
-def test_check(estimator, check):
+def test_check(estimator, check, monkeypatch):
+    if get_tags(estimator).target_tags.positive_only:
+        # The check of several targets overlooks that tag, and draws negative ones.
+        def positive(**settings):
+            X, y = make_regression(**settings)
+            return X, y - y.min() + 1
+
+        if check.func is estimator_checks.check_regressor_multioutput:
+            monkeypatch.setattr(estimator_checks, "make_regression", positive)
     check(estimator)

@@ -1,11 +1,15 @@
 """The criterion "prediction": the least loss on held-out rows."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
+from .._design.base import SLAB
+from .._design.dense import DenseDesign
 from .._design.folds import Fold, make_folds
 from .._jit import Array
 from .._methods.base import Method
@@ -24,6 +28,8 @@ _SHARE, _ERRORS = 0.01, 1.0
 _EMPTY_SHARE, _TRIES = 0.6, 4
 # A fit that shrinks by itself gives way to its refit only for a gain of this factor.
 _HANDICAP = 1.1
+# A fold that holds out this many rows tells about where the loss is least.
+_SCOUT_ROWS = 100
 
 
 class Curves(NamedTuple):
@@ -74,22 +80,42 @@ def finishes(method: Method, relax: bool = False) -> list[float | None]:
 
 
 def cross_validate(method: Method, relax: bool = False) -> Curves:
-    """Walk down the grid in every fold at once, until the pooled loss stops falling."""
-    problem, loss, ridges = (
-        method.problem,
-        method.settings.loss,
-        finishes(method, relax),
-    )
+    """Walk down the grid in the folds, until the pooled loss stops falling."""
+    design, ridges = method.problem.design, finishes(method, relax)
+    folds = list(make_folds(method.problem))
+    walk = partial(_walk, method, ridges)
+    large = isinstance(design, DenseDesign) and design.matrix.size > SLAB
+    if large and len(folds) > 1 and len(folds[0].rows) >= _SCOUT_ROWS:
+        # Together, the folds' working sets would outgrow X. So one finds the depth.
+        if method.shrinks:  # a convex walk can be repeated
+            method.trail.rest()
+        scout, first = itertools.tee(walk(folds[0]))
+        depth = len(_pool(method, ridges, folds[:1], [scout]).means)
+        walks = [list(itertools.islice(first, depth))]
+        del scout, first
+        walks += [list(itertools.islice(walk(fold), depth)) for fold in folds[1:]]
+        curves = _pool(method, ridges, folds, walks)
+        if curves.means.min(axis=1).argmin() < depth - 1:
+            return curves
+    return _pool(method, ridges, folds, map(walk, folds))
+
+
+def _pool(
+    method: Method,
+    ridges: list[float | None],
+    folds: list[Fold],
+    walks: Iterable[Iterable[tuple[Array, int]]],
+) -> Curves:
+    """Follow the folds' `walks` in step, as far as is worthwhile."""
+    problem, loss = method.problem, method.settings.loss
     handicaps = [_HANDICAP if method.shrinks and r is not None else 1.0 for r in ridges]
-    folds = list(make_folds(problem))
-    walks = [_walk(method.on(f.problem), method.grid, f, ridges) for f in folds]
     y, weights = np.hstack([f.y for f in folds]), np.hstack([f.weights for f in folds])
     count, weights = problem.sample.effective * weights.sum(), weights / weights.sum()
 
     y = loss._hedged(y, count)
     # Refits are erratic, so the walk also waits for the method's own fits.
     room = min(problem.n_live, folds[0].problem.dof)
-    patience, first = Patience(room, method.ratio), Patience(room, method.ratio)
+    patience, first = (Patience(room, method.ratio, steady=True) for _ in range(2))
     means, best, sizes, least = [], [], [], np.sum(loss._least(y) * weights)
     for steps in itertools.islice(zip(*walks), len(method.grid)):
         etas = np.concatenate([eta for eta, _ in steps], axis=2)
@@ -98,8 +124,8 @@ def cross_validate(method: Method, relax: bool = False) -> Curves:
         best.append(etas[np.argmin(means[-1])])
         sizes.append(int(np.median([size for _, size in steps])))
         size = sum(size for _, size in steps) / len(steps)
-        steady = means[-1][0] if ridges[0] is None else min(means[-1])
-        if patience.over(min(means[-1]), size) & first.over(steady, size):
+        own = means[-1][0] if ridges[0] is None else min(means[-1])
+        if patience.over(min(means[-1]), size) & first.over(own, size):
             break
 
     # Two losses differ by about the gradient times the difference in predictions.
@@ -112,16 +138,16 @@ def cross_validate(method: Method, relax: bool = False) -> Curves:
 
 
 def _walk(
-    method: Method, grid: Array, fold: Fold, ridges: list[float | None]
+    whole: Method, ridges: list[float | None], fold: Fold
 ) -> Iterator[tuple[Array, int]]:
     """Yield each fit's held-out predictions, by way, and its size. The last repeats."""
     given = [ridge for ridge in ridges if ridge is not None]
     support, refits = np.full(1, -1), []
-    for fit in method.walk(grid):
-        same = (
-            np.array_equal(support, fit.support) and not method.penalty.ties_neighbours
-        )
-        if given and not same:
+    # The factorisations that a design keeps are to end with the walk.
+    method = whole.on(replace(fold.problem, design=fold.problem.design.fork()))
+    for fit in method.walk(whole.grid):
+        same = np.array_equal(support, fit.support)
+        if given and (method.penalty.ties_neighbours or not same):
             support, refits = fit.support, ridge_refits(method, fit.coef, given, True)
         fits = [fit] * (None in ridges) + refits
         coefs, intercepts = method.problem.to_user(np.array([f.coef for f in fits]))

@@ -51,13 +51,16 @@ def ridge_refits(
     support = _support(method, coef)
     if method.penalty.ties_neighbours:
         return [_refit_pieces(method, coef, ridge) for ridge in ridges]
-    direct = method.settings.loss._quadratic and not (
-        method.penalty.positive or method.penalty.box
-    )
-    if not (direct and 0 < len(support) <= design.max_direct):
+    constrained = method.penalty.positive or method.penalty.box
+    if constrained or not method.settings.loss._quadratic:
         return _iterate(method, support, coef, ridges, rough)
-    if not any(ridges):
-        return [least_squares(problem, support, rough=rough)] * len(ridges)
+    if not (any(ridges) and 0 < len(support) <= design.max_direct):
+        damped = [ridge for ridge in ridges if ridge]
+        found = iter(_iterate(method, support, coef, damped, rough) if damped else ())
+        return [
+            next(found) if ridge else least_squares(problem, support, rough=rough)
+            for ridge in ridges
+        ]
     energies, basis, parts, _ = _decompose(problem, support)
     fits, null = [], energies <= len(support) * EPS * energies[-1]
     for ridge in ridges:

@@ -115,8 +115,9 @@ class Selector:
 
     def search(self, runs: Iterable[Iterable[Result]]) -> None:
         """Offer the fits of each run, until one is exact."""
+        room, method = min(self.n_features, self.rows), self.method
         for run in runs:
-            patience = Patience(min(self.n_features, self.rows), self.method.ratio)
+            patience = Patience(room, method.ratio, steady=method.shrinks)
             before, chosen = 0, False
             for fit in run:
                 if chosen and self.source and not fit.converged:
@@ -169,10 +170,8 @@ class Selector:
             return [fit.coef]
         free = np.flatnonzero(self.free & (design.squares > 0))
         errors, exact = nested_errors(problem, np.concatenate([free, order]))
-        counts, candidates = (
-            np.arange(1, len(order) + 1),
-            [] if exact is None else [exact],
-        )
+        counts = np.arange(1, len(order) + 1)
+        candidates = [] if exact is None else [exact]
         scores = self._score(counts, counts, errors[len(free) :])
         if scores.min() < self.score:
             candidates.append(np.zeros(dense.shape, bool))

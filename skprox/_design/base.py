@@ -214,17 +214,21 @@ class Design(ABC):
         else:
             self.scale, self._squares = scale, self.squares * scale**2
 
+    def fork(self) -> "Design":
+        """Return the same design, to keep factorisations of its own."""
+        twin = copy.copy(self)
+        twin.factors, twin._gram = {}, None
+        return twin
+
     def reweighted(self, rows: Array) -> tuple["Design", Array | float]:
         """Return the design under other `rows`, and how far its means moved."""
-        twin = copy.copy(self)
-        twin.rows, twin.factors = rows, {}
-        twin.mean = twin.scale = twin._squares = twin._gram = None
+        twin = self.fork()
+        twin.rows, twin.mean, twin.scale, twin._squares = rows, None, None, None
         means, _ = twin.measure(np.zeros((1, len(rows))), self.mean is not None)
         shift = 0.0 if means is None else means - self.mean
         if self.has_columns:
-            twin._squares = twin.squares * (
-                1.0 if self.scale is None else self.scale**2
-            )
+            scale = 1.0 if self.scale is None else self.scale
+            twin._squares = twin.squares * scale**2
         else:  # the norms are rough anyway
             twin._squares = self.squares
         twin.scale = self.scale
@@ -235,9 +239,9 @@ class Design(ABC):
 
     def _restricted(self, matrix: Any, features: Array) -> Any:
         """Return a copy of this design around `matrix`, which holds `features`."""
-        part = copy.copy(self)
-        part.matrix, part.shape, part._gram = matrix, matrix.shape, None
-        part.factors, part._constant = {}, self._constant[:0]
+        part = self.fork()
+        part.matrix, part.shape = matrix, matrix.shape
+        part._constant = self._constant[:0]
         part.mean = None if self.mean is None else self.mean[features]
         part.scale = None if self.scale is None else self.scale[features]
         part._squares = self.squares[features]

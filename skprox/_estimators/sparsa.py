@@ -212,13 +212,9 @@ class SpaRSARegressor(Regressor):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
+        named = self.loss in ("poisson", "gamma", "tweedie")
         logged = losses.Poisson, losses.Gamma, losses.Tweedie
-        if self.loss in ("poisson", "gamma", "tweedie") or isinstance(
-            self.loss, logged
-        ):
-            tags.target_tags.positive_only = True
-            # Several targets work, but scikit-learn checks that tag on negative ones.
-            tags.target_tags.multi_output = False
+        tags.target_tags.positive_only = named or isinstance(self.loss, logged)
         return tags
 
     def fit(

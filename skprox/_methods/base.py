@@ -1,8 +1,9 @@
 """What every method offers: a fit at one strength, and the fits along a path."""
 
+import itertools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from typing import Protocol
 
@@ -34,15 +35,20 @@ class Evidence(Protocol):
 class Trail:
     """A series of fits that are made on demand, and kept."""
 
-    def __init__(self, fits: Iterator[Result]) -> None:
-        self._rest = fits
+    def __init__(self, walk: Callable[[], Iterator[Result]]) -> None:
+        self._walk = walk
         self.made: list[Result] = []
+        self.rest()
 
     def __iter__(self) -> Iterator[Result]:
         yield from self.made[:]
-        for fit in self._rest:
+        for fit in self._ahead:
             self.made.append(fit)
             yield fit
+
+    def rest(self) -> None:
+        """Free the memory of the walk, which starts again if more fits are wanted."""
+        self._ahead = itertools.islice(self._walk(), len(self.made), None)
 
 
 class Method(ABC):
@@ -112,7 +118,7 @@ class Method(ABC):
     @cached_property
     def trail(self) -> Trail:
         """The fits along `grid`."""
-        return Trail(self.walk(self.grid))
+        return Trail(lambda: self.walk(self.grid))
 
     def polish(self, fit: Result) -> Result:
         """Return the method's own full answer in the place of one that it offered."""

@@ -100,7 +100,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     >>> X, y = load_diabetes(return_X_y=True)
     >>> search = PathCV(SpaRSARegressor(), rule="1se").fit(X, y)
     >>> round(search.best_score_, 2), int((search.coef_ != 0).sum())
-    (0.46, 5)
+    (0.47, 6)
     """
 
     # A router hands these over whenever it is given them.
