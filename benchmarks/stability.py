@@ -18,23 +18,28 @@ from .common import best_time, ms, row
 from .defaults import read
 from .tables import TABLES
 
-SEEDS, EFFECTS = 5, 8
+SEEDS, EFFECTS, ALIKE = 10, 8, 0.95
 
 
 def trial(X, seed):
-    """Return the true and the false selections, and those on pure noise."""
+    """Count the effects without a near-copy, and the true and false selections.
+
+    Then count the false ones that are no near-copy of an effect, and those on noise.
+    """
     rng, selector = np.random.default_rng(seed), StabilitySelector(SpaRSARegressor())
     selector.set_params(random_state=seed)
     planted, noise = rng.choice(X.shape[1], EFFECTS, False), rng.standard_normal(len(X))
-    kept = selector.fit(
-        X, X[:, planted] @ rng.choice([-1, 1], EFFECTS) + noise
-    ).get_support()
-    found = kept[planted].sum()
-    return found, kept.sum() - found, selector.fit(X, noise).get_support().sum()
+    y = X[:, planted] @ rng.choice([-1, 1], EFFECTS) + noise
+    kept = selector.fit(X, y).get_support()
+    on_noise = selector.fit(X, noise).get_support().sum()
+    likeness, found = abs(X[:, planted].T @ X) / len(X), kept[planted].sum()
+    unique = np.sum((likeness > ALIKE).sum(axis=1) == 1)
+    unrelated = np.sum(kept & (likeness.max(axis=0) <= ALIKE))
+    return unique, found, kept.sum() - found, unrelated, on_noise
 
 
 def planted(folder=None):
-    row("table", "shape", "found of 8", "false", "on noise")
+    row("table", "shape", "unique of 8", "found", "false", "unrelated", "on noise")
     means = []
     for name, load in (read(folder) if folder else TABLES).items():
         X = load()[0][:500]

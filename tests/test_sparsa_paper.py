@@ -7,7 +7,7 @@ from benchmarks import sparsa_paper as paper
 
 
 def test_table_1():
-    plain, debiased = np.mean([paper.table_1(seed) for seed in range(3)], axis=0)
+    plain, debiased = np.mean([paper.table_1(seed) for seed in range(10)], axis=0)
     assert plain == pytest.approx(3.4e-3, rel=0.25)
     assert debiased < plain / 40
 

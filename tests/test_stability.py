@@ -63,6 +63,14 @@ def test_the_bound_holds_on_real_columns():
     assert np.mean(false, axis=0).max() <= 1
 
 
+@pytest.mark.parametrize("form", [np.asarray, np.float32, sparse.csr_array])
+def test_the_first_copy_of_a_column_gets_its_votes(form):
+    fitted = selector().fit(form(np.c_[X, 1 - 3 * X, np.ones(120)]), y)
+    assert_array_equal(fitted.get_support(indices=True), np.flatnonzero(COEF))
+    assert not fitted.scores_[60:].any()
+    assert fitted.false_bound_ == pytest.approx(5**2 / (0.5 * 60))
+
+
 def test_forms_units_and_threads_change_nothing(capsys):
     expected = selector().fit(X, y).scores_
     assert_array_equal(selector().fit(sparse.csr_array(X), y).scores_, expected)

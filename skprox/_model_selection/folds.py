@@ -17,11 +17,14 @@ from .._design.build import multiply
 from .._design.operator import Operator
 from .._engine.settings import Tick
 from .._estimators.regressor import explained
+from .._estimators.validation import check_features, check_labels, check_targets
 from .._jit import Array
 from ..losses import Loss
 
 #: A fit's or a score's `sample_weight` and `offset`, by name, where they are given.
 Metadata = dict[str, Array]
+# The scorings that are computed for a whole path at once.
+_TOGETHER = None, "r2", "neg_mean_squared_error"
 
 
 class Table(NamedTuple):
@@ -46,6 +49,15 @@ class Fold(NamedTuple):
     converged: bool
 
 
+def check_data(search: Any, X: Any, y: Any) -> tuple[Any, Array]:
+    """Check the data as the estimator of `search` would, and note the features."""
+    allowed = bool(search.estimator.allow_complex)
+    X = check_features(search, X, reset=True, allow_complex=allowed)
+    if is_classifier(search.estimator):
+        return X, check_labels(search, y, X.shape[0])
+    return X, np.asarray(check_targets(search, y, X.shape[0], allowed))
+
+
 def take_rows(X: Any, rows: Array) -> Any:
     """Return some rows of a validated `X`."""
     if not isinstance(X, Operator):
@@ -66,9 +78,9 @@ def run_fold(
     loss: Loss,
     values: Array,
     table: Table,
-    split: tuple[Array, Array],
     scoring: Any,
     tick: Tick,
+    split: tuple[Array, Array],
 ) -> Fold:
     """Follow the path on the training rows, and score every fit on the test rows."""
     X, y, whole = table.X, table.y, model
@@ -95,9 +107,7 @@ def run_fold(
         else:
             each = loss.value(np.broadcast_to(targets, etas.shape), etas).mean(axis=1)
         losses = each @ shares / shares.sum()
-        if scoring in (None, "r2", "neg_mean_squared_error") and not is_classifier(
-            model
-        ):
+        if scoring in _TOGETHER and not is_classifier(model):
             scores = _score_together(y[test], loss.inverse_link(etas), weights, scoring)
         else:
             scores = np.empty(len(values))

@@ -2,6 +2,7 @@
 
 import copy
 import math
+from functools import partial
 from typing import Any, ClassVar, cast
 
 import numpy as np
@@ -14,15 +15,12 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import Task, progress, transaction
 from .._estimators.validation import (
-    check_features,
-    check_labels,
     check_offset,
     check_sample_weight,
-    check_targets,
 )
 from .._jit import Array
 from .._rules import N_JOBS, NONE, VERBOSE, Rule, instance, integer, one_of
-from .folds import Fold, Table, call_scorer, make_path_scorer, run_fold
+from .folds import Fold, Table, call_scorer, check_data, make_path_scorer, run_fold
 from .path import ESTIMATOR, SPAN, make_grid, numeric
 from .results import best_row, tabulate
 from .routing import route, sources
@@ -153,10 +151,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         """Return what the estimator, the scorer and the splitter request."""
         request, found = copy.deepcopy(super().get_metadata_routing()), sources(self)
         for method, consumers in ("fit", found.values()), ("score", [found["score"]]):
-            own, wanted = (
-                getattr(request, method),
-                {v for c in consumers for v in c.values()},
-            )
+            own = getattr(request, method)
+            wanted = {name for each in consumers for name in each.values()}
             for name in wanted - set(own.requests):
                 own.add_request(param=name, alias=True)
             for name in set(own.requests) - wanted:
@@ -241,19 +237,14 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     def _fit(self, X: Any, y: Any, given: dict[str, Any]) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
-        settings, routed = (
-            list(ParameterGrid(self.param_grid or {})),
-            route(self, given),
-        )
+        settings = list(ParameterGrid(self.param_grid or {}))
+        routed = route(self, given)
         models = [numeric(self.estimator, **setting) for setting in settings]
         table = self._check_data(X, y, routed)
         splitter = check_cv(self.cv, table.y, classifier=_classifies(self))
         seen = X if hasattr(X, "__len__") else np.empty((len(table.y), 0))
-        splits = list(
-            splitter.split(
-                seen, y if hasattr(y, "iloc") else table.y, **routed["split"]
-            )
-        )
+        labels = y if hasattr(y, "iloc") else table.y
+        splits = list(splitter.split(seen, labels, **routed["split"]))
         if not splits:
             raise ValueError("cv must give at least one split.")
 
@@ -265,9 +256,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         name, params, folds = self.estimator._strength, [], []
         with progress(self, len(splits) * len(models) * cast(int, count)) as tick:
             for model, setting in zip(models, settings):
-                task = prepare(
-                    model
-                )  # only the last is kept: each may hold a Gram matrix
+                # Only the last task is kept, since each may hold a Gram matrix.
+                task = prepare(model)
                 grid, found = self._follow(model, task, table, splits, tick)
                 params += [{**setting, name: float(value)} for value in grid]
                 folds.append(found)
@@ -295,31 +285,18 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         loss, span = model._test_loss(task), SPAN * _unevenness(task)
         while True:
             grid = make_grid(self.values, model, task, span)
-            jobs = (
-                (model, loss, grid, table, split, self.scoring, tick)
-                for split in splits
-            )
-            folds = on_threads(self.n_jobs, run_fold, jobs)
+            run = partial(run_fold, model, loss, grid, table, self.scoring, tick)
+            folds = on_threads(self.n_jobs, run, zip(splits))
             losses = np.sum([fold.losses * fold.weight for fold in folds], axis=0)
             before = losses[-1 - math.ceil(_TAIL * (len(grid) - 1))]
-            falling = losses[-1] == losses.min() and before - losses[-1] > _FALL * abs(
-                before
-            )
-            span *= SPAN
-            if (
-                np.ndim(self.values)
-                or not falling
-                or span < max(_DEEPEST, task.problem.eps)
-            ):
+            fall, span = before - losses[-1], span * SPAN
+            falling = losses[-1] == losses.min() and fall > _FALL * abs(before)
+            deepest = span < max(_DEEPEST, task.problem.eps)
+            if np.ndim(self.values) or deepest or not falling:
                 return grid, folds
 
     def _check_data(self, X: Any, y: Any, routed: dict[str, dict[str, Any]]) -> Table:
-        allowed, given = bool(self.estimator.allow_complex), (X, y)
-        X = check_features(self, X, reset=True, allow_complex=allowed)
-        if _classifies(self):
-            y = check_labels(self, y, X.shape[0])
-        else:
-            y = np.asarray(check_targets(self, y, X.shape[0], allowed))
+        given, (X, y) = (X, y), check_data(self, X, y)
         checks = {"sample_weight": check_sample_weight, "offset": check_offset}
         metadata = []
         for method in "fit", "score":
@@ -331,10 +308,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
 def _unevenness(task: Task) -> float:
     """Return the share of the strongest value that suits a column of typical scale."""
     problem = task.problem
-    norms, slopes = (
-        np.sqrt(problem.design.squares),
-        np.abs(problem.correlation).max(axis=0),
-    )
+    norms = np.sqrt(problem.design.squares)
+    slopes = np.abs(problem.correlation).max(axis=0)
     if not slopes.any():
         return 1.0
     live = norms > 0

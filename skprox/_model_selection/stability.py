@@ -12,14 +12,14 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._design.base import Design
 from .._engine.result import Result
 from .._engine.settings import Tick
 from .._estimators.base import progress, transaction
-from .._estimators.validation import check_features, check_labels, check_targets
-from .._jit import Array, mending_cache
+from .._jit import TINY, Array, mending_cache
 from .._methods.base import Method
 from .._rules import N_JOBS, POSITIVE, VERBOSE, Rule, integer, number
-from .folds import take_rows
+from .folds import check_data, take_rows
 from .path import ESTIMATOR, SPAN
 from .threads import on_threads
 
@@ -28,6 +28,8 @@ from .threads import on_threads
 _BEYOND, _MAX_SHARE = 3, 0.8
 # Each half needs two rows, or two groups.
 _MIN_UNITS = 4
+# Columns are copies if this many random products agree to this share of their digits.
+_PROBES, _DIGITS = 6, 2 / 3
 
 
 class Votes(NamedTuple):
@@ -65,7 +67,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     Attributes
     ----------
     scores_ : ndarray of shape (n_features,)
-        The share of the halves that selected each feature.
+        The share of the halves that selected each feature. Of columns that are copies
+        of each other, the first gets the votes.
     path_scores_ : ndarray of shape (n_steps, n_features)
         That share at each step of the paths. The last row is `scores_`.
     path_sizes_ : ndarray of shape (n_steps,)
@@ -160,22 +163,20 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     def _fit(self, X: Any, y: Any, groups: Any) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
-        model, allowed = clone(self.estimator), bool(self.estimator.allow_complex)
-        X = check_features(self, X, reset=True, allow_complex=allowed)
-        if classifies := is_classifier(model):
-            y = check_labels(self, y, X.shape[0])
-        else:
-            y = np.asarray(check_targets(self, y, X.shape[0], allowed))
-        halves = list(self._halves(y if classifies else np.zeros(len(y)), groups))
-        # Columns that are constant cannot be selected, so they do not dilute the bound.
-        n_live = max(model._prepare(X, y, None).problem.n_live, 1)
+        model = clone(self.estimator)
+        X, y = check_data(self, X, y)
+        labels = y if is_classifier(model) else np.zeros(len(y))
+        halves = list(self._halves(labels, groups))
+        # Constant columns and copies cannot be selected, so they leave the bound alone.
+        design = model._prepare(X, y, None).problem.design
+        firsts = first_copies(design)
+        n_live = max(len(np.unique(firsts[design.squares > 0])), 1)
         count = self._budget(n_live)
         with progress(self, len(halves)) as tick:
-            jobs = ((model, X, y, rows, count, tick) for rows in halves)
+            jobs = ((model, X, y, rows, firsts, count, tick) for rows in halves)
             votes = on_threads(self.n_jobs, _vote, jobs)
         if not all(vote.converged for vote in votes):
             model._warn_unconverged()
-
         n_steps = max(len(vote.sizes) for vote in votes)
         tallies, sizes = np.zeros((n_steps, X.shape[1])), np.zeros(n_steps)
         for vote in votes:
@@ -224,22 +225,37 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                 yield np.flatnonzero(half)
 
 
+def first_copies(design: Design) -> Array:
+    """Return, for each column, the first that equals it but for its scale and sign."""
+    probes = np.random.default_rng(0).standard_normal((_PROBES, design.shape[0]))
+    marks = np.abs(design.rmatvec(probes.astype(design.dtype)))
+    marks /= np.linalg.norm(marks, axis=0) + TINY
+    order = np.argsort(marks[0])
+    apart = np.abs(np.diff(marks[:, order])).max(axis=0) > design.eps**_DIGITS
+    starts = np.r_[True, apart]
+    firsts = np.empty_like(order)
+    least = np.minimum.reduceat(order, np.flatnonzero(starts))
+    firsts[order] = least[np.cumsum(starts) - 1]
+    return firsts
+
+
 @mending_cache
-def _vote(model: Any, X: Any, y: Array, rows: Array, count: int, tick: Tick) -> Votes:
+def _vote(
+    model: Any, X: Any, y: Array, rows: Array, firsts: Array, count: int, tick: Tick
+) -> Votes:
     """Follow the path on some rows, and note its `count` largest features."""
     model = copy.copy(model)
-    task, settings = (
-        model._prepare(take_rows(X, rows), y[rows], None),
-        model._settings(),
-    )
+    task = model._prepare(take_rows(X, rows), y[rows], None)
+    settings = model._settings()
     problem, strength = task.problem, getattr(model, model._strength)
     methods = (model._make(part, task.penalty, settings) for part in model._split(task))
     enough = min(_BEYOND * count, _MAX_SHARE * problem.dof, problem.n_live)
     selected, sizes, converged = [], [], True
     for fits in zip(*(_walk(method, strength) for method in methods)):
         energies = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
-        used = np.flatnonzero(energies := energies * problem.design.squares)
-        selected.append(used[np.argsort(-energies[used])[:count]])
+        effects = np.bincount(firsts, np.sqrt(energies * problem.design.squares))
+        used = np.flatnonzero(effects)
+        selected.append(used[np.argsort(-effects[used])[:count]])
         sizes.append(len(used))
         converged = converged and all(fit.converged for fit in fits)
         if len(used) >= enough:

@@ -131,7 +131,9 @@ class _Path:
         out = np.empty((len(alphas), len(block.features)))
         if block.hessian is None:
             return out[:0]
-        if (gram := block.hessian.gram) is None or (block.is_sparse and not block.complete):
+        if (gram := block.hessian.gram) is None or (
+            block.is_sparse and not block.complete
+        ):
             return self._by_steps(alphas, out)
         weights, tol = penalty.weights[block.features], float(self.settings.tol)
         lasso = Lasso(gram, block.correlation[0], weights, penalty.positive, tol)
