@@ -76,10 +76,8 @@ def deblurring():
         goal = objective(theirs(steps))
         needed = 1 + int(np.argmax(history <= goal))
         assert objective(ours(needed).coef_) <= goal * (1 + 1e-9)
-        slow, fast = (
-            best_time(lambda s=steps: theirs(s)),
-            best_time(lambda s=needed: ours(s)),
-        )
+        slow = best_time(lambda s=steps: theirs(s))
+        fast = best_time(lambda s=needed: ours(s))
         row(steps, ms(slow), needed, ms(fast), f"{slow / fast:.1f}")
 
 

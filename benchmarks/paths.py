@@ -124,10 +124,8 @@ def searches():
             )
             for n in (None, 2)
         )
-        ours, theirs = (
-            best_time(fit),
-            time_limited(partial(by_lasso_cv, X, y, alphas), 40),
-        )
+        ours = best_time(fit)
+        theirs = time_limited(partial(by_lasso_cv, X, y, alphas), 40)
         cells = ms(ours), ms(theirs), f"{theirs / ours:.1f}", passes(ours, X)
         row(name, *cells, ms(on_one_thread(fit)), ms(best_time(in_pairs)))
 

@@ -39,10 +39,8 @@ def planted(n, p, effects, noise=1.0, seed=0):
 @choosers
 def test_predicts_as_well_as_lasso_cv(cls):
     X, y = load_diabetes(return_X_y=True, scaled=False)
-    folds, peer = (
-        KFold(5, shuffle=True, random_state=0),
-        make_pipeline(StandardScaler(), LassoCV()),
-    )
+    folds = KFold(5, shuffle=True, random_state=0)
+    peer = make_pipeline(StandardScaler(), LassoCV())
     ours, theirs = (
         -cross_val_score(model, X, y, cv=folds, scoring="neg_mean_squared_error").mean()
         for model in (cls(), peer)
@@ -219,8 +217,6 @@ def test_many_short_targets_share_a_strength():
 
 def test_many_sparse_targets_are_each_exact():
     rng = np.random.default_rng(0)
-    X, coef = (
-        rng.standard_normal((30, 40)),
-        rng.permuted(np.eye(1, 40).repeat(100, 0), axis=1),
-    )
+    X = rng.standard_normal((30, 40))
+    coef = rng.permuted(np.eye(1, 40).repeat(100, 0), axis=1)
     assert_close(SpaRSARegressor().fit(X, X @ coef.T).coef_, coef)

@@ -238,10 +238,8 @@ def test_bounds_give_the_global_minimum_of_one_feature(penalty, target):
 
 @pytest.mark.parametrize("seed", range(4))
 def test_slope_prox_by_brute_force(seed):
-    z, slope = (
-        np.random.default_rng(seed).normal(0, 2, 4),
-        penalties.SLOPE([2, 1.5, 0.5, 0.4]),
-    )
+    z = np.random.default_rng(seed).normal(0, 2, 4)
+    slope = penalties.SLOPE([2, 1.5, 0.5, 0.4])
 
     def objective(w):
         return ((w - z) ** 2).sum() / 2 + 0.6 * np.sort(abs(w)) @ [0.4, 0.5, 1.5, 2]

@@ -150,11 +150,9 @@ def test_metadata_routing():
     search = PathCV(
         SpaRSARegressor(), values=5, cv=GroupKFold(2), scoring="explained_variance"
     )
-    weights, groups, train = (
-        np.linspace(0, 2, len(y)),
-        np.arange(len(y)) % 4,
-        np.arange(40),
-    )
+    weights = np.linspace(0, 2, len(y))
+    groups = np.arange(len(y)) % 4
+    train = np.arange(40)
     with sklearn.config_context(enable_metadata_routing=True):
         params = {"sample_weight": weights, "groups": groups}
         run = cross_validate(

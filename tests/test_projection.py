@@ -51,10 +51,8 @@ def test_projection(n, p, rank, form, radius, kind, tolerance):
         Data(form(X), y[None], weights), centre=True, standardize=False
     )
     shares = weights / weights.sum()
-    A, b = (
-        np.sqrt(shares)[:, None] * (X - shares @ X),
-        np.sqrt(shares) * (y - shares @ y),
-    )
+    A = np.sqrt(shares)[:, None] * (X - shares @ X)
+    b = np.sqrt(shares) * (y - shares @ y)
     found = z[None].copy()
     kind(problem).project(found, np.array([radius]))
     assert_close(found[0] - z, by_bisection(A, b, z, radius) - z, tolerance)

@@ -82,11 +82,9 @@ shapes = {
 @given(cls=st.sampled_from(REGRESSORS), exponent=st.integers(-8, 8), **shapes)
 def test_scale_and_permutation_equivariance(cls, exponent, seed, n, p, dtype):
     rng, X, y = easy(seed, n, p, dtype)
-    rows, columns, model = (
-        rng.permutation(n),
-        rng.permutation(p),
-        cls(allow_complex=True),
-    )
+    rows = rng.permutation(n)
+    columns = rng.permutation(p)
+    model = cls(allow_complex=True)
     expected = model.fit(X, y).coef_[columns]
     found = model.fit(X[rows][:, columns], y[rows] * 10.0**exponent).coef_
     assert_close(found / 10.0**exponent, expected, 1e-4)

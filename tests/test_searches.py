@@ -66,10 +66,8 @@ def test_a_splitter_and_a_scorer_see_the_frame():
     def scoring(model, X, y):
         return -np.average((model.predict(X) - y) ** 2, weights=X["b"] ** 2)
 
-    frame, shared = (
-        pd.DataFrame(X, columns=[*"abcdefgh"]),
-        {"cv": BySign(), "scoring": scoring},
-    )
+    frame = pd.DataFrame(X, columns=[*"abcdefgh"])
+    shared = {"cv": BySign(), "scoring": scoring}
     ours = PathCV(SpaRSARegressor(), values=ALPHAS, **shared).fit(frame, y)
     theirs = GridSearchCV(SpaRSARegressor(), {"alpha": ALPHAS}, **shared).fit(frame, y)
     assert ours.best_score_ == pytest.approx(theirs.best_score_, 1e-4)
@@ -127,10 +125,8 @@ def test_a_missing_label():
 
 
 def test_a_start_set_by_hand():
-    cold, warm = (
-        SpaRSARegressor(0.1, tol=1e-9).fit(X, y),
-        SpaRSARegressor(0.1, warm_start=True),
-    )
+    cold = SpaRSARegressor(0.1, tol=1e-9).fit(X, y)
+    warm = SpaRSARegressor(0.1, warm_start=True)
     warm.coef_ = cold.coef_
     assert warm.fit(X, y).n_iter_ < cold.n_iter_
 

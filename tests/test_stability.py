@@ -48,10 +48,8 @@ def test_the_bound_holds_on_real_columns():
     table = TABLES["ames"]()[0][::8]
     table, found, false = scale(table[:, np.ptp(table, axis=0) > 0]), [], []
     for rng in map(np.random.default_rng, range(4)):
-        noise, planted = (
-            rng.standard_normal(len(table)),
-            rng.choice(table.shape[1], 8, False),
-        )
+        noise = rng.standard_normal(len(table))
+        planted = rng.choice(table.shape[1], 8, False)
         kept = (
             selector().fit(table, table[:, planted].sum(axis=1) + noise).get_support()
         )

@@ -17,10 +17,8 @@ STEPS = np.repeat([1.0, 3, 0, 2], 25)
 @pytest.mark.parametrize("step", [0.05, 0.5, 20])
 def test_prox_solves_the_dual(shape, step):
     size = np.prod(shape)
-    z, basis = (
-        np.random.default_rng(0).standard_normal(size),
-        np.eye(size).reshape(size, *shape),
-    )
+    z = np.random.default_rng(0).standard_normal(size)
+    basis = np.eye(size).reshape(size, *shape)
     D = np.hstack(
         [np.diff(basis, axis=a + 1).reshape(size, -1) for a in range(len(shape))]
     )

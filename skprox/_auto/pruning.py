@@ -91,10 +91,8 @@ class Pruner:
     def prune(self, dense: Array, positive: bool) -> Refit:
         """Return the cheapest fit among the held features and newcomers."""
         problem, design, held = self.problem, self.problem.design, self.ages > 0
-        sizes, most = (
-            np.abs(dense[0]) * np.sqrt(design.squares),
-            int(MAX_SHARE * problem.dof),
-        )
+        sizes = np.abs(dense[0]) * np.sqrt(design.squares)
+        most = int(MAX_SHARE * problem.dof)
         room = self.n_held + max(self.n_held // 2, _PROPOSALS) if self.n_held else most
         room = min(room, max(most, self.n_held + 1), problem.n_live, design.max_direct)
         if room < 1 or not problem.energy:
@@ -124,11 +122,9 @@ class Pruner:
 
         False features can imitate a missed one only by moving all the others.
         """
-        problem, (previous, *_, drift, unrest, _), (n, p) = (
-            self.problem,
-            self.stream,
-            self.problem.design.shape,
-        )
+        problem = self.problem
+        previous, *_, drift, unrest, _ = self.stream
+        n, p = self.problem.design.shape
         steady = (np.abs(coef - previous)[0] ** 2 < JUMP**2 * drift) & (coef[0] != 0)
         steady = np.flatnonzero(steady & (self.ages > 1))
         if not (len(steady) and problem.design.has_columns and n * p <= SLAB):

@@ -51,10 +51,8 @@ def make_folds(problem: Problem) -> Iterator[Fold]:
         design, shift = problem.design.reweighted(np.sqrt(kept / kept.sum()))
         x_mean = None if problem.x_mean is None else problem.x_mean + shift
         targets, y_mean = centre_targets(y, design, x_mean is not None)
-        rest, offset = (
-            Sample(problem.data._replace(weights=kept), design),
-            sample.data.offset,
-        )
+        rest = Sample(problem.data._replace(weights=kept), design)
+        offset = sample.data.offset
         trained = Problem(design, targets, x_mean, y_mean, rest, problem.eps)
         fold = Fold(trained, X, rows, y[:, rows], scored[rows])
         yield fold if offset is None else fold._replace(offset=offset[rows])

@@ -74,10 +74,8 @@ class Sample:
         order = np.lexsort(y[::-1])
         apart = (np.diff(y[:, order]) != 0).any(axis=0) | (design is None)
         if design is not None and not apart.all():
-            live, probe = (
-                design.squares > 0,
-                np.zeros((1, design.shape[1]), design.dtype),
-            )
+            live = design.squares > 0
+            probe = np.zeros((1, design.shape[1]), design.dtype)
             probe[0, live] = np.random.default_rng(0).standard_normal(live.sum())
             probe[0, live] /= np.sqrt(design.squares[live])
             rows = design.roots[self.kept]

@@ -157,10 +157,8 @@ class _GramModel(Model):
             precond = self.penalty.preconditioner(gram.diagonal() + ridges)
             objective = Objective(self.penalty, float(alpha), ridges, precond)
             rules = make_rules(self.settings, self.penalty.convex)._replace(tol=tol)
-            model, trace = (
-                Quadratic(Hessian(gram), correlation, energy),
-                Trace(Settings.max_iter),
-            )
+            model = Quadratic(Hessian(gram), correlation, energy)
+            trace = Trace(Settings.max_iter)
             point = descend_block(
                 model, ActiveSet(), objective, coef, rules, trace, False
             )
@@ -212,10 +210,8 @@ class _GeneralModel(Model):
         tol: float,
     ) -> Step:
         # A problem's weights sum to 1, so their total goes into its units.
-        data, scale = (
-            Data(self.columns, 0 * residual, weights),
-            weights.sum() ** 0.5 * self.scale,
-        )
+        data = Data(self.columns, 0 * residual, weights)
+        scale = weights.sum() ** 0.5 * self.scale
         problem = make_problem(data, centre=self.centred, standardize=scale)
         problem = problem.with_targets(residual + problem.design.matvec(start))
         solver = self.make_solver(problem, self.penalty, self.settings.replace(tol=tol))
@@ -241,8 +237,6 @@ def make_model(
     if (small or dense) and penalty.packed is not None:
         return _GramModel(problem, features, penalty, settings)
     model = _GeneralModel(problem, features, penalty, settings)
-    model.make_solver, model.columns = (
-        make_solver,
-        take_columns(problem.data.X, features),
-    )
+    model.make_solver = make_solver
+    model.columns = take_columns(problem.data.X, features)
     return model

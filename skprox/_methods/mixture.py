@@ -191,10 +191,8 @@ class MixtureISTA(Method):
         gram, columns = (design.gram, design.gram) if small else (None, self._columns)
         own = design if columns is None else None
         parts = gram, columns, np.empty(design.shape[0]), own
-        trace, run = (
-            Trace(settings.max_iter, settings.tick),
-            loop(threshold, own is None),
-        )
+        trace = Trace(settings.max_iter, settings.tick)
+        run = loop(threshold, own is None)
         pace, done = float(settings.solver != "ista"), False
         while trace.left and not done:
             history = np.empty((2, min(trace.left, _SLICE)))
@@ -210,10 +208,8 @@ class MixtureISTA(Method):
         vectors, data = problem.zeros().repeat(2, axis=0), problem.y.repeat(3, axis=0)
         state = vectors, data, self._terms(chi, self.precond), mixture, rows, damping
         own = problem.design if self._columns is None else None
-        trace, run = (
-            Trace(settings.max_iter, settings.tick),
-            loop(pass_messages, own is None),
-        )
+        trace = Trace(settings.max_iter, settings.tick)
+        run = loop(pass_messages, own is None)
         done = False
         while trace.left and not done:
             history = np.empty((2, min(trace.left, _SLICE)))

@@ -82,12 +82,10 @@ def _advance(
     Return the move's length, the iterate's, how far momentum opposed the descent, and
     the largest violation of optimality.
     """
-    coef, gradient, previous, old_gradient = (
-        vectors[0],
-        vectors[1],
-        vectors[2],
-        vectors[-1],
-    )
+    coef = vectors[0]
+    gradient = vectors[1]
+    previous = vectors[2]
+    old_gradient = vectors[-1]
     moved = total = against = worst = 0.0
     for j in range(len(coef)):
         step, ahead = terms.steps[j], coef[j] + momentum * (coef[j] - previous[j])

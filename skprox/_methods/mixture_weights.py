@@ -62,10 +62,8 @@ def update(mixture: Mixture, coef: Array, moved: float) -> float:
         total += abs(coef[j])
     if not mixture.adapt:
         return total
-    scalars, next_largest = (
-        mixture.scalars,
-        kth_largest(sizes, mixture.k, mixture.spare[1]),
-    )
+    scalars = mixture.scalars
+    next_largest = kth_largest(sizes, mixture.k, mixture.spare[1])
     model = scalars[2], mixture.k / mixture.size, scalars[0], scalars[1]
     scalars[0], scalars[1], cost = _refit(
         sizes, mixture.live, next_largest, model, mixture.share, mixture.weights

@@ -98,11 +98,9 @@ class Tweedie(_Exponential):
         self.power = power
 
     def value(self, y: Array, eta: Array) -> Array:
-        (rising, falling), up, down = (
-            self._terms(y, eta),
-            2 - self.power,
-            self.power - 1,
-        )
+        rising, falling = self._terms(y, eta)
+        up = 2 - self.power
+        down = self.power - 1
         return rising / up + falling / down - y**up / (up * down)
 
     def _check(self, y: Array) -> None:

@@ -31,10 +31,8 @@ class _Piecewise(Regularizer):
         return twin
 
     def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
-        pictures, threshold = (
-            self.penalty._pictures(z),
-            float(alpha * step * precond[0]),
-        )
+        pictures = self.penalty._pictures(z)
+        threshold = float(alpha * step * precond[0])
         if self._last is None or self._last[0].shape != pictures.shape:
             self._last = np.zeros_like(pictures), pictures.copy()
         duals, flat = self._last

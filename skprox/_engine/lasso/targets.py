@@ -24,10 +24,8 @@ def solve_targets(
     histories = np.zeros((count, *make_history().shape))
     state = make_state(*design.shape[::-1])
     _solve_targets(lasso, terms, data, state, (coefs, rounds, gaps, histories))
-    values, sizes = (
-        histories[:, 0] + data[1][:, None] / 2,
-        histories[:, 1].astype(np.intp),
-    )
+    values = histories[:, 0] + data[1][:, None] / 2
+    sizes = histories[:, 1].astype(np.intp)
 
     def result(t: int, taken: int) -> Result:
         first = min(taken, 1)  # finding the start optimal counts as an iteration
