@@ -1,12 +1,13 @@
-"""The manual's picture of the four displays."""
+"""The manual's picture of the displays."""
 
 import matplotlib.pyplot as plt
 from sklearn.datasets import load_diabetes
 
-from skprox import IPPRegressor, PathCV, SpaRSARegressor, plotting
+from skprox import IPPRegressor, PathCV, SpaRSARegressor, StabilitySelector, plotting
 from skprox.datasets import make_sparse_recovery
 
 from .common import save
+from .tables import ames
 
 
 def main():
@@ -29,3 +30,6 @@ def main():
     ):
         ax.set_title(f"{name}Display", loc="left")
     save(figure, "displays")
+    X, y = ames(600, frame=True)
+    selector = StabilitySelector(SpaRSARegressor(), random_state=0).fit(X, y)
+    save(plotting.StabilityDisplay.from_estimator(selector).figure_, "stability")

@@ -1,6 +1,7 @@
 """IPP's recovery, speed, memory and accuracy, and its paper's experiments."""
 
 import tracemalloc
+from functools import partial
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -8,7 +9,7 @@ from sklearn.linear_model import OrthogonalMatchingPursuit
 
 from skprox import IPPRegressor
 
-from .common import best_time, ms, row, save
+from .common import best_time, ms, on_one_thread, passes, row, save
 from .recovery import (
     SPGL1,
     MCPPath,
@@ -80,16 +81,17 @@ def speed():
     times = []
     for seed in range(5):
         X, y, _ = problem(180, seed)
-        X = np.asfortranarray(X)
         models = IPPRegressor().fit(X, y), MCPPath().fit(X, y)
-        times.append([best_time(lambda m=m, X=X, y=y: m.fit(X, y)) for m in models])
-    ours, theirs = np.mean(times, axis=0)
+        fits = [partial(model.fit, X, y) for model in models]
+        times.append([*map(best_time, fits), on_one_thread(fits[0])])
+    ours, theirs, alone = np.mean(times, axis=0)
     tracemalloc.start()
     IPPRegressor().fit(X, y)
     peak = tracemalloc.get_traced_memory()[1] / X.nbytes
     tracemalloc.stop()
-    row("k = 180", "IPP", "MCP path", "speed-up", "memory / X")
-    row("", ms(ours), ms(theirs), f"{theirs / ours:.1f}", f"{peak:.2f}")
+    row("k = 180", "IPP", "MCP path", "speed-up", "passes", "one thread", "copies of X")
+    cells = f"{theirs / ours:.1f}", passes(ours, X), ms(alone), f"{peak:.2f}"
+    row("", ms(ours), ms(theirs), *cells)
 
 
 def noise():

@@ -12,7 +12,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import skprox
 
-from .common import best_time, ms, row
+from .common import best_time, ms, on_one_thread, row
 from .recovery import error
 
 
@@ -71,14 +71,15 @@ def deblurring():
         return np.sum((y - X.matvec(coef)) ** 2) / 2 + tau * np.abs(coef).sum()
 
     history = ours(600).history_["objective"] * len(y)
-    row("FISTA steps", "FISTA", "SpaRSA steps", "SpaRSA", "speed-up")
+    row("FISTA steps", "FISTA", "SpaRSA steps", "SpaRSA", "speed-up", "one thread")
     for steps in (100, 300):
         goal = objective(theirs(steps))
         needed = 1 + int(np.argmax(history <= goal))
         assert objective(ours(needed).coef_) <= goal * (1 + 1e-9)
         slow = best_time(lambda s=steps: theirs(s))
         fast = best_time(lambda s=needed: ours(s))
-        row(steps, ms(slow), needed, ms(fast), f"{slow / fast:.1f}")
+        alone = on_one_thread(lambda s=needed: ours(s))
+        row(steps, ms(slow), needed, ms(fast), f"{slow / fast:.1f}", ms(alone))
 
 
 def main():

@@ -2,10 +2,11 @@
 
 import multiprocessing
 import os
-import resource
 import signal
 import threading
 import time
+from functools import partial
+from pathlib import Path
 
 import dask.array as da
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import sparse
 
 from skprox import SpaRSARegressor
 
-from .common import best_time, ms, row
+from .common import best_time, ms, on_one_thread, passes, row
 from .recovery import error
 
 
@@ -29,18 +30,17 @@ def _sparse_fit(p):
     coef[rng.choice(p, n // 4, replace=False)] = rng.choice([-1, 1], n // 4)
     y = X @ coef + 0.01 * rng.standard_normal(n)
     alpha = 0.1 * np.abs(X.T @ y).max() / n
-    models = [
-        SpaRSARegressor(alpha, fit_intercept=on).fit(X, y) for on in (False, True)
-    ]
-    times = [best_time(lambda model=model: model.fit(X, y)) for model in models]
-    return *map(
-        ms, times
-    ), f"{resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024:.0f} MiB"
+    fit = partial(SpaRSARegressor(alpha).fit, X, y)
+    steps, seconds = fit().n_iter_, best_time(fit)
+    status = Path("/proc/self/status").read_text()
+    peak = int(status.split("VmHWM:")[1].split()[0]) / 1024
+    alone = on_one_thread(fit)
+    return ms(seconds), passes(seconds, X), steps, ms(alone), f"{peak:.0f} MiB"
 
 
 def growth():
-    """Run this first: a child process inherits its parent's peak memory."""
-    row("features", "no intercept", "intercept", "peak memory")
+    """The peak is the whole process's, so each size gets a new one."""
+    row("features", "time", "passes", "steps", "one thread", "peak memory")
     for p in (10**4, 10**5, 10**6):
         with multiprocessing.get_context("spawn").Pool(1) as pool:
             row(p, *pool.apply(_sparse_fit, (p,)))

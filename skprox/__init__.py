@@ -12,7 +12,7 @@ from ._model_selection.path import regularization_path
 from ._model_selection.search import PathCV
 from ._model_selection.stability import StabilitySelector
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "DZAPRegressor",

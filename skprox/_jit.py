@@ -57,12 +57,12 @@ def mending_cache(function: Kernel) -> Kernel:
     """Let `function` start again with fresh kernels if a cached one is cut short."""
 
     @functools.wraps(function)
-    def call(*args: Any) -> Any:
+    def call(*args: Any, **named: Any) -> Any:
         try:
-            return function(*args)
+            return function(*args, **named)
         except (EOFError, pickle.UnpicklingError):
             for kernel in _CACHED:
                 kernel.recompile()  # this also empties its cache
-            return function(*args)
+            return function(*args, **named)
 
     return cast(Kernel, call)

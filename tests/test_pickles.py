@@ -9,9 +9,19 @@ from pathlib import Path
 import numpy as np
 import pytest
 from sklearn.base import is_classifier
+from sklearn.utils import get_tags
 
 import skprox
-from skprox import DZAPRegressor, PathCV, SpaRSAClassifier, SpaRSARegressor, penalties
+from skprox import (
+    DZAPRegressor,
+    IPPRegressor,
+    PathCV,
+    SpaRSAClassifier,
+    SpaRSARegressor,
+    StabilitySelector,
+    losses,
+    penalties,
+)
 
 from .helpers import REGRESSORS, assert_close, noisy
 
@@ -36,7 +46,27 @@ def fitted():
         SpaRSAClassifier().fit(X, y > 2),
         PathCV(SpaRSARegressor(), values=5).fit(X, y),
     ]
-    return X, y, models
+    later = [
+        *(SpaRSARegressor(loss=loss) for loss in ("huber", "poisson", "gamma")),
+        SpaRSARegressor(0.1, loss="quantile", quantile=0.8),
+        SpaRSARegressor(0.1, loss=losses.Tweedie(1.2), bounds=(-0.1, 0.2)),
+        SpaRSARegressor(penalty=penalties.SLOPE(q=0.2)),
+        IPPRegressor(criterion="prediction", refit_ridge=0.1),
+        SpaRSAClassifier(0.01, bounds=(-1, 1)),
+        PathCV(SpaRSARegressor(loss="poisson"), values=5),
+        StabilitySelector(SpaRSARegressor(), n_pairs=5, random_state=0),
+    ]
+    return X, y, models + [model.fit(X, target_for(model, y)) for model in later]
+
+
+def target_for(model, y):
+    if get_tags(model).target_tags.positive_only:
+        return np.exp(y / y.std())
+    return y > 2 if is_classifier(model) else y
+
+
+def output(model, X):
+    return model.predict(X) * 1.0 if hasattr(model, "predict") else model.transform(X)
 
 
 @pytest.mark.parametrize(
@@ -45,14 +75,15 @@ def fitted():
 def test_stored_estimators(path):
     X, y, models, predictions = pickle.loads(path.read_bytes())
     for model, expected in zip(models, predictions):
-        assert_close(model.predict(X) * 1.0, expected * 1.0, 1e-12)
+        assert_close(output(model, X), expected * 1.0, 1e-12)
         assert model.get_params()  # the parameters of later releases have defaults
         if isinstance(model, DZAPRegressor):
             before = model.coef_
             assert_close(model.partial_fit(X[15:], 1.1 * y[15:]).coef_, before, 0.2)
-        target = y > 2 if is_classifier(model) else y
+        target = target_for(model, y)
         fresh = type(model)(**model.get_params(deep=False)).fit(X, target)
-        assert_close(model.fit(X, target).coef_, fresh.coef_, 1e-12)
+        name = "coef_" if hasattr(fresh, "coef_") else "scores_"
+        assert_close(getattr(model.fit(X, target), name), getattr(fresh, name), 1e-12)
 
 
 def is_plain(value):
@@ -72,4 +103,4 @@ def test_the_state_holds_only_arrays_and_plain_values():
 if __name__ == "__main__":
     X, y, models = fitted()
     with (FOLDER / f"{skprox.__version__}.pickle").open("xb") as file:
-        pickle.dump((X, y, models, [model.predict(X) for model in models]), file)
+        pickle.dump((X, y, models, [output(model, X) for model in models]), file)

@@ -68,4 +68,7 @@ def test_coefficients(ax):
 def test_the_notebook_runs():
     path = Path(__file__).parent.parent / "examples" / "model_selection.ipynb"
     notebook = NotebookClient(nbformat.read(path, 4), timeout=240).execute()
-    assert "LassoCV" in notebook.cells[-2].outputs[0].data["text/plain"]
+    table = notebook.cells[-2].outputs[0].data["text/plain"].splitlines()[1:]
+    theirs, ours, *_, stable = ([*map(float, row.split()[-2:])] for row in table)
+    assert ours[0] > theirs[0] - 0.01 > 0.8
+    assert stable[1] == 5 < ours[1] < theirs[1]

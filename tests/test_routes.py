@@ -18,6 +18,9 @@ from skprox import (
     VAMPRegressor,
     regularization_path,
 )
+from skprox._design.build import make_problem
+from skprox._design.folds import make_folds
+from skprox._design.sample import Data
 from skprox._engine.working_set import WorkingSetSolver
 from skprox.penalties._ranks import by_rank
 
@@ -77,6 +80,33 @@ def test_whole_loops_equal_those_that_call_products(model, monkeypatch):
     monkeypatch.setattr("skprox._methods.sorted_l1._MAX_SIDE", 0)
     assert_close(model.fit(sparse.csc_array(X), y).coef_, whole[0])
     assert model.n_iter_ == whole[1]
+
+
+def test_folds_walked_in_turn_choose_as_those_in_step(monkeypatch):
+    X, y, _ = noisy(600, 2000, k=60, noise=6)
+    in_turn = SpaRSARegressor().fit(X, y)
+    monkeypatch.setattr("skprox._auto.prediction._SCOUT_ROWS", np.inf)
+    assert in_turn.criterion_ == "prediction"
+    assert_close(in_turn.coef_, SpaRSARegressor().fit(X, y).coef_)
+
+
+@pytest.mark.parametrize("centre", [False, True])
+@pytest.mark.parametrize("dtype", [float, complex, np.float32])
+@pytest.mark.parametrize("outlier", [1, 1e9])
+def test_a_folds_gram_matrix_from_the_wholes(centre, dtype, outlier):
+    rng = np.random.default_rng(0)
+    X = (rng.standard_normal((400, 6, 2)) @ [1, 1j if dtype is complex else 0]) + 2
+    X, weights = (
+        X.astype(dtype) if dtype is complex else X.real.astype(dtype),
+        rng.random(400),
+    )
+    X[:, 0], X[0, :2] = 0, (1, outlier)  # one fold lacks a column, or a large entry
+    data = Data(X, rng.standard_normal((1, 400)), weights)
+    for fold in make_folds(make_problem(data, centre=centre, standardize=True)):
+        design = fold.problem.design
+        columns = design.gather(np.arange(6))
+        assert_allclose(design.gram, columns @ columns.conj().T, 1e-9, 1e-30)
+        assert (design._downdated() is None) == (outlier > 1 and 0 in fold.rows)
 
 
 def test_weights_by_rank():

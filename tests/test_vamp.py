@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse, stats
 
-from benchmarks.recovery import oracle
+from benchmarks.recovery import oracle, problem
 from skprox import VAMPRegressor
 from skprox._methods.vamp_prior import Prior
 from skprox.datasets import make_sparse_recovery
@@ -28,12 +28,16 @@ def test_denoiser_agrees_with_quadrature(positive):
     assert_allclose(prior.variance, square - mean**2, 1e-4)
 
 
-@pytest.mark.parametrize(("k", "values"), [(100, "gaussian"), (70, "sign")])
-def test_recovers_near_the_limit(k, values):
-    X, y, coef = make_sparse_recovery(
-        200, 500, n_nonzero=k, values=values, random_state=0
-    )
+def test_recovers_near_the_limit():
+    X, y, coef = make_sparse_recovery(200, 500, n_nonzero=100, random_state=0)
     assert_close(VAMPRegressor().fit(X, y).coef_, coef, 1e-10)
+
+
+@pytest.mark.parametrize(("k", "count"), [(60, 10), (74, 5)])
+def test_recovers_signs_as_often_as_the_manual_says(k, count):
+    draws = (problem(k, seed, (200, 500), values="sign") for seed in range(10))
+    errors = [relative_error(VAMPRegressor().fit(X, y).coef_, w) for X, y, w in draws]
+    assert np.sum(np.less(errors, 1e-10)) >= count
 
 
 @pytest.mark.parametrize("estimate", ["sparse", "mean"])

@@ -60,6 +60,8 @@ class Design(ABC):
         self._constant: Array = np.empty(0, np.intp)
         #: Where the `spectrum` module keeps its factorisations.
         self.factors: dict[str, Any] = {}
+        #: Of a fold: the whole design, and the share of each row that is held out.
+        self.whole: tuple[Design, Array] | None = None
 
     @abstractmethod
     def _dot(self, coef: Array) -> Array:
@@ -241,7 +243,7 @@ class Design(ABC):
         """Return a copy of this design around `matrix`, which holds `features`."""
         part = self.fork()
         part.matrix, part.shape = matrix, matrix.shape
-        part._constant = self._constant[:0]
+        part._constant, part.whole = self._constant[:0], None
         part.mean = None if self.mean is None else self.mean[features]
         part.scale = None if self.scale is None else self.scale[features]
         part._squares = self.squares[features]

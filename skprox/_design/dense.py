@@ -17,6 +17,8 @@ _BATCH = 2**17
 # Here only products subtract a mean implicitly. They keep 12 of a double's digits up to
 # this mean² / variance.
 _MAX_DOUBLE_OFFSET = 1e8
+# Two ways of summing a column's squares should agree to this share.
+_AGREEMENT = 1e-11
 
 
 class DenseDesign(Design):
@@ -54,32 +56,60 @@ class DenseDesign(Design):
         self.matrix = self.matrix - shift
         return shift
 
-    def _slabs(self) -> Iterator[tuple[slice, Array]]:
-        """Yield the weighted, centred rows in double precision, a slab at a time."""
-        n, p = self.shape
-        height, rows = slab_height(n, p), self.roots[:, None]
-        for start in range(0, n, height):
+    def _slabs(self, roots: Array) -> Iterator[tuple[Array, Array]]:
+        """Yield the centred rows times their nonzero `roots`, in doubles, by slabs."""
+        kept, height = np.flatnonzero(roots), slab_height(*self.shape)
+        mean, every = 0.0 if self.mean is None else self.mean, roots.all()
+        for start in range(0, len(kept), height):
             span = slice(start, start + height)
-            mean = 0.0 if self.mean is None else self.mean
-            slab = np.subtract(self.matrix[span], mean, dtype=self.dtype)
-            slab *= rows[span]
-            yield span, slab
+            rows = self.matrix[span if every else kept[span]]
+            slab = np.subtract(rows, mean, dtype=self.dtype)
+            slab *= roots[kept[span], None]
+            yield kept[span], slab
 
     def _form_gram(self) -> Array:
-        X = self.matrix
-        if np.ndim(self.rows) == 0 and X.dtype == self.dtype and self._near_centre():
+        X, gram = self.matrix, self._downdated()
+        plain = np.ndim(self.rows) == 0 and X.dtype == self.dtype
+        if gram is None and plain and self._near_centre():
             gram = X.T @ X.conj()
             gram *= self.rows**2
             if self.mean is not None:
                 gram -= self.mean[:, None] * self.mean.conj()
-        else:
+        elif gram is None:
             gram = np.zeros((self.shape[1],) * 2, self.dtype)
-            for _, slab in self._slabs():
+            for _, slab in self._slabs(self.roots):
                 gram += slab.T @ slab.conj()
         if self.scale is not None:
             gram *= self.scale
             gram *= self.scale[:, None]
         return gram
+
+    def _downdated(self) -> Array | None:
+        """Return a tall fold's unscaled Gram matrix from the whole's, if precise.
+
+        That reads only the rows that are held out.
+        """
+        if self.whole is None or self.shape[0] < max(self.shape[1], _MIN_SIDE):
+            return None
+        whole, held = self.whole
+        assert isinstance(whole, DenseDesign)
+        roots, live = whole.roots * np.sqrt(held), self.squares > 0
+        if not (left := 1 - roots @ roots) >= 0.5:
+            return None
+        gram, lost = whole.gram.copy(), np.zeros(self.shape[1], self.dtype)
+        if whole.scale is not None:
+            gram /= whole.scale
+            gram /= whole.scale[:, None]
+        for rows, slab in whole._slabs(roots):
+            gram -= slab.T @ slab.conj()
+            lost += roots[rows] @ slab
+        if self.mean is not None:
+            gram -= lost[:, None] * (lost.conj() / left)
+        gram *= live / left
+        gram *= live[:, None]
+        # Where the held-out rows dominate a column, the difference loses its digits.
+        squares = self.squares / (1.0 if self.scale is None else self.scale**2)
+        return gram if np.allclose(gram.diagonal(), squares, _AGREEMENT, 0) else None
 
     def _near_centre(self) -> bool:
         """Tell whether the Gram matrix can be centred, instead of a copy of X."""
@@ -91,7 +121,8 @@ class DenseDesign(Design):
     def correlate(self, data: Array) -> Array:
         if self.matrix.dtype == self.dtype:
             return self.rmatvec(data)
-        product = sum(data[:, span] @ slab.conj() for span, slab in self._slabs())
+        slabs = self._slabs(self.roots)
+        product = sum(data[:, rows] @ slab.conj() for rows, slab in slabs)
         return np.asarray(product if self.scale is None else product * self.scale)
 
     def stored(self, features: Array) -> Array:

@@ -49,6 +49,7 @@ def make_folds(problem: Problem) -> Iterator[Fold]:
         rows = np.flatnonzero(scored)
         kept = weights * np.where(dominant, 1.0, 1 - shares)
         design, shift = problem.design.reweighted(np.sqrt(kept / kept.sum()))
+        design.whole = problem.design, shares
         x_mean = None if problem.x_mean is None else problem.x_mean + shift
         targets, y_mean = centre_targets(y, design, x_mean is not None)
         rest = Sample(problem.data._replace(weights=kept), design)

@@ -202,10 +202,10 @@ class LinearEstimator(BaseEstimator, ABC):
         self._method.share(problem)
         return [problem.target(t) for t in range(count)]
 
+    @mending_cache
     def _fit(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> None:
         self._fit_task(self._prepare(X, y, sample_weight, **given))
 
-    @mending_cache
     def _fit_task(self, task: Task) -> None:
         start = task.problem.zeros()
         if self.warm_start and self._continues(task):
@@ -279,7 +279,6 @@ class LinearEstimator(BaseEstimator, ABC):
         """Return checked targets as the loss takes them, and their weights."""
         return y.reshape(len(y), -1).T, np.ones(len(y)) if weights is None else weights
 
-    @mending_cache
     def _path(self, task: Task, values: Array, tick: Tick) -> tuple[Array, Array, bool]:
         """Return the coefficients and intercepts at `values`, and if all converged."""
         settings, parts = self._settings(), self._split(task)

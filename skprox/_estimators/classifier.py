@@ -28,7 +28,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     It minimises the mean logistic loss plus the penalty of :class:`SpaRSARegressor`.
     So ``alpha = 1 / (C * total)``, where the total is of the rows' weights, in terms of
     :class:`~sklearn.linear_model.LogisticRegression`. See the
-    :doc:`guide </model_selection>`.
+    :doc:`guide </classifier>`.
 
     Parameters
     ----------
@@ -71,11 +71,11 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     criterion_, debias_, refit_ridge_
         What was chosen, as in :class:`SpaRSARegressor`.
     n_iter_ : int
-        The number of quadratic models.
+        The number of quadratic models in the last run, at `alpha_`.
     converged_ : bool
         Whether the fit converged.
     history_ : dict of ndarray
-        The "objective" and "n_nonzero" after each iteration.
+        The "objective" and "n_nonzero" after each of them, before any refit.
     n_features_in_ : int
         The number of features.
     feature_names_in_ : ndarray of shape (n_features,)

@@ -53,7 +53,8 @@ coef_ : ndarray of shape (n_features,) or (n_targets, n_features)
 intercept_ : float or ndarray of shape (n_targets,)
     The intercept.
 n_iter_ : int or ndarray of shape (n_targets,)
-    The number of iterations of the run that gave `coef_`.
+    The number of entries in `history_`. Both cover only the run that gave the fit:
+    not the search for an automatic strength, its warm start, or a refit.
 converged_ : bool
     Whether the fit converged, for every target.
 n_features_in_ : int

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from .._auto.frames import Frames
 from .._auto.pruning import PROBATION, Stream
 from .._engine.result import Result
-from .._jit import Array
+from .._jit import Array, mending_cache
 from .._linalg.spectrum import FactorCache
 from .._methods.base import Method
 from .._methods.dzap import smooth
@@ -192,6 +192,7 @@ class DZAPRegressor(Regressor):
         self.forecast_, self.n_frames_ = self.coef_.copy(), 1
         self.smoothing_: Any = 1.0 if len(results) == 1 else np.ones(len(results))
 
+    @mending_cache
     def _advance(self, X: Any, y: Any, sample_weight: Any) -> None:
         task = self._prepare(X, y, sample_weight, self._stream_scale())
         problem, penalty, dtype, *_ = task
@@ -240,7 +241,7 @@ class DZAPRegressor(Regressor):
             warnings.warn(
                 f"DZAPRegressor probably lost the signal at frame {self.n_frames_}. "
                 "It keeps looking; a frame with more rows would help. See tracking_.",
-                stacklevel=3,
+                stacklevel=4,
             )
         if not self.converged_:
             self._warn_unconverged()

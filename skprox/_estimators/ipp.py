@@ -77,7 +77,7 @@ class IPPRegressor(Regressor):
         The noise level, given or estimated.
     history_ : dict of ndarray
         The "threshold", the relative "distance" between the iterates, and
-        "n_nonzero", at each iteration.
+        "n_nonzero", after the steps at each threshold.
     {chosen}
     {attributes}
 

@@ -64,7 +64,8 @@ class SortedL1Regressor(Regressor):
     weights_ : ndarray of shape (n_features,) or (n_targets, n_features)
         The last round's weights, largest coefficient first.
     history_ : dict of ndarray
-        The "objective", under that round's weights, and "n_nonzero" after each round.
+        The "objective", under that round's weights, and "n_nonzero" after the ℓ1 fit
+        and after each round.
     {chosen}
     {attributes}
 

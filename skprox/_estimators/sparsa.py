@@ -113,8 +113,9 @@ class SpaRSARegressor(Regressor):
         How far the objective, before debiasing, may lie above its minimum. Set only
         for squared error with a convex built-in penalty and no `bounds`.
     history_ : dict of ndarray
-        The "objective" and "n_nonzero" after each step. With independent targets,
-        each is a list with an array per target.
+        The "objective" and "n_nonzero" after each step or exact solve, or after each
+        quadratic model of another loss. During continuation, the objective is that of
+        the stage. With independent targets, each is a list with an array per target.
     {chosen}
     {attributes}
 

@@ -16,6 +16,7 @@ from sklearn.metrics import check_scoring, log_loss, make_scorer
 from .._design.build import multiply
 from .._design.operator import Operator
 from .._engine.settings import Tick
+from .._estimators.base import Task
 from .._estimators.regressor import explained
 from .._estimators.validation import check_features, check_labels, check_targets
 from .._jit import Array
@@ -75,6 +76,7 @@ def take_rows(X: Any, rows: Array) -> Any:
 
 def run_fold(
     model: Any,
+    whole_task: Task,
     loss: Loss,
     values: Array,
     table: Table,
@@ -91,6 +93,9 @@ def run_fold(
     if is_classifier(model):  # a fold may lack a class
         given["classes"] = whole.classes_
     task = model._prepare(take_rows(X, train), y[train], weights, **given)
+    draws = np.bincount(train, minlength=len(y))
+    if loss._quadratic and draws.max() == 1:
+        task.problem.design.whole = whole_task.problem.design, draws == 0
     coefs, intercepts, converged = model._path(task, values, tick)
     fitted = time.perf_counter()
 

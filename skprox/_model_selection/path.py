@@ -8,7 +8,7 @@ from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .._estimators.base import LinearEstimator, Task, progress
-from .._jit import Array
+from .._jit import Array, mending_cache
 from .._rules import as_weights, instance, integer
 
 ESTIMATOR = instance(LinearEstimator, "one of skprox's estimators")
@@ -24,6 +24,7 @@ class PathBunch(Bunch):
         return self["values"]
 
 
+@mending_cache
 def regularization_path(
     estimator: Any,
     X: Any,

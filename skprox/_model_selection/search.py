@@ -18,7 +18,7 @@ from .._estimators.validation import (
     check_offset,
     check_sample_weight,
 )
-from .._jit import Array
+from .._jit import Array, mending_cache
 from .._rules import N_JOBS, NONE, VERBOSE, Rule, instance, integer, one_of
 from .folds import Fold, Table, call_scorer, check_data, make_path_scorer, run_fold
 from .path import ESTIMATOR, SPAN, make_grid, numeric
@@ -234,6 +234,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         scorer = make_path_scorer(self.best_estimator_, self.scoring)
         return float(call_scorer(scorer, self.best_estimator_, X, y, given["score"]))
 
+    @mending_cache
     def _fit(self, X: Any, y: Any, given: dict[str, Any]) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
@@ -285,7 +286,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         loss, span = model._test_loss(task), SPAN * _unevenness(task)
         while True:
             grid = make_grid(self.values, model, task, span)
-            run = partial(run_fold, model, loss, grid, table, self.scoring, tick)
+            run = partial(run_fold, model, task, loss, grid, table, self.scoring, tick)
             folds = on_threads(self.n_jobs, run, zip(splits))
             losses = np.sum([fold.losses * fold.weight for fold in folds], axis=0)
             before = losses[-1 - math.ceil(_TAIL * (len(grid) - 1))]

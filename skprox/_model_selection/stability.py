@@ -160,6 +160,7 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         return np.asarray(self.scores_ >= self.threshold)
 
+    @mending_cache
     def _fit(self, X: Any, y: Any, groups: Any) -> None:
         for name, rule in self._rules.items():
             rule.check(name, getattr(self, name))
@@ -239,7 +240,6 @@ def first_copies(design: Design) -> Array:
     return firsts
 
 
-@mending_cache
 def _vote(
     model: Any, X: Any, y: Array, rows: Array, firsts: Array, count: int, tick: Tick
 ) -> Votes:
