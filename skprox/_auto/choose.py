@@ -17,6 +17,8 @@ from .support import Selector, like_random
 _MIN_ROWS = 4
 # With this margin a support may be the truth, so that even the lasso is refitted.
 _PROMISING = 1.0
+# That goes up to so many times the support's size, and so many features more.
+_RELAXED = 3, 20
 # Signals that are just recoverable leave less than this share of the held-out loss.
 _PREDICTABLE = 0.7
 # Folds lack rows if a support on all of them leaves this share of their loss.
@@ -36,14 +38,16 @@ def choose(method: Method) -> Result:
     ):
         criterion = "support"
     if criterion == "prediction":
-        return _predictor(method, _curves(method, False), False)
+        return _predictor(method, _curves(method, 0), False)
 
     selector = Selector(method)
     selector.search(method.runs(selector))
     if criterion == "support" and wide and not selector.clear:
         selector.search(method.retries(selector))
     if criterion == "auto" and not selector.certain:
-        curves = _curves(method, selector.little or selector.margin > _PROMISING)
+        promising = selector.little or selector.margin > _PROMISING
+        size = _RELAXED[0] * selector.best.rank + _RELAXED[1]
+        curves = _curves(method, size if promising else 0)
         if wide and not selector.clear and _maybe_exact(method, curves):
             selector.search(method.retries(selector))
         if not (selector.certain or _confirmed(selector, curves)):
@@ -53,7 +57,7 @@ def choose(method: Method) -> Result:
     return fit
 
 
-def _curves(method: Method, relax: bool) -> Curves | None:
+def _curves(method: Method, relax: int) -> Curves | None:
     return cross_validate(method, relax) if method.sparse else None
 
 

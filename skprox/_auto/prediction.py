@@ -4,7 +4,7 @@ import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -79,11 +79,15 @@ def finishes(method: Method, relax: bool = False) -> list[float | None]:
     return ridges if endless else [None, *ridges]
 
 
-def cross_validate(method: Method, relax: bool = False) -> Curves:
-    """Walk down the grid in the folds, until the pooled loss stops falling."""
-    design, ridges = method.problem.design, finishes(method, relax)
+def cross_validate(method: Method, relax: int = 0) -> Curves:
+    """Walk down the grid in the folds, until the pooled loss stops falling.
+
+    Up to `relax` features, even a fit that shrinks by itself is tried as a refit.
+    """
+    design, ridges = method.problem.design, finishes(method, relax > 0)
+    most = np.inf if ridges == finishes(method) else relax
     folds = list(make_folds(method.problem))
-    walk = partial(_walk, method, ridges)
+    walk = partial(_walk, method, ridges, most)
     large = isinstance(design, DenseDesign) and design.matrix.size > SLAB
     if large and len(folds) > 1 and len(folds[0].rows) >= _SCOUT_ROWS:
         # Together, the folds' working sets would outgrow X. So one finds the depth.
@@ -138,20 +142,26 @@ def _pool(
 
 
 def _walk(
-    whole: Method, ridges: list[float | None], fold: Fold
+    whole: Method, ridges: list[float | None], most: float, fold: Fold
 ) -> Iterator[tuple[Array, int]]:
-    """Yield each fit's held-out predictions, by way, and its size. The last repeats."""
+    """Yield each fit's held-out predictions, by way, and its size. The last repeats.
+
+    A fit of more than `most` features stands in for its own refits.
+    """
     given = [ridge for ridge in ridges if ridge is not None]
-    support, refits = np.full(1, -1), []
+    support = np.full(1, -1)
+    refits: list[Any] = []
     # The factorisations that a design keeps are to end with the walk.
     method = whole.on(replace(fold.problem, design=fold.problem.design.fork()))
     for fit in method.walk(whole.grid):
         same = np.array_equal(support, fit.support)
-        if given and (method.penalty.ties_neighbours or not same):
+        if (size := method.penalty.size(fit.coef)) > most:
+            support, refits = fit.support, [fit] * len(given)
+        elif given and (method.penalty.ties_neighbours or not same):
             support, refits = fit.support, ridge_refits(method, fit.coef, given, True)
         fits = [fit] * (None in ridges) + refits
         coefs, intercepts = method.problem.to_user(np.array([f.coef for f in fits]))
         if not method.settings.loss._quadratic:
             intercepts = np.array([f.intercept for f in fits])
-        yield (etas := fold.predict(coefs, intercepts)), method.penalty.size(fit.coef)
+        yield (etas := fold.predict(coefs, intercepts)), size
     yield from itertools.repeat((etas, method.problem.n_live))

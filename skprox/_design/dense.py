@@ -121,6 +121,8 @@ class DenseDesign(Design):
     def correlate(self, data: Array) -> Array:
         if self.matrix.dtype == self.dtype:
             return self.rmatvec(data)
+        if self.shape[1] > self.shape[0]:
+            return np.hstack([data @ self.gather(f).conj().T for f in self.batches()])
         slabs = self._slabs(self.roots)
         product = sum(data[:, rows] @ slab.conj() for rows, slab in slabs)
         return np.asarray(product if self.scale is None else product * self.scale)
