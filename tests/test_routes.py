@@ -109,6 +109,15 @@ def test_a_folds_gram_matrix_from_the_wholes(centre, dtype, outlier):
         assert (design._downdated() is None) == (outlier > 1 and 0 in fold.rows)
 
 
+def test_basis_pursuit_on_very_wide_data():
+    X, y, _ = noisy(200, 10_000, k=10, noise=1)
+    model = SortedL1Regressor(0, schedule="l1", fit_intercept=False).fit(X, y)
+    used = model.coef_ != 0
+    certificate = np.linalg.solve(X[:, used].T, np.sign(model.coef_[used]))
+    assert abs(certificate @ X).max() < 1.001
+    assert_close(model.predict(X), y)
+
+
 def test_weights_by_rank():
     rng = np.random.default_rng(0)
     for _ in range(200):

@@ -21,6 +21,8 @@ _PROMISING = 1.0
 _RELAXED = 3, 20
 # Signals that are just recoverable leave less than this share of the held-out loss.
 _PREDICTABLE = 0.7
+# Near that limit, k log(e p / k) for the best predictor exceeds this share of the rows.
+_NEAR_LIMIT = 0.5
 # Folds lack rows if a support on all of them leaves this share of their loss.
 _STARVED = 0.05
 # A refit that leaves under this share of the held-out loss nearly separates classes.
@@ -88,14 +90,16 @@ def _confirmed(selector: Selector, curves: Curves | None) -> bool:
 def _maybe_exact(method: Method, curves: Curves | None) -> bool:
     """Tell whether wide data may hide an exact fit that dearer runs could find.
 
-    Much of y must be predictable. Then either fitting more did no harm, or `X` is like
-    a random matrix, with which a signal near the limit of recovery looks like noise.
+    Much of y must be predictable. Then either fitting more did no harm, or the signal
+    may be near the limit of recovery, where under a random `X` it looks like noise.
     """
     if curves is None:
         return True
     if not curves.means.min() < _PREDICTABLE * curves.means[0].min():
         return False
-    return not curves.risen or like_random(method.problem)
+    problem, size = method.problem, max(curves.sizes[curves.means.min(1).argmin()], 1)
+    crowded = size * np.log(np.e * problem.n_live / size) > _NEAR_LIMIT * problem.dof
+    return not curves.risen or (crowded and like_random(problem))
 
 
 def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:

@@ -75,7 +75,7 @@ class WorkingSetSolver:
         loose = penalty.active((penalty.weights == 0)[None] | (not kinked))
         coef = start * (self.problem.design.squares > 0)
         point = Iterate(coef, self._gradient_at(coef), self.problem.energy / 2)
-        level, tight = np.inf, False
+        level, tight, stalled = np.inf, False, False
 
         while True:
             needed = penalty.active(point.coef) | loose
@@ -99,9 +99,12 @@ class WorkingSetSolver:
             if penalty.convex and len(penalty.units) <= _TINY:
                 level = alpha
             caught_up = self._grow(penalty, entry, level, needed, held)
-            rules = final if level == alpha and caught_up else rough
+            rules = final if level == alpha and (caught_up or stalled) else rough
+            before = len(trace)
             point = self._descend(objective._replace(alpha=level), point, rules, trace)
             tight = rules is final and point.converged
+            # Near an exact fit, a rough gap is closed with any number of violators.
+            stalled |= level == alpha and len(trace) == before
         return finish(self.problem, objective, point, tight, trace)
 
     def _objective(self, penalty: Regularizer, alpha: float, ridge: float) -> Objective:
