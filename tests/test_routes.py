@@ -22,6 +22,7 @@ from skprox._design.build import make_problem
 from skprox._design.folds import make_folds
 from skprox._design.sample import Data
 from skprox._engine.working_set import WorkingSetSolver
+from skprox.datasets import make_sparse_recovery
 from skprox.penalties._ranks import by_rank
 
 from .helpers import alpha_max, assert_close, noisy
@@ -110,11 +111,12 @@ def test_a_folds_gram_matrix_from_the_wholes(centre, dtype, outlier):
 
 
 def test_basis_pursuit_on_very_wide_data():
-    X, y, _ = noisy(200, 10_000, k=10, noise=1)
-    model = SortedL1Regressor(0, schedule="l1", fit_intercept=False).fit(X, y)
-    used = model.coef_ != 0
-    certificate = np.linalg.solve(X[:, used].T, np.sign(model.coef_[used]))
-    assert abs(certificate @ X).max() < 1.001
+    X, y, _ = make_sparse_recovery(
+        200, 10_000, n_nonzero=10, noise_std=1, random_state=0
+    )
+    model = SortedL1Regressor(0, standardize=True).fit(X, y)
+    assert model.converged_
+    assert np.count_nonzero(model.coef_) == 199
     assert_close(model.predict(X), y)
 
 

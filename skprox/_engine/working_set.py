@@ -169,7 +169,8 @@ class WorkingSetSolver:
         keep = np.ones(len(block.features), bool)
         dead = held & ~needed & (entry < _FAR * level)
         if np.count_nonzero(held) > 2 * (n_needed + room):
-            dead = held & ~needed & (entry < level)
+            idle = held & ~needed
+            dead = idle & (entry < max(level, np.partition(entry[idle], -room)[-room]))
         if np.count_nonzero(dead) > max(n_needed // 2, _MIN_LEAVING):
             keep = ~dead[penalty.units[block.features]]
             self.active.keep(keep)
