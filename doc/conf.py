@@ -1,5 +1,8 @@
 """Sphinx settings."""
 
+from docutils import nodes
+from latex2mathml.converter import convert
+
 import skprox
 
 project, copyright = "skprox", "The skprox developers"
@@ -30,3 +33,17 @@ html_theme = "pydata_sphinx_theme"
 html_title = "skprox"
 html_show_sourcelink = False
 html_sidebars = {name: [] for name in ("index", "api", "benchmarks")}
+html_math_renderer = "mathml"
+
+
+def write_formula(writer, node):
+    """Write MathML, which browsers draw without a script from the network."""
+    display = "block" if isinstance(node, nodes.math_block) else "inline"
+    for line in node.astext().split("\\\\"):
+        writer.body.append(convert(line.replace("&", ""), display=display))
+    raise nodes.SkipNode
+
+
+def setup(app):
+    visitors = write_formula, None
+    app.add_html_math_renderer("mathml", visitors, visitors)

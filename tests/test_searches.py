@@ -131,6 +131,11 @@ def test_a_start_set_by_hand():
     assert warm.fit(X, y).n_iter_ < cold.n_iter_
 
 
+def requesting(model, scoring, fit, score):
+    model.set_fit_request(sample_weight=fit).set_score_request(sample_weight=score)
+    return model, scoring and get_scorer(scoring).set_score_request(sample_weight=score)
+
+
 @pytest.mark.parametrize("seed", range(30))
 def test_any_search_scores_as_grid_search_does(seed):
     rng = np.random.default_rng(seed)
@@ -148,23 +153,19 @@ def test_any_search_scores_as_grid_search_does(seed):
     with config_context(enable_metadata_routing=bool(routed)):
         if weighted and routed:
             fit, score = pick((True, True), (True, False), (False, True), ("a", "b"))
-            model.set_fit_request(sample_weight=fit).set_score_request(
-                sample_weight=score
-            )
-            scoring = scoring and get_scorer(scoring).set_score_request(
-                sample_weight=score
-            )
+            model, scoring = requesting(model, scoring, fit, score)
             names = ["a", "b"] if fit == "a" else ["sample_weight"]
             given |= {name: rng.random(90) for name in names}
         elif weighted:
             given["sample_weight"] = rng.random(90)
-        alphas, shared = [0.1, 0.03, 0.01], {"cv": cv, "scoring": scoring}
-        ours, theirs = (
-            search.fit(X, y > 2 if classes else y, **given).cv_results_
-            for search in (
-                PathCV(model, values=alphas, **shared),
-                GridSearchCV(model, {"alpha": alphas}, **shared),
-            )
-        )
+        alphas, target = [0.1, 0.03, 0.01], y > 2 if classes else y
+        search = PathCV(model, values=alphas, cv=cv, scoring=scoring)
+        ours = search.fit(X, target, **given).cv_results_
+    # Only under routing does every version of GridSearchCV weight its scores.
+    with config_context(enable_metadata_routing=True):
+        if weighted and not routed:
+            model, scoring = requesting(model, scoring, True, True)
+        search = GridSearchCV(model, {"alpha": alphas}, cv=cv, scoring=scoring)
+        theirs = search.fit(X, target, **given).cv_results_
     for column in "mean_test_score", "split2_test_score":
         assert_allclose(ours[column], theirs[column], 1e-5)
