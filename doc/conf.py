@@ -39,8 +39,10 @@ html_math_renderer = "mathml"
 def write_formula(writer, node):
     """Write MathML, which browsers draw without a script from the network."""
     display = "block" if isinstance(node, nodes.math_block) else "inline"
-    for line in node.astext().split("\\\\"):
-        writer.body.append(convert(line.replace("&", ""), display=display))
+    text = node.astext()
+    for line in [text] if "\\begin" in text else text.replace("&", "").split("\\\\"):
+        formula = convert(line, display=display)
+        writer.body.append(f"<p>{formula}</p>" if display == "block" else formula)
     raise nodes.SkipNode
 
 
