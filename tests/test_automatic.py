@@ -220,3 +220,11 @@ def test_many_sparse_targets_are_each_exact():
     X = rng.standard_normal((30, 40))
     coef = rng.permuted(np.eye(1, 40).repeat(100, 0), axis=1)
     assert_close(SpaRSARegressor().fit(X, X @ coef.T).coef_, coef)
+
+
+def test_many_targets_show_a_weak_shared_support():
+    rng, (X, _, coef) = np.random.default_rng(0), noisy(60, 400, k=4, correlation=0.7)
+    Y = X @ (0.5 * rng.standard_normal((400, 50)) * (coef != 0)[:, None])
+    model = SpaRSARegressor(penalty="group_l2").fit(X, Y + rng.standard_normal(Y.shape))
+    assert model.criterion_ == "support"
+    assert np.array_equal(model.coef_.any(axis=0), coef != 0)

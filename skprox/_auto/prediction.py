@@ -30,6 +30,8 @@ _EMPTY_SHARE, _TRIES = 0.6, 4
 _HANDICAP = 1.1
 # A fold that holds out this many rows tells about where the loss is least.
 _SCOUT_ROWS = 100
+# A fit with features for this share of the rows has no room to grow.
+_FULL = 0.9
 
 
 class Curves(NamedTuple):
@@ -118,7 +120,7 @@ def _pool(
 
     y = loss._hedged(y, count)
     # Refits are erratic, so the walk also waits for the method's own fits.
-    room = min(problem.n_live, folds[0].problem.dof)
+    room = min(problem.n_live, _FULL * folds[0].problem.dof)
     patience, first = (Patience(room, method.ratio, steady=True) for _ in range(2))
     means, best, sizes, least = [], [], [], np.sum(loss._least(y) * weights)
     for steps in itertools.islice(zip(*walks), len(method.grid)):

@@ -221,7 +221,10 @@ class Selector:
     def _bar(self) -> float:
         """Return about what a search gains from one more feature of pure noise."""
         choices = max(self.n_features / max(self.best.rank, 1), 1.0)
-        bar = 2 * (1 + math.log(choices)) * (1 + _FEW_ROWS / self.dof)
+        # Luck averages out over targets that share a support.
+        targets = len(self.problem.y) if self.loss._quadratic else 1
+        luck = (1 + 2 * math.log(choices)) / math.sqrt(targets)
+        bar = (1 + luck) * (1 + _FEW_ROWS / self.dof)
         # On wide data, the noise is underrated more as a support fills the rows.
         spare = max(1 - self.best.rank / self.dof, 1 / self.dof)
         return bar / spare**2 if self.n_features > self.rows else bar
