@@ -22,5 +22,12 @@ def kernel_cache():
 
 os.environ["NUMBA_CACHE_DIR"] = str(kernel_cache())
 os.environ.setdefault("MPLBACKEND", "agg")
-if "PYTEST_XDIST_WORKER" in os.environ:  # the workers already fill the cores
-    os.environ["OPENBLAS_NUM_THREADS"] = "1"
+
+
+def pytest_configure(config):
+    """Hold BLAS to one thread in each worker, since the workers fill the cores.
+
+    They inherit this before any plugin of theirs can load NumPy.
+    """
+    if getattr(config.option, "numprocesses", None):
+        os.environ["OPENBLAS_NUM_THREADS"] = "1"
