@@ -98,7 +98,7 @@ def _maybe_exact(method: Method, curves: Curves | None) -> bool:
     if not curves.means.min() < _PREDICTABLE * curves.means[0].min():
         return False
     problem, size = method.problem, max(curves.sizes[curves.means.min(1).argmin()], 1)
-    crowded = size * np.log(np.e * problem.n_live / size) > _NEAR_LIMIT * problem.dof
+    crowded = size * (1 + np.log(problem.n_live / size)) > _NEAR_LIMIT * problem.dof
     return not curves.risen or (crowded and like_random(problem))
 
 
