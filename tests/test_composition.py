@@ -51,7 +51,8 @@ def test_select_from_model_on_frames(model, target, frame):
     selector = SelectFromModel(model, threshold=1e-30).fit(frame(), target)
     kept, fitted = selector.get_feature_names_out(), selector.estimator_
     assert list(kept) == list(np.array(NAMES)[fitted.coef_.ravel() != 0])
-    assert set(kept) >= set(np.array(NAMES)[COEF != 0])
+    large = SelectFromModel(model, threshold="mean").fit(frame(), target)
+    assert list(large.get_feature_names_out()) == list(np.array(NAMES)[COEF != 0])
     assert list(fitted.feature_names_in_) == NAMES
 
 

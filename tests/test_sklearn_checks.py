@@ -1,4 +1,4 @@
-"""scikit-learn's own checks, with nothing waived."""
+"""scikit-learn's own checks. All run, and one gets targets that suit the loss."""
 
 from sklearn.datasets import make_regression
 from sklearn.utils import estimator_checks, get_tags

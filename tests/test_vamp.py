@@ -28,8 +28,11 @@ def test_denoiser_agrees_with_quadrature(positive):
     assert_allclose(prior.variance, square - mean**2, 1e-4)
 
 
-def test_recovers_near_the_limit():
-    X, y, coef = make_sparse_recovery(200, 500, n_nonzero=100, random_state=0)
+@pytest.mark.parametrize(("k", "values"), [(100, "gaussian"), (70, "sign")])
+def test_recovers_near_the_limit(k, values):
+    X, y, coef = make_sparse_recovery(
+        200, 500, n_nonzero=k, values=values, random_state=0
+    )
     assert_close(VAMPRegressor().fit(X, y).coef_, coef, 1e-10)
 
 
