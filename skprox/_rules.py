@@ -75,6 +75,12 @@ N_JOBS = NONE | Rule(lambda v: integer().accepts(v) and v != 0, "a nonzero integ
 VERBOSE = BOOL | integer(0)
 
 
+def check_parameters(model: Any) -> None:
+    """Check each parameter of `model` against the rules of its class."""
+    for name, rule in model._rules.items():
+        rule.check(name, getattr(model, name))
+
+
 def as_weights(name: str, weights: Any, size: int, unit: str) -> Array:
     """Return `size` finite, nonnegative weights as a new array. None gives ones."""
     if weights is None:

@@ -59,8 +59,8 @@ def choose(method: Method) -> Result:
     return fit
 
 
-def _curves(method: Method, relax: int) -> Curves | None:
-    return cross_validate(method, relax) if method.sparse else None
+def _curves(method: Method, relaxed_size: int) -> Curves | None:
+    return cross_validate(method, relaxed_size) if method.sparse else None
 
 
 def _confirmed(selector: Selector, curves: Curves | None) -> bool:

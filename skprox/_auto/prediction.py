@@ -61,33 +61,35 @@ class Curves(NamedTuple):
         return index, self.ridges[self.means[index].argmin()]
 
 
-def finishes(method: Method, relax: bool = False) -> list[float | None]:
-    """Return the ways of finishing a fit that the user's settings leave open.
+def _ridges(method: Method) -> list[float | None]:
+    if (ridge := method.settings.refit_ridge) != "auto":
+        return [float(ridge)]
+    return [*(_CLASS_RIDGES if method.settings.loss._separates else RIDGES)]
 
-    With `relax`, even a fit that shrinks by itself is tried as a plain refit.
-    """
-    debias, ridge = method.settings.debias, method.settings.refit_ridge
-    ridges: list[float | None] = [*RIDGES] if ridge == "auto" else [float(ridge)]
-    if ridge == "auto" and method.settings.loss._separates:
-        ridges = [*_CLASS_RIDGES]
-    if debias != "auto":
-        return ridges if debias else [None]
-    if ridge == "auto" and (method.shrinks or method.problem.design.dear):
-        return (
-            [None, ridges[-1]] if relax and not method.problem.design.dear else [None]
-        )
+
+def finishes(method: Method) -> list[float | None]:
+    """Return the ways of finishing a fit that the user's settings leave open."""
+    settings, ridges = method.settings, _ridges(method)
+    if settings.debias != "auto":
+        return ridges if settings.debias else [None]
+    if settings.refit_ridge == "auto" and (
+        method.shrinks or method.problem.design.dear
+    ):
+        return [None]
     # Where classes separate, a flat penalty lets the fit itself grow without end.
     endless = method.settings.loss._separates and not method.shrinks
     return ridges if endless else [None, *ridges]
 
 
-def cross_validate(method: Method, relax: int = 0) -> Curves:
+def cross_validate(method: Method, relaxed_size: int = 0) -> Curves:
     """Walk down the grid in the folds, until the pooled loss stops falling.
 
-    Up to `relax` features, even a fit that shrinks by itself is tried as a refit.
+    Up to `relaxed_size` features, even a fit that shrinks is tried as a refit.
     """
-    design, ridges = method.problem.design, finishes(method, relax > 0)
-    most = np.inf if ridges == finishes(method) else relax
+    design, ridges, most = method.problem.design, finishes(method), np.inf
+    free = method.settings.debias == method.settings.refit_ridge == "auto"
+    if relaxed_size and free and method.shrinks and not design.dear:
+        ridges, most = [None, _ridges(method)[-1]], relaxed_size
     folds = list(make_folds(method.problem))
     walk = partial(_walk, method, ridges, most)
     large = isinstance(design, DenseDesign) and design.matrix.size > SLAB

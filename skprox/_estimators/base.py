@@ -28,7 +28,17 @@ from .._engine.result import Result
 from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array, mending_cache
 from .._methods.base import Method
-from .._rules import AUTO, BOOL, N_JOBS, NONNEGATIVE, VERBOSE, Rule, integer, one_of
+from .._rules import (
+    AUTO,
+    BOOL,
+    N_JOBS,
+    NONNEGATIVE,
+    VERBOSE,
+    Rule,
+    check_parameters,
+    integer,
+    one_of,
+)
 from ..losses import Loss
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
@@ -155,8 +165,7 @@ class LinearEstimator(BaseEstimator, ABC):
         return sparse.csr_matrix(np.atleast_2d(self.coef_))
 
     def _check_parameters(self) -> None:
-        for name, rule in self._rules.items():
-            rule.check(name, getattr(self, name))
+        check_parameters(self)
 
     def _settings(self, tick: Tick = no_tick) -> Settings:
         given = {name: getattr(self, name) for name in self._rules}

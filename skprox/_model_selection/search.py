@@ -19,7 +19,16 @@ from .._estimators.validation import (
     check_sample_weight,
 )
 from .._jit import Array, mending_cache
-from .._rules import N_JOBS, NONE, VERBOSE, Rule, instance, integer, one_of
+from .._rules import (
+    N_JOBS,
+    NONE,
+    VERBOSE,
+    Rule,
+    check_parameters,
+    instance,
+    integer,
+    one_of,
+)
 from .folds import Fold, Table, call_scorer, check_data, make_path_scorer, run_fold
 from .path import ESTIMATOR, SPAN, make_grid, numeric
 from .results import best_row, tabulate
@@ -236,8 +245,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
 
     @mending_cache
     def _fit(self, X: Any, y: Any, given: dict[str, Any]) -> None:
-        for name, rule in self._rules.items():
-            rule.check(name, getattr(self, name))
+        check_parameters(self)
         settings = list(ParameterGrid(self.param_grid or {}))
         routed = route(self, given)
         models = [numeric(self.estimator, **setting) for setting in settings]

@@ -12,20 +12,21 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils.validation import check_is_fitted
 
+from .._auto.support import MAX_SHARE
 from .._design.base import Design
 from .._engine.result import Result
 from .._engine.settings import Tick
 from .._estimators.base import progress, transaction
 from .._jit import TINY, Array, mending_cache
 from .._methods.base import Method
-from .._rules import N_JOBS, POSITIVE, VERBOSE, Rule, integer, number
+from .._rules import N_JOBS, POSITIVE, VERBOSE, Rule, check_parameters, integer, number
 from .folds import check_data, take_rows
 from .path import ESTIMATOR, SPAN
 from .threads import on_threads
 
 # Correlated stand-ins enter early and then shrink, so a path goes on to this many times
-# as many features as a half selects. It stops at this share of the rows.
-_BEYOND, _MAX_SHARE = 3, 0.8
+# as many features as a half selects.
+_BEYOND = 3
 # Each half needs two rows, or two groups.
 _MIN_UNITS = 4
 # Columns are copies if this many random products agree to this share of their digits.
@@ -162,8 +163,7 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
 
     @mending_cache
     def _fit(self, X: Any, y: Any, groups: Any) -> None:
-        for name, rule in self._rules.items():
-            rule.check(name, getattr(self, name))
+        check_parameters(self)
         model = clone(self.estimator)
         X, y = check_data(self, X, y)
         labels = y if is_classifier(model) else np.zeros(len(y))
@@ -249,7 +249,7 @@ def _vote(
     settings = model._settings()
     problem, strength = task.problem, getattr(model, model._strength)
     methods = (model._make(part, task.penalty, settings) for part in model._split(task))
-    enough = min(_BEYOND * count, _MAX_SHARE * problem.dof, problem.n_live)
+    enough = min(_BEYOND * count, MAX_SHARE * problem.dof, problem.n_live)
     selected, sizes, converged = [], [], True
     for fits in zip(*(_walk(method, strength) for method in methods)):
         energies = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
