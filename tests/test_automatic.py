@@ -48,6 +48,16 @@ def test_predicts_as_well_as_lasso_cv(cls):
     assert ours < 1.04 * theirs
 
 
+def test_ipp_passes_over_poor_local_optima():
+    X, y = TABLES["NCI60"]()
+    folds = KFold(5, shuffle=True, random_state=0)
+    ipp, lasso = (
+        -cross_val_score(model, X, y, cv=folds, scoring="neg_mean_squared_error").mean()
+        for model in (IPPRegressor(), SpaRSARegressor())
+    )
+    assert ipp < 1.2 * lasso
+
+
 @choosers
 def test_the_criterion_follows_the_data_or_the_user(cls):
     sparse, table = noisy()[:2], planted(100, 20, np.full(20, 0.2))[:2]

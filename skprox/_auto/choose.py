@@ -1,6 +1,7 @@
 """Behind ``"auto"``: a sparse truth if one shows, and otherwise the best predictor."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 
@@ -103,16 +104,29 @@ def _maybe_exact(method: Method, curves: Curves | None) -> bool:
 
 
 def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:
+    # Local optima make the fits along a trail erratic, and so do refits.
+    cheap = not method.problem.design.dear
+    if curves and cheap and not method.shrinks:
+        curves = curves.smoothed()
     index, ridge = curves.choose(doubtful) if curves else (0, None)
-    # A refit jumps as a feature enters, which may be a step later than in the folds.
-    jumps = ridge is not None and (index or not doubtful)
-    wanted = curves.sizes[index] if curves and jumps else 0
-    for position, fit in enumerate(itertools.islice(method.trail, index + 1 + _LATER)):
-        if position >= index and method.penalty.size(fit.coef) >= wanted:
-            break
+    erratic = cheap and (ridge is not None or not method.shrinks)
+    reach = int(erratic and curves is not None and (index > 0 or not doubtful))
+    fits = list(itertools.islice(method.trail, index + reach + 1))[-2 * reach - 1 :]
+    fit = min(fits, key=partial(_gcv, method, ridge)) if reach else fits[0]
     fit = finish(method, method.polish(fit), ridge, criterion="prediction")
     fit.warning = fit.warning or outliers(method, fit)
     return fit
+
+
+def _gcv(method: Method, ridge: float | None, fit: Result) -> float:
+    """Return the generalised cross-validation score of `fit`, once it is finished."""
+    problem = method.problem
+    if ridge is None and method.settings.loss._quadratic:
+        rss = problem.rss(fit.coef)
+    else:
+        rss = refit(method, fit.coef, ridge or 0.0, rough=True).rss
+    spare = max(problem.dof - method.penalty.size(fit.coef), 1)
+    return rss / spare**2
 
 
 def supported(method: Method, selector: Selector) -> Result:

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import convolve1d
 
 from .._design.base import SLAB
 from .._design.dense import DenseDesign
@@ -49,6 +50,11 @@ class Curves(NamedTuple):
     rows: float
     #: Whether the loss rose again, which shows noise.
     risen: bool
+
+    def smoothed(self) -> "Curves":
+        """Average each loss with its neighbours', except the empty fit's."""
+        means = convolve1d(self.means, [0.25, 0.5, 0.25], axis=0, mode="nearest")
+        return self._replace(means=np.vstack([self.means[:1], means[1:]]))
 
     def choose(self, doubtful: bool) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
@@ -157,7 +163,10 @@ def _walk(
     refits: list[Any] = []
     # The factorisations that a design keeps are to end with the walk.
     method = whole.on(replace(fold.problem, design=fold.problem.design.fork()))
-    for fit in method.walk(whole.grid):
+    for position, fit in enumerate(method.walk(whole.grid)):
+        if not (position or method.shrinks):
+            # The grid starts at an empty fit, though a fold's might have a feature.
+            fit = fit.but(coef=fit.coef * (method.penalty.weights == 0))
         same = np.array_equal(support, fit.support)
         if (size := method.penalty.size(fit.coef)) > most:
             support, refits = fit.support, [fit] * len(given)

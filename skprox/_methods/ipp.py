@@ -38,8 +38,10 @@ _CHECK, _FEW, _WAIT = 0.6, 40, 6
 _MAX_RESTART_ROWS = 1000
 # A restart that is still crowded at this share of the first threshold has missed.
 _MISSED = 1e-3
-# A trail of many runs starts at this ratio of signal to noise, and batches this many.
-_LEAST_SIGNAL, _TOGETHER = 0.02, 8
+# A trail of many runs starts at this ratio of signal to noise.
+_LEAST_SIGNAL = 0.02
+# It batches this many, up to this many entries of X, where Python's time still counts.
+_TOGETHER, _MAX_TOGETHER = 8, 2**17
 # Coefficients in one batch of targets: few enough to stay in the cache.
 _BATCH = 2**14
 # Matrix products repay a batch of this many targets, up to this many features.
@@ -111,7 +113,11 @@ class IPP(Method):
         problem = self.problem
         if self._one_run:
             yield from self._thresholds(grid)
-        elif self.penalty.packed is None or self.penalty.joins_targets:
+        elif (
+            self.penalty.packed is None
+            or self.penalty.joins_targets
+            or math.prod(problem.design.shape) > _MAX_TOGETHER
+        ):
             yield from (self._cold(noise) for noise in grid)
         else:
             for noises in np.array_split(grid, max(len(grid) // _TOGETHER, 1)):

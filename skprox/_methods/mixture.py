@@ -62,6 +62,7 @@ class MixtureISTA(Method):
         super().__init__(problem, penalty, settings)
         design, (n, p) = problem.design, problem.design.shape
         self.shrinks = not settings.adapt
+        self._zero_weight = _ZERO_WEIGHT if settings.adapt else 1.0
         if design.has_columns and p <= min(n, design.max_direct):
             _ = design.gram
         self.live = design.squares > 0
@@ -85,14 +86,11 @@ class MixtureISTA(Method):
 
     def walk(self, grid: Array) -> Iterator[Result]:
         """Yield the iteration's fixed points, which weighted lassos reach sooner."""
-        adapt, pilot = self.settings.adapt, self.problem.zeros()
-        for level in grid:
-            fit = self.lasso.solve(self.penalty, float(level), pilot)
+        pilot = self.problem.zeros()
+        for level in map(float, grid):
+            fit = self.lasso.solve(self.penalty, level, pilot)
             pilot, count = fit.coef, len(fit.support)
-            alpha = float(level) / (_ZERO_WEIGHT if adapt else 1.0)
-            fit = self._alternate(alpha, fit, count, _WALK_ROUNDS)
-            extras = {"alpha": alpha, "count": count}
-            yield Result(fit.coef, fit.converged, extras=extras, dense=fit.coef)
+            yield self._alternate(level / self._zero_weight, fit, count, _WALK_ROUNDS)
 
     def _alternate(self, alpha: float, fit: Result, count: int, rounds: int) -> Result:
         for _ in range(rounds * (self.settings.adapt and fit.coef.any())):
@@ -103,7 +101,8 @@ class MixtureISTA(Method):
             moved = squared_norm(fit.coef - before)
             if moved <= self.settings.tol**2 * squared_norm(before):
                 break
-        return fit
+        extras = {"alpha": alpha, "count": count}
+        return Result(fit.coef, fit.converged, extras=extras, dense=fit.coef)
 
     def polish(self, fit: Result) -> Result:
         if "count" not in fit.extras:
@@ -119,11 +118,16 @@ class MixtureISTA(Method):
                 yield self._descend(int(share * self.problem.dof))
 
     def _descend(self, count: int) -> Iterator[Result]:
-        coef = self.problem.zeros()
-        weight = _ZERO_WEIGHT if self.settings.adapt else 1.0
-        for alpha in self.strongest() / weight * _RETRY_STRENGTHS:
-            yield (fit := self.run(float(alpha), coef, count))
-            coef = fit.coef
+        fit = Result(self.problem.zeros(), True)
+        for level in map(float, self.strongest() * _RETRY_STRENGTHS):
+            alpha = level / self._zero_weight
+            if self.amp or not self.problem.design.has_columns:
+                fit = self.run(alpha, fit.coef, count)
+            else:  # working sets are far cheaper than steps on all the features
+                if not (self.settings.adapt and fit.coef.any()):
+                    fit = self.lasso.solve(self.penalty, level, fit.coef)
+                fit = self._alternate(alpha, fit, count, _POLISH_ROUNDS)
+            yield fit
             if self.amp or not fit.converged:  # AMP has no strength to lower
                 return
 
