@@ -26,7 +26,14 @@ COUNTS = {
     "NMES1988": ("AER", "NMES1988", "visits"),
     "DoctorVisits": ("AER", "DoctorVisits", "visits"),
     "RecreationDemand": ("AER", "RecreationDemand", "trips"),
+    "PhDPublications": ("AER", "PhDPublications", "articles"),
+    "Affairs": ("AER", "Affairs", "affairs"),
+    "Medicaid1986": ("AER", "Medicaid1986", "visits"),
+    "CreditCard": ("AER", "CreditCard", "reports"),
     "quine": ("MASS", "quine", "Days"),
+    "ships": ("MASS", "ships", "incidents"),
+    "epil": ("MASS", "epil", "y"),
+    "Insurance": ("MASS", "Insurance", "Claims"),
 }
 
 

@@ -68,6 +68,8 @@ def _confirmed(selector: Selector, curves: Curves | None) -> bool:
     """Tell whether the held-out losses bear out the best support."""
     if curves is None:
         return selector.clear
+    if selector.best.rank == selector.problem.n_live:
+        return False  # no feature is left out, so only prediction is in question
     # Near its limit, the lasso needs all the rows, and keeps false features too.
     if (
         selector.method.shrinks

@@ -126,9 +126,10 @@ class ProximalNewton:
             model, solved = self._working_set(objective, fit)
             before, size = value, value + _FLOOR * self.null.loss + TINY
             accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
+            caution = 1.0 if solved else self.loss._caution
             for rows in turns:
                 fit, converged = self._improve(
-                    objective, ridge, fit, rows, model, accuracy * size
+                    objective, ridge, fit, rows, model, accuracy * size, caution
                 )
                 solved &= converged
             if len(turns) > 1 and not (penalty.positive or penalty.box):
@@ -236,6 +237,7 @@ class ProximalNewton:
         rows: slice,
         model: Model,
         gap: float,
+        caution: float = 1.0,
     ) -> tuple[Fit, bool]:
         """Minimise the quadratic model, with more damping until the objective falls."""
         loss, convex = self.loss, model.penalty.shrinks
@@ -248,7 +250,7 @@ class ProximalNewton:
 
         for damping in _DAMPINGS:
             if damping == 1 or not convex:
-                damped = np.minimum(damping * curvature, bound)
+                damped = np.minimum(caution * damping * curvature, bound)
                 step = model.minimise(objective.alpha, ridge, start, slope, damped, gap)
             length = 1 / damping if convex else 1.0
             trial = self._moved(fit, rows, model.features, step, length)

@@ -49,6 +49,8 @@ class Loss(BaseEstimator, ABC):
     _rough = 1e-2
     #: Bounds on the second derivative in one row, and in several at once.
     _max_curvature = _max_joint_curvature = math.inf
+    #: A factor on the curvature while features are missing, against overlong steps.
+    _caution = 1.0
 
     @abstractmethod
     def value(self, y: Array, eta: Array) -> Array:

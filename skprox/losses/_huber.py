@@ -28,6 +28,7 @@ class Huber(Deviance):
 
     _rough = 1e-4  # outliers make up most of the loss
     _max_curvature = _max_joint_curvature = 1.0
+    _caution = 1 / _OUTLIER_CURVATURE  # plain reweighting
 
     def __init__(self, delta: float = 1.0) -> None:
         self.delta = delta
