@@ -109,6 +109,9 @@ def speed():
             peers,
             offset=offset,
         )
+        newton = theirs.L1, solvers.ProxNewton  # skglm has no offset, and no bounds
+        peers = [by_glum(X, y, "poisson"), by_skglm(X, y, datafits.Poisson(), *newton)]
+        race(f"Poisson, {name}", X, y, losses.Poisson(), model, peers)
         peers = [by_glum(X, y, "tweedie (1.5)")]
         race(
             f"Tweedie, {name}",
@@ -122,6 +125,10 @@ def speed():
         peers = [by_glum(X, y, "gamma", lower_bounds=-limit, upper_bounds=limit)]
         model = SpaRSARegressor(loss="gamma", bounds=(-limit, limit))
         race(f"gamma, bounds, {name}", X, y, losses.Gamma(), model, peers)
+        peers = [by_glum(X, y, "gamma"), by_skglm(X, y, datafits.Gamma(), *newton)]
+        race(
+            f"gamma, {name}", X, y, losses.Gamma(), SpaRSARegressor(loss="gamma"), peers
+        )
         y, loss = 5 * eta + rng.standard_t(2, n), losses.Huber(1.0)
         peers = [by_skglm(X, y, datafits.Huber(1.0), theirs.L1, solvers.AndersonCD)]
         race(f"Huber, {name}", X, y, loss, SpaRSARegressor(loss=loss), peers)

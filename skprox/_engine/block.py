@@ -76,10 +76,6 @@ class Block(Quadratic):
         else:
             self._extend_gram(keep, new)
 
-    def form_gram(self) -> None:
-        if self.columns is not None and len(self.features) <= MAX_GRAM:
-            self.hessian = Hessian(self.columns.gram)
-
     def matvec(self, coef: Array) -> Array:
         """Return ``A w`` for each row of the block's `coef`."""
         if self.columns is not None:

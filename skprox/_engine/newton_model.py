@@ -12,14 +12,15 @@ from .._design.build import make_problem, take_columns
 from .._design.dense import DenseDesign, slab_height
 from .._design.problem import Problem, squared_norm
 from .._design.sample import Data
+from .._design.sparse import SparseDesign, arrays
 from .._jit import TINY, Array
 from ..penalties._regularizer import Regularizer
 from .active_set import ActiveSet
 from .block import FEW_COLUMNS
 from .block_descent import descend_block
 from .lasso.pivots import Lasso, can_pivot, make_history, make_state, solve_series
-from .objective import Objective, Solver
-from .quadratic import Hessian, Quadratic
+from .objective import Iterate, Objective, Solver
+from .quadratic import Hessian, Quadratic, SparseColumns
 from .result import Trace
 from .rules import make_rules
 from .settings import Settings, no_tick
@@ -31,6 +32,8 @@ _SMALL = 2**16
 _COPIED = 0.1
 # Exact solves cost no more at this tolerance, and it makes a run's path reproducible.
 _EXACT = 1e-9
+# Centring leaves no digits of a sum of squares below this share of it.
+_CANCELLED = 1e-12
 
 
 class Step(NamedTuple):
@@ -58,6 +61,10 @@ class Model(ABC):
         self.shares, self.centred = problem.design.roots**2, problem.x_mean is not None
         scale = problem.design.scale
         self.scale = np.ones(len(features)) if scale is None else scale[features]
+        mean, x_mean = problem.design.mean, problem.x_mean
+        #: The stored columns' means, and the excess of the user's over them.
+        self.means = np.zeros(len(features)) if mean is None else mean[features]
+        self.lost = 0.0 if x_mean is None else x_mean[features] - self.means
 
     def tangent(self, coef: Array, alpha: float) -> "Model | None":
         """Return the model under the penalty's tangent at `coef`, if it has one."""
@@ -85,6 +92,23 @@ class Model(ABC):
         return Step(
             step.coef, step.intercept + shift, step.eta + shift[:, None], step.converged
         )
+
+    def _descend(
+        self,
+        model: Quadratic,
+        diagonal: Array,
+        alpha: float,
+        ridge: float,
+        coef: Array,
+        tol: float,
+    ) -> Iterate:
+        """Run the compiled loop on `model` from `coef`, which may be overwritten."""
+        ridges = ridge * self.penalty.weights
+        precond = self.penalty.preconditioner(diagonal + ridges)
+        objective = Objective(self.penalty, float(alpha), ridges, precond)
+        rules = make_rules(self.settings, self.penalty.convex)._replace(tol=tol)
+        trace = Trace(Settings.max_iter)
+        return descend_block(model, ActiveSet(), objective, coef, rules, trace, False)
 
     @abstractmethod
     def _solve(
@@ -119,11 +143,6 @@ class _GramModel(Model):
             self.picked = None
         elif few or not isinstance(design, DenseDesign):
             self.table, self.picked = design.stored(features), None
-        #: The table's means under the latest weights, and the user's excess over them.
-        self.means = np.zeros(size) if design.mean is None else design.mean[features]
-        self.lost = (
-            0.0 if problem.x_mean is None else problem.x_mean[features] - self.means
-        )
         self.pivots = size <= FEW_COLUMNS and can_pivot(self.penalty, settings)
         height = slab_height(design.shape[0], size)
         self.spans = [slice(i, i + height) for i in range(0, design.shape[0], height)]
@@ -153,15 +172,8 @@ class _GramModel(Model):
             energy = squared_norm(residual) + float(
                 np.vdot(start, correlation + descent)
             )
-            ridges = ridge * self.penalty.weights
-            precond = self.penalty.preconditioner(gram.diagonal() + ridges)
-            objective = Objective(self.penalty, float(alpha), ridges, precond)
-            rules = make_rules(self.settings, self.penalty.convex)._replace(tol=tol)
             model = Quadratic(Hessian(gram), correlation, energy)
-            trace = Trace(Settings.max_iter)
-            point = descend_block(
-                model, ActiveSet(), objective, coef, rules, trace, False
-            )
+            point = self._descend(model, gram.diagonal(), alpha, ridge, coef, tol)
             coef, converged = point.coef, point.converged
         move = (coef - start) * self.scale
         eta = np.concatenate([move @ self._rows(span).T for span in self.spans], axis=1)
@@ -192,6 +204,56 @@ class _GramModel(Model):
             self.means += moved
         gram *= self.scale[:, None] * self.scale
         return gram, descent * self.scale
+
+
+class _SparseModel(Model):
+    """Solves each model on the sparse columns, which are centred implicitly."""
+
+    def __init__(
+        self,
+        problem: Problem,
+        features: Array,
+        penalty: Regularizer,
+        settings: Settings,
+    ) -> None:
+        super().__init__(problem, features, penalty, settings)
+        self.table = problem.design.matrix[:, features]
+        self.columns = self.table.T
+        #: The column of each entry.
+        self.owners = np.repeat(np.arange(len(features)), np.diff(self.table.indptr))
+
+    def _solve(
+        self,
+        alpha: float,
+        ridge: float,
+        start: Array,
+        weights: Array,
+        residual: Array,
+        tol: float,
+    ) -> Step:
+        roots, total, scale = np.sqrt(weights), weights.sum(), self.scale
+        means = self.columns @ weights * (self.centred / total)
+
+        def image(coef: Array) -> Array:
+            return (self.table @ coef.T).T - (coef @ means)[:, None]
+
+        target = residual + image(start * scale) * roots
+        correlation = np.ascontiguousarray(
+            (self.columns @ (target * roots).T).T * scale
+        )
+        data, indices, indptr = arrays(self.table)
+        data, mean = (
+            data * roots[indices] * scale[self.owners],
+            means * scale * total**0.5,
+        )
+        squares = np.bincount(self.owners, data**2, len(scale))
+        diagonal = np.maximum(squares - mean**2, _CANCELLED * squares)
+        hessian = SparseColumns(data, indices, indptr, mean, np.empty(len(roots)))
+        model = Quadratic(Hessian(None, hessian), correlation, squared_norm(target))
+        point = self._descend(model, diagonal, alpha, ridge, start.copy(), tol)
+        move = (point.coef - start) * scale
+        intercept = -move @ (means + self.lost)
+        return Step(point.coef - start, intercept, image(move), point.converged)
 
 
 class _GeneralModel(Model):
@@ -236,6 +298,8 @@ def make_model(
     dense = isinstance(design, DenseDesign) and size <= MAX_GRAM
     if (small or dense) and penalty.packed is not None:
         return _GramModel(problem, features, penalty, settings)
+    if isinstance(design, SparseDesign) and penalty.packed is not None:
+        return _SparseModel(problem, features, penalty, settings)
     model = _GeneralModel(problem, features, penalty, settings)
     model.make_solver = make_solver
     model.columns = take_columns(problem.data.X, features)

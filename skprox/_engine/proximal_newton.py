@@ -198,7 +198,7 @@ class ProximalNewton:
         few = size <= _FEW or not self.problem.design.has_columns
         if few or not (alpha and penalty.kinked):
             return self._on(np.arange(size), penalty), True
-        gradient = self._gradient(fit)
+        gradient = self._slopes if fit is self.null else self._gradient(fit)
         parts = [gradient] if penalty.joins_targets else gradient[:, None]
         entry = np.max([penalty.critical(part, precond) for part in parts], axis=0)
         needed = penalty.active(fit.coef) | penalty.active((penalty.weights == 0)[None])

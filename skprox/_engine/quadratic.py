@@ -2,7 +2,11 @@
 
 from typing import NamedTuple
 
+from scipy import sparse
+
+from .._design.base import MAX_GRAM
 from .._design.kernels import combine
+from .._design.sparse import centred_gram
 from .._jit import Array, helper
 
 
@@ -35,7 +39,12 @@ class Quadratic:
         return self.hessian is not None and self.hessian.gram is not None
 
     def form_gram(self) -> None:
-        """Move from columns to a Gram matrix, if that is possible."""
+        """Move from sparse columns to a Gram matrix, unless they are too many."""
+        assert self.hessian is not None and self.hessian.columns is not None
+        data, indices, indptr, mean, image = self.hessian.columns
+        if len(mean) <= MAX_GRAM:
+            matrix = sparse.csc_array((data, indices, indptr), (len(image), len(mean)))
+            self.hessian = Hessian(centred_gram(matrix, mean))
 
 
 @helper

@@ -77,6 +77,9 @@ class Gamma(_Exponential):
         excess = np.log(y) - eta
         return np.expm1(excess) - excess
 
+    def _terms(self, y: Array, eta: Array) -> tuple[Array, Array]:
+        return np.ones(1), y * np.exp(-eta)
+
 
 class Tweedie(_Exponential):
     """For amounts that may be zero, such as the sum of a random number of claims.
