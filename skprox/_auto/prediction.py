@@ -52,9 +52,8 @@ class Curves(NamedTuple):
     risen: bool
 
     def smoothed(self) -> "Curves":
-        """Average each loss with its neighbours', except the empty fit's."""
-        means = convolve1d(self.means, [0.25, 0.5, 0.25], axis=0, mode="nearest")
-        return self._replace(means=np.vstack([self.means[:1], means[1:]]))
+        """Return the curves of a method whose fits are erratic."""
+        return self._replace(means=smoothed(self.means))
 
     def choose(self, doubtful: bool) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
@@ -65,6 +64,12 @@ class Curves(NamedTuple):
             allowed[0] = min(_EMPTY_SHARE * least, chance)
         index = int(np.argmax(self.means.min(axis=1) <= least + allowed))
         return index, self.ridges[self.means[index].argmin()]
+
+
+def smoothed(losses: Array) -> Array:
+    """Average each row of `losses` with its neighbours, except the empty fit's."""
+    means = convolve1d(losses, [0.25, 0.5, 0.25], axis=0, mode="nearest")
+    return np.vstack([losses[:1], means[1:]])
 
 
 def _ridges(method: Method) -> list[float | None]:

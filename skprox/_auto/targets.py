@@ -11,7 +11,7 @@ from .._jit import TINY, Array
 from .._methods.base import Method
 from .choose import choose, finish
 from .patience import Patience
-from .prediction import finishes
+from .prediction import finishes, smoothed
 from .refit import ridge_refits
 from .support import MAX_SHARE, Selector
 
@@ -85,16 +85,18 @@ def _common(sample: list[Method]) -> tuple[float, float | None, float] | None:
     grid, rows, ridges = sample[-1].grid, first.problem.dof, finishes(first)
     rng, size = np.random.default_rng(0), _NUDGE * np.sqrt(first.problem.energy / rows)
     walks = [_walk(method, grid, ridges, rng, size) for method in sample]
-    patience, best = Patience(rows, first.ratio), (np.inf, 0.0, None, 0.0)
-    for value, steps in zip(grid, zip(*walks)):
+    patience, errors, noises = Patience(rows, first.ratio), [], []
+    for steps in zip(*walks):
         rss, dof = np.mean(steps, axis=0)
         spare = np.maximum(1 - dof / rows, TINY**0.5)
-        way = (errors := rss / spare**2).argmin()
-        if errors[way] < best[0]:
-            best = errors[way], float(value), ridges[way], rss[way] / spare[way]
-        if patience.over(errors[way], dof[way]) or dof[way] > MAX_SHARE * rows:
+        errors.append(rss / spare**2)
+        noises.append(rss / spare)
+        way = errors[-1].argmin()
+        if patience.over(errors[-1][way], dof[way]) or dof[way] > MAX_SHARE * rows:
             break
-    return best[1:]
+    table = np.array(errors) if first.shrinks else smoothed(np.array(errors))
+    index, way = np.unravel_index(table.argmin(), table.shape)
+    return float(grid[index]), ridges[way], noises[index][way]
 
 
 def _walk(

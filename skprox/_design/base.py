@@ -58,7 +58,7 @@ class Design(ABC):
         self._squares: Array | None = None
         self._gram: Array | None = None
         self._constant: Array = np.empty(0, np.intp)
-        #: Where the `spectrum` module keeps its factorisations.
+        #: Factorisations and step sizes, which all the targets share.
         self.factors: dict[str, Any] = {}
         #: Of a fold: the whole design, and the share of each row that is held out.
         self.whole: tuple[Design, Array] | None = None

@@ -76,7 +76,11 @@ class MixtureISTA(Method):
 
     @cached_property
     def _step(self) -> float:
-        return 1 / (largest_square(self.problem.design, np.sqrt(self.precond)) or 1.0)
+        design = self.problem.design
+        if "step" not in design.factors:  # all the targets share it
+            top = largest_square(design, np.sqrt(self.precond))
+            design.factors["step"] = 1 / (top or 1.0)
+        return float(design.factors["step"])
 
     def solve(self, strength: float, start: Array) -> Result:
         count = self.problem.dof

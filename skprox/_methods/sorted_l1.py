@@ -67,6 +67,9 @@ class SortedL1Method(Method):
     def polish(self, fit: Result) -> Result:
         return self._offer(fit.extras["alpha"], 1) if fit.extras["alpha"] else fit
 
+    def at(self, value: float) -> Result:
+        return self._offer(value, 1)
+
     def _offer(self, alpha: float, stride: int) -> Result:
         fit = self._reweight(alpha, self.problem.zeros(), stride)
         fit.extras["alpha"], fit.dense = alpha, fit.coef

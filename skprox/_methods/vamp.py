@@ -33,7 +33,7 @@ _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-20
 # Single precision serves until the error has fallen to this share.
 _ROUGH = 1e-8
 # After a rise of the error by this factor, the damping is cut; otherwise it recovers.
-_RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.1, 0.7, 1.05, 0.05
+_RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.02, 0.7, 1.05, 0.05
 # The first prior expects this many nonzeros a row, about the most that are recovered.
 _FIRST_COUNT = 0.4
 # A summary weights each feature by its posterior mean, to minus this power.
