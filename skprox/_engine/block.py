@@ -106,7 +106,9 @@ class Block(Quadratic):
         if old < len(keep):
             kept = np.flatnonzero(keep)
             batches = [np.concatenate([rows[keep[s]] for s, rows in self._spans()])]
-            self._gram = gram = gram[kept].take(kept, axis=1)
+            for start in range(0, old, FEW_COLUMNS):  # in place, to save memory
+                rows = gram[kept[start : start + FEW_COLUMNS]].take(kept, axis=1)
+                gram[start : start + len(rows), :old] = rows
         if size > len(gram):
             room = min(size + size // _HEADROOM, self.design.shape[1], MAX_GRAM)
             gram = np.empty((room, room), gram.dtype)
