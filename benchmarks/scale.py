@@ -1,4 +1,7 @@
-"""Growth on large sparse problems, and a Dask fit beyond its workers' memory."""
+"""Growth on large sparse problems, and a Dask fit beyond its workers' memory.
+
+The peak memory is read from ``/proc``, so this needs Linux.
+"""
 
 import multiprocessing
 import os

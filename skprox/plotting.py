@@ -38,6 +38,10 @@ class _Display:
         return ax
 
 
+def _name(names: Any, feature: int) -> str:
+    return f"x{feature}" if names is None else str(names[feature])
+
+
 def _strength_axis(ax: Any, name: str, values: Array) -> None:
     if values.min() > 0:
         ax.set_xscale("log")
@@ -116,8 +120,7 @@ class PathDisplay(_Display):
         order = np.argsort(-sizes)[: np.count_nonzero(sizes)]
         ax.plot(self.values, curves[:, order[_NAMED:]], color="0.8", linewidth=0.6)
         for j in sorted(order[:_NAMED], key=lambda j: -curves[-1, j]):
-            label = f"x{j}" if self.feature_names is None else self.feature_names[j]
-            ax.plot(self.values, curves[:, j], label=str(label))
+            ax.plot(self.values, curves[:, j], label=_name(self.feature_names, j))
         _strength_axis(ax, self.name, self.values)
         ax.set_ylabel("coefficient" if signed else "norm of the coefficients")
         if len(order):
@@ -222,9 +225,7 @@ class StabilityDisplay(_Display):
         ax.plot(sizes, curves[:, order[_NAMED:]], color="0.8", linewidth=0.6)
         for j in order[:_NAMED]:
             style = "-" if selector.scores_[j] >= selector.threshold else ":"
-            ax.plot(
-                sizes, curves[:, j], style, label=f"x{j}" if names is None else names[j]
-            )
+            ax.plot(sizes, curves[:, j], style, label=_name(names, j))
         ax.axhline(selector.threshold, color="k", ls="--", lw=0.8, label="threshold")
         ax.set(xlabel="mean nonzeros along the path", ylabel="share of the halves")
         ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), **_LEGEND)

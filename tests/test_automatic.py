@@ -20,6 +20,7 @@ from skprox import (
     SortedL1Regressor,
     SpaRSAClassifier,
     SpaRSARegressor,
+    VAMPRegressor,
 )
 from skprox.datasets import make_sparse_recovery
 
@@ -48,14 +49,42 @@ def test_predicts_as_well_as_lasso_cv(cls):
     assert ours < 1.04 * theirs
 
 
-def test_ipp_passes_over_poor_local_optima():
-    X, y = TABLES["NCI60"]()
-    folds = KFold(5, shuffle=True, random_state=0)
-    ipp, lasso = (
-        -cross_val_score(model, X, y, cv=folds, scoring="neg_mean_squared_error").mean()
-        for model in (IPPRegressor(), SpaRSARegressor())
+def test_a_poor_local_optimum_gives_way_to_a_neighbour(monkeypatch):
+    X, y, _ = planted(100, 30, np.linspace(1, 0.1, 10))
+    model, walk = IPPRegressor(criterion="prediction"), IPPRegressor._method.walk
+    chosen = model.fit(X, y).noise_std_
+
+    def spoiled(method, grid):
+        for fit in walk(method, grid):
+            poor = (
+                method.problem.design.whole is None
+                and fit.extras["noise_std"] == chosen
+            )
+            yield fit.but(coef=np.roll(fit.coef, 15)) if poor else fit
+
+    monkeypatch.setattr(IPPRegressor._method, "walk", spoiled)
+    assert model.fit(X, y).noise_std_ != chosen
+    assert model.coef_[:5].all()
+
+
+def test_a_support_of_every_feature_is_no_sparse_truth():
+    X, y, _ = planted(200, 5, np.ones(5))
+    model = SpaRSARegressor().fit(X, y)
+    assert (model.criterion_, np.count_nonzero(model.coef_)) == ("prediction", 5)
+
+
+@pytest.mark.parametrize(("k", "noise", "tried"), [(3, 0.5, False), (45, 0, True)])
+def test_dear_runs_are_tried_only_near_the_limit(k, noise, tried, monkeypatch):
+    calls = []
+    monkeypatch.setattr(
+        SortedL1Regressor._method, "retries", lambda *_: calls.append(1) or ()
     )
-    assert ipp < 1.2 * lasso
+    for seed in range(3):
+        X, y, _ = make_sparse_recovery(
+            100, 250, n_nonzero=k, noise_std=noise, random_state=seed
+        )
+        SortedL1Regressor().fit(X, y)
+    assert bool(calls) == tried
 
 
 @choosers
@@ -200,7 +229,12 @@ def test_labels_by_sign():
 @pytest.mark.parametrize(
     ("name", "cls", "least"),
     [
-        *(("MRI", cls, 18) for cls in REGRESSORS if cls is not DZAPRegressor),
+        *(
+            ("MRI", cls, 18)
+            for cls in REGRESSORS
+            if cls not in (DZAPRegressor, VAMPRegressor)
+        ),
+        ("MRI", VAMPRegressor, 20.6),
         ("deblurring", SpaRSARegressor, 19),
         ("total variation", SpaRSARegressor, 22),
         *(("seismic", cls, 20) for cls in REGRESSORS),

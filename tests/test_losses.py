@@ -283,3 +283,31 @@ def test_what_cannot_be_honoured(settings, given, message):
     X, y, _ = noisy()
     with pytest.raises(ValueError, match=message):
         SpaRSARegressor(**settings).fit(**{"X": X, "y": y, **given})
+
+
+@pytest.mark.parametrize("loss", ["huber", "poisson"])
+@pytest.mark.parametrize("intercept", [False, True])
+def test_a_large_sparse_model_equals_the_dense_one(loss, intercept):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((1500, 200)) * (rng.random((1500, 200)) < 0.05)
+    X[:, 0], X[:, 1] = rng.standard_normal(1500), 0
+    y, weights = (
+        rng.poisson(np.exp(X[:, :80] @ rng.normal(0, 0.4, 80))),
+        rng.random(1500),
+    )
+    X[:, 0] += 1e4 * intercept
+    model = SpaRSARegressor(
+        0.01, loss=loss, fit_intercept=intercept, standardize=True, tol=1e-10
+    )
+    dense = model.fit(X, y, weights).predict(X)
+    assert np.count_nonzero(model.coef_) > 50
+    assert_close(model.fit(sparse.csr_array(X), y, weights).predict(X), dense, 1e-4)
+
+
+def test_huber_takes_few_steps_on_wide_data():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 3000))
+    y = X[:, :20] @ rng.standard_normal(20) + rng.standard_t(2, 300)
+    model = SpaRSARegressor(0.03, loss=losses.Huber(1.0)).fit(X, y)
+    assert np.count_nonzero(model.coef_) > 200
+    assert model.n_iter_ <= 14

@@ -18,9 +18,11 @@ from skprox import (
     VAMPRegressor,
     regularization_path,
 )
+from skprox._auto.prediction import cross_validate
 from skprox._design.build import make_problem
 from skprox._design.folds import make_folds
 from skprox._design.sample import Data
+from skprox._design.sparse import SparseDesign
 from skprox._engine.working_set import WorkingSetSolver
 from skprox.datasets import make_sparse_recovery
 from skprox.penalties._ranks import by_rank
@@ -152,3 +154,33 @@ def test_a_default_fit_needs_less_than_a_copy_of_x(form, model):
     tracemalloc.stop()
     assert model.coef_.any()
     assert peak < X.nbytes
+
+
+def test_a_large_sparse_refit_is_least_squares():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((2000, 900)) * (rng.random((2000, 900)) < 0.02)
+    y = X @ rng.standard_normal(900) + 0.1 * rng.standard_normal(2000)
+    wide = sparse.hstack([sparse.csc_array(X), sparse.csc_array((2000, 2000))])
+    model = SpaRSARegressor(1e-3, debias=True, fit_intercept=False).fit(wide, y)
+    used = np.flatnonzero(model.coef_)
+    assert len(used) > SparseDesign.max_direct
+    assert_close(model.coef_[used], np.linalg.lstsq(X[:, used], y)[0])
+
+
+def curves_of(model, X, y):
+    task = model._prepare(X, y, None)
+    return cross_validate(model._make(task.problem, task.penalty, model._settings()))
+
+
+@pytest.mark.parametrize("cls", [IPPRegressor, SortedL1Regressor, LaplaceMixtureISTA])
+def test_the_folds_start_at_the_empty_fit(cls):
+    X, y, _ = noisy(100, 200, noise=6)
+    curves = curves_of(cls(), X, y)
+    assert curves.sizes[0] == 0
+    assert_allclose(curves.means[0], y.var() / 2, 0.01)
+
+
+def test_the_folds_stop_once_their_rows_are_full():
+    X, y, _ = noisy(40, 400, k=30, noise=0)
+    sizes = np.array(curves_of(SpaRSARegressor(), X, y).sizes)
+    assert 0 < np.count_nonzero(sizes >= 28) < 10
