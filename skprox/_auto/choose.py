@@ -107,21 +107,23 @@ def _maybe_exact(method: Method, curves: Curves | None) -> bool:
 
 def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:
     # Local optima make the fits along a trail erratic, and so do refits.
-    cheap = not method.problem.design.dear
+    cheap = curves is not None and not method.problem.design.dear
     if curves and cheap and not method.shrinks:
         curves = curves.smoothed()
     index, ridge = curves.choose(doubtful) if curves else (0, None)
     erratic = cheap and (ridge is not None or not method.shrinks)
-    reach = int(erratic and curves is not None and (index > 0 or not doubtful))
-    fits = list(itertools.islice(method.trail, index + reach + 1))[-2 * reach - 1 :]
-    fit = min(fits, key=partial(_gcv, method, ridge)) if reach else fits[0]
+    if erratic and (index or not doubtful):
+        neighbours = list(itertools.islice(method.trail, index + 2))[-3:]
+        fit = min(neighbours, key=partial(_gcv, method, ridge))
+    else:
+        *_, fit = itertools.islice(method.trail, index + 1)
     fit = finish(method, method.polish(fit), ridge, criterion="prediction")
     fit.warning = fit.warning or outliers(method, fit)
     return fit
 
 
 def _gcv(method: Method, ridge: float | None, fit: Result) -> float:
-    """Return the generalised cross-validation score of `fit`, once it is finished."""
+    """Return the generalised cross-validation score of `fit`, or of its refit."""
     problem = method.problem
     if ridge is None and method.settings.loss._quadratic:
         rss = problem.rss(fit.coef)

@@ -238,14 +238,10 @@ class _SparseModel(Model):
             return (self.table @ coef.T).T - (coef @ means)[:, None]
 
         target = residual + image(start * scale) * roots
-        correlation = np.ascontiguousarray(
-            (self.columns @ (target * roots).T).T * scale
-        )
+        correlation = np.array([self.columns @ row for row in target * roots]) * scale
         data, indices, indptr = arrays(self.table)
-        data, mean = (
-            data * roots[indices] * scale[self.owners],
-            means * scale * total**0.5,
-        )
+        data = data * roots[indices] * scale[self.owners]
+        mean = means * scale * total**0.5
         squares = np.bincount(self.owners, data**2, len(scale))
         diagonal = np.maximum(squares - mean**2, _CANCELLED * squares)
         hessian = SparseColumns(data, indices, indptr, mean, np.empty(len(roots)))
