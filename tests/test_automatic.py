@@ -67,22 +67,35 @@ def test_a_poor_local_optimum_gives_way_to_a_neighbour(monkeypatch):
     assert model.coef_[:5].all()
 
 
+def test_shrinkage_stays_where_refits_lose_in_the_folds():
+    coef = 1 / np.arange(1, 601)
+    X, y, _ = planted(200, 600, coef, 0.01, seed=1)
+    default, refitted = (
+        relative_error(SpaRSARegressor(criterion=criterion).fit(X, y).coef_, coef)
+        for criterion in ("auto", "support")
+    )
+    assert default < 0.95 * refitted
+
+
 def test_a_support_of_every_feature_is_no_sparse_truth():
     X, y, _ = planted(200, 5, np.ones(5))
     model = SpaRSARegressor().fit(X, y)
     assert (model.criterion_, np.count_nonzero(model.coef_)) == ("prediction", 5)
 
 
-@pytest.mark.parametrize(("k", "noise", "tried"), [(3, 0.5, False), (45, 0, True)])
-def test_dear_runs_are_tried_only_near_the_limit(k, noise, tried, monkeypatch):
+@pytest.mark.parametrize(
+    ("k", "noise", "seeds", "tried"), [(3, 0.5, [0, 1, 2], False), (45, 0, [1], True)]
+)
+def test_dear_runs_are_tried_only_near_the_limit(k, noise, seeds, tried, monkeypatch):
     calls = []
     monkeypatch.setattr(
         SortedL1Regressor._method, "retries", lambda *_: calls.append(1) or ()
     )
-    X, y, _ = make_sparse_recovery(
-        100, 250, n_nonzero=k, noise_std=noise, random_state=1
-    )
-    SortedL1Regressor().fit(X, y)
+    for seed in seeds:
+        X, y, _ = make_sparse_recovery(
+            100, 250, n_nonzero=k, noise_std=noise, random_state=seed
+        )
+        SortedL1Regressor().fit(X, y)
     assert bool(calls) == tried
 
 

@@ -85,6 +85,8 @@ def _confirmed(selector: Selector, curves: Curves | None) -> bool:
     better = floor * (1 + selector.best.rank / selector.dof) <= least
     if floor > least or selector.margin <= _PROMISING:
         return False
+    if selector.method.shrinks and curves.refits_lose and not selector.clear:
+        return False  # the truth is only nearly sparse
     # Among independent columns no feature stands in for another, so one sign will do.
     signs = int(selector.clear) + int(better)
     return signs == 2 or (signs == 1 and like_random(selector.problem))

@@ -51,6 +51,13 @@ class Curves(NamedTuple):
     #: Whether the loss rose again, which shows noise.
     risen: bool
 
+    @property
+    def refits_lose(self) -> bool:
+        """Whether fits that shrink were also refitted, and no refit did better."""
+        if self.ridges[0] is not None or len(self.ridges) == 1:
+            return False
+        return bool(self.means[:, 1:].min() >= _HANDICAP * self.means[:, 0].min())
+
     def smoothed(self) -> "Curves":
         """Return the curves of a method whose fits are erratic."""
         return self._replace(means=smoothed(self.means))
