@@ -185,8 +185,11 @@ class Selector:
         ).tobytes()
         size = penalty.size(coef) if penalty.ties_neighbours else np.count_nonzero(used)
         spare = self.problem.spare if self.n_features >= self.rows else 1
-        if key in self._seen or size - self.null.rank + spare - 1 >= self.rows:
+        added = size - self.null.rank
+        if key in self._seen or added + spare - 1 >= self.rows:
             return False
+        if self._crowded(added) and not self.loss._quadratic:
+            return False  # it cannot be exact, and its refit would be the dearest
         self._seen.add(key)
         fit = refit(self.method, coef, rough=True)
         k = max(fit.rank - self.null.rank, 0)
@@ -207,9 +210,12 @@ class Selector:
         else:
             length = self.copies * (rss / variance + k + k * np.log(signal / variance))
         search = 2 * log_choices(self.n_units, np.minimum(n_units, self.n_units))
+        return np.where(self._crowded(k), np.inf, length + search)
+
+    def _crowded(self, k: Any) -> Any:
+        """Tell whether `k` features leave too few rows to score them by."""
         most = MAX_SHARE if self.loss._quadratic else _OTHER_SHARE
-        crowded = (k >= m) | ((k > most * m) & (k != self.n_features))
-        return np.where(crowded, np.inf, length + search)
+        return (k >= self.dof) | ((k > most * self.dof) & (k != self.n_features))
 
     def _variance(self, k: Any, rss: Any) -> Any:
         """Return what one observation of noise adds to `rss`."""
