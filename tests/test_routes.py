@@ -18,6 +18,7 @@ from skprox import (
     VAMPRegressor,
     regularization_path,
 )
+from skprox._auto import support
 from skprox._auto.prediction import cross_validate
 from skprox._design.build import make_problem
 from skprox._design.folds import make_folds
@@ -63,6 +64,19 @@ def test_many_targets_at_once(positive, monkeypatch):
     assert [len(each) for each in model.history_["n_nonzero"]] == list(model.n_iter_)
     assert (model.dual_gap_ <= 1e-6 * values).all()
     assert cyclic.n_iter_.mean() > 2 * model.n_iter_.mean()  # it took its own steps
+
+
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize("cls", [SortedL1Regressor, LaplaceMixtureISTA])
+def test_reweighting_by_exact_solves(cls, positive, monkeypatch):
+    X, y, _ = noisy(60, 100, k=8, noise=1, correlation=0.7)
+    model = cls(positive=positive, debias=False, criterion="prediction")
+    with monkeypatch.context() as patch:
+        patch.setattr("skprox._engine.lasso.reweighted.solve_series", lambda *_: (0, 0))
+        by_steps = model.fit(X, y).coef_
+    monkeypatch.delattr(WorkingSetSolver, "solve")  # nothing may rescue a solve
+    assert by_steps.any()
+    assert_close(model.fit(X, y).coef_, by_steps, 1e-4)
 
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
@@ -154,6 +168,19 @@ def test_a_default_fit_needs_less_than_a_copy_of_x(form, model):
     tracemalloc.stop()
     assert model.coef_.any()
     assert peak < X.nbytes
+
+
+def test_a_support_too_large_to_win_is_not_refitted(monkeypatch):
+    X, y, _ = noisy(200, 400, k=100, noise=1)
+    sizes, refit = [], support.refit
+
+    def spy(method, coef, **options):
+        sizes.append(np.count_nonzero(coef))
+        return refit(method, coef, **options)
+
+    monkeypatch.setattr(support, "refit", spy)
+    SpaRSAClassifier(criterion="support").fit(X, y > np.median(y))
+    assert 20 < max(sizes) <= 0.3 * len(y)
 
 
 def test_a_large_sparse_refit_is_least_squares():

@@ -15,6 +15,7 @@ from scipy.special import ndtr, ndtri
 from .._design.base import SLAB
 from .._design.dense import DenseDesign
 from .._design.problem import Problem, squared_norm
+from .._engine.lasso.reweighted import with_pivots
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
 from .._jit import Array, loop
@@ -72,9 +73,9 @@ class MixtureISTA(Method):
         self.amp = settings.solver == "amp"
         pilot = Settings(tol=_PILOT_TOL, tick=settings.tick)
         pilot = Method.loosen(pilot, True) if design.dear else pilot
-        self.lasso = make_solver(problem, penalty, pilot)
+        self.lasso = with_pivots(make_solver(problem, penalty, pilot), penalty, pilot)
 
-    @cached_property
+    @property
     def _step(self) -> float:
         design = self.problem.design
         if "step" not in design.factors:  # all the targets share it
@@ -97,9 +98,10 @@ class MixtureISTA(Method):
             yield self._alternate(level / self._zero_weight, fit, count, _WALK_ROUNDS)
 
     def _alternate(self, alpha: float, fit: Result, count: int, rounds: int) -> Result:
+        guess = self._guess(count)
         for _ in range(rounds * (self.settings.adapt and fit.coef.any())):
             before = fit.coef
-            mixture = make_mixture(self.live, *self._guess(count), True, before)
+            mixture = make_mixture(self.live, *guess, True, before)
             weighted = weighted_l1(mixture.weights, self.penalty.positive)
             fit = self.lasso.solve(weighted, alpha, before)
             moved = squared_norm(fit.coef - before)

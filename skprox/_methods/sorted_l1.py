@@ -10,6 +10,7 @@ import numpy as np
 
 from .._design.problem import Problem, squared_norm
 from .._engine.lasso.basis_pursuit import BasisPursuit
+from .._engine.lasso.reweighted import with_pivots
 from .._engine.objective import Solver
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
@@ -48,8 +49,9 @@ class SortedL1Method(Method):
         super().__init__(problem, penalty, settings)
         self.name = settings.schedule if isinstance(settings.schedule, str) else None
         self.thresholding = settings.solver == "thresholding"
-        self.lasso = make_solver(problem, penalty, settings)
-        self.pursuit = BasisPursuit(self.lasso)
+        steps = make_solver(problem, penalty, settings)
+        self.lasso = with_pivots(steps, penalty, settings)
+        self.pursuit = BasisPursuit(steps)
         self._first: Array | None = None
 
     def solve(self, strength: float, start: Array) -> Result:

@@ -17,7 +17,7 @@ from .._design.base import Design
 from .._design.problem import Problem, squared_norm
 from .._engine import rules as paper
 from .._engine.lasso.path import lasso_path
-from .._engine.lasso.pivots import can_pivot
+from .._engine.lasso.pivots import can_pivot, is_small
 from .._engine.lasso.targets import solve_targets
 from .._engine.objective import Iterate, Objective, Solver, finish, make_objective
 from .._engine.proximal_newton import ProximalNewton
@@ -34,9 +34,8 @@ from .base import Method
 _STAGE = 1e-3
 # A ridge never zeroes a fit, so its path starts as if at this `l1_ratio`, as glmnet's.
 _MIN_RATIO = 1e-3
-# This many targets repay a loop of their own. Their supports must be as small as the
-# rows or the features are few, and a batch of them takes a fraction of a second.
-_MANY, _SHORT, _BATCH = 20, 256, 256
+# This many targets repay a loop of their own. A batch takes a fraction of a second.
+_MANY, _BATCH = 20, 256
 # The ratio of a walk under other losses, at which one Newton step keeps up.
 _NEWTON_RATIO = 0.7
 # Classes count as separated once this share of the null loss is left.
@@ -73,7 +72,7 @@ class SpaRSA(Method):
 
     def batch_size(self) -> int:
         design, many = self.problem.design, len(self.problem.y) >= _MANY
-        small = design.has_gram and min(design.shape) <= _SHORT
+        small = design.has_gram and is_small(design)
         return _BATCH * (many and small and self._is_lasso)
 
     def solve_each(self, strength: float) -> Sequence[Result | None]:

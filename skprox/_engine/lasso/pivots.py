@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._design.base import Design
 from ..._design.kernels import combine
 from ..._jit import EPS, TINY, Array, helper, jit
 from ...penalties._regularizer import Regularizer
@@ -27,6 +28,8 @@ _GRADIENT_TOL = 0.1
 _NOISE = 45 * EPS
 # A member at zero holds this size instead, which carries its sign.
 _SEED = TINY**0.5
+# With at most this many rows or features, every support is small.
+_SHORT = 256
 
 
 class Lasso(NamedTuple):
@@ -56,6 +59,12 @@ def can_pivot(penalty: Regularizer, settings: Settings) -> bool:
     usual = all(getattr(settings, name) == getattr(Settings, name) for name in steps)
     lasso = penalty.convex and penalty.concave
     return lasso and usual and settings.max_iter >= MAX_ROUNDS
+
+
+def is_small(design: Design) -> bool:
+    """Tell whether the columns are real, and exact solves are cheap from any start."""
+    real = design.has_columns and design.dtype.kind == "f"
+    return real and min(design.shape) <= _SHORT
 
 
 def make_state(size: int, most: int) -> State:
