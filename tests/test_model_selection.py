@@ -1,5 +1,7 @@
 """Paths and PathCV against scikit-learn's searches."""
 
+import pickle
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -47,6 +49,16 @@ def test_every_regressor_has_a_path_and_a_search(cls):
     constant = PathCV(cls(), values=3).fit(X, np.full(len(y), 0.1))
     assert not constant.coef_.any()
     assert constant.intercept_ == 0.1
+
+
+@every_regressor
+def test_a_path_neither_changes_nor_uses_an_earlier_fit(cls):
+    fitted = cls(warm_start=True).fit(X[:, :20], y)
+    before = pickle.dumps(fitted)
+    path = regularization_path(fitted, X, y, values=3)
+    assert pickle.dumps(fitted) == before
+    assert path.coefs.any()
+    assert_close(path.coefs, regularization_path(cls(), X, y, values=3).coefs)
 
 
 def test_ipp_starts_at_the_noise_that_just_zeroes_it():

@@ -1,10 +1,10 @@
 """An estimator's fits along a series of strengths."""
 
+import copy
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .._estimators.base import LinearEstimator, Task, progress
@@ -70,6 +70,7 @@ def regularization_path(
     >>> (path.coefs != 0).sum(axis=1).tolist()
     [0, 4, 7, 9, 10]
     """
+    ESTIMATOR.check("estimator", estimator)
     model = numeric(estimator)
     given = {} if offset is None else {"offset": offset}
     task = model._prepare(X, y, sample_weight, **given)
@@ -81,14 +82,9 @@ def regularization_path(
     return PathBunch(values=grid, coefs=coefs, intercepts=intercepts)
 
 
-def numeric(estimator: Any, **settings: Any) -> Any:
-    """Return a copy of `estimator` with `settings`, and a numeric strength."""
-    ESTIMATOR.check("estimator", estimator)
-    if estimator._strength in settings:
-        raise ValueError(
-            f"param_grid must not hold {estimator._strength}; give it as values."
-        )
-    model = clone(estimator).set_params(**clone(settings, safe=False))
+def numeric(estimator: Any) -> Any:
+    """Return a shallow copy of `estimator`, with a numeric strength."""
+    model = copy.copy(estimator)
     setattr(model, model._strength, 1.0)
     return model
 

@@ -7,7 +7,7 @@ from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.model_selection import ParameterGrid, check_cv
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
@@ -248,7 +248,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         check_parameters(self)
         settings = list(ParameterGrid(self.param_grid or {}))
         routed = route(self, given)
-        models = [numeric(self.estimator, **setting) for setting in settings]
+        models = [self._model(setting) for setting in settings]
         table = self._check_data(X, y, routed)
         splitter = check_cv(self.cv, table.y, classifier=_classifies(self))
         seen = X if hasattr(X, "__len__") else np.empty((len(table.y), 0))
@@ -286,6 +286,12 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         setattr(self, f"{name}_", self.best_params_[name])
         if _classifies(self):
             self.classes_ = best.classes_
+
+    def _model(self, setting: dict[str, Any]) -> Any:
+        """Return a new estimator with one `setting` of the grid."""
+        if (name := self.estimator._strength) in setting:
+            raise ValueError(f"param_grid must not hold {name}; give it as values.")
+        return numeric(clone(self.estimator).set_params(**clone(setting, safe=False)))
 
     def _follow(
         self, model: Any, task: Task, table: Table, splits: list[Any], tick: Any

@@ -58,10 +58,8 @@ def lasso_path(
             return
         if not path.check(stretch[: len(coefs)], coefs):
             continue
-        for values in coefs:
-            coef = problem.zeros()
-            coef[0, block.features] = values
-            yield coef
+        in_order = block.columns is problem.design
+        yield from coefs[:, None] if in_order else map(path.widen, coefs)
         done += len(coefs)
 
 
@@ -90,6 +88,12 @@ class _Path:
         """Return the strength below which each feature would enter."""
         sizes = descent if self.penalty.positive else np.abs(descent)
         return sizes * self.inverse[features]
+
+    def widen(self, values: Array) -> Array:
+        """Return all the coefficients, given the block's."""
+        coef = self.problem.zeros()
+        coef[0, self.block.features] = values
+        return coef
 
     def screen(self, alpha: float) -> None:
         """Hold the features that the path may need on its way down to `alpha`."""
