@@ -5,6 +5,7 @@ import pytest
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
+from sklearn.decomposition import sparse_encode
 from sklearn.linear_model import LassoCV, LogisticRegression, Ridge
 from sklearn.metrics import log_loss, roc_auc_score
 from sklearn.model_selection import KFold, cross_val_score
@@ -264,11 +265,29 @@ def test_a_refit_on_near_collinear_columns_stays_sound():
     assert job.score(model.coef_) > 10
 
 
+@pytest.mark.filterwarnings("ignore:Objective did not converge")
 def test_many_short_targets_share_a_strength():
     job = JOBS["patches"](np.random.default_rng(0), 300)
     model = SpaRSARegressor(**job.settings).fit(job.X, job.y)
     assert len(np.unique(model.alpha_)) == 1
-    assert job.score(model.coef_) > job.score(np.linalg.lstsq(job.X, job.y)[0].T) + 3
+    strengths = job.noise * np.array([1, 1.3, 1.7])
+    peers = [
+        sparse_encode(job.y.T, job.X.T, algorithm="lasso_cd", alpha=a)
+        for a in strengths
+    ]
+    assert job.score(model.coef_) > max(map(job.score, peers)) - 0.3
+
+
+def test_vamps_short_targets_share_their_noise():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((30, 40))
+    coef = rng.standard_normal((100, 40)) * (rng.random((100, 40)) < 0.1)
+    Y = X @ coef.T + rng.standard_normal((30, 100))
+    model = VAMPRegressor(estimate="mean", fit_intercept=False)
+    alone = model.fit(X, Y[:, :99]).coef_
+    together = model.fit(X, Y).coef_[:99]
+    assert np.mean(model.noise_std_ == np.median(model.noise_std_)) > 0.9
+    assert np.linalg.norm(together - coef[:99]) < np.linalg.norm(alone - coef[:99])
 
 
 def test_many_sparse_targets_are_each_exact():

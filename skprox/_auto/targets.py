@@ -15,15 +15,17 @@ from .prediction import finishes, smoothed
 from .refit import ridge_refits
 from .support import MAX_SHARE, Selector
 
-# At least this many targets, of at most this many rows, may share a strength.
+# At least this many targets, of at most this many rows, may share a strength. It is
+# chosen on as many, spread evenly over their sizes.
 _MANY, _SHORT = 100, 100
-# It is chosen on this many of them, spread evenly over their sizes. One in this many of
-# those is first searched for a sparse truth.
-_SAMPLED, _STRIDE = 40, 5
+# One in this many of those is first searched for a sparse truth.
+_STRIDE = 12
 # A target below this share of their noise's variance cannot have that noise.
 _QUIET = 0.25
 # Degrees of freedom are measured by a disturbance this share of a small target's size.
-_NUDGE = 0.3
+_NUDGE = 0.2
+# About this share of the best fit's residual is noise, and the rest is missed signal.
+_OF_RESIDUAL = 0.85
 
 
 Make = Callable[[Problem], Method]
@@ -50,53 +52,73 @@ def choose_all(
     spread: Spread,
 ) -> list[Result]:
     """Return a fit for each of `parts`. `batched` gives their fits at one strength."""
-    if len(parts) >= _MANY and parts[0].design.shape[0] <= _SHORT:
-        order = np.argsort([part.energy for part in parts])
-        places = (np.arange(_SAMPLED) + 0.5) * len(parts) / _SAMPLED
-        sample = [make(parts[t]) for t in order[places.astype(int)] if parts[t].energy]
-        if sample and (shared := _common(sample)):
-            value, ridge, noise = shared
-            fits = batched(value)
+    sample = [make(part) for part in _sample(parts)]
+    if not (sample and _may_share(sample)):
+        return spread(lambda part: choose(make(part)), parts)
+    pooled = sample[0].pool(sample)
 
-            def solve(index: int) -> Result:
-                method, fit = make(parts[index]), fits[index]
-                if method.problem.energy < _QUIET * noise:
-                    return choose(method)
-                if fit is None:
-                    fit = method.at(value)
-                else:
-                    fit.extras.setdefault(method.strength, value)
-                return finish(method, fit, ridge, criterion="prediction")
+    def alike(part: Problem) -> Method:
+        method = make(part)
+        method.settings = method.settings.replace(**pooled)
+        return method
 
-            return spread(solve, range(len(parts)))
-    return spread(lambda part: choose(make(part)), parts)
+    value, ridge, noise = _common([alike(method.problem) for method in sample])
+    fits = batched(value)
+
+    def solve(index: int) -> Result:
+        if parts[index].energy < _QUIET * noise:
+            return choose(make(parts[index]))
+        method, fit = alike(parts[index]), fits[index]
+        if fit is None:
+            fit = method.at(value)
+        else:
+            fit.extras.setdefault(method.strength, value)
+        return finish(method, fit, ridge, criterion="prediction")
+
+    return spread(solve, range(len(parts)))
 
 
-def _common(sample: list[Method]) -> tuple[float, float | None, float] | None:
-    """Return the grid's best value, the ridge and the noise, unless truths are sparse.
+def _sample(parts: list[Problem]) -> list[Problem]:
+    """Return targets of all sizes, smallest first, if they are many and short."""
+    if len(parts) < _MANY or parts[0].design.shape[0] > _SHORT:
+        return []
+    order = np.argsort([part.energy for part in parts])
+    places = (np.arange(_MANY) + 0.5) * len(parts) / _MANY
+    return [parts[t] for t in order[places.astype(int)] if parts[t].energy]
 
-    Rows are too few to hold out, so this is generalised cross-validation, pooled.
+
+def _may_share(sample: list[Method]) -> bool:
+    """Tell whether the targets are to be predicted, rather than recovered."""
+    criterion = sample[0].settings.criterion
+    if criterion == "support" or not sample[0].settings.loss._quadratic:
+        return False
+    searched = sample[::_STRIDE] if criterion == "auto" else []
+    return 2 * sum(map(_is_certain, searched)) < max(len(searched), 1)
+
+
+def _common(sample: list[Method]) -> tuple[float, float | None, float]:
+    """Return the grid's best value, the ridge and the noise.
+
+    Rows are too few to hold out. So generalised cross-validation, pooled, measures the
+    noise, and Mallows' Cp then chooses.
     """
-    first, criterion = sample[0], sample[0].settings.criterion
-    if criterion == "support" or not (first.sparse and first.settings.loss._quadratic):
-        return None
-    if criterion == "auto" and np.mean([*map(_is_certain, sample[::_STRIDE])]) >= 0.5:
-        return None
+    first = sample[0]
     grid, rows, ridges = sample[-1].grid, first.problem.dof, finishes(first)
     rng, size = np.random.default_rng(0), _NUDGE * np.sqrt(first.problem.energy / rows)
     walks = [_walk(method, grid, ridges, rng, size) for method in sample]
-    patience, errors, noises = Patience(rows, first.ratio), [], []
+    patience, means = Patience(rows, first.ratio), []
     for steps in zip(*walks):
         rss, dof = np.mean(steps, axis=0)
-        spare = np.maximum(1 - dof / rows, TINY**0.5)
-        errors.append(rss / spare**2)
-        noises.append(rss / spare)
-        way = errors[-1].argmin()
-        if patience.over(errors[-1][way], dof[way]) or dof[way] > MAX_SHARE * rows:
+        means.append((rss, spare := np.maximum(1 - dof / rows, TINY**0.5)))
+        way = np.argmin(errors := rss / spare**2)
+        if patience.over(errors[way], dof[way]) or dof[way] > MAX_SHARE * rows:
             break
-    table = np.array(errors) if first.shrinks else smoothed(np.array(errors))
-    index, way = np.unravel_index(table.argmin(), table.shape)
-    return float(grid[index]), ridges[way], noises[index][way]
+    # The measured degrees of freedom are rough, so neighbours are averaged.
+    rss, spare = np.swapaxes(means, 0, 1)
+    noise = _OF_RESIDUAL * (rss / spare).flat[smoothed(rss / spare**2).argmin()]
+    risks = smoothed(rss + 2 * noise * (1 - spare))
+    index, way = np.unravel_index(risks.argmin(), risks.shape)
+    return float(grid[index]), ridges[way], noise
 
 
 def _walk(

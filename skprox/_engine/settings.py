@@ -24,6 +24,8 @@ class Settings(SimpleNamespace):
     step_rule, nonmonotone, continuation, stop = "bb", 5, True, "auto"
     tol, max_iter, l1_ratio = 1e-6, 10_000, 1.0
     criterion, debias, refit_ridge = "auto", "auto", "auto"
+    #: The noise of a target that is too short to learn its own.
+    shared_noise: float | None = None
     loss: Loss = SquaredError()
     tick: Any = staticmethod(no_tick)
 

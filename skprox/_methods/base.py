@@ -130,6 +130,10 @@ class Method(ABC):
         """Return the full answer at one value of a grid."""
         return self.polish(next(self.walk(np.array([value]))))
 
+    def pool(self, sample: Sequence["Method"]) -> dict[str, float]:
+        """Return the settings that many short targets, like `sample`, should share."""
+        return {}
+
     def runs(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
         """Yield series of fits in which a sparse truth would show."""
         yield self.trail

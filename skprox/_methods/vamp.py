@@ -5,7 +5,7 @@ message is a noisy copy of the coefficients with its variance, which is ``1 / γ
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -117,6 +117,10 @@ class VAMP(Method):
     def polish(self, fit: Result) -> Result:
         return fit
 
+    def pool(self, sample: Sequence[Method]) -> dict[str, float]:
+        noises = [next(iter(each.trail)).extras["noise_std"] for each in sample]
+        return {"shared_noise": float(np.median(noises))}
+
     def runs(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
         yield self._checks(None, self.problem.zeros(), False)
         assert self._best is not None
@@ -138,7 +142,7 @@ class VAMP(Method):
 
     def _posterior(self) -> Result:
         if self._best is None:
-            list(self._checks(None, self.problem.zeros(), False))
+            list(self._checks(self.settings.shared_noise, self.problem.zeros(), False))
         assert self._best is not None
         return self._best[0].but(dense=self._best[0].coef)
 
