@@ -26,6 +26,8 @@ _QUIET = 0.25
 _NUDGE = 0.2
 # About this share of the best fit's residual is noise, and the rest is missed signal.
 _OF_RESIDUAL = 0.85
+# Where the risk levels off, the sparsest fit within this factor of the least is taken.
+_TIE = 1.002
 
 
 Make = Callable[[Problem], Method]
@@ -117,8 +119,8 @@ def _common(sample: list[Method]) -> tuple[float, float | None, float]:
     rss, spare = np.swapaxes(means, 0, 1)
     noise = _OF_RESIDUAL * (rss / spare).flat[smoothed(rss / spare**2).argmin()]
     risks = smoothed(rss + 2 * noise * (1 - spare))
-    index, way = np.unravel_index(risks.argmin(), risks.shape)
-    return float(grid[index]), ridges[way], noise
+    index = np.argmax(risks.min(axis=1) <= _TIE * risks.min())
+    return float(grid[index]), ridges[risks[index].argmin()], noise
 
 
 def _walk(
