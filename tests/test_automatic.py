@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import pywt
 from scipy.special import expit
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
@@ -266,7 +267,9 @@ def test_a_refit_on_near_collinear_columns_stays_sound():
 
 
 @pytest.mark.filterwarnings("ignore:Objective did not converge")
-def test_many_short_targets_share_a_strength():
+@pytest.mark.parametrize("picture", [pywt.data.camera, pywt.data.aero])
+def test_many_short_targets_share_a_strength(picture, monkeypatch):
+    monkeypatch.setattr(pywt.data, "camera", picture)
     job = JOBS["patches"](np.random.default_rng(0), 300)
     model = SpaRSARegressor(**job.settings).fit(job.X, job.y)
     assert len(np.unique(model.alpha_)) == 1

@@ -10,7 +10,7 @@ from .._linalg.least_squares import Refit
 from .._methods.base import Method
 from ..losses import Huber
 from .outliers import outliers
-from .prediction import Curves, cross_validate
+from .prediction import Curves, cross_validate, smoothed
 from .refit import refit, steadied
 from .support import Selector, like_random
 
@@ -111,7 +111,7 @@ def _predictor(method: Method, curves: Curves | None, doubtful: bool) -> Result:
     # Local optima make the fits along a trail erratic, and so do refits.
     cheap = curves is not None and not method.problem.design.dear
     if curves and cheap and not method.shrinks:
-        curves = curves.smoothed()
+        curves = curves._replace(means=smoothed(curves.means))
     index, ridge = curves.choose(doubtful) if curves else (0, None)
     erratic = cheap and (ridge is not None or not method.shrinks)
     if erratic and (index or not doubtful):

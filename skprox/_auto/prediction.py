@@ -58,10 +58,6 @@ class Curves(NamedTuple):
             return False
         return bool(self.means[:, 1:].min() >= _HANDICAP * self.means[:, 0].min())
 
-    def smoothed(self) -> "Curves":
-        """Return the curves of a method whose fits are erratic."""
-        return self._replace(means=smoothed(self.means))
-
     def choose(self, doubtful: bool) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
         least, tries = self.means.min(), _TRIES * len(self.ridges)
