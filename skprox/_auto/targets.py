@@ -54,17 +54,17 @@ def choose_all(
     spread: Spread,
 ) -> list[Result]:
     """Return a fit for each of `parts`. `batched` gives their fits at one strength."""
-    sample = [make(part) for part in _sample(parts)]
-    if not (sample and _may_share(sample)):
+    sample = _sample(parts)
+    if not (sample and _may_share([*map(make, sample[::_STRIDE])])):
         return spread(lambda part: choose(make(part)), parts)
-    pooled = sample[0].pool(sample)
+    pooled = make(sample[0]).pool(map(make, sample))
 
     def alike(part: Problem) -> Method:
         method = make(part)
         method.settings = method.settings.replace(**pooled)
         return method
 
-    value, ridge, noise = _common([alike(method.problem) for method in sample])
+    value, ridge, noise = _common([*map(alike, sample)])
     fits = batched(value)
 
     def solve(index: int) -> Result:
@@ -94,8 +94,7 @@ def _may_share(sample: list[Method]) -> bool:
     criterion = sample[0].settings.criterion
     if criterion == "support" or not sample[0].settings.loss._quadratic:
         return False
-    searched = sample[::_STRIDE] if criterion == "auto" else []
-    return 2 * sum(map(_is_certain, searched)) < max(len(searched), 1)
+    return criterion != "auto" or 2 * sum(map(_is_certain, sample)) < len(sample)
 
 
 def _common(sample: list[Method]) -> tuple[float, float | None, float]:

@@ -130,7 +130,7 @@ class Method(ABC):
         """Return the full answer at one value of a grid."""
         return self.polish(next(self.walk(np.array([value]))))
 
-    def pool(self, sample: Sequence["Method"]) -> dict[str, float]:
+    def pool(self, sample: Iterable["Method"]) -> dict[str, float]:
         """Return the settings that many short targets, like `sample`, should share."""
         return {}
 

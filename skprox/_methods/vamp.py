@@ -5,7 +5,7 @@ message is a noisy copy of the coefficients with its variance, which is ``1 / γ
 """
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -117,7 +117,7 @@ class VAMP(Method):
     def polish(self, fit: Result) -> Result:
         return fit
 
-    def pool(self, sample: Sequence[Method]) -> dict[str, float]:
+    def pool(self, sample: Iterable[Method]) -> dict[str, float]:
         noises = [next(iter(each.trail)).extras["noise_std"] for each in sample]
         return {"shared_noise": float(np.median(noises))}
 
