@@ -4,7 +4,8 @@ Following a slowly deforming picture
 
 A 64 × 64 photograph swirls gently for 20 frames. The first frame is measured with half
 as many rows as pixels, and the rest with a fifth. DZAP follows it in a wavelet basis,
-with adaptive and with fixed smoothing of its forecast.
+with adaptive and with fixed smoothing of its forecast. So few rows cannot keep up with
+the detail, which fades.
 """
 
 import matplotlib.pyplot as plt
