@@ -1,5 +1,6 @@
 """Test set-up that must come before numba is imported."""
 
+import gc
 import hashlib
 import os
 from pathlib import Path
@@ -22,6 +23,8 @@ def kernel_cache():
 
 os.environ["NUMBA_CACHE_DIR"] = str(kernel_cache())
 os.environ.setdefault("MPLBACKEND", "agg")
+# Compiling makes millions of objects, which the collector would scan again and again.
+gc.set_threshold(100_000)
 
 
 def pytest_configure(config):

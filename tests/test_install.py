@@ -10,6 +10,8 @@ import pytest
 
 import skprox
 
+pytestmark = pytest.mark.subprocess
+
 SCRIPT = """
 import skprox
 from skprox.penalties import _kernels

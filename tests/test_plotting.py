@@ -65,6 +65,7 @@ def test_coefficients(ax):
     assert_array_equal(ax.lines[1].get_ydata(), model.coef_[[2, 8]])
 
 
+@pytest.mark.subprocess
 def test_the_notebook_runs():
     path = Path(__file__).parent.parent / "examples" / "model_selection.ipynb"
     notebook = NotebookClient(nbformat.read(path, 4), timeout=240).execute()
