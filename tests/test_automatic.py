@@ -273,6 +273,7 @@ def test_many_short_targets_share_a_strength(picture, monkeypatch):
     job = JOBS["patches"](np.random.default_rng(0), 300)
     model = SpaRSARegressor(**job.settings).fit(job.X, job.y)
     assert len(np.unique(model.alpha_)) == 1
+    assert job.score(model.coef_) > job.score(np.linalg.lstsq(job.X, job.y)[0].T) + 3
     strengths = job.noise * np.array([1, 1.3, 1.7])
     peers = [
         sparse_encode(job.y.T, job.X.T, algorithm="lasso_cd", alpha=a)
