@@ -1,4 +1,4 @@
-"""DZAP on streams at 30 dB: the paper's sweeps, a frame's cost, and endurance."""
+"""DZAP on streams at 30 dB: the paper's sweeps, a frame's cost, and lost frames."""
 
 import time
 import warnings
@@ -16,7 +16,7 @@ from .recovery import error
 
 
 def follow(method, n_frames=50, scale=1.0, **settings):
-    """Return the squared error, time and support size of each frame after the first."""
+    """Return the squared error, time, size and `tracking_` of each later frame."""
     warnings.simplefilter("ignore")
     model = Lasso(warm_start=True) if method == "warm Lasso" else DZAPRegressor()
     step = model.partial_fit if method == "DZAP" else model.fit
@@ -31,6 +31,7 @@ def follow(method, n_frames=50, scale=1.0, **settings):
                 error(found, coef) ** 2,
                 time.perf_counter() - start,
                 np.count_nonzero(found),
+                getattr(model, "tracking_", True),
             )
         )
     return np.array(rows[1:]).T
@@ -40,7 +41,7 @@ def share(method, seeds, **settings):
     runs = Parallel(-1)(
         delayed(follow)(method, random_state=s, **settings) for s in range(seeds)
     )
-    return np.mean([errors < 0.01 for errors, _, _ in runs])
+    return np.mean([errors < 0.01 for errors, *_ in runs])
 
 
 def accuracy():
@@ -58,15 +59,30 @@ def accuracy():
 def speed():
     row("method, rows", "mean frame", "within 0.01")
     for method, n in [("DZAP", 60), ("warm Lasso", 60), ("warm Lasso", 200)]:
-        errors, times, _ = follow(method, 200, n_samples=n, random_state=0)
+        errors, times, *_ = follow(method, 200, n_samples=n, random_state=0)
         row(f"{method}, {n}", ms(times[5:].mean()), f"{np.mean(errors < 0.01):.0%}")
 
 
 def endurance():
-    row("last 500 of 5000", "within 0.01", "most nonzeros")
+    row("5000 frames", "within 0.01", "most nonzeros")
     runs = Parallel(-1)(delayed(follow)("DZAP", 5000, random_state=s) for s in range(4))
-    for seed, (errors, _, sizes) in enumerate(runs):
-        row(f"seed {seed}", f"{np.mean(errors[-500:] < 0.01):.1%}", int(sizes.max()))
+    for seed, (errors, _, sizes, _) in enumerate(runs):
+        row(f"seed {seed}", f"{np.mean(errors < 0.01):.1%}", int(sizes.max()))
+
+
+def tracking():
+    row("rows, nonzeros", "under 10 dB", "flagged", "over 20 dB", "flagged")
+    for n, k in [(20, 5), (20, 10), (20, 30), (50, 30), (60, 30)]:
+        runs = Parallel(-1)(
+            delayed(follow)("DZAP", 300, n_samples=n, n_nonzero=k, random_state=s)
+            for s in range(10)
+        )
+        errors, _, _, trusted = np.hstack(runs)
+        cells = []
+        for kind in errors > 0.1, errors < 0.01:
+            flagged = f"{1 - trusted[kind].mean():.1%}" if kind.any() else "-"
+            cells += [int(kind.sum()), flagged]
+        row(f"{n}, {k}", *cells)
 
 
 def sweeps():
@@ -95,5 +111,5 @@ def sweeps():
 
 
 def main():
-    for part in (accuracy, speed, endurance, sweeps):
+    for part in (accuracy, speed, endurance, tracking, sweeps):
         part()

@@ -1,6 +1,7 @@
 """DZAP as a stream: accuracy, endurance, bad frames and pickles."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -64,6 +65,63 @@ def test_recovers_after_a_change_of_scene():
     assert not model.tracking_
     assert follow(model, stream(10, seed=2)).max() < 0.01
     assert model.tracking_
+
+
+def verdicts(frames):
+    """Return each frame's squared error and `tracking_`, and the warnings' count."""
+    model, rows = DZAPRegressor(), []
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        for X, y, coef in frames:
+            error = relative_error(model.partial_fit(X, y).coef_, coef) ** 2
+            rows.append((error, model.tracking_))
+    return *map(np.array, zip(*rows)), len(caught)
+
+
+@pytest.mark.parametrize("n_nonzero", [12, 30], ids=["refitted", "crowded"])
+def test_a_loss_on_the_same_few_rows_is_flagged(n_nonzero):
+    errors, tracking, count = verdicts(
+        make_sparse_sequence(200, 20, n_nonzero=n_nonzero, snr=30, random_state=0)
+    )
+    assert np.sum(errors > 0.1) > 100
+    assert np.mean(~tracking[errors > 0.1]) >= 0.8
+    assert tracking[errors < 0.01].all()
+    assert count == np.sum(tracking[:-1] & ~tracking[1:]) <= 3
+
+
+def with_noise(frames, levels, correlation=0.0):
+    """Add noise of a relative level for each frame, correlated between frames."""
+    rng, noise = np.random.default_rng(0), np.zeros(0)
+    for (X, y, coef), level in zip(frames, levels):
+        new = rng.standard_normal(len(y))
+        if len(noise) == len(y):
+            new = correlation * noise + np.sqrt(1 - correlation**2) * new
+        noise = new
+        yield X, y + level * y.std() * noise, coef
+
+
+@pytest.mark.parametrize(
+    ("levels", "correlation"),
+    [(np.geomspace(0.005, 0.04, 200), 0.0), (np.full(200, 0.03), 0.9)],
+    ids=["rising", "lasting"],
+)
+def test_noise_is_not_taken_for_a_loss(levels, correlation):
+    frames = make_sparse_sequence(200, random_state=0)
+    errors, tracking, _ = verdicts(with_noise(frames, levels, correlation))
+    assert errors.max() < 0.1
+    assert tracking.mean() >= 0.98
+
+
+@pytest.mark.filterwarnings("ignore:DZAPRegressor probably lost")
+@pytest.mark.parametrize("factor", [1.0, 1j])
+def test_each_target_has_its_own_verdict(factor):
+    model = DZAPRegressor(allow_complex=True)
+    frames = make_sparse_sequence(60, 20, n_nonzero=30, random_state=0)
+    still = np.eye(1, 1000)[0]
+    for X, y, _ in frames:
+        model.partial_fit(X, factor * np.c_[y, X @ still, 0 * y])
+    assert model.tracking_.tolist() == [False, True, True]
+    assert_close(model.coef_[1], factor * still)
 
 
 def test_false_features_do_not_take_over():

@@ -1,28 +1,22 @@
 """From DZAP's dense iterates to the sparse frames of a stream."""
 
-from typing import Any
-
 import numpy as np
 
+from .._design.problem import squared_norm
 from .._engine.result import Result, Trace
 from .._jit import Array
 from .._linalg.modes import Modes
 from .._methods.dzap import ZAP
 from .outliers import outliers
-from .pruning import JUMP, PROBATION, RESTLESS, Pruner, Stream, level
-from .support import Selector
+from .pruning import PROBATION, Pruner, level
+from .stream import Memory, Stream
+from .support import MAX_SHARE, Selector
+from .tracking import EXPLAINED, LOST, remember
 
-# A support beyond this share of the rows is too large to refit.
-_CROWDED = 0.75
-# A frame as surprising as this many newcomers has probably missed the signal.
-_LOST = 4.5
+# A frame without a prior proposes features for up to this share of its rows.
+_PROPOSED = 0.75
 # A frame is also solved afresh if it has this many rows for each old nonzero.
 _AFRESH = 2.5
-# The noise share follows about this many frames, and a frame counts as within this
-# factor of it. While the signal is lost, that factor is the second one.
-_MEMORY, _CLIP, _CLIP_LOST = 20, 4.0, 1.5
-# A fit that leaves more than this share of y has missed the signal: it is under 10 dB.
-_EXPLAINED = 0.1
 # Entries below this share of the largest are the attraction's ripple.
 _RIPPLE = 1e-3
 
@@ -43,77 +37,81 @@ class Frames(ZAP):
         coef = selector.best.coef
         share = level(self.problem, np.flatnonzero(coef), selector.best.rss)
         # A frame that shows no sparse truth, or leaves most of y, may be a miss.
-        tracking = selector.clear or share < _EXPLAINED
+        tracking = bool(selector.clear or share < EXPLAINED)
         ages = (PROBATION + 1.0) * (coef[0] != 0)
-        fit = self._result(trace, coef, converged, tracking, share, ages, 0.0, 0.0)
+        fit = self._result(trace, coef, converged, Memory(tracking, ages, share, share))
         fit.warning = None if tracking else outliers(self, fit)
         return fit
 
     def follow(self, noise_std: float, stream: Stream) -> Result:
         """Recover the next frame of `stream`."""
-        problem, positive = self.problem, self.penalty.positive
-        previous, forecast, ages, share, drift, unrest, n_frames = stream
-        trace = Trace(self.settings.max_iter, self.settings.tick)
-        known, x = self.known(previous), forecast.copy()
-        converged = self.attract(x, known, noise_std, trace)
-        count = int(np.count_nonzero(previous))
-        refittable = min(_CROWDED * problem.dof, problem.design.max_direct)
-        if np.count_nonzero(known) > refittable:
-            # The iterate holds what earlier frames knew, which a refit would lose.
-            coef = np.maximum(x, 0.0) if positive else x
-            coef[0, np.argsort(-np.abs(coef[0]))[count:]] = 0
-            # The last frame's error on these new rows is a held-out one.
-            tracking = problem.rss(previous) <= _EXPLAINED * problem.energy
-            ages = np.maximum(ages, 1) * (coef[0] != 0)
-            return self._result(
-                trace, coef, converged, tracking, share, ages, drift, unrest
-            )
+        problem, expected = self.problem, self.problem.y
+        room = min(MAX_SHARE * problem.dof, problem.design.max_direct)
+        if not stream.previous.any():
+            fit = self.solve(noise_std, problem.zeros())
+        elif np.count_nonzero(self.known(stream.previous)) > room:
+            fit, expected = self._truncate(noise_std, stream)
+        else:
+            fit = self._prune(noise_std, stream)
+        fit.extras["_echo"] = np.vstack([problem.design.matvec(fit.coef), expected])
+        return fit
 
+    def _truncate(self, noise_std: float, stream: Stream) -> tuple[Result, Array]:
+        """Keep the iterate's largest entries, and return the y to judge them by.
+
+        The iterate holds what earlier frames knew, which a refit would lose.
+        """
+        problem, memory = self.problem, stream.memory
+        trace = Trace(self.settings.max_iter, self.settings.tick)
+        x = stream.forecast.copy()
+        converged = self.attract(x, self.known(stream.previous), noise_std, trace)
+        coef = np.maximum(x, 0.0) if self.penalty.positive else x
+        coef[0, np.argsort(-np.abs(coef[0]))[np.count_nonzero(stream.previous) :]] = 0
+        # Any iterate fits the rows that it has seen. So it is judged by its error on
+        # them while they were new, and repeated rows cannot restore trust.
+        expected, repeated = stream.expect(problem)
+        near = squared_norm(problem.y - expected) <= EXPLAINED * problem.energy
+        memory = memory._replace(
+            tracking=bool(near and (memory.tracking or not repeated)),
+            ages=np.maximum(memory.ages, 1) * (coef[0] != 0),
+        )
+        return self._result(trace, coef, converged, memory), expected
+
+    def _prune(self, noise_std: float, stream: Stream) -> Result:
+        """Refit on the old support and the newcomers that are worth their price."""
+        problem, positive = self.problem, self.penalty.positive
+        trace = Trace(self.settings.max_iter, self.settings.tick)
+        known, x = self.known(stream.previous), stream.forecast.copy()
+        converged = self.attract(x, known, noise_std, trace)
         pruner = Pruner(problem, stream)
         fit = pruner.prune(x, positive)
-        if pruner.surprise(fit) > _LOST and converged:
+        if pruner.surprise(fit) > LOST and converged:
             # Newcomers may be too large for a sharp penalty, or the scene may be new.
-            x = forecast * known
+            x = stream.forecast * known
             converged = self.anneal(x, known, noise_std, trace)
             fit = min(fit, pruner.prune(x, positive), key=pruner.surprise)
-        tracking = pruner.surprise(fit) <= _LOST
-        if not tracking and converged and _AFRESH * count < problem.dof:
+        surprise = pruner.surprise(fit)
+        enough = _AFRESH * np.count_nonzero(stream.previous) < problem.dof
+        if surprise > LOST and converged and enough:
             fresh = self.solve(noise_std, problem.zeros())
             if fresh.extras["tracking"]:
                 return fresh
-
-        held, pace = fit.coef[0] != 0, 1 / min(n_frames + 1, _MEMORY)
-        ratio = level(problem, np.flatnonzero(held), fit.rss) / share
-        ratio = min(ratio, _CLIP) if tracking else min(max(ratio, 1.0), _CLIP_LOST)
-        moves = np.abs(fit.coef - previous)[0, held & (ages > 0)] ** 2
-        if tracking and len(moves):
-            typical = np.minimum(moves, JUMP**2 * np.median(moves)).mean()
-            drift += (typical - drift) * (pace if drift else 1.0)
-        restless = pruner.surprise(fit) > RESTLESS
-        unrest = min(unrest + 1, PROBATION) if restless else unrest / 2
-        # Probation lasts longer while the signal is lost.
-        ages = np.clip(ages + (1.0 if tracking else 0.5), 1, PROBATION + 1) * held
-        share *= 1 + pace * (ratio - 1)
-        return self._result(
-            trace, fit.coef, converged, tracking, share, ages, drift, unrest
-        )
+        memory = remember(problem, stream, fit, surprise)
+        return self._result(trace, fit.coef, converged, memory)
 
     def _propose(
         self, selector: Selector, noise_std: float, x: Array, trace: Trace
     ) -> bool:
         converged = self.anneal(x, np.zeros(x.shape[1], bool), noise_std, trace)
         sizes = np.abs(x[0])
-        largest = np.argsort(-sizes)[: int(_CROWDED * self.problem.dof)]
+        largest = np.argsort(-sizes)[: int(_PROPOSED * self.problem.dof)]
         sparse = np.zeros_like(x)
         sparse[0, largest] = sizes[largest] > _RIPPLE * sizes.max()
         selector.offer(Result(sparse, converged, dense=x))
         return converged
 
     def _result(
-        self, trace: Trace, coef: Array, converged: bool, tracking: bool, *state: Any
+        self, trace: Trace, coef: Array, converged: bool, memory: Memory
     ) -> Result:
-        extras = dict(zip(("noise_share", "_ages", "_drift", "_unrest"), state))
         scale = self.unit * self.problem.typical_scale
-        return trace.result(
-            coef, converged, coef_scale=scale, tracking=bool(tracking), **extras
-        )
+        return trace.result(coef, converged, coef_scale=scale, **memory.extras())

@@ -18,6 +18,7 @@ from .._design.problem import Problem
 from .._jit import TINY, Array, jit
 from .._linalg.least_squares import JITTER, Refit, least_squares, normal_equations
 from .newcomers import find_newcomers
+from .stream import Stream
 from .support import MAX_SHARE
 
 #: A feature is on probation for this many frames, in which it pays this share of a
@@ -35,21 +36,6 @@ RESTLESS = 2.2
 _TURNOVER = 0.1
 # The iterate proposes up to half as many newcomers as there are features, or this many.
 _PROPOSALS = 10
-
-
-class Stream(NamedTuple):
-    """What earlier frames have shown, in the solver's units."""
-
-    previous: Array
-    forecast: Array
-    #: For how many frames each feature has been held, up to the end of its probation.
-    ages: Array
-    #: The share of y that is noise, and the mean squared change of a coefficient.
-    noise_share: float
-    drift: float
-    #: How many of the latest frames have been surprising.
-    unrest: float
-    n_frames: int
 
 
 class Search(NamedTuple):
@@ -76,8 +62,9 @@ class Pruner:
     """Prices supports, for one frame of a stream."""
 
     def __init__(self, problem: Problem, stream: Stream) -> None:
-        self.stream, usual = stream, stream.noise_share
-        self.problem, self.ages = problem, stream.ages * (problem.design.squares > 0)
+        self.problem, self.previous = problem, stream.previous
+        self.memory, usual = stream.memory, stream.memory.noise_share
+        self.ages = self.memory.ages * (problem.design.squares > 0)
         self.n_held = int(np.count_nonzero(self.ages))
         self.copies = 2 if np.iscomplexobj(problem.y) else 1
         self.noise = (
@@ -102,7 +89,7 @@ class Pruner:
         fit = least_squares(problem, chosen, positive=positive, rough=True)
         judge, cost = None, math.inf
         for alarm, width, depth, forgets in _SEARCHES:
-            if self.surprise(fit) + _YOUNG * self.stream.unrest <= alarm:
+            if self.surprise(fit) + _YOUNG * self.memory.unrest <= alarm:
                 break
             if judge is None:
                 judge = self._anchored(fit.coef)
@@ -122,8 +109,8 @@ class Pruner:
 
         False features can imitate a missed one only by moving all the others.
         """
-        problem = self.problem
-        previous, *_, drift, unrest, _ = self.stream
+        problem, previous = self.problem, self.previous
+        drift, unrest = self.memory.drift, self.memory.unrest
         n, p = self.problem.design.shape
         steady = (np.abs(coef - previous)[0] ** 2 < JUMP**2 * drift) & (coef[0] != 0)
         steady = np.flatnonzero(steady & (self.ages > 1))

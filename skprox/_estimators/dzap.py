@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._auto.frames import Frames
-from .._auto.pruning import PROBATION, Stream
+from .._auto.pruning import PROBATION
+from .._auto.stream import ATTRIBUTES, Memory, Stream
 from .._engine.result import Result
 from .._jit import Array, mending_cache
 from .._linalg.spectrum import FactorCache
@@ -17,6 +18,8 @@ from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of
 from .base import Task, progress, transaction
 from .docs import with_shared_docs
 from .regressor import Regressor
+
+_NO_ECHO = np.zeros((2, 0))
 
 
 @with_shared_docs
@@ -68,7 +71,8 @@ class DZAPRegressor(Regressor):
         leaves much more than this gets a wider search.
     tracking_ : bool or ndarray of shape (n_targets,)
         False if the latest frame probably missed the signal: its residual, or the
-        change in its support, is far above the stream's own level.
+        change in its support, is far above the stream's own level. While `X` stays the
+        same, a large residual that lasts from frame to frame counts too.
     n_frames_ : int
         The number of frames since, and including, the last :meth:`fit`.
     history_ : dict of ndarray
@@ -110,6 +114,8 @@ class DZAPRegressor(Regressor):
     _ages_: Any
     _drift_: Any
     _unrest_: Any
+    _white_share_: Any
+    _echo_: Any
 
     def __init__(
         self,
@@ -182,11 +188,14 @@ class DZAPRegressor(Regressor):
             self._ages_ = (PROBATION + 1) * (self.coef_ != 0)
             self._drift_, self._unrest_ = np.zeros((2, *self.coef_.shape[:-1]))
             self.tracking_ = self._drift_ == 0
+        if "coef_" in state and "_echo_" not in state:
+            self._white_share_, self._echo_ = self.noise_share_, _NO_ECHO
 
     def _finish(self, method: Method, result: Result) -> Result:
         return result
 
     def _store(self, task: Task, results: list[Result]) -> None:
+        self._echo_ = _NO_ECHO  # only the frames after the first leave one
         super()._store(task, results)
         self._column_scale = task.problem.design.scale
         self.forecast_, self.n_frames_ = self.coef_.copy(), 1
@@ -206,8 +215,9 @@ class DZAPRegressor(Regressor):
         )
         Frames.share(problem)
         scales, n_frames = np.atleast_1d(self.coef_scale_), self.n_frames_
-        levels = np.column_stack([self.noise_share_, self._drift_, self._unrest_])
-        ages = np.atleast_2d(self._ages_)
+        echoes = np.broadcast_to(self._echo_, (len(previous), *self._echo_.shape[-2:]))
+        memory = [getattr(self, f"{name}_") for name in ATTRIBUTES]
+        memories = [memory] if len(previous) == 1 else list(zip(*memory))
         was_tracking = self.tracking_
         starts = problem.to_solver(previous), problem.to_solver(forecast)
 
@@ -215,12 +225,8 @@ class DZAPRegressor(Regressor):
             settings = self._settings(tick).replace(coef_scale=scales[t] or "auto")
             frames = Frames(problem.target(t), penalty, settings)
             last, ahead = (start[t : t + 1] for start in starts)
-            if last.any():
-                share, drift, unrest = levels[t]
-                stream = Stream(last, ahead, ages[t], share, drift, unrest, n_frames)
-                result = frames.follow(self.noise_std, stream)
-            else:
-                result = frames.solve(self.noise_std, last)
+            stream = Stream(last, ahead, Memory(*memories[t]), n_frames, echoes[t])
+            result = frames.follow(self.noise_std, stream)
             result.extras["noise_std"] = float(self.noise_std)
             return result
 

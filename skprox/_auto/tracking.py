@@ -1,0 +1,63 @@
+"""Whether a frame has kept the signal, and what the stream learns from it."""
+
+import numpy as np
+
+from .._design.problem import Problem
+from .._linalg.least_squares import Refit, least_squares
+from .pruning import JUMP, PROBATION, RESTLESS, level
+from .stream import Memory, Stream
+
+#: A frame as surprising as this many newcomers has probably missed the signal.
+LOST = 4.5
+#: A fit that misses more than this share of the signal is under 10 dB.
+EXPLAINED = 0.1
+# The noise share follows about this many frames, and a frame counts as within this
+# factor of it. While the signal is lost, that factor is the second one.
+_MEMORY, _CLIP, _CLIP_LOST = 20, 4.0, 1.5
+# A residual is mostly signal if it is this many times what is new in each frame.
+_STALE = 2.0
+
+
+def remember(problem: Problem, stream: Stream, fit: Refit, surprise: float) -> Memory:
+    """Return the stream's memory after the frame `fit`."""
+    _, ages, share, white, drift, unrest = stream.memory
+    held, support = fit.coef[0] != 0, np.flatnonzero(fit.coef)
+    calm, pace = surprise <= LOST, 1 / min(stream.n_frames + 1, _MEMORY)
+
+    left = level(problem, support, fit.rss)
+    most = share * (_CLIP if calm else _CLIP_LOST)
+    left = np.clip(left, 0.0 if calm else share, most)
+    expected, repeated = stream.expect(problem)
+    if repeated:
+        # A missed signal stays in the residual from frame to frame. Noise does not,
+        # so it shows, twice over, in the change of y.
+        change = problem.with_targets(problem.y - expected)
+        rss = least_squares(change, support, rough=True).rss
+        noise = level(problem, support, rss / 2)
+        white += pace * (min(noise, _CLIP * white) - white)
+        if np.any((ages == 1) & ~held):
+            # Newcomers that leave at once were soaking up noise.
+            left = max(left, min(noise, _CLIP * share))
+    share += pace * (left - share)
+    white = white if repeated else share
+
+    moves = np.abs(fit.coef - stream.previous)[0, held & (ages > 0)] ** 2
+    if calm and len(moves):
+        typical = np.minimum(moves, JUMP**2 * np.median(moves)).mean()
+        drift += (typical - drift) * (pace if drift else 1.0)
+    unrest = min(unrest + 1, PROBATION) if surprise > RESTLESS else unrest / 2
+    # Probation lasts longer while the signal is lost.
+    ages = np.clip(ages + (1.0 if calm else 0.5), 1, PROBATION + 1) * held
+    tracking = calm and not _hides_signal(problem, len(support), share, white)
+    return Memory(bool(tracking), ages, share, white, drift, unrest)
+
+
+def _hides_signal(problem: Problem, size: int, share: float, white: float) -> bool:
+    """Tell whether the lasting part of a residual may be the trace of a large miss.
+
+    The best of all supports of k among p features fits any y, in n rows, about
+    ``(p / k) ** (2 k / n)`` times as closely as one that was fixed beforehand.
+    """
+    size = max(size, 1)
+    flattery = (problem.n_live / size) ** (2 * size / max(problem.dof, size))
+    return share > _STALE * white and (share - white) * flattery > EXPLAINED
