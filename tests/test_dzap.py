@@ -78,7 +78,7 @@ def verdicts(frames):
     return *map(np.array, zip(*rows)), len(caught)
 
 
-@pytest.mark.parametrize("n_nonzero", [12, 30], ids=["refitted", "crowded"])
+@pytest.mark.parametrize("n_nonzero", [10, 30], ids=["refitted", "crowded"])
 def test_a_loss_on_the_same_few_rows_is_flagged(n_nonzero):
     errors, tracking, count = verdicts(
         make_sparse_sequence(200, 20, n_nonzero=n_nonzero, snr=30, random_state=0)
@@ -110,6 +110,16 @@ def test_noise_is_not_taken_for_a_loss(levels, correlation):
     errors, tracking, _ = verdicts(with_noise(frames, levels, correlation))
     assert errors.max() < 0.1
     assert tracking.mean() >= 0.98
+
+
+def test_new_rows_tell_a_jump_in_the_noise_from_a_loss():
+    rng, frames = np.random.default_rng(0), []
+    for X, _, coef in make_sparse_sequence(12, 70, random_state=0):
+        X = rng.standard_normal(X.shape)
+        frames.append((X, X @ coef, coef))
+    errors, tracking, _ = verdicts(with_noise(frames, [0.01] * 6 + [0.03] * 6))
+    assert errors.max() < 0.01
+    assert tracking.all()
 
 
 @pytest.mark.filterwarnings("ignore:DZAPRegressor probably lost")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from .._design.problem import Problem
+from .._design.problem import Problem, squared_norm
+from .._jit import Array
 from .._linalg.least_squares import Refit, least_squares
 from .pruning import JUMP, PROBATION, RESTLESS, level
 from .stream import Memory, Stream
@@ -48,8 +49,17 @@ def remember(problem: Problem, stream: Stream, fit: Refit, surprise: float) -> M
     unrest = min(unrest + 1, PROBATION) if surprise > RESTLESS else unrest / 2
     # Probation lasts longer while the signal is lost.
     ages = np.clip(ages + (1.0 if calm else 0.5), 1, PROBATION + 1) * held
-    tracking = calm and not _hides_signal(problem, len(support), share, white)
+    if repeated:
+        tracking = calm and not _hides_signal(problem, len(support), share, white)
+    else:
+        tracking = calm or _is_near(problem, expected, stream.previous, fit.coef)
     return Memory(bool(tracking), ages, share, white, drift, unrest)
+
+
+def _is_near(problem: Problem, expected: Array, previous: Array, coef: Array) -> bool:
+    """Tell whether new rows vouch for the last frame, and `coef` is close to that."""
+    held_out = squared_norm(problem.y - expected) / (problem.energy or 1.0)
+    return held_out + squared_norm(coef - previous) / squared_norm(previous) < EXPLAINED
 
 
 def _hides_signal(problem: Problem, size: int, share: float, white: float) -> bool:
