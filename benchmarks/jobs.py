@@ -53,7 +53,8 @@ def wavelets(dtype):
 def k_space(count, rng):
     """Return Fourier sampling that keeps the centre, and thins out from there."""
     radii = np.abs(np.add.outer(np.fft.fftfreq(64), 1j * np.fft.fftfreq(64))).ravel()
-    kept = np.argsort(radii**2 * rng.exponential(size=radii.size) * (radii > 0.06))
+    keys = radii**2 * rng.exponential(size=radii.size) * (radii > 0.06)
+    kept = np.argsort(keys, kind="stable")  # the whole centre ties
     fourier = pylops.signalprocessing.FFT2D(SHAPE, engine="scipy")
     return pylops.Restriction(radii.size, kept[:count], dtype=complex) @ fourier
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
 from ._jit import Array
+from ._linalg.ranking import largest
 from ._model_selection.path import regularization_path
 
 __all__ = [
@@ -117,7 +118,7 @@ class PathDisplay(_Display):
         signed = coefs.shape[1] == 1 and not np.iscomplexobj(coefs)
         curves = coefs[:, 0] if signed else np.linalg.norm(coefs, axis=1)
         sizes = np.abs(curves).mean(axis=0)
-        order = np.argsort(-sizes)[: np.count_nonzero(sizes)]
+        order = largest(sizes, np.count_nonzero(sizes))
         ax.plot(self.values, curves[:, order[_NAMED:]], color="0.8", linewidth=0.6)
         for j in sorted(order[:_NAMED], key=lambda j: -curves[-1, j]):
             ax.plot(self.values, curves[:, j], label=_name(self.feature_names, j))

@@ -260,6 +260,14 @@ def test_signals_and_pictures(name, cls, least):
     assert job.score(cls(**job.settings).fit(job.X, job.y).coef_) > least
 
 
+def test_a_picture_does_not_pass_for_a_sparse_signal():
+    """On this draw the held-out rows are hard, so a support seems to beat them."""
+    job = JOBS["MRI"](np.random.default_rng(5))
+    model = IPPRegressor(**job.settings).fit(job.X, job.y)
+    assert model.criterion_ == "prediction"
+    assert job.score(model.coef_) > 20
+
+
 def test_a_refit_on_near_collinear_columns_stays_sound():
     job = JOBS["directions"](np.random.default_rng(0))
     model = IPPRegressor(job.noise, **job.settings).fit(job.X, job.y)

@@ -43,6 +43,17 @@ def test_imports_point_down(path):
         assert not (parts[0] in ("penalties", "losses") and top == "_design")
 
 
+def test_no_ranking_depends_on_the_processor():
+    """NumPy's default sort and its partition break ties by the instruction set."""
+    paths = [*ROOT.rglob("*.py"), *ROOT.parent.glob("benchmarks/jobs.py")]
+    paths.remove(ROOT / "penalties" / "_ranks.py")  # it sorts inside numba
+    for path in paths:
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            name = isinstance(node, ast.Call) and getattr(node.func, "attr", None)
+            assert name != "argpartition", path
+            assert name != "argsort" or "kind='stable'" in ast.unparse(node), path
+
+
 def test_no_folder_is_crowded():
     counts = Counter(path.parent for path in ROOT.rglob("*.py"))
     assert max(counts.values()) <= 14

@@ -25,6 +25,7 @@ from skprox._design.folds import make_folds
 from skprox._design.sample import Data
 from skprox._design.sparse import SparseDesign
 from skprox._engine.working_set import WorkingSetSolver
+from skprox._linalg.ranking import largest
 from skprox.datasets import make_sparse_recovery
 from skprox.penalties._ranks import by_rank
 
@@ -134,6 +135,13 @@ def test_basis_pursuit_on_very_wide_data():
     assert model.converged_
     assert np.count_nonzero(model.coef_) == 199
     assert_close(model.predict(X), y)
+
+
+def test_the_largest_values_keep_their_order_in_a_tie():
+    values = np.random.default_rng(0).integers(5, size=300)
+    expected = sorted(range(300), key=lambda j: -values[j])
+    for count in 0, 1, 100, 300, 301:
+        assert largest(values, count).tolist() == expected[:count]
 
 
 def test_weights_by_rank():

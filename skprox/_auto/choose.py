@@ -88,6 +88,9 @@ def _confirmed(selector: Selector, curves: Curves | None) -> bool:
     if selector.method.shrinks and curves.refits_lose and not selector.clear:
         return False  # the truth is only nearly sparse
     # Among independent columns no feature stands in for another, so one sign will do.
+    # A large operator holds out too few rows for `better` to stand alone.
+    if selector.problem.design.dear and not selector.clear:
+        return False
     signs = int(selector.clear) + int(better)
     return signs == 2 or (signs == 1 and like_random(selector.problem))
 

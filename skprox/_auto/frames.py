@@ -6,6 +6,7 @@ from .._design.problem import squared_norm
 from .._engine.result import Result, Trace
 from .._jit import Array
 from .._linalg.modes import Modes
+from .._linalg.ranking import largest
 from .._methods.dzap import ZAP
 from .outliers import outliers
 from .pruning import PROBATION, Pruner, level
@@ -66,7 +67,8 @@ class Frames(ZAP):
         x = stream.forecast.copy()
         converged = self.attract(x, self.known(stream.previous), noise_std, trace)
         coef = np.maximum(x, 0.0) if self.penalty.positive else x
-        coef[0, np.argsort(-np.abs(coef[0]))[np.count_nonzero(stream.previous) :]] = 0
+        order = np.argsort(-np.abs(coef[0]), kind="stable")
+        coef[0, order[np.count_nonzero(stream.previous) :]] = 0
         # Any iterate fits the rows that it has seen. So it is judged by its error on
         # them while they were new, and repeated rows cannot restore trust.
         expected, repeated = stream.expect(problem)
@@ -104,9 +106,9 @@ class Frames(ZAP):
     ) -> bool:
         converged = self.anneal(x, np.zeros(x.shape[1], bool), noise_std, trace)
         sizes = np.abs(x[0])
-        largest = np.argsort(-sizes)[: int(_PROPOSED * self.problem.dof)]
+        proposed = largest(sizes, int(_PROPOSED * self.problem.dof))
         sparse = np.zeros_like(x)
-        sparse[0, largest] = sizes[largest] > _RIPPLE * sizes.max()
+        sparse[0, proposed] = sizes[proposed] > _RIPPLE * sizes.max()
         selector.offer(Result(sparse, converged, dense=x))
         return converged
 

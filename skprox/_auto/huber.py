@@ -48,6 +48,6 @@ def robust_huber(problem: Problem) -> Huber:
 
 
 def _quantile(sizes: Array, weights: Array, share: float) -> float:
-    order = np.argsort(sizes, axis=None)
+    order = np.argsort(sizes, axis=None, kind="stable")
     totals = np.cumsum(np.tile(weights, len(sizes))[order])
     return float(sizes.ravel()[order[np.searchsorted(totals, share * totals[-1])]])

@@ -9,6 +9,7 @@ import numpy as np
 from .._design.problem import Problem
 from .._jit import Array
 from .._linalg.least_squares import jittered_cholesky
+from .._linalg.ranking import largest
 
 # The most multiply-adds of a search.
 _MAX_WORK = 3e8
@@ -32,8 +33,7 @@ def find_newcomers(
         usable = outside > 1e-6 * design.squares
         gains = _squares(design.rmatvec(residuals)) / np.where(usable, outside, np.inf)
         errors = (_squares(residuals).sum(axis=1, keepdims=True) - gains).ravel()
-        best = np.argpartition(errors, min(2 * width, len(errors) - 1))[: 2 * width]
-        best = best[np.argsort(errors[best])]
+        best = largest(-errors, 2 * width)
         # The same set, reached in another order, has the same error.
         repeated = np.diff(errors[best], prepend=-np.inf) <= 1e-12 * problem.energy
         parents, features = np.divmod(best[usable.ravel()[best] & ~repeated][:width], p)

@@ -17,6 +17,7 @@ from .._design.dense import DenseDesign
 from .._design.problem import Problem
 from .._jit import TINY, Array, jit
 from .._linalg.least_squares import JITTER, Refit, least_squares, normal_equations
+from .._linalg.ranking import largest
 from .newcomers import find_newcomers
 from .stream import Stream
 from .support import MAX_SHARE
@@ -84,7 +85,7 @@ class Pruner:
         room = min(room, max(most, self.n_held + 1), problem.n_live, design.max_direct)
         if room < 1 or not problem.energy:
             return Refit(problem.zeros(), problem.energy, 0)
-        features = np.argpartition(-(sizes + held * 2 * sizes.max()), room - 1)[:room]
+        features = largest(sizes + held * 2 * sizes.max(), room)
         chosen = self._eliminate(features[design.squares[features] > 0])[1]
         fit = least_squares(problem, chosen, positive=positive, rough=True)
         judge, cost = None, math.inf

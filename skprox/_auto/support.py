@@ -11,6 +11,7 @@ from .._design.problem import Problem
 from .._engine.result import Result
 from .._jit import TINY, Array
 from .._linalg.least_squares import nested_errors
+from .._linalg.ranking import largest
 from .._linalg.spectrum import largest_square
 from .._methods.base import Method, Trail
 from .patience import Patience
@@ -165,7 +166,7 @@ class Selector:
         if dense is None or joined or not 0 < limit <= design.max_direct:
             return [fit.coef]
         sizes = np.abs(dense[0]) * np.sqrt(design.squares) * ~self.free
-        order = np.argsort(-sizes)[: min(limit, np.count_nonzero(sizes))]
+        order = largest(sizes, min(limit, np.count_nonzero(sizes)))
         if not len(order):
             return [fit.coef]
         free = np.flatnonzero(self.free & (design.squares > 0))
@@ -243,7 +244,7 @@ class Selector:
             return 0.0
         energies = np.sum(np.abs(fit.coef) ** 2, axis=0) * self.problem.design.squares
         sizes = np.bincount(penalty.units, energies * ~self.free)
-        stronger = np.argsort(-sizes)[: np.count_nonzero(sizes) // 2]
+        stronger = largest(sizes, np.count_nonzero(sizes) // 2)
         half = refit(
             self.method, fit.coef * np.isin(penalty.units, stronger), rough=True
         )

@@ -84,7 +84,7 @@ def _sample(parts: list[Problem]) -> list[Problem]:
     """Return targets of all sizes, smallest first, if they are many and short."""
     if len(parts) < _MANY or parts[0].design.shape[0] > _SHORT:
         return []
-    order = np.argsort([part.energy for part in parts])
+    order = np.argsort([part.energy for part in parts], kind="stable")
     places = (np.arange(_MANY) + 0.5) * len(parts) / _MANY
     return [parts[t] for t in order[places.astype(int)] if parts[t].energy]
 

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._jit import Array, helper, jit, unsigned
 from .._linalg.least_squares import JITTER, jittered_cholesky
+from .._linalg.ranking import largest
 from ..penalties._separable import bend
 from .objective import Terms
 
@@ -73,7 +74,7 @@ class ActiveSet:
             self.factor, self.members, self._spare = factor, members, np.empty(room)
         if not self.size or changes > _REFACTOR:
             # Small coefficients go last, where dropping them costs the least.
-            support = np.argsort(-np.abs(coef[0]))[:count]
+            support = largest(np.abs(coef[0]), count)
             block = gram[support].take(support, axis=1)
             block[np.diag_indices(count)] += terms.ridge[support]
             self.factor[:count, :count] = jittered_cholesky(block).T

@@ -12,6 +12,7 @@ import numpy as np
 
 from .._design.problem import Problem
 from .._jit import EPS, TINY, Array
+from .._linalg.ranking import largest
 from ..losses._base import Loss
 from ..penalties._regularizer import Regularizer
 from .newton_model import MakeSolver, Model, Step, make_model
@@ -212,7 +213,7 @@ class ProximalNewton:
                 return kept, True
         new = np.flatnonzero(entry > NEAR * alpha)
         if len(new) > room:
-            new = new[np.argpartition(-entry[new], room)[:room]]
+            new = new[largest(entry[new], room)]
         needed[new] = True
         needed[0] |= not needed.any()
         features = np.sort(penalty.members(np.flatnonzero(needed)))

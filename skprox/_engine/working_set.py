@@ -10,6 +10,7 @@ import numpy as np
 
 from .._design.problem import Problem
 from .._jit import Array
+from .._linalg.ranking import largest
 from ..penalties._compiled import CompiledRegularizer
 from ..penalties._regularizer import Regularizer
 from . import rules as paper
@@ -161,7 +162,7 @@ class WorkingSetSolver:
             block.take_all()
             return True
         if len(new) > room:
-            new = new[np.argpartition(-outside[new], room)[:room]]
+            new = new[largest(outside[new], room)]
         new = np.union1d(new, np.flatnonzero(needed & ~held))
         if not violators and not (needed & ~held).any() and len(block.features):
             return True

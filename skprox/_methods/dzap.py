@@ -96,7 +96,7 @@ class ZAP(Method):
 def energy_support(coef: Array, share: float) -> Array:
     """Mark the fewest entries that hold `share` of the energy."""
     support = np.flatnonzero(coef)
-    order = support[np.argsort(-np.abs(coef[support]))]
+    order = support[np.argsort(-np.abs(coef[support]), kind="stable")]
     squares = np.abs(coef[order]) ** 2
     mask = np.zeros(len(coef), bool)
     mask[order[np.cumsum(squares) - squares < share * squares.sum()]] = True

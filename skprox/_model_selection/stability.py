@@ -18,6 +18,7 @@ from .._engine.result import Result
 from .._engine.settings import Tick
 from .._estimators.base import progress, transaction
 from .._jit import TINY, Array, mending_cache
+from .._linalg.ranking import largest
 from .._methods.base import Method
 from .._rules import N_JOBS, POSITIVE, VERBOSE, Rule, check_parameters, integer, number
 from .folds import check_data, take_rows
@@ -213,7 +214,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         # A group's stratum is its rarest class, so that both halves get some of it.
         _, classes, totals = np.unique(labels, return_inverse=True, return_counts=True)
         strata = np.full(n_units, len(totals))
-        np.minimum.at(strata, units, totals.argsort().argsort()[classes])
+        rarity = totals.argsort(kind="stable").argsort(kind="stable")
+        np.minimum.at(strata, units, rarity[classes])
         for _ in range(self.n_pairs):
             first = np.zeros(n_units, bool)
             first[np.lexsort((rng.random(n_units), strata))[rng.randint(2) :: 2]] = True
@@ -231,7 +233,7 @@ def first_copies(design: Design) -> Array:
     probes = np.random.default_rng(0).standard_normal((_PROBES, design.shape[0]))
     marks = np.abs(design.rmatvec(probes.astype(design.dtype)))
     marks /= np.linalg.norm(marks, axis=0) + TINY
-    order = np.argsort(marks[0])
+    order = np.argsort(marks[0], kind="stable")
     apart = np.abs(np.diff(marks[:, order])).max(axis=0) > design.eps**_DIGITS
     starts = np.r_[True, apart]
     firsts = np.empty_like(order)
@@ -255,7 +257,7 @@ def _vote(
         energies = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
         effects = np.bincount(firsts, np.sqrt(energies * problem.design.squares))
         used = np.flatnonzero(effects)
-        selected.append(used[np.argsort(-effects[used])[:count]])
+        selected.append(used[largest(effects[used], count)])
         sizes.append(len(used))
         converged = converged and all(fit.converged for fit in fits)
         if len(used) >= enough:

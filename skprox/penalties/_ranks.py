@@ -47,7 +47,7 @@ def by_rank(sizes: Array, weights: Array) -> Array:
     keys = np.empty(count)
     for i in range(count):
         keys[i] = -sizes[top[i]]
-    for rank, i in enumerate(np.argsort(keys)):
+    for rank, i in enumerate(np.argsort(keys)):  # numba's sort is the same everywhere
         out[top[i]] = weights[rank]
     return out
 

@@ -11,6 +11,7 @@ import numpy as np
 from ..._design.base import SLAB
 from ..._design.problem import Problem
 from ..._jit import MAX_WORK, TINY, Array
+from ..._linalg.ranking import largest
 from ...penalties._compiled import CompiledRegularizer
 from ..active_set import ActiveSet
 from ..block import FEW_COLUMNS, Block
@@ -108,7 +109,7 @@ class _Path:
         scores[old] = 0.0
         new, room = np.flatnonzero(scores > NEAR), max(needed.sum(), _MIN_GROWTH)
         if len(new) > room:
-            new = np.sort(new[np.argpartition(-scores[new], room)[:room]])
+            new = np.sort(new[largest(scores[new], room)])
         if block.prefers_all(len(old) + len(new)):
             block.take_all()
             self._move(np.ones(len(old), bool), old)
