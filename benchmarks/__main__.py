@@ -5,7 +5,16 @@ import pkgutil
 import sys
 from pathlib import Path
 
-HELPERS = {"__main__", "common", "jobs", "problems", "recovery", "tables"}
+HELPERS = {
+    "__main__",
+    "common",
+    "jobs",
+    "problems",
+    "random_tables",
+    "recovery",
+    "tables",
+    "trials",
+}
 NAMES = [
     module.name
     for module in pkgutil.iter_modules([str(Path(__file__).parent)])
