@@ -67,6 +67,12 @@ def compressible(model, seed):
     return -decibels(error(model.coef_, coef)), *cost
 
 
+def pure_noise(model, seed):
+    X, y, _ = problem(0, seed, (50, 200), noise_std=1)
+    model, *cost = timed_fit(model, X, y)
+    return float(not model.coef_.any()), *cost
+
+
 def recovery():
     limits = {"SpaRSA": 32, "sorted l1": 45, "mixture": 45, "IPP": 52, "VAMP": 54}
     for name, model in MODELS.items():
@@ -89,6 +95,10 @@ def recovery():
             trials = [partial(behind_oracle, model, make)] * 20
             yield Row(f"behind oracle, {kind}: {name}", "dB", trials)
         yield Row(f"compressible: {name}", "dB", [partial(compressible, model)] * 20)
+        yield Row(f"empty on noise: {name}", "share", [partial(pure_noise, model)] * 20)
+    weak = partial(problem, 10, shape=(20_000, 20), noise_std=30)
+    trials = [partial(behind_oracle, MODELS["SpaRSA"], weak)] * 20
+    yield Row("behind oracle, weak and tall: SpaRSA", "dB", trials)
 
 
 def held_out_loss(model, loss, X, y, X_test, y_test):

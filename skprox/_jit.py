@@ -20,6 +20,8 @@ unsigned: Any = np.uint64
 EPS, TINY = 2.0**-52, 1e-300
 #: Multiply-adds in one compiled call, a fraction of a second: Ctrl-C waits for it.
 MAX_WORK = 5e8
+#: The steps in one call of a compiled loop whose work is not counted.
+SLICE = 200
 
 # Reordered sums vectorise. The flags that assume finite values stay off, so that
 # a NaN still reaches the checks.

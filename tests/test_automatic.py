@@ -51,24 +51,6 @@ def test_predicts_as_well_as_lasso_cv(cls):
     assert ours < 1.04 * theirs
 
 
-def test_a_poor_local_optimum_gives_way_to_a_neighbour(monkeypatch):
-    X, y, _ = planted(100, 30, np.linspace(1, 0.1, 10))
-    model, walk = IPPRegressor(criterion="prediction"), IPPRegressor._method.walk
-    chosen = model.fit(X, y).noise_std_
-
-    def spoiled(method, grid):
-        for fit in walk(method, grid):
-            poor = (
-                method.problem.design.whole is None
-                and fit.extras["noise_std"] == chosen
-            )
-            yield fit.but(coef=np.roll(fit.coef, 15)) if poor else fit
-
-    monkeypatch.setattr(IPPRegressor._method, "walk", spoiled)
-    assert model.fit(X, y).noise_std_ != chosen
-    assert model.coef_[:5].all()
-
-
 def test_shrinkage_stays_where_refits_lose_in_the_folds():
     coef = 1 / np.arange(1, 601)
     X, y, _ = planted(200, 600, coef, 0.01, seed=1)
@@ -88,10 +70,10 @@ def test_a_support_of_every_feature_is_no_sparse_truth():
 @pytest.mark.parametrize(
     ("k", "noise", "seeds", "tried"), [(3, 0.5, [0, 1, 2], False), (45, 0, [1], True)]
 )
-def test_dear_runs_are_tried_only_near_the_limit(k, noise, seeds, tried, monkeypatch):
+def test_retries_come_only_near_the_limit(k, noise, seeds, tried, monkeypatch):
     calls = []
     monkeypatch.setattr(
-        SortedL1Regressor._method, "retries", lambda *_: calls.append(1) or ()
+        SortedL1Regressor._method, "noiseless_fits", lambda _: calls.append(1) or ()
     )
     for seed in seeds:
         X, y, _ = make_sparse_recovery(

@@ -19,13 +19,14 @@ LAYERS = [
     "_engine",
     "_methods",
     "_auto",
+    "_stream",
     "_estimators",
     "_model_selection",
     "datasets",
     "plotting",
     "__init__",
 ]
-WITHOUT_SKLEARN = "_design", "_linalg", "_engine", "_methods", "_auto"
+WITHOUT_SKLEARN = "_design", "_linalg", "_engine", "_methods", "_auto", "_stream"
 
 
 @pytest.mark.parametrize(

@@ -73,7 +73,7 @@ def test_reweighting_by_exact_solves(cls, positive, monkeypatch):
     X, y, _ = noisy(60, 100, k=8, noise=1, correlation=0.7)
     model = cls(positive=positive, debias=False, criterion="prediction")
     with monkeypatch.context() as patch:
-        patch.setattr("skprox._engine.lasso.reweighted.solve_series", lambda *_: (0, 0))
+        patch.setattr("skprox._engine.lasso.solver.solve_series", lambda *_: (0, 0))
         by_steps = model.fit(X, y).coef_
     monkeypatch.delattr(WorkingSetSolver, "solve")  # nothing may rescue a solve
     assert by_steps.any()
@@ -95,17 +95,10 @@ def test_reweighting_by_exact_solves(cls, positive, monkeypatch):
 def test_whole_loops_equal_those_that_call_products(model, monkeypatch):
     X, y, _ = noisy()
     whole = model.fit(X, y).coef_, model.n_iter_
-    monkeypatch.setattr("skprox._methods.sorted_l1._MAX_SIDE", 0)
-    assert_close(model.fit(sparse.csc_array(X), y).coef_, whole[0])
+    monkeypatch.setattr("skprox._engine.routes._MAX_SIDE", 0)
+    form = np.asarray if isinstance(model, SortedL1Regressor) else sparse.csc_array
+    assert_close(model.fit(form(X), y).coef_, whole[0])
     assert model.n_iter_ == whole[1]
-
-
-def test_folds_walked_in_turn_choose_as_those_in_step(monkeypatch):
-    X, y, _ = noisy(600, 2000, k=60, noise=6)
-    in_turn = SpaRSARegressor().fit(X, y)
-    monkeypatch.setattr("skprox._auto.prediction._SCOUT_ROWS", np.inf)
-    assert in_turn.criterion_ == "prediction"
-    assert_close(in_turn.coef_, SpaRSARegressor().fit(X, y).coef_)
 
 
 @pytest.mark.parametrize("centre", [False, True])
@@ -124,7 +117,7 @@ def test_a_folds_gram_matrix_from_the_wholes(centre, dtype, outlier):
         design = fold.problem.design
         columns = design.gather(np.arange(6))
         assert_allclose(design.gram, columns @ columns.conj().T, 1e-9, 1e-30)
-        assert (design._downdated() is None) == (outlier > 1 and 0 in fold.rows)
+        assert (design._downdated() is None) == (outlier > 1 and fold.scored[0] > 0)
 
 
 def test_basis_pursuit_on_very_wide_data():
@@ -182,9 +175,9 @@ def test_a_support_too_large_to_win_is_not_refitted(monkeypatch):
     X, y, _ = noisy(200, 400, k=100, noise=1)
     sizes, refit = [], support.refit
 
-    def spy(method, coef, **options):
-        sizes.append(np.count_nonzero(coef))
-        return refit(method, coef, **options)
+    def spy(method, fit, **options):
+        sizes.append(len(fit.support))
+        return refit(method, fit, **options)
 
     monkeypatch.setattr(support, "refit", spy)
     SpaRSAClassifier(criterion="support").fit(X, y > np.median(y))
@@ -204,18 +197,18 @@ def test_a_large_sparse_refit_is_least_squares():
 
 def curves_of(model, X, y):
     task = model._prepare(X, y, None)
-    return cross_validate(model._make(task.problem, task.penalty, model._settings()))
+    method = model._make(task.problem, task.penalty, model._settings())
+    return cross_validate(method, model._options().ridges(method))
 
 
 @pytest.mark.parametrize("cls", [IPPRegressor, SortedL1Regressor, LaplaceMixtureISTA])
 def test_the_folds_start_at_the_empty_fit(cls):
     X, y, _ = noisy(100, 200, noise=6)
     curves = curves_of(cls(), X, y)
-    assert curves.sizes[0] == 0
-    assert_allclose(curves.means[0], y.var() / 2, 0.01)
+    assert_allclose(curves.losses[0], y.var() / 2, 0.01)
 
 
 def test_the_folds_stop_once_their_rows_are_full():
     X, y, _ = noisy(40, 400, k=30, noise=0)
-    sizes = np.array(curves_of(SpaRSARegressor(), X, y).sizes)
-    assert 0 < np.count_nonzero(sizes >= 28) < 10
+    curves = curves_of(SpaRSARegressor(), X, y)
+    assert 3 < len(curves.losses) < 25  # of the grid's 62 values

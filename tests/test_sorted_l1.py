@@ -12,8 +12,8 @@ from skprox import IPPRegressor, SortedL1Regressor, SpaRSARegressor
 from skprox._design.build import make_problem
 from skprox._design.sample import Data
 from skprox._engine.lasso.basis_pursuit import BasisPursuit
+from skprox._engine.routes import make_solver
 from skprox._engine.settings import Settings
-from skprox._methods.sparsa import make_solver
 from skprox.datasets import make_sparse_recovery
 from skprox.penalties import SortedL1
 from skprox.penalties._compiled import weighted_l1

@@ -7,13 +7,13 @@ import numpy as np
 
 from .._design.problem import Problem
 from .._engine.result import Result
-from .._jit import TINY, Array
-from .._methods.base import Method
-from .choose import choose, finish
-from .patience import Patience
-from .prediction import finishes, smoothed
-from .refit import ridge_refits
-from .support import MAX_SHARE, Selector
+from .._jit import EPS, Array
+from .._methods.base import Method, MethodWithGrid, MethodWithStrength
+from .choose import choose, search_supports
+from .options import Choice, Options, finish
+from .path import CachedPath, EarlyStop, first_near_best, gcv
+from .prediction import finished_path
+from .support import Verdict
 
 # At least this many targets, of at most this many rows, may share a strength. It is
 # chosen on as many, spread evenly over their sizes.
@@ -24,58 +24,48 @@ _STRIDE = 12
 _QUIET = 0.25
 # Degrees of freedom are measured by a disturbance this share of a small target's size.
 _NUDGE = 0.2
-# About this share of the best fit's residual is noise, and the rest is missed signal.
-_OF_RESIDUAL = 0.85
-# Where the risk levels off, the sparsest fit within this factor of the least is taken.
-_TIE = 1.002
 
 
-Make = Callable[[Problem], Method]
+Make = Callable[[Problem], MethodWithStrength]
 #: Maps a function over threads.
 Spread = Callable[[Callable[[Any], Any], Iterable[Any]], list[Any]]
 
 
-def solve_in_batches(
-    problem: Problem, make: Make, strength: float, spread: Spread
-) -> list[Result | None]:
-    """Return the fits of those targets that the method can solve together."""
-    count, size = len(problem.y), make(problem).batch_size()
-    if not size:
-        return [None] * count
-    parts = (problem.targets(slice(t, t + size)) for t in range(0, count, size))
-    batches = spread(lambda part: make(part).solve_each(strength), parts)
-    return [fit for batch in batches for fit in batch]
-
-
-def choose_all(
+def choose_together(
     parts: list[Problem],
     make: Make,
+    options: Options,
     batched: Callable[[float], list[Result | None]],
     spread: Spread,
-) -> list[Result]:
-    """Return a fit for each of `parts`. `batched` gives their fits at one strength."""
-    sample = _sample(parts)
-    if not (sample and _may_share([*map(make, sample[::_STRIDE])])):
-        return spread(lambda part: choose(make(part)), parts)
-    pooled = make(sample[0]).pool(map(make, sample))
+) -> list[Choice] | None:
+    """Return the fits of `parts` at one strength, if they should share it.
 
-    def alike(part: Problem) -> Method:
+    `batched` gives the fits at a strength of those that can be solved at once.
+    """
+    sample = _sample(parts)
+    if not (sample and _are_to_predict([*map(make, sample[::_STRIDE])], options)):
+        return None
+    first, known_noise = make(sample[0]), None
+    if first.learns_noise:
+        known_noise = float(np.median([next(make(p).fits()).strength for p in sample]))
+
+    def alike(part: Problem) -> Any:
         method = make(part)
-        method.settings = method.settings.replace(**pooled)
+        method.settings = method.settings.replace(known_noise=known_noise)
         return method
 
-    value, ridge, noise = _common([*map(alike, sample)])
+    if not isinstance(first, MethodWithGrid):
+        predict = options._replace(criterion="prediction")
+        return spread(lambda part: choose(alike(part), predict), parts)
+    value, ridge, noise = _common([*map(alike, sample)], options.ridges(first))
     fits = batched(value)
 
-    def solve(index: int) -> Result:
+    def solve(index: int) -> Choice:
         if parts[index].energy < _QUIET * noise:
-            return choose(make(parts[index]))
-        method, fit = alike(parts[index]), fits[index]
-        if fit is None:
-            fit = method.at(value)
-        else:
-            fit.extras.setdefault(method.strength, value)
-        return finish(method, fit, ridge, criterion="prediction")
+            return choose(make(parts[index]), options)
+        method = alike(parts[index])
+        fit = fits[index] or method.solve_at(value)
+        return finish(method, fit, ridge)._replace(criterion="prediction")
 
     return spread(solve, range(len(parts)))
 
@@ -89,58 +79,54 @@ def _sample(parts: list[Problem]) -> list[Problem]:
     return [parts[t] for t in order[places.astype(int)] if parts[t].energy]
 
 
-def _may_share(sample: list[Method]) -> bool:
+def _are_to_predict(sample: list[Method], options: Options) -> bool:
     """Tell whether the targets are to be predicted, rather than recovered."""
-    criterion = sample[0].settings.criterion
-    if criterion == "support" or not sample[0].settings.loss._quadratic:
-        return False
-    return criterion != "auto" or 2 * sum(map(_is_certain, sample)) < len(sample)
+    if options.criterion != "auto":
+        return options.criterion == "prediction"
+    verdicts = [search_supports(m, CachedPath(m.fits())).verdict() for m in sample]
+    return 2 * verdicts.count(Verdict.DENSE) > len(sample)
 
 
-def _common(sample: list[Method]) -> tuple[float, float | None, float]:
+def _common(
+    sample: list[MethodWithGrid], ridges: list[float | None]
+) -> tuple[float, float | None, float]:
     """Return the grid's best value, the ridge and the noise.
 
     Rows are too few to hold out. So generalised cross-validation, pooled, measures the
     noise, and Mallows' Cp then chooses.
     """
-    first = sample[0]
-    grid, rows, ridges = sample[-1].grid, first.problem.dof, finishes(first)
-    rng, size = np.random.default_rng(0), _NUDGE * np.sqrt(first.problem.energy / rows)
-    walks = [_walk(method, grid, ridges, rng, size) for method in sample]
-    patience, means = Patience(rows, first.ratio), []
-    for steps in zip(*walks):
-        rss, dof = np.mean(steps, axis=0)
-        means.append((rss, spare := np.maximum(1 - dof / rows, TINY**0.5)))
-        way = np.argmin(errors := rss / spare**2)
-        if patience.over(errors[way], dof[way]) or dof[way] > MAX_SHARE * rows:
+    problem, grid = sample[0].problem, sample[-1].grid
+    rng, rows = np.random.default_rng(0), problem.n_observations
+    nudge = _NUDGE * np.sqrt(problem.energy / rows)
+    paths = [_errors(method, grid, ridges, rng, nudge) for method in sample]
+    stop, means = EarlyStop(problem, sample[0].settings.loss), []
+    for steps in zip(*paths):
+        rss, sizes = np.mean(steps, axis=0)
+        means.append((rss, sizes))
+        errors = gcv(rss, sizes, rows)
+        if stop.reached(errors.min(), sizes[errors.argmin()]):
             break
-    # The measured degrees of freedom are rough, so neighbours are averaged.
-    rss, spare = np.swapaxes(means, 0, 1)
-    noise = _OF_RESIDUAL * (rss / spare).flat[smoothed(rss / spare**2).argmin()]
-    risks = smoothed(rss + 2 * noise * (1 - spare))
-    index = np.argmax(risks.min(axis=1) <= _TIE * risks.min())
+    rss, sizes = np.swapaxes(means, 0, 1)
+    best = gcv(rss, sizes, rows).argmin()
+    noise = 0.85 * rss.flat[best] / max(1 - sizes.flat[best] / rows, EPS)
+    risks = rss + 2 * noise * sizes / rows
+    index = first_near_best(risks.min(axis=1))
     return float(grid[index]), ridges[risks[index].argmin()], noise
 
 
-def _walk(
-    method: Method, grid: Array, ridges: list[float | None], rng: Any, size: float
+def _errors(
+    method: MethodWithGrid,
+    grid: Array,
+    ridges: list[float | None],
+    rng: np.random.Generator,
+    size: float,
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield each way's residual, and how far its fit follows a disturbance of y."""
-    problem, given = method.problem, [r for r in ridges if r is not None]
+    """Yield each way's residual, and its degrees of freedom by Monte Carlo."""
+    problem = method.problem
     nudge = size * rng.choice([-1.0, 1.0], problem.y.shape)
-    nudged = problem.with_targets(problem.y + nudge)
-    twins = method.on(problem), method.on(nudged)
-    for pair in zip(*(twin.walk(grid) for twin in twins)):
-        fitted = []
-        for twin, fit in zip(twins, pair):
-            refits = ridge_refits(twin, fit.coef, given, True) if given else []
-            coefs = [each.coef[0] for each in [fit] * (None in ridges) + refits]
-            fitted.append(problem.design.matvec(np.array(coefs)))
-        rss = np.sum(np.abs(problem.y - fitted[0]) ** 2, axis=1)
-        yield rss, ((fitted[1] - fitted[0]) @ nudge[0]).real / size**2
-
-
-def _is_certain(method: Method) -> bool:
-    selector = Selector(method)
-    selector.search(method.runs(selector))
-    return selector.certain
+    twins = problem, problem.with_targets(problem.y + nudge)
+    for pair in zip(*(finished_path(method, twin, grid, ridges) for twin in twins)):
+        coefs = (np.array([fit.coef[0] for fit in fits]) for fits, _ in pair)
+        fitted, nudged = map(problem.design.matvec, coefs)
+        rss = np.sum(np.abs(problem.y - fitted) ** 2, axis=1)
+        yield rss, ((nudged - fitted) @ nudge[0]).real / size**2

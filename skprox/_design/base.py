@@ -11,6 +11,8 @@ from .._jit import Array
 
 #: The largest side of a Gram matrix that is ever formed (128 MiB of float64).
 MAX_GRAM = 4096
+#: Up to this many columns, the whole Gram matrix costs less than managing a subset.
+FEW_COLUMNS = 128
 #: Entries in a temporary array: enough for BLAS's full speed, and far less than X.
 SLAB = 2**20
 #: Subtracting a mean implicitly loses digits in step with mean² / variance.
@@ -36,8 +38,8 @@ class Design(ABC):
 
     #: Whether a few columns cost much less than a product with all of them.
     has_columns = True
-    #: Whether only products are to be had, and each is dear.
-    dear = False
+    #: Whether only products are to be had, and each takes long.
+    products_are_costly = False
     #: The most columns on which a factorisation beats an iterative solve.
     max_direct = MAX_GRAM
     #: The longest shorter side for which a spectrum beats iterative projections.
@@ -57,6 +59,7 @@ class Design(ABC):
         self.scale: Array | None = None
         self._squares: Array | None = None
         self._gram: Array | None = None
+        self._keeps_gram = False
         self._constant: Array = np.empty(0, np.intp)
         #: Factorisations and step sizes, which all the targets share.
         self.factors: dict[str, Any] = {}
@@ -132,7 +135,7 @@ class Design(ABC):
 
     def normal(self, coef: Array) -> Array:
         """Return ``AᴴA w`` for each row ``w`` of `coef`."""
-        return coef @ self.gram if self.has_gram else self.rmatvec(self.matvec(coef))
+        return coef @ self.gram if self.uses_gram else self.rmatvec(self.matvec(coef))
 
     def _finish_adjoint(self, product: Array, data: Array) -> Array:
         """Centre and scale a fresh `product`, in place."""
@@ -151,6 +154,10 @@ class Design(ABC):
         rows = self.rows
         return rows if isinstance(rows, np.ndarray) else np.full(self.shape[0], rows)
 
+    def unweighted(self, data: Array) -> Array:
+        """Divide `data` by `rows`. Rows of weight zero give zero."""
+        return np.asarray(data / np.where(self.rows, self.rows, np.inf))
+
     @property
     def squares(self) -> Array:
         """The squared norm of each column."""
@@ -159,9 +166,14 @@ class Design(ABC):
         return self._squares
 
     @property
-    def has_gram(self) -> bool:
-        """Whether `gram` is already computed."""
-        return self._gram is not None
+    def uses_gram(self) -> bool:
+        """Whether products and refits go through `gram`."""
+        return self._keeps_gram or (self.has_columns and self.shape[1] <= FEW_COLUMNS)
+
+    def keep_gram(self) -> Array:
+        """Return `gram`, and from now on take products and refits from it."""
+        gram, self._keeps_gram = self.gram, True
+        return gram
 
     @property
     def gram(self) -> Array:
@@ -219,21 +231,25 @@ class Design(ABC):
     def fork(self) -> "Design":
         """Return the same design, to keep factorisations of its own."""
         twin = copy.copy(self)
-        twin.factors, twin._gram = {}, None
+        twin.factors, twin._gram, twin._keeps_gram = {}, None, False
         return twin
 
-    def reweighted(self, rows: Array) -> tuple["Design", Array | float]:
-        """Return the design under other `rows`, and how far its means moved."""
-        twin = self.fork()
+    def reweighted(
+        self, rows: Array, factor: float = 1.0
+    ) -> tuple["Design", Array | float]:
+        """Return `factor` times the design on other `rows`, and its change of means."""
+        twin, scale = self.fork(), self.scale
         twin.rows, twin.mean, twin.scale, twin._squares = rows, None, None, None
+        twin.whole = None
         means, _ = twin.measure(np.zeros((1, len(rows))), self.mean is not None)
         shift = 0.0 if means is None else means - self.mean
+        if factor != 1:
+            scale = np.full(self.shape[1], factor) if scale is None else factor * scale
         if self.has_columns:
-            scale = 1.0 if self.scale is None else self.scale
-            twin._squares = twin.squares * scale**2
+            twin._squares = twin.squares * (1.0 if scale is None else scale**2)
         else:  # the norms are rough anyway
-            twin._squares = self.squares
-        twin.scale = self.scale
+            twin._squares = self.squares * factor**2
+        twin.scale = scale
         return twin, shift
 
     def _means(self) -> Array:

@@ -1,5 +1,6 @@
 """From validated data of any kind to a `Problem`."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,9 @@ from .problem import Problem
 from .sample import ROUNDINGS, Data, Sample
 from .sparse import SparseDesign
 
+#: Any columns are made dense up to this many entries, where Python's calls dominate.
+SMALL = 2**16
+
 
 def make_design(X: Any, rows: Array | float = 1.0) -> Design:
     """Wrap a validated `X` in the design of its kind."""
@@ -24,13 +28,38 @@ def make_design(X: Any, rows: Array | float = 1.0) -> Design:
     return SparseDesign(X, rows) if sparse.issparse(X) else DenseDesign(X, rows)
 
 
-def take_columns(X: Any, features: Array) -> Any:
-    """Return some columns of a validated `X`, in increasing order."""
-    if len(features) == X.shape[1]:
-        return X
-    if isinstance(X, Operator):
-        return X.narrowed(features=features)
-    return X[:, features] if sparse.issparse(X) else X.T[features].T
+def on_features(problem: Problem, features: Array) -> Problem:
+    """Return the problem on some increasing `features`, which can be reweighted."""
+    design, size, X = problem.design, len(features), problem.design.matrix
+    cheap = design.has_columns or size <= design.max_direct
+    if size == design.shape[1] and isinstance(design, DenseDesign):
+        return problem
+    if cheap and size * design.shape[0] <= SMALL:
+        X = design.stored(features).astype(design.dtype, copy=False)
+    elif isinstance(X, Operator):
+        X = X.narrowed(features=features)
+    else:
+        X = X[:, features] if sparse.issparse(X) else design.stored(features)
+    part = make_design(X, design.rows)
+    part.eps, part._squares = design.eps, design.squares[features]
+    part.scale = None if design.scale is None else design.scale[features]
+    if design.mean is None or problem.x_mean is None:
+        return replace(problem, design=part, _correlation=None)
+    part.mean, x_mean = design.mean[features], problem.x_mean[features]
+    return replace(problem, design=part, x_mean=x_mean, _correlation=None)
+
+
+def on_sums(problem: Problem, labels: Array) -> Problem:
+    """Return the problem in which the features of each label share one coefficient."""
+    data, design = problem.data, problem.design
+    scale = 1.0 if design.scale is None else design.scale
+    members = (scale * (labels == label) for label in range(labels.max() + 1))
+    if problem.sample.design is None:  # only the compressed rows are at hand
+        sums = np.array([design.matrix @ each for each in members]).T
+        return replace(problem, design=DenseDesign(sums), _correlation=None)
+    sums = np.array([multiply(data.X, each) for each in members], design.dtype).T
+    centre = problem.x_mean is not None
+    return make_problem(data._replace(X=sums), centre=centre, standardize=False)
 
 
 def multiply(X: Any, coef: Array, rows: Array | None = None) -> Any:
@@ -40,10 +69,13 @@ def multiply(X: Any, coef: Array, rows: Array | None = None) -> Any:
         return product[:, 0] if coef.ndim == 1 else product
     if rows is None:
         return X @ coef.T
-    if not isinstance(X, np.ndarray):
-        return (X @ coef.T)[rows]
     used = np.flatnonzero(coef.any(axis=0))
-    return X[rows[:, None], used] @ coef[:, used].T
+    if isinstance(X, np.ndarray):
+        few = 2 * len(used) < X.shape[1]
+        return X[rows[:, None], used] @ coef[:, used].T if few else X[rows] @ coef.T
+    return (
+        X[:, used][rows] @ coef[:, used].T if sparse.issparse(X) else X[rows] @ coef.T
+    )
 
 
 def make_problem(

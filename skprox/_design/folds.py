@@ -7,56 +7,89 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jit import Array
-from .build import centre_targets, from_triangles, multiply
+from .build import centre_targets, from_triangles, make_problem, multiply
+from .operator import Operator
 from .problem import Problem
-from .sample import Sample
+from .sample import Data, Sample
 
-# Where products are dear, rows this many times the median are scored but never held
+# Where products are costly, rows this many times the median are scored but never held
 # out. Like the low frequencies of a picture, they hold what no other row does.
 _DOMINANT = 5.0
 
 
+def hold_out(problem: Problem, kept: Array, alone: bool = False) -> Problem:
+    """Return the training problem in which each row's weight is multiplied by `kept`.
+
+    It shares `X` and the columns' factors, so that strengths keep their meaning. With
+    `alone`, it is what a fit of only those rows would be: copied, and scaled afresh.
+    """
+    whole, centre, data = problem.design, problem.x_mean is not None, problem.data
+    weights = problem.sample.weights * kept
+    if alone:
+        data = _take(data._replace(weights=weights), np.flatnonzero(kept))
+        trained = make_problem(data, centre=centre, standardize=whole.scale is not None)
+        trained.eps = problem.eps
+    else:
+        design, shift = whole.reweighted(np.sqrt(weights / weights.sum()))
+        x_mean = None if problem.x_mean is None else problem.x_mean + shift
+        targets, y_mean = centre_targets(data.y, design, centre)
+        sample = Sample(data._replace(weights=weights), design)
+        trained = Problem(design, targets, x_mean, y_mean, sample, problem.eps)
+    if problem.sample.design is not None and kept.max() <= 1:
+        trained.design.whole = whole, 1 - kept
+    return trained
+
+
+def take_rows(X: Any, rows: Array) -> Any:
+    """Return some rows of a validated `X`."""
+    if isinstance(X, Operator):
+        return X.narrowed(rows=rows)
+    if isinstance(X, np.ndarray) and X.flags.f_contiguous:
+        return X.T.take(rows, axis=1).T
+    return X[rows]
+
+
+def _take(data: Data, rows: Array) -> Data:
+    weights, counts, offset = (None if a is None else a[rows] for a in data[2:])
+    equal = weights is None or weights.min() == weights.max()
+    X, y = take_rows(data.X, rows), data.y[:, rows]
+    return Data(X, y, None if equal else weights, counts, offset)
+
+
 class Fold(NamedTuple):
-    """The training problem, and the held-out `rows` of `X` with their targets."""
+    """A training problem, and the `data` on which its fits are scored."""
 
     problem: Problem
-    X: Any
-    rows: Array
-    y: Array
-    #: The rows' weights, and what the intercept is multiplied by in each.
-    weights: Array
-    ones: Array | float = 1.0
-    offset: Array | float = 0.0
+    data: Data
+    #: Each row's weight in the score, as a share of the whole table's weight.
+    scored: Array
+    #: What the intercept is multiplied by in each row.
+    ones: Array
 
-    def predict(self, coefs: Array, intercepts: Array) -> Array:
-        """Return the held-out predictions of a stack of fits in the user's units."""
-        products = np.asarray(multiply(self.X, np.concatenate(coefs), self.rows))
-        etas = products.T.reshape(len(coefs), *self.y.shape)
-        return etas + intercepts[..., None] * self.ones + self.offset
+    def predict(self, coefs: Array, intercepts: Array, rows: Array) -> Array:
+        """Return the predictions at `rows` of a stack of fits in the user's units."""
+        X, y, *_, offset = self.data
+        products = np.asarray(multiply(X, np.concatenate(coefs), rows))
+        etas = products.T.reshape(len(coefs), len(y), len(rows))
+        etas = etas + intercepts[..., None] * self.ones[rows]
+        return etas if offset is None else etas + offset[rows]
 
 
 def make_folds(problem: Problem) -> Iterator[Fold]:
-    """Yield the folds. Their weights are shares of the whole."""
-    sample, (X, y, *_) = problem.sample, problem.data
+    """Yield the folds into which `Sample.held_out` deals the rows."""
+    sample = problem.sample
     (folds, n_folds), weights = sample.held_out(), sample.weights / sample.weights.sum()
+    if sample.design is None:
+        for index, held in enumerate(folds):
+            yield _compressed(problem, index, weights * (1 - held))
+        return
     sizes = np.linalg.norm(problem.y, axis=0)
-    dominant = problem.design.dear and sizes > _DOMINANT * (np.median(sizes) or np.inf)
-    for index, shares in enumerate(folds):
-        if sample.design is None:
-            yield _compressed(problem, index, weights * (1 - shares))
-            continue
-        scored = weights * np.where(dominant, 1 / n_folds, shares)
-        rows = np.flatnonzero(scored)
-        kept = weights * np.where(dominant, 1.0, 1 - shares)
-        design, shift = problem.design.reweighted(np.sqrt(kept / kept.sum()))
-        design.whole = problem.design, shares
-        x_mean = None if problem.x_mean is None else problem.x_mean + shift
-        targets, y_mean = centre_targets(y, design, x_mean is not None)
-        rest = Sample(problem.data._replace(weights=kept), design)
-        offset = sample.data.offset
-        trained = Problem(design, targets, x_mean, y_mean, rest, problem.eps)
-        fold = Fold(trained, X, rows, y[:, rows], scored[rows])
-        yield fold if offset is None else fold._replace(offset=offset[rows])
+    dominant = sizes > _DOMINANT * (np.median(sizes) or np.inf)
+    dominant &= problem.design.products_are_costly
+    for held in folds:
+        trained = hold_out(problem, np.where(dominant, 1.0, 1 - held))
+        scored = weights * np.where(dominant, 1 / n_folds, held)
+        yield Fold(trained, problem.data, scored, np.ones(len(held)))
 
 
 def _compressed(problem: Problem, index: int, weights: Array) -> Fold:
@@ -70,8 +103,6 @@ def _compressed(problem: Problem, index: int, weights: Array) -> Fold:
         trained.design.standardize(problem.design.scale)
     count, share = len(factors[index]), 1 - weights.sum()
     held = factors[index] * np.sqrt(count / share)
-    X, y = held[:, 1 : p + 1], held[:, p + 1 :].T
-    weights = np.full(count, share / count)
-    return Fold(
-        replace(trained, eps=problem.eps), X, np.arange(count), y, weights, held[:, 0]
-    )
+    data = Data(held[:, 1 : p + 1], held[:, p + 1 :].T)
+    scored = np.full(count, share / count)
+    return Fold(replace(trained, eps=problem.eps), data, scored, held[:, 0])

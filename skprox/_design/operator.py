@@ -152,8 +152,8 @@ class OperatorDesign(Design):
     def __init__(self, matrix: Operator, rows: Array | float = 1.0) -> None:
         super().__init__(matrix, rows)
         matrix.test()
-        self.dear = matrix.shape[0] * matrix.shape[1] > SLAB
-        self.max_direct = _LARGE_DIRECT if self.dear else _SMALL_DIRECT
+        self.products_are_costly = matrix.shape[0] * matrix.shape[1] > SLAB
+        self.max_direct = _LARGE_DIRECT if self.products_are_costly else _SMALL_DIRECT
 
     def _dot(self, coef: Array) -> Array:
         return np.asarray(self.matrix.forward(coef))

@@ -42,7 +42,7 @@ class Problem:
         return self.sample.n_distinct
 
     @property
-    def dof(self) -> int:
+    def n_observations(self) -> int:
         """The number of independent observations left after centring."""
         return self.count_rows() - (self.x_mean is not None)
 
@@ -90,7 +90,7 @@ class Problem:
 
     def rss(self, coef: Array) -> float:
         """Return ``‖y - A w‖²``, to about 1e-6 of itself."""
-        if self.design.has_gram:
+        if self.design.uses_gram:
             change = np.vdot(coef, coef @ self.design.gram - 2 * self.correlation).real
             if self.energy + change > _CANCELLATION * self.energy:
                 return float(self.energy + change)
@@ -104,8 +104,7 @@ class Problem:
         """Return ``X w + intercept`` on the rows of positive weight."""
         design, implied = self.design, self.to_user(coef)[1]
         shift = self.y_mean + (0.0 if intercept is None else intercept - implied)
-        eta = design.matvec(coef) / np.where(design.rows, design.rows, np.inf)
-        return eta + shift[:, None]
+        return design.unweighted(design.matvec(coef)) + shift[:, None]
 
     def zeros(self) -> Array:
         """Return coefficients that are all zero."""
@@ -122,8 +121,8 @@ class Problem:
         design, (n, p) = self.design, self.design.shape
         worthwhile = p <= max(n, _COLUMNS_PER_TARGET * len(self.y))
         if design.has_columns and worthwhile and p <= design.max_direct:
-            _ = design.gram
-        _ = self.correlation
+            design.keep_gram()
+        self._correlation = self.correlation
 
     def target(self, index: int) -> "Problem":
         """Return the problem of one target, on the same design."""
@@ -139,12 +138,6 @@ class Problem:
     def with_targets(self, y: Array) -> "Problem":
         """Return the problem with other weighted, centred targets."""
         return replace(self, y=y, _correlation=None)
-
-    def columns(self, features: Array) -> "Problem":
-        """Return the problem on some features, in the same units."""
-        design = self.design.columns(features)
-        x_mean = None if self.x_mean is None else self.x_mean[features]
-        return replace(self, design=design, x_mean=x_mean, _correlation=None)
 
     def to_solver(self, coef: Array) -> Array:
         """Convert coefficients from the user's units."""

@@ -15,10 +15,10 @@ ROUNDINGS = 64
 _SAMPLED_COLUMNS = 32
 # Equal rows are plausible if chance would repeat a row this often.
 _PLAUSIBLE = 0.05
-# Rows are dealt into this many folds, and twice as many where products are dear.
+# Rows are dealt into this many folds, and twice as many where products are costly.
 _FOLDS = 5
-# Folds are used until this many rows are held out: of a table, and of a dear operator.
-_ENOUGH, _ENOUGH_DEAR = 2000, 100
+# Folds are used until this many rows are held out: of a table, and of a large operator.
+_ENOUGH, _ENOUGH_COSTLY = 2000, 100
 
 
 class Data(NamedTuple):
@@ -127,9 +127,10 @@ class Sample:
 
     def held_out(self) -> tuple[list[Array], int]:
         """Deal the rows round. Return their shares in enough folds, and of how many."""
-        dear, total = self.design is not None and self.design.dear, self.repeats.sum()
-        n_folds, folds = int(min(_FOLDS * (1 + dear), total)), []
-        needed = math.ceil(n_folds * (_ENOUGH_DEAR if dear else _ENOUGH) / total)
+        costly = self.design is not None and self.design.products_are_costly
+        total = self.repeats.sum()
+        n_folds, folds = int(min(_FOLDS * (1 + costly), total)), []
+        needed = math.ceil(n_folds * (_ENOUGH_COSTLY if costly else _ENOUGH) / total)
         for fold in range(min(needed, n_folds)):
             # The middle fold comes first, since it has neither extreme of y.
             stops = np.cumsum(self.repeats) + (n_folds // 2 + fold) % n_folds

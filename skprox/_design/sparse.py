@@ -64,7 +64,10 @@ class SparseDesign(Design):
         return self._with_data(data), mean
 
     def _form_gram(self) -> Array:
-        return centred_gram(*self.uncentred())
+        matrix, mean = self.uncentred()
+        gram = (matrix.T @ matrix.conj()).toarray()
+        gram -= np.outer(mean, mean.conj())
+        return np.asarray(gram)
 
     def row_gram(self) -> Array:
         matrix, _ = self.uncentred()
@@ -80,13 +83,6 @@ class SparseDesign(Design):
 
     def columns(self, features: Array) -> "SparseDesign":
         return self._restricted(self.matrix[:, features], features)
-
-
-def centred_gram(matrix: Any, mean: Array) -> Array:
-    """Return the Gram matrix of the columns that `SparseDesign.uncentred` describes."""
-    gram = (matrix.T @ matrix.conj()).toarray()
-    gram -= np.outer(mean, mean.conj())
-    return np.asarray(gram)
 
 
 def arrays(X: Any) -> tuple[Array, Array, Array]:

@@ -37,11 +37,11 @@ class ActiveSet:
         """Forget the factor, because the matrix has changed."""
         self.size = 0
 
-    def keep(self, keep: Array) -> None:
-        """Follow a working set that retains only the positions where `keep` is true."""
-        self._retain(keep)
+    def follow(self, places: Array) -> None:
+        """Follow a working set whose columns have moved to `places`, or left at -1."""
+        self._retain(places >= 0)
         held = self.members[: self.size]
-        held[:] = np.cumsum(keep)[held] - 1
+        held[:] = places[held]
 
     def _plan(self, coef: Array) -> tuple[int, int]:
         """Return the support's size, and the updates that the factor would need."""

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from .._design.block import Block
 from .._jit import MAX_WORK, Array
 from ..penalties._compiled import CompiledRegularizer
 from . import compiled
 from . import rules as paper
 from .active_set import ActiveSet
 from .objective import Iterate, Objective, Terms
-from .quadratic import Quadratic
 from .result import Trace
 from .rules import Rules
 
@@ -25,7 +25,7 @@ _ROUNDING = 1e-12
 
 
 def descend_block(
-    block: Quadratic,
+    block: Block,
     active: ActiveSet,
     objective: Objective,
     coef: Array,
@@ -80,7 +80,7 @@ def descend_block(
     return Iterate(coef, gradient, loss, step, converged)
 
 
-def _stuck(block: Quadratic, coef: Array, steps: int) -> bool:
+def _stuck(block: Block, coef: Array, steps: int) -> bool:
     """Tell whether the steps on sparse columns have cost as much as a factorisation."""
     assert block.hessian is not None and block.hessian.columns is not None
     work = steps * len(block.hessian.columns.data) * _CUBE_PER_ENTRY
@@ -94,7 +94,7 @@ def _price(active: ActiveSet, coef: Array, drops: int) -> int:
 
 
 def _solve_exactly(
-    block: Quadratic,
+    block: Block,
     active: ActiveSet,
     terms: Terms,
     coef: Array,

@@ -1,7 +1,7 @@
 """The penalised least-squares objective, a point on it, and its duality gap."""
 
 import math
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,17 +18,6 @@ from .result import Result, Trace
 _UNPENALISED = 1e-9
 # The gap's few terms each add about one rounding.
 _ROUNDINGS = 4
-
-
-class Solver(Protocol):
-    """Solves one problem for any series of penalties and strengths."""
-
-    problem: Problem
-
-    def solve(
-        self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
-    ) -> Result:
-        """Minimise the objective from `start`."""
 
 
 class Terms(NamedTuple):
@@ -109,7 +98,7 @@ def finish(
     if not trace:  # finding the start optimal counts as an iteration
         value = point.loss + objective.penalty.value(point.coef, objective.alpha)
         trace.record(objective=value, n_nonzero=np.count_nonzero(point.coef))
-    if not objective.penalty.convex:
+    if not objective.penalty.has_dual_gap:
         return trace.result(point.coef, converged)
     gap, _ = objective.gap(point, problem.energy, 0.0)
     return trace.result(point.coef, converged, dual_gap=gap)

@@ -19,14 +19,17 @@ class Result:
     #: The history in pieces, of which the first `n_iter` entries led to `coef`.
     columns: dict[str, list[Any]] = field(default_factory=dict)
     n_iter: int = 0
-    #: Further fitted values, by the name of their attribute without its underscore.
-    extras: dict[str, Any] = field(default_factory=dict)
+    #: The `alpha` or the `noise_std` of this fit.
+    strength: float = 0.0
+    #: The method's own fitted attributes: a named tuple, without their underscores.
+    attributes: Any = None
+    dual_gap: float | None = None
     #: In the user's units. None where it follows from the means, as in least squares.
     intercept: Array | None = None
-    #: Whether `coef` is already the least-squares fit on its support.
-    refitted: bool = False
-    #: Whether it was only the refit that did not converge.
-    refit_failed: bool = False
+    #: Twice the mean loss, less its least. None where that is the problem's `rss`.
+    deviance: float | None = None
+    #: Whether `coef` is a least-squares fit that leaves only rounding errors.
+    exact: bool = False
     #: An estimate near `coef`, any number of whose largest entries make a fit too.
     dense: Array | None = None
     #: What the user must be told about this fit.
@@ -34,7 +37,7 @@ class Result:
 
     def but(self, **changes: Any) -> "Result":
         """Return a changed copy, five times as fast as `dataclasses.replace`."""
-        twin = object.__new__(Result)
+        twin = object.__new__(type(self))
         twin.__dict__ = {**vars(self), **changes}
         return twin
 
@@ -72,6 +75,6 @@ class Trace:
         """Add a compiled loop's two rows: objectives, and numbers of nonzeros."""
         self.record(objective=history[0], n_nonzero=history[1].astype(np.intp))
 
-    def result(self, coef: Array, converged: bool, **extras: Any) -> Result:
+    def result(self, coef: Array, converged: bool, **fields: Any) -> Result:
         """Return the run so far."""
-        return Result(coef, bool(converged), self._columns, len(self), extras)
+        return Result(coef, bool(converged), self._columns, len(self), **fields)

@@ -1,34 +1,50 @@
 """The one way in which parameters reach a method and the engine."""
 
 from collections.abc import Callable
-from types import SimpleNamespace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 from ..losses._base import Loss
 from ..losses._squared import SquaredError
 
 #: Told how many iterations have just been done; it drives the progress bar.
 Tick = Callable[[int], object]
+Self = TypeVar("Self", bound="Settings")
+SQUARED_ERROR = SquaredError()
+# On an operator, a duality gap closes long after the fit has settled to this share.
+_COSTLY_TOL = 3e-3
 
 
 def no_tick(count: int) -> None:
     """Ignore progress."""
 
 
-class Settings(SimpleNamespace):
-    """An estimator's parameters, under their public names, and its `tick`.
+@dataclass(kw_only=True)
+class Settings:
+    """The parameters of a solve, under their public names, and its `tick`.
 
-    The defaults below serve the inner solves of estimators without those parameters.
+    A method with further parameters has a subclass. The defaults serve the inner solves
+    of estimators that lack these parameters.
     """
 
-    step_rule, nonmonotone, continuation, stop = "bb", 5, True, "auto"
-    tol, max_iter, l1_ratio = 1e-6, 10_000, 1.0
-    criterion, debias, refit_ridge = "auto", "auto", "auto"
-    #: The noise of a target that is too short to learn its own.
-    shared_noise: float | None = None
-    loss: Loss = SquaredError()
-    tick: Any = staticmethod(no_tick)
+    tol: float = 1e-6
+    max_iter: int = 10_000
+    step_rule: str = "bb"
+    nonmonotone: int = 5
+    continuation: bool = True
+    stop: str = "auto"
+    l1_ratio: float = 1.0
+    loss: Loss = SQUARED_ERROR
+    #: For a method that would learn the noise: its level, if other targets gave it.
+    known_noise: float | None = None
+    tick: Tick = no_tick
 
-    def replace(self, **changes: Any) -> "Settings":
+    def replace(self: Self, **changes: Any) -> Self:
         """Return a copy with some values changed."""
-        return Settings(**{**vars(self), **changes})
+        return type(self)(**{**vars(self), **changes})
+
+    def rough(self: Self, products_are_costly: bool = False) -> Self:
+        """Return settings that are just tight enough to compare a path's fits by."""
+        if products_are_costly:
+            return self.replace(stop="complementarity", tol=max(self.tol, _COSTLY_TOL))
+        return self.replace(tol=max(self.tol, self.loss._rough))

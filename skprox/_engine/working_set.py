@@ -4,32 +4,24 @@ Each round reads all of the design once, to find the features that violate
 optimality. The worst of them join the set, on which the compiled loop then runs.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 
+from .._design.block import Block
 from .._design.problem import Problem
-from .._jit import Array
-from .._linalg.ranking import largest
+from .._jit import TINY, Array
 from ..penalties._compiled import CompiledRegularizer
 from ..penalties._regularizer import Regularizer
 from . import rules as paper
 from .active_set import ActiveSet
-from .block import Block
 from .block_descent import descend_block
 from .objective import Iterate, Objective, finish, make_objective
+from .plain import descend
 from .result import Result, Trace
 from .rules import Rules
+from .screening import screen
 from .settings import Settings
+from .solver import Solver
 
-# A round may admit this share of the support, and at least so many features and groups.
-_GROWTH, _MIN_GROWTH, _MIN_GROUPS = 0.7, 100, 4
-# Sparse columns cost less than passes do, up to these shares of the rows and columns.
-_SPARSE_ROWS, _SPARSE_COLUMNS = 0.1, 0.01
-#: A unit within this share of entering is likely to enter once others move.
-NEAR = 0.9
-# Idle units below this share leave, once there are enough to repay moving the rest.
-_FAR, _MIN_LEAVING = 0.7, 32
 # The tolerance of a round that is not the last.
 _ROUGH = 1e-2
 # Up to this many features, a round of continuation costs more than the steps it saves.
@@ -38,19 +30,35 @@ _TINY = 32
 _ROUNDING = 1e-12
 
 
-class WorkingSetSolver:
+class BlockSolver(Solver):
+    """The compiled steps on all the features at once, without continuation."""
+
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
+        self.block = Block(problem)
+        self.block.take_all(gram=not self.block.is_sparse)
+
+    def solve(
+        self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
+    ) -> Result:
+        objective = make_objective(self.problem.design, penalty, alpha, ridge)
+        rules = paper.make_rules(self.settings, penalty.has_dual_gap)
+        trace = Trace(self.settings.max_iter, self.settings.tick)
+        coef = start * (self.problem.design.squares > 0)
+        point = descend_block(
+            self.block, ActiveSet(), objective, coef, rules, trace, False
+        )
+        return trace.result(point.coef, point.converged)
+
+
+class WorkingSetSolver(Solver):
     """Solves one problem for any series of built-in penalties and strengths.
 
     The working set, its Gram matrix and its factorisation carry over between calls.
-    `plain` is the uncompiled loop, for a set too large for a Gram matrix.
     """
 
-    def __init__(
-        self, problem: Problem, settings: Settings, plain: Callable[..., Iterate]
-    ) -> None:
-        self.problem = problem
-        self.settings = settings
-        self.plain = plain
+    def __init__(self, problem: Problem, settings: Settings) -> None:
+        super().__init__(problem, settings)
         self.block = Block(problem)
         self.active = ActiveSet()
         self._last: tuple[Objective, float] | None = None
@@ -61,20 +69,19 @@ class WorkingSetSolver:
     def solve(
         self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
     ) -> Result:
-        """Minimise the objective from `start`."""
         assert isinstance(penalty, CompiledRegularizer)
-        settings, block = self.settings, self.block
+        settings, block, design = self.settings, self.block, self.problem.design
         objective = self._objective(penalty, alpha, ridge)
         alpha = objective.alpha
         trace = Trace(settings.max_iter, settings.tick)
-        final = paper.make_rules(settings, penalty.convex)
+        final = paper.make_rules(settings, penalty.has_dual_gap)
         rough = final._replace(
-            stop=paper.GAP if penalty.convex else paper.COMPLEMENTARITY,
+            stop=paper.GAP if penalty.has_dual_gap else paper.COMPLEMENTARITY,
             tol=max(final.tol, _ROUGH),
         )
         kinked = alpha > 0 and penalty.kinked
         loose = penalty.active((penalty.weights == 0)[None] | (not kinked))
-        coef = start * (self.problem.design.squares > 0)
+        coef = start * (design.squares > 0)
         point = Iterate(coef, self._gradient_at(coef), self.problem.energy / 2)
         level, tight, stalled = np.inf, False, False
 
@@ -83,9 +90,9 @@ class WorkingSetSolver:
             # The strength below which each idle unit would enter the model.
             entry = penalty.critical(point.gradient, objective.precond)
             entry[needed] = 0.0
-            held = np.zeros(penalty.n_units, bool)
-            held[penalty.units[block.features]] = True
-            if tight and not (entry[~held] > alpha).any():
+            outside = entry > alpha
+            outside[penalty.units[block.features]] = False
+            if tight and not outside.any():
                 break
             if tight and self._closes_gap(objective, point, final):
                 break
@@ -97,10 +104,17 @@ class WorkingSetSolver:
                 tight = False
                 break
             level = paper.next_level(settings, level, float(entry.max()), alpha)
-            if penalty.convex and len(penalty.units) <= _TINY:
+            if penalty.has_dual_gap and len(penalty.units) <= _TINY:
                 level = alpha
-            caught_up = self._grow(penalty, entry, level, needed, held)
-            rules = final if level == alpha and (caught_up or stalled) else rough
+            waiting = 0
+            if not block.complete:
+                ratios = entry / (level or TINY**0.5)
+                wanted, waiting = screen(
+                    design, penalty, block.features, needed, ratios, block.is_sparse
+                )
+                self.active.follow(block.hold(wanted, waiting, penalty.joins_targets))
+            caught_up = block.complete or not waiting or stalled
+            rules = final if level == alpha and caught_up else rough
             before = len(trace)
             point = self._descend(objective._replace(alpha=level), point, rules, trace)
             tight = rules is final and point.converged
@@ -133,51 +147,6 @@ class WorkingSetSolver:
         gap, value = objective.gap(point, self.problem.energy, self.problem.design.eps)
         return gap <= rules.tol * value
 
-    def _grow(
-        self,
-        penalty: CompiledRegularizer,
-        entry: Array,
-        level: float,
-        needed: Array,
-        held: Array,
-    ) -> bool:
-        """Admit the worst violators. Tell whether every violator got in."""
-        block = self.block
-        if block.complete:
-            return True
-        n_needed = int(np.count_nonzero(needed))
-        unit_size = len(penalty.units) / penalty.n_units
-        n, p = self.problem.design.shape
-        room = max(
-            int(_GROWTH * min(n_needed, n)), int(_MIN_GROWTH / unit_size), _MIN_GROUPS
-        )
-        if block.is_sparse:
-            cheap = min(_SPARSE_ROWS * n, _SPARSE_COLUMNS * p)
-            room = max(2 * room, int(cheap / unit_size))
-        outside = np.where(held, 0.0, entry)
-        new = np.flatnonzero(outside > NEAR * level)
-        violators = int(np.count_nonzero(outside[new] > level))
-        if block.prefers_all(int((n_needed + len(new)) * unit_size)):
-            self.active.reset()
-            block.take_all()
-            return True
-        if len(new) > room:
-            new = new[largest(outside[new], room)]
-        new = np.union1d(new, np.flatnonzero(needed & ~held))
-        if not violators and not (needed & ~held).any() and len(block.features):
-            return True
-
-        keep = np.ones(len(block.features), bool)
-        dead = held & ~needed & (entry < _FAR * level)
-        if np.count_nonzero(held) > 2 * (n_needed + room):
-            idle = held & ~needed
-            dead = idle & (entry < max(level, np.partition(entry[idle], -room)[-room]))
-        if np.count_nonzero(dead) > max(n_needed // 2, _MIN_LEAVING):
-            keep = ~dead[penalty.units[block.features]]
-            self.active.keep(keep)
-        block.update(keep, penalty.members(new), dense=penalty.joins_targets)
-        return violators <= room
-
     def _descend(
         self, objective: Objective, point: Iterate, rules: Rules, trace: Trace
     ) -> Iterate:
@@ -193,8 +162,9 @@ class WorkingSetSolver:
         )
         start = point.coef.take(features, axis=1)
         if block.hessian is None:
+            assert block.columns is not None  # too many for a Gram matrix
             first = point._replace(coef=start, residual=None)
-            found = self.plain(block.columns, self.problem.y, part, first, rules, trace)
+            found = descend(block.columns, self.problem.y, part, first, rules, trace)
         else:
             polish = rules.tol < _ROUGH
             found = descend_block(block, self.active, part, start, rules, trace, polish)

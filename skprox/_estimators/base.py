@@ -1,5 +1,6 @@
 """What every estimator shares: checked parameters, a safe fit, and prediction."""
 
+import dataclasses
 import functools
 import inspect
 import warnings
@@ -17,17 +18,19 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
-from .._auto.choose import finish, given_ridge
-from .._auto.targets import choose_all, solve_in_batches
+from .._auto.choose import choose
+from .._auto.options import Choice, Options, finish
+from .._auto.targets import choose_together
 from .._design.build import make_problem, multiply
 from .._design.distributed import is_dask
 from .._design.operator import Operator
+from .._design.outliers import has_outliers
 from .._design.problem import Problem
 from .._design.sample import Data
 from .._engine.result import Result
-from .._engine.settings import Settings, Tick, no_tick
+from .._engine.settings import SQUARED_ERROR, Settings, Tick, no_tick
 from .._jit import Array, mending_cache
-from .._methods.base import Method
+from .._methods.base import MethodWithStrength
 from .._rules import (
     AUTO,
     BOOL,
@@ -41,7 +44,7 @@ from .._rules import (
 )
 from ..losses import Loss
 from ..penalties._compiled import weighted_l1
-from ..penalties._regularizer import Regularizer
+from ..penalties._regularizer import Box, Regularizer
 from .validation import check_features
 
 Self = TypeVar("Self", bound="LinearEstimator")
@@ -49,6 +52,10 @@ Self = TypeVar("Self", bound="LinearEstimator")
 _REFIT_FAILED = (
     "The refit did not converge, since the selected columns are close to dependent. "
     "Set refit_ridge, or debias=False, or give X as an array."
+)
+_OUTLIERS = (
+    "A few rows hold most of the variance of y, so outliers in y are the likely "
+    "cause if this fit is empty or poor. Try SpaRSARegressor(loss='huber')."
 )
 CRITERION = {"criterion": one_of("auto", "support", "prediction")}
 REFIT_RULES = {**CRITERION, "debias": BOOL | AUTO, "refit_ridge": AUTO | NONNEGATIVE}
@@ -90,6 +97,18 @@ class Task(NamedTuple):
     shapes: tuple[tuple[int, ...], tuple[int, ...]]
     bounds: Array | None = None
 
+    def on(self, problem: Problem) -> "Task":
+        """Return the task on other weights and scales of the same data."""
+        old, new, box = (
+            self.problem.design.scale,
+            problem.design.scale,
+            self.penalty.box,
+        )
+        if box is None or old is None or new is None:
+            return self._replace(problem=problem)
+        penalty = self.penalty.bounded(Box(*(side * old / new for side in box)))
+        return self._replace(problem=problem, penalty=penalty)
+
 
 def _empty_fits(task: Task, count: int) -> tuple[Array, Array]:
     design, shape = task.problem.design, (count, len(task.problem.y))
@@ -99,7 +118,7 @@ def _empty_fits(task: Task, count: int) -> tuple[Array, Array]:
 class LinearEstimator(BaseEstimator, ABC):
     """A model whose output is ``X @ coef_.T + intercept_``, fitted by a `_method`."""
 
-    _method: type[Method]
+    _method: type[MethodWithStrength]
     #: The name of the first parameter, which is a number or ``"auto"``.
     _strength = "alpha"
     _rules: ClassVar[dict[str, Rule]] = {
@@ -125,6 +144,7 @@ class LinearEstimator(BaseEstimator, ABC):
     verbose: int
     coef_: Array
     intercept_: Any
+    n_iter_: Any
     n_features_in_: int
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -168,11 +188,18 @@ class LinearEstimator(BaseEstimator, ABC):
         check_parameters(self)
 
     def _settings(self, tick: Tick = no_tick) -> Settings:
-        given = {name: getattr(self, name) for name in self._rules}
-        return Settings(**{**given, "loss": self._loss(), "tick": tick})
+        kind = self._method.settings_type
+        given = self._parameters(field.name for field in dataclasses.fields(kind))
+        return kind(**{**given, "loss": self._loss(), "tick": tick})
+
+    def _options(self) -> Options:
+        return Options(**self._parameters(Options._fields))
+
+    def _parameters(self, names: Iterable[str]) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in names if name in self._rules}
 
     def _loss(self) -> Loss:
-        return Settings.loss
+        return SQUARED_ERROR
 
     def _regularizer(self, n_features: int) -> Regularizer:
         """Return the penalty, and check the parameters that depend on the width."""
@@ -199,7 +226,7 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def _make(
         self, problem: Problem, penalty: Regularizer, settings: Settings
-    ) -> Method:
+    ) -> MethodWithStrength:
         """Set the method up on one of the independent problems."""
         return self._method(problem, penalty, settings)
 
@@ -221,13 +248,13 @@ class LinearEstimator(BaseEstimator, ABC):
             start = task.problem.to_solver(np.atleast_2d(self.coef_))
             start = np.maximum(start, 0.0) if self.positive else start
         with progress(self) as tick:
-            results = self._solve_all(task, self._settings(tick), start)
-        self._store(task, results)
-        if any(not (fit.converged or fit.refit_failed) for fit in results):
+            choices = self._solve_all(task, self._settings(tick), start)
+        self._store(task, choices)
+        if not all(choice.fit.converged for choice in choices):
             self._warn_unconverged()
         elif not self.converged_:
             warnings.warn(_REFIT_FAILED, ConvergenceWarning, stacklevel=5)
-        for message in sorted({fit.warning for fit in results if fit.warning}):
+        for message in sorted({c.fit.warning for c in choices if c.fit.warning}):
             warnings.warn(message, stacklevel=5)
 
     def _continues(self, task: Task) -> bool:
@@ -236,37 +263,59 @@ class LinearEstimator(BaseEstimator, ABC):
         same = getattr(self, "_shapes", task.shapes) == task.shapes
         return same and held == task.problem.zeros().shape
 
-    def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Result]:
-        """Return one result for each independent problem."""
+    def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Choice]:
+        """Return one fit for each independent problem."""
         value, parts = getattr(self, self._strength), self._split(task)
-        automatic, default = isinstance(value, str), _defaults(type(self)).get
-        if automatic and task.problem.design.dear and self.tol == default("tol"):
-            settings = self._method.loosen(settings, True)
+        automatic, costly = (
+            isinstance(value, str),
+            task.problem.design.products_are_costly,
+        )
+        if automatic and costly and self.tol == _defaults(type(self))["tol"]:
+            settings = settings.rough(products_are_costly=True)
+        options, least_squares = self._options(), settings.loss._quadratic
 
-        def make(part: Problem) -> Method:
+        def make(part: Problem) -> MethodWithStrength:
             return self._make(part, task.penalty, settings)
 
         def batched(strength: float) -> list[Result | None]:
-            if len(parts) == 1 or start.any() or not settings.loss._quadratic:
-                return [None] * len(parts)
-            return solve_in_batches(task.problem, make, strength, self._map)
+            count, cold = len(parts), least_squares and not start.any()
+            if not (count > 1 and cold and (size := make(task.problem).batch_size())):
+                return [None] * count
+            rows = (slice(t, t + size) for t in range(0, count, size))
+            methods = map(make, map(task.problem.targets, rows))
+            batches = self._map(lambda method: method.solve_each(strength), methods)
+            return [fit for batch in batches for fit in batch]
 
-        if automatic:
-            return choose_all(parts, make, batched, self._map)
-        fits = batched(float(value))
+        def chosen(part: Problem) -> Choice:
+            choice = choose(make(part), options)
+            return self._checked(part, choice) if least_squares else choice
 
-        def solve(index: int) -> Result:
+        def solved(index: int) -> Choice:
             method = make(parts[index])
             rows = start if len(parts) == 1 else start[index : index + 1]
-            result = fits[index] or method.solve(float(value), rows)
-            result.extras[self._strength] = float(value)
-            return self._finish(method, result)
+            fit = fits[index] or method.solve(float(value), rows)
+            fit.strength = float(value)
+            return self._finish(method, fit)
 
-        return self._map(solve, range(len(parts)))
+        if not automatic:
+            fits = batched(float(value))
+            return self._map(solved, range(len(parts)))
+        shared = least_squares and choose_together(
+            parts, make, options, batched, self._map
+        )
+        return shared or self._map(chosen, parts)
 
-    def _finish(self, method: Method, result: Result) -> Result:
+    def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         """Return the fit to report, given the method's at a numeric strength."""
-        return finish(method, result, given_ridge(method, False))
+        return finish(method, fit, self._options().ridge(debias=False))
+
+    @staticmethod
+    def _checked(problem: Problem, choice: Choice) -> Choice:
+        """Return a least-squares fit, with a warning if outliers have spoiled it."""
+        fit = choice.fit
+        if fit.warning or fit.exact or not has_outliers(problem, fit.coef):
+            return choice
+        return choice._replace(fit=fit.but(warning=_OUTLIERS))
 
     def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """Apply `function` on `n_jobs` threads."""
@@ -297,8 +346,9 @@ class LinearEstimator(BaseEstimator, ABC):
             method = self._make(part, task.penalty, settings)
             rows = slice(index, index + len(part.y))
             for position, fit in enumerate(method.path(values)):
-                fit = self._finish(method, fit)
-                coefs[position, rows], converged = fit.coef, converged and fit.converged
+                choice = self._finish(method, fit)
+                fit, converged = choice.fit, converged and choice.converged
+                coefs[position, rows] = fit.coef
                 if fit.intercept is not None:
                     intercepts[position, rows] = fit.intercept
         tick(len(values))
@@ -324,8 +374,9 @@ class LinearEstimator(BaseEstimator, ABC):
             coefs = np.clip(coefs, *task.bounds)
         return self._shaped(task, coefs, intercepts)
 
-    def _store(self, task: Task, results: list[Result]) -> None:
+    def _store(self, task: Task, choices: list[Choice]) -> None:
         """Set the fitted attributes, as plain values and arrays."""
+        results = [choice.fit for choice in choices]
         coefs, intercepts = _empty_fits(task, 1)
         np.concatenate([result.coef for result in results], out=coefs[0])
         if results[0].intercept is not None:
@@ -333,22 +384,38 @@ class LinearEstimator(BaseEstimator, ABC):
         coefs, intercepts = self._to_user(task, coefs, intercepts)
         self.coef_, self.intercept_ = coefs[0], intercepts[0]
         self._shapes = task.shapes
-        self.converged_ = all(result.converged for result in results)
+        self.converged_ = all(choice.converged for choice in choices)
 
-        first = results[0]
         for name in "dual_gap_", "criterion_", "huber_delta_":  # not set by every fit
             self.__dict__.pop(name, None)
+        found = [self._attributes(choice) for choice in choices]
+        histories = [result.history for result in results]
         if len(results) == 1:
-            self.n_iter_: Any = first.n_iter
-            self.history_: dict[str, Any] = first.history
-            extras = first.extras
+            self.history_: dict[str, Any] = histories[0]
+            self.__dict__.update(found[0])
         else:
-            histories = [result.history for result in results]
-            self.n_iter_ = np.array([result.n_iter for result in results])
             self.history_ = {k: [h[k] for h in histories] for k in histories[0]}
-            extras = {k: np.array([r.extras[k] for r in results]) for k in first.extras}
-        for name, value in extras.items():
-            setattr(self, f"{name}_", value)
+            self.__dict__.update(
+                {k: np.array([each[k] for each in found]) for k in found[0]}
+            )
+
+    def _attributes(self, choice: Choice) -> dict[str, Any]:
+        """Return the fitted attributes of one of the independent problems."""
+        fit, found = choice.fit, choice.fit.attributes
+        values = {
+            "n_iter": fit.n_iter,
+            self._strength: fit.strength,
+            "dual_gap": fit.dual_gap,
+            "criterion": choice.criterion,
+            "debias": choice.ridge is not None,
+            "refit_ridge": choice.ridge or 0.0,
+            **({} if found is None else found._asdict()),
+        }
+        if "noise_std" in values and choice.noise is not None:
+            values["noise_std"] = choice.noise
+        return {
+            f"{name}_": value for name, value in values.items() if value is not None
+        }
 
     def _warn_unconverged(self) -> None:
         warnings.warn(

@@ -236,13 +236,13 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         shift = intercept.mean(axis=1, keepdims=True) * (intercept.shape[1] > 1)
         return coef, intercept - shift
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any, classes: Any = None) -> Task:
+    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Task:
         self._check_parameters()
         if is_dask(X):
             raise TypeError("SpaRSAClassifier needs X in memory, not as a Dask array.")
         X = check_features(self, X, reset=True)
         y = check_labels(self, y, X.shape[0])
-        self.classes_ = np.unique(y) if classes is None else classes
+        self.classes_ = np.unique(y)
         labels, shares = self._as_rows(y, check_sample_weight(sample_weight, len(y)))
         if len(np.unique(y[shares > 0])) < 2:
             raise ValueError(

@@ -6,20 +6,23 @@ from typing import Any, ClassVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._auto.frames import Frames
-from .._auto.pruning import PROBATION
-from .._auto.stream import ATTRIBUTES, Memory, Stream
+from .._auto.options import Choice
 from .._engine.result import Result
 from .._jit import Array, mending_cache
 from .._linalg.spectrum import FactorCache
-from .._methods.base import Method
+from .._methods.base import MethodWithStrength
 from .._methods.dzap import smooth
 from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of
+from .._stream.frames import NOTHING_EXPECTED, Frames
+from .._stream.pruning import PROBATION
+from .._stream.stream import Frame, Memory, Stream
 from .base import Task, progress, transaction
 from .docs import with_shared_docs
 from .regressor import Regressor
 
-_NO_ECHO = np.zeros((2, 0))
+# The attribute that keeps each field of `Memory`. Stored streams have these names, and
+# keep `Frame.expected` as `_echo_`.
+_MEMORY = "tracking_", "_ages_", "noise_share_", "_white_share_", "_drift_", "_unrest_"
 
 
 @with_shared_docs
@@ -189,17 +192,29 @@ class DZAPRegressor(Regressor):
             self._drift_, self._unrest_ = np.zeros((2, *self.coef_.shape[:-1]))
             self.tracking_ = self._drift_ == 0
         if "coef_" in state and "_echo_" not in state:
-            self._white_share_, self._echo_ = self.noise_share_, _NO_ECHO
+            self._white_share_, self._echo_ = self.noise_share_, NOTHING_EXPECTED
 
-    def _finish(self, method: Method, result: Result) -> Result:
-        return result
+    def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
+        assert isinstance(fit, Frame)
+        choice = Choice(fit, method.settings.loss)
+        return choice if fit.memory.tracking else self._checked(method.problem, choice)
 
-    def _store(self, task: Task, results: list[Result]) -> None:
-        self._echo_ = _NO_ECHO  # only the frames after the first leave one
-        super()._store(task, results)
+    def _attributes(self, choice: Choice) -> dict[str, Any]:
+        frame = choice.fit
+        assert isinstance(frame, Frame)
+        return {
+            "n_iter_": frame.n_iter,
+            "noise_std_": float(self.noise_std),
+            "coef_scale_": frame.coef_scale,
+            "_echo_": frame.expected,
+            **dict(zip(_MEMORY, frame.memory)),
+        }
+
+    def _store(self, task: Task, choices: list[Choice]) -> None:
+        super()._store(task, choices)
         self._column_scale = task.problem.design.scale
         self.forecast_, self.n_frames_ = self.coef_.copy(), 1
-        self.smoothing_: Any = 1.0 if len(results) == 1 else np.ones(len(results))
+        self.smoothing_: Any = 1.0 if len(choices) == 1 else np.ones(len(choices))
 
     @mending_cache
     def _advance(self, X: Any, y: Any, sample_weight: Any) -> None:
@@ -215,20 +230,20 @@ class DZAPRegressor(Regressor):
         )
         Frames.share(problem)
         scales, n_frames = np.atleast_1d(self.coef_scale_), self.n_frames_
-        echoes = np.broadcast_to(self._echo_, (len(previous), *self._echo_.shape[-2:]))
-        memory = [getattr(self, f"{name}_") for name in ATTRIBUTES]
+        expected = np.broadcast_to(
+            self._echo_, (len(previous), *self._echo_.shape[-2:])
+        )
+        memory = [getattr(self, name) for name in _MEMORY]
         memories = [memory] if len(previous) == 1 else list(zip(*memory))
         was_tracking = self.tracking_
         starts = problem.to_solver(previous), problem.to_solver(forecast)
 
-        def solve(t: int) -> Result:
-            settings = self._settings(tick).replace(coef_scale=scales[t] or "auto")
+        def solve(t: int) -> Choice:
+            settings: Any = self._settings(tick).replace(coef_scale=scales[t] or "auto")
             frames = Frames(problem.target(t), penalty, settings)
             last, ahead = (start[t : t + 1] for start in starts)
-            stream = Stream(last, ahead, Memory(*memories[t]), n_frames, echoes[t])
-            result = frames.follow(self.noise_std, stream)
-            result.extras["noise_std"] = float(self.noise_std)
-            return result
+            stream = Stream(last, ahead, Memory(*memories[t]), n_frames, expected[t])
+            return Choice(frames.follow(self.noise_std, stream), settings.loss)
 
         with progress(self) as tick:
             self._store(task, self._map(solve, range(len(previous))))

@@ -4,9 +4,9 @@ from typing import ClassVar
 
 from numpy.typing import ArrayLike
 
-from .._auto.choose import finish, given_ridge
+from .._auto.options import Choice, finish
 from .._engine.result import Result
-from .._methods.base import Method
+from .._methods.base import MethodWithStrength
 from .._methods.ipp import IPP
 from .._rules import AUTO, NONNEGATIVE, Rule, integer, number
 from ..penalties import Penalty
@@ -175,5 +175,5 @@ class IPPRegressor(Regressor):
         penalty = "l1" if self.penalty == "sl0" else self.penalty
         return regularizer(self, n_features, penalty, a)
 
-    def _finish(self, method: Method, result: Result) -> Result:
-        return finish(method, result, given_ridge(method, True))
+    def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
+        return finish(method, fit, self._options().ridge(debias=True))

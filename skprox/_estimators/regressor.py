@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
+from .._auto.options import Choice
 from .._design.sample import Data
-from .._engine.result import Result
 from .._jit import Array
 from .base import LinearEstimator, Task
 from .validation import (
@@ -107,8 +107,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         coef = coef[:, 0] if coef.shape[1] == 1 else coef
         return coef, intercept[:, 0] if flat else intercept
 
-    def _store(self, task: Task, results: list[Result]) -> None:
-        super()._store(task, results)
+    def _store(self, task: Task, choices: list[Choice]) -> None:
+        super()._store(task, choices)
         if not self.fit_intercept:
             self.intercept_ = 0.0
 

@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 
 from .. import losses
-from .._auto.huber import robust_huber
+from .._auto.options import Choice
 from .._design.distributed import is_dask
 from .._design.problem import Problem
 from .._design.sample import Data
 from .._engine.settings import Settings
 from .._jit import Array
-from .._methods.base import Method
+from .._methods.base import MethodWithStrength
 from .._methods.sparsa import SpaRSA
 from .._rules import AUTO, POSITIVE, Rule, instance, number, one_of
 from ..losses import Loss
@@ -22,6 +22,7 @@ from ..penalties import Penalty
 from ..penalties._regularizer import Regularizer
 from .base import REFIT_RULES, Task, transaction
 from .docs import with_shared_docs
+from .huber import robust_huber
 from .regressor import Regressor
 from .sparsa_parameters import SPARSA_RULES, STOP_RULE, regularizer, with_bounds
 from .validation import check_offset
@@ -312,8 +313,14 @@ class SpaRSARegressor(Regressor):
 
     def _make(
         self, problem: Problem, penalty: Regularizer, settings: Settings
-    ) -> Method:
+    ) -> MethodWithStrength:
         return SpaRSA(problem, penalty, settings.replace(loss=self._loss_for(problem)))
+
+    def _attributes(self, choice: Choice) -> dict[str, Any]:
+        found = super()._attributes(choice)
+        if isinstance(choice.loss, losses.Huber):
+            found["huber_delta_"] = choice.loss.delta
+        return found
 
     def _test_loss(self, task: Task) -> Loss:
         return self._loss_for(task.problem.target(0))
@@ -324,7 +331,7 @@ class SpaRSARegressor(Regressor):
 
     def _regularizer(self, n_features: int) -> Regularizer:
         penalty = regularizer(self, n_features, self.penalty, self.a)
-        if self.stop == "gap" and not penalty.convex:
+        if self.stop == "gap" and not penalty.has_dual_gap:
             raise ValueError(
                 f"stop='gap' needs a convex built-in penalty, not {self.penalty!r}; "
                 "use stop='auto'."

@@ -1,13 +1,18 @@
 """Bayesian sparse regression by message passing."""
 
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from .._auto.choose import supported
-from .._auto.support import Selector
+from .._auto.options import Choice
+from .._auto.path import CachedPath
+from .._auto.support import SupportSearch
+from .._design.problem import Problem
 from .._engine.result import Result
-from .._methods.base import Method
-from .._methods.vamp import VAMP, likely
+from .._engine.settings import Settings
+from .._methods.base import MethodWithStrength
+from .._methods.vamp import VAMP, SparseVAMP, likely
 from .._rules import AUTO, NONNEGATIVE, Rule, integer, number, one_of
+from ..penalties._regularizer import Regularizer
 from .base import CRITERION
 from .docs import with_shared_docs
 from .regressor import Regressor
@@ -111,11 +116,20 @@ class VAMPRegressor(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _finish(self, method: Method, result: Result) -> Result:
-        selector = Selector(method)
-        selector.offer(fit := likely(result))
-        selector.source = fit
-        fit = supported(method, selector)
-        del fit.extras["criterion"]
-        fit.extras["noise_std"] = result.extras["noise_std"]
-        return fit
+    def _make(self, problem: Problem, penalty: Regularizer, settings: Settings) -> VAMP:
+        kind = SparseVAMP if self.estimate == "sparse" else VAMP
+        return kind(problem, penalty, settings)
+
+    def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
+        search = SupportSearch(method)
+        search.offer(source := likely(fit))
+        search.source = source
+        choice = supported(method, self._options(), search, CachedPath([fit]))
+        return choice._replace(criterion=None, noise=None)
+
+    def _attributes(self, choice: Choice) -> dict[str, Any]:
+        found = super()._attributes(choice)
+        if choice.fit.exact:  # nothing is left in doubt
+            used = (choice.fit.coef[0] != 0) * 1.0
+            found.update(support_proba_=used, coef_std_=0 * used)
+        return found

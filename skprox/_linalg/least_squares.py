@@ -45,6 +45,8 @@ class Refit(NamedTuple):
     intercept: Array | None = None
     #: False if an iterative solver ran out of steps.
     converged: bool = True
+    #: Whether only rounding errors are left.
+    exact: bool = False
 
 
 def least_squares(
@@ -57,8 +59,8 @@ def least_squares(
     design, coef = problem.design, problem.zeros()
     support = support[design.squares[support] > 0]
     if not len(support):
-        return Refit(coef, problem.energy, 0)
-    direct = design.has_gram or len(support) <= design.max_direct
+        return Refit(coef, problem.energy, 0, exact=problem.energy <= problem.rounding)
+    direct = design.uses_gram or len(support) <= design.max_direct
     solve = _solve_directly if direct else _solve_iteratively
     fit = solve(problem, support, rough)
     if positive and (fit.coef < 0).any():
@@ -73,10 +75,10 @@ def least_squares(
         if not needed.all():
             smaller = least_squares(problem, support[needed], positive=positive)
             if smaller.rss <= 2**2 * problem.rounding:
-                return smaller
+                return smaller._replace(exact=True)
             fit = solve(problem, support, rough)
     coef[:, support] = fit.coef
-    return fit._replace(coef=coef)
+    return fit._replace(coef=coef, exact=fit.rss <= problem.rounding)
 
 
 def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -> Refit:
@@ -84,8 +86,9 @@ def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -
     if len(problem.y) > 1:
         parts = map(problem.target, range(len(problem.y)))
         fits = [least_squares(p, support, positive=True, rough=rough) for p in parts]
-        coefs, errors, ranks, _, flags = zip(*fits)
-        return Refit(np.vstack(coefs), sum(errors), max(ranks), None, all(flags))
+        coefs, errors, ranks, _, solved, exact = zip(*fits)
+        rss, rank = sum(errors), max(ranks)
+        return Refit(np.vstack(coefs), rss, rank, None, all(solved), all(exact))
     if len(support) <= problem.design.max_direct:
         from scipy.optimize import nnls
 
@@ -104,7 +107,7 @@ def normal_equations(
 ) -> tuple[Array, Array, Design | None]:
     """Return the Gram matrix and ``Aᴴ y`` on `support`, and its columns if gathered."""
     design = problem.design
-    if design.has_gram:
+    if design.uses_gram:
         gram = design.gram[support].take(support, axis=1)
         return gram, problem.correlation[:, support], None
     part = design.columns(support)

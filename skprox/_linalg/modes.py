@@ -35,7 +35,7 @@ class Modes:
         self.problem, self.basis, self.floor = problem, None, 0.0
         if factorises(problem):
             self.basis = basis = Basis(problem, decompose(problem.design))
-            spare = max(problem.dof - len(basis.values), 0)
+            spare = max(problem.n_observations - len(basis.values), 0)
             self.squares = np.append(basis.values**2, 0.0)
             self.counts = np.append(np.ones(len(basis.values)), spare)
             left = problem.energy - squared_norm(basis.data)
@@ -45,7 +45,7 @@ class Modes:
             probe = np.random.default_rng(0).choice([-1.0, 1.0], len(rows)) * (rows > 0)
             probe -= (problem.x_mean is not None) * (probe @ rows) * rows
             self.squares, energies, _ = self._lanczos(probe, _SPECTRUM_STEPS)
-            self.counts = energies * problem.dof / (energies.sum() or 1.0)
+            self.counts = energies * problem.n_observations / (energies.sum() or 1.0)
 
     def expand(self, coef: Array, rough: bool = False) -> Expansion:
         """Expand the residual of `coef`. Only one target can be `filtered`."""

@@ -103,7 +103,7 @@ class TightProjection(Projection):
     def __init__(self, problem: Problem, gain: float) -> None:
         super().__init__(problem)
         self.gain = gain
-        self.rank = min(problem.dof, problem.n_live)
+        self.rank = min(problem.n_observations, problem.n_live)
 
     def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
         correlation = self.problem.residual_correlation(coef)
@@ -127,7 +127,7 @@ class IterativeProjection(Projection):
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
-        self.rank = min(problem.dof, problem.n_live)
+        self.rank = min(problem.n_observations, problem.n_live)
         self._last = problem.zeros()
         self._typical = problem.design.squares.sum() / max(self.rank, 1)
         self._damping = np.full(len(problem.y), self._typical)

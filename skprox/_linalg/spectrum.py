@@ -111,7 +111,7 @@ def _single(dtype: np.dtype) -> type:
 def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
     n, p = design.shape
     tall = p <= n
-    squares, vectors = np.linalg.eigh(design.gram if tall else design.row_gram())
+    squares, vectors = np.linalg.eigh(design.keep_gram() if tall else design.row_gram())
     # An operator's Gram matrix is only as precise as its products.
     lost = _LOST if design.has_columns else max(_LOST, design.eps)
     first = np.count_nonzero(squares <= max(lost * squares[-1], 0.0))

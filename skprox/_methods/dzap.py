@@ -9,6 +9,7 @@ Entries within ``1 / sharpness`` of zero are attracted to it, and the rest are f
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -17,11 +18,11 @@ import numpy as np
 from .._design.problem import Problem, squared_norm
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
-from .._jit import TINY, Array, jit, loop
+from .._jit import SLICE, TINY, Array, jit, loop
 from .._linalg.projection import make_projection, share_projection
 from .._linalg.projection_kernels import project
 from ..penalties._regularizer import Regularizer
-from .base import Method
+from .base import MethodWithStrength
 
 # The step halves after this many iterations without progress, down to this share.
 _PATIENCE, _LEAST_STEP = 6, 1 / 10
@@ -31,20 +32,33 @@ _STAGES = (0.03, 0.1, 0.3, 1.0)
 _ROWS_PER_NONZERO = 5
 # The adaptive forecast always gives the latest frame this much weight.
 _LEAST_GAMMA = 1e-4
-# The steps in one compiled call, which Ctrl-C waits for.
-_SLICE = 200
 
 
-class ZAP(Method):
+@dataclass(kw_only=True)
+class ZAPSettings(Settings):
+    """The parameters of `DZAPRegressor`."""
+
+    alpha_in: float
+    alpha_out: float
+    step_size: float
+    energy: float
+    coef_scale: Any
+
+
+class ZAP(MethodWithStrength):
     """Recovers one frame. Its iterate is attracted to zero, but stays dense."""
 
+    settings_type = ZAPSettings
+    settings: ZAPSettings
     share = staticmethod(share_projection)
 
-    def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
+    def __init__(self, problem: Problem, penalty: Regularizer, settings: ZAPSettings):
         super().__init__(problem, penalty, settings)
         self.projection = make_projection(problem)
         if settings.coef_scale == "auto":  # nonzeros of this size would explain y
-            count = max(min(problem.dof / _ROWS_PER_NONZERO, problem.n_live), 1)
+            count = max(
+                min(problem.n_observations / _ROWS_PER_NONZERO, problem.n_live), 1
+            )
             self.unit = math.sqrt(problem.energy / count / (problem.mean_square or 1.0))
         else:
             self.unit = float(settings.coef_scale) / problem.typical_scale
@@ -55,7 +69,7 @@ class ZAP(Method):
     def solve(self, strength: float, start: Array) -> Result:
         x, trace = start.copy(), Trace(self.settings.max_iter, self.settings.tick)
         done = self.anneal(x, np.zeros(x.shape[1], bool), strength, trace)
-        return trace.result(x, done, coef_scale=self.unit)
+        return trace.result(x, done)
 
     def known(self, previous: Array) -> Array:
         """Mark the entries that the last frame exempts from the attraction."""
@@ -85,7 +99,7 @@ class ZAP(Method):
         run, pace = loop(_attract, projector is not None), (float(step), math.inf, 0)
         own(x)
         while pace[0] > least and trace.left:
-            values = np.empty(min(trace.left, _SLICE))
+            values = np.empty(min(trace.left, SLICE))
             taken, pace = run(
                 x, terms, pace, least, values, projector, None if projector else own
             )

@@ -5,20 +5,21 @@ F. Ghayem, M. Sadeghi, M. Babaie-Zadeh, S. Chatterjee, M. Skoglund and C. Jutten
 Signal Processing 66(4), 2018.
 """
 
-import copy
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._engine.result import Result, Trace
+from .._engine.settings import Settings
 from .._jit import EPS, TINY, Array, loop
 from .._linalg.least_squares import least_squares
 from .._linalg.modes import Modes
 from .._linalg.projection import Projection, make_projection, share_projection
-from .base import Evidence, Method
+from .base import MethodWithGrid, shares
 from .ipp_steps import Steps, measure, take_steps
 
 # The first threshold, in units of the largest entry of the first correction.
@@ -27,18 +28,15 @@ _START = 3.0
 _ROUGH = 3e-5
 # The iterate has diverged once it is this many times the first threshold.
 _DIVERGED = 1e3
-# Below this share of the first, a threshold is lost in rounding.
-_LEAST = 4.5 * EPS
 # A run with noise goes on until its iterates are this share of the noise apart.
 _OF_NOISE = 0.01
-# A support is worth a refit each time that the threshold has fallen by this factor, if
-# it is this small or has stopped growing. Otherwise it waits this many times as long.
-_CHECK, _FEW, _WAIT = 0.6, 40, 6
-# With more rows the limit of recovery is sharp, and a restart changes nothing.
-_MAX_RESTART_ROWS = 1000
+# A support is worth a refit each time that the threshold has fallen by this factor.
+_CHECK = 0.6
 # A restart that is still crowded at this share of the first threshold has missed.
 _MISSED = 1e-3
-# A trail of many runs starts at this ratio of signal to noise.
+# With more rows the limit of recovery is sharp, and a restart changes nothing.
+_MAX_RESTART_ROWS = 1000
+# A grid of noise levels starts at this ratio of signal to noise.
 _LEAST_SIGNAL = 0.02
 # It batches this many, up to this many entries of X, where Python's time still counts.
 _TOGETHER, _MAX_TOGETHER = 8, 2**17
@@ -46,6 +44,19 @@ _TOGETHER, _MAX_TOGETHER = 8, 2**17
 _BATCH = 2**14
 # Matrix products repay a batch of this many targets, up to this many features.
 _MIN_BATCH, _MAX_BATCHED = 32, 2**16
+
+
+@dataclass(kw_only=True)
+class IPPSettings(Settings):
+    """The parameters of `IPPRegressor`."""
+
+    penalty: Any
+    w: float
+    mu_x: float
+    mu_z: float
+    decay: float
+    n_inner: int
+    n_restarts: int
 
 
 class Level(NamedTuple):
@@ -62,10 +73,11 @@ class Level(NamedTuple):
     done: Array
 
 
-class IPP(Method):
+class IPP(MethodWithGrid):
     """Algorithm 1, or with ``penalty="sl0"`` Algorithm 2, on one factorisation."""
 
-    strength, ratio = "noise_std", 0.75
+    settings_type = IPPSettings
+    settings: IPPSettings
     share = staticmethod(share_projection)
 
     @cached_property
@@ -83,13 +95,13 @@ class IPP(Method):
         seeks = wide and not (strength or self.penalty.ties_neighbours)
         for run in self._checks(strength, start), *(self._restarts() if seeks else ()):
             for fit in run:
-                if seeks and len(fit.support) + problem.spare <= problem.dof:
+                if seeks and len(fit.support) + problem.spare <= problem.n_observations:
                     positive = self.penalty.positive
                     refit = least_squares(
                         problem, fit.support, positive=positive, rough=True
                     )
-                    if refit.rss <= problem.rounding:
-                        return fit.but(coef=refit.coef, converged=True, refitted=True)
+                    if refit.exact:
+                        return fit.but(coef=refit.coef, converged=True, exact=True)
             first = first or fit
             if not first.converged:
                 break
@@ -98,18 +110,19 @@ class IPP(Method):
 
     @property
     def _one_run(self) -> bool:
-        """Whether steps are so dear that the trail is a single run's thresholds."""
-        return self.problem.design.dear or not self.projection.direct
+        """Whether steps are so costly that the grid holds a single run's thresholds."""
+        return self.problem.design.products_are_costly or not self.projection.direct
 
     @cached_property
     def grid(self) -> Array:
         """Noise levels, or thresholds over the first iterate's largest entry."""
-        shares = self.ratio ** np.arange(int(math.log(EPS**0.5, self.ratio)))
         if self._one_run:
-            return shares
-        return self.strongest() / np.sqrt(1 + np.append(0, _LEAST_SIGNAL / shares**2))
+            return shares()
+        return self.strongest() / np.sqrt(
+            1 + np.append(0, _LEAST_SIGNAL / shares() ** 2)
+        )
 
-    def walk(self, grid: Array) -> Iterator[Result]:
+    def rough_path(self, grid: Array) -> Iterator[Result]:
         problem = self.problem
         if self._one_run:
             yield from self._thresholds(grid)
@@ -140,53 +153,41 @@ class IPP(Method):
             while index + 1 < len(grid) and _START * share <= grid[index]:
                 index += 1
 
-    def polish(self, fit: Result) -> Result:
-        return fit
+    def iterates(self) -> Iterator[Result] | None:
+        if self._one_run:
+            return None
+        wide = self.projection.rank < self.problem.n_live
+        noise = 0.0 if wide else Modes(self.problem).noise()
+        return self._checks(noise, self.problem.zeros())
 
-    def runs(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
-        problem, zeros = self.problem, self.problem.zeros()
-        exact = self.projection.rank < problem.n_live and self.projection.direct
-        if exact:
-            yield self._checks(0.0, zeros)
-        if not evidence.clear and self._one_run:
-            yield self.trail
-        elif not evidence.clear and ((noise := Modes(problem).noise()) or not exact):
-            yield self._checks(noise, zeros)
-        if evidence.clear and not problem.design.dear:
-            yield self._checks(evidence.noise, zeros)
-
-    def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
-        if not self.projection.direct:
-            yield self._checks(0.0, self.problem.zeros())
-        yield self._checks(evidence.noise, self.problem.zeros())
+    def noiseless_fits(self) -> Iterator[Result]:
+        if self._one_run:
+            yield from self._checks(0.0, self.problem.zeros())
         for run in self._restarts():
-            if not evidence.clear:
-                yield run
+            yield from run
 
     def _restarts(self) -> Iterator[Iterator[Result]]:
         """Yield further runs without noise, which linger longer at each threshold."""
-        settings = self.settings
-        for restart in range(
-            settings.n_restarts * (self.problem.dof <= _MAX_RESTART_ROWS)
-        ):
-            slower, steps = copy.copy(self), settings.n_inner * (restart + 2)
-            slower.settings = settings.replace(
-                n_inner=steps, tol=max(settings.tol, _MISSED)
+        problem, settings = self.problem, self.settings
+        few_rows = problem.n_observations <= _MAX_RESTART_ROWS
+        for restart in range(settings.n_restarts * few_rows):
+            steps, tol = settings.n_inner * (restart + 2), max(settings.tol, _MISSED)
+            slower = IPP(
+                problem, self.penalty, settings.replace(n_inner=steps, tol=tol)
             )
-            yield slower._checks(0.0, self.problem.zeros())
+            yield slower._checks(0.0, problem.zeros())
 
     def _checks(self, noise_std: float, start: Array) -> Iterator[Result]:
-        """Yield the fits of one run that are worth a refit, and its last."""
-        checked, counts = math.inf, [0] * 4
+        """Yield the fits of one run whose support has stopped growing, and its last."""
+        checked, before = math.inf, 0
         for share, fit in self._run(noise_std, start):
-            counts.append(count := int(np.count_nonzero(fit.coef)))
-            eager = count <= _FEW or counts[-2] <= count <= counts[-4]
-            due = count and share <= checked * _CHECK ** (1 if eager else _WAIT)
+            count = int(np.count_nonzero(fit.coef))
             if fit.converged or fit.n_iter == self.settings.max_iter:
                 yield fit
-            elif due:
+            elif 0 < count == before and share <= checked * _CHECK:
                 checked = share
                 yield fit.but(converged=True)
+            before = count
 
     def _run(self, noise_std: float, start: Array) -> Iterator[tuple[float, Result]]:
         """Yield each threshold over the first, and its fit, whose `dense` is `x`."""
@@ -197,7 +198,7 @@ class IPP(Method):
             trace.record(
                 threshold=threshold[0], distance=distance.max(), n_nonzero=count
             )
-            fit = trace.result(z, bool(done.all()), noise_std=noise_std)
+            fit = trace.result(z, bool(done.all()), strength=noise_std)
             fit.dense = x
             yield share, fit
             if fit.converged or not trace.left:
@@ -224,13 +225,11 @@ class IPP(Method):
         coef[stops == 0] = level.z[stops == 0]
         names = "threshold", "distance", "n_nonzero"
         table = [np.array(column).T for column in zip(*rows)]
-        results = []
+        noises, results = np.broadcast_to(noise_std, len(coef)), []
         for t, stop in enumerate(stops):
             history = {name: [column[t]] for name, column in zip(names, table)}
-            extras = {"noise_std": float(np.broadcast_to(noise_std, len(coef))[t])}
-            results.append(
-                Result(coef[[t]], bool(stop), history, int(stop or count), extras)
-            )
+            n_iter, noise = int(stop or count), float(noises[t])
+            results.append(Result(coef[[t]], bool(stop), history, n_iter, noise))
         return results
 
     def _levels(self, noise_std: Any, start: Array, apart: bool) -> Iterator[Level]:
@@ -253,7 +252,7 @@ class IPP(Method):
         units = np.where(firsts > 0, firsts, 1.0)[:, None] if apart else 1.0
         firsts = firsts if apart else np.full(len(start), first)
         limit = _DIVERGED * max(first, np.abs(feasible / units).max())
-        w, tol = float(settings.w), max(settings.tol, _LEAST)
+        w, tol = float(settings.w), max(settings.tol, EPS)
         crowd = projection.rank / 2
         noise = (
             _OF_NOISE * radii / np.ravel(units) / math.sqrt(self.problem.mean_square)
@@ -272,9 +271,7 @@ class IPP(Method):
                 if (done := left <= tol).any():
                     # Small effects beside a large one may yet be missing.
                     crowded = np.count_nonzero(z, axis=1) >= crowd
-                    done &= (
-                        crowded | (distances <= noise) | (left <= max(tol**2, _LEAST))
-                    )
+                    done &= crowded | (distances <= noise) | (left <= max(tol**2, EPS))
                 yield Level(x, z * units, share, share * firsts, distance, done)
             # Theorem 1 covers only a small w, so start again with less.
             w, ones = w / 2, np.ones(len(start))

@@ -6,74 +6,103 @@ Processing, 2018.
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
 from .._design.base import SLAB
 from .._design.dense import DenseDesign
 from .._design.problem import Problem, squared_norm
-from .._engine.lasso.reweighted import with_pivots
 from .._engine.result import Result, Trace
+from .._engine.routes import make_solver
 from .._engine.settings import Settings
-from .._jit import Array, loop
+from .._jit import EPS, SLICE, Array, loop
 from .._linalg.spectrum import largest_square
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
-from .base import Evidence, Method
+from .base import MethodWithGrid
 from .mixture_steps import Terms, pass_messages, threshold
 from .mixture_weights import Mixture, make_mixture
-from .sparsa import make_solver
 
 # The paper's guess exceeds the true count by this much.
 _MARGIN = 10
 # On wide data, no method recovers more nonzeros than about this share of the rows.
 _MAX_SHARE = 0.6
-# The pilot lasso only counts nonzeros.
-_PILOT_TOL = 1e-4
 # The weight that the mixture settles on for a zero, roughly.
 _ZERO_WEIGHT = 5.0
-# A walk alternates the mixture's update with this many weighted lasso solves.
-# Before the iteration itself makes the answer, it takes up to this many more.
-_WALK_ROUNDS, _POLISH_ROUNDS = 2, 20
-# A retry's guesses as shares of the rows, and its strengths as shares of the largest.
-_RETRY_GUESSES, _RETRY_STRENGTHS = (0.3, 0.45, 0.6), 0.1 / 3.0 ** np.arange(7)
-# The most steps between two updates of the progress bar.
-_SLICE = 200
+# The most weighted lassos in a search for a fixed point: a rough one, and a close one.
+_ROUGH_ROUNDS, _CLOSE_ROUNDS = 2, 20
+# Without noise, the strength falls to this share of the largest, in this many steps.
+_NOISELESS = np.geomspace(0.1, 1e-4, 7)
+# It does so for guesses of the sparsity at these shares of the rows.
+_GUESSES = 0.3, 0.45, _MAX_SHARE
 # AMP's weight on a new message, lowered each time that it diverges.
 _DAMPINGS = 1.0, 0.7, 0.3
 # AMP diverges when false alarms fill all the spare rows, so they get this share.
 _ALARMS = 0.7
+# Beyond this many rows a feature, its best threshold would fall to 0 and let all in.
+_MAX_UNDERSAMPLING = 0.8
 _WARNING = (
     "AMP diverged, as it does on correlated or uncentred columns, so FISTA made this "
     "fit. Use solver='fista' for such data."
 )
-# The thresholds among which the best for plain AMP is sought.
-_CHIS = np.linspace(0.5, 4, 71)
 
 
-class MixtureISTA(Method):
+@dataclass(kw_only=True)
+class MixtureSettings(Settings):
+    """The parameters of `LaplaceMixtureISTA`."""
+
+    k: Any
+    solver: str
+    adapt: bool
+    amp_threshold: Any
+    coef_scale: Any
+
+
+class Attributes(NamedTuple):
+    """What `LaplaceMixtureISTA` reports."""
+
+    k: int
+    coef_scale: float
+    solver: str
+    responsibilities: Array
+    mixture_scales: Array
+
+
+@dataclass
+class FixedPoint(Result):
+    """A fit by weighted lassos, which the iteration has yet to confirm."""
+
+    k: int = 0
+
+
+class MixtureISTA(MethodWithGrid):
     """Runs `settings.solver`. A pilot lasso gives `k` where that is "auto"."""
 
-    ratio = 0.7
+    settings_type = MixtureSettings
+    settings: MixtureSettings
 
-    def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
+    def __init__(
+        self, problem: Problem, penalty: Regularizer, settings: MixtureSettings
+    ):
         super().__init__(problem, penalty, settings)
         design, (n, p) = problem.design, problem.design.shape
-        self.shrinks = not settings.adapt
+        self.is_convex = not settings.adapt
         self._zero_weight = _ZERO_WEIGHT if settings.adapt else 1.0
         if design.has_columns and p <= min(n, design.max_direct):
-            _ = design.gram
+            design.keep_gram()
         self.live = design.squares > 0
         self.precond = 1 / np.where(self.live, design.squares, 1.0)
         if not design.has_columns and design.scale is None:  # the paper's single step
             self.precond = np.full(p, 1 / (design.squares.mean() or 1.0))
         self.amp = settings.solver == "amp"
-        pilot = Settings(tol=_PILOT_TOL, tick=settings.tick)
-        pilot = Method.loosen(pilot, True) if design.dear else pilot
-        self.lasso = with_pivots(make_solver(problem, penalty, pilot), penalty, pilot)
+        pilot = Settings(tick=settings.tick).rough(design.products_are_costly)
+        self.lasso = make_solver(problem, penalty, pilot, "series")
 
     @property
     def _step(self) -> float:
@@ -83,64 +112,64 @@ class MixtureISTA(Method):
             design.factors["step"] = 1 / (top or 1.0)
         return float(design.factors["step"])
 
+    def strongest(self) -> float:
+        return self.lasso.strongest(self.penalty)
+
     def solve(self, strength: float, start: Array) -> Result:
-        count = self.problem.dof
+        count = self.problem.n_observations
         if self.settings.k == "auto" and self.settings.adapt and strength:
             count = len(self.lasso.solve(self.penalty, strength, start).support)
-        return self.run(strength, start, count)
+        return self.run(strength, start, self._guess(count))
 
-    def walk(self, grid: Array) -> Iterator[Result]:
+    def rough_path(self, grid: Array) -> Iterator[Result]:
         """Yield the iteration's fixed points, which weighted lassos reach sooner."""
-        pilot = self.problem.zeros()
+        pilot = Result(self.problem.zeros(), True)
         for level in map(float, grid):
-            fit = self.lasso.solve(self.penalty, level, pilot)
-            pilot, count = fit.coef, len(fit.support)
-            yield self._alternate(level / self._zero_weight, fit, count, _WALK_ROUNDS)
+            pilot = self.lasso.solve(self.penalty, level, pilot.coef)
+            alpha, k = level / self._zero_weight, self._guess(len(pilot.support))
+            yield self._alternate(alpha, pilot, k, _ROUGH_ROUNDS)
 
-    def _alternate(self, alpha: float, fit: Result, count: int, rounds: int) -> Result:
-        guess = self._guess(count)
+    def _alternate(self, alpha: float, fit: Result, k: int, rounds: int) -> FixedPoint:
+        """Alternate the mixture's update with the lasso under its weights."""
         for _ in range(rounds * (self.settings.adapt and fit.coef.any())):
             before = fit.coef
-            mixture = make_mixture(self.live, *guess, True, before)
+            mixture = make_mixture(self.live, k, self._unit(k), True, before)
             weighted = weighted_l1(mixture.weights, self.penalty.positive)
             fit = self.lasso.solve(weighted, alpha, before)
             moved = squared_norm(fit.coef - before)
             if moved <= self.settings.tol**2 * squared_norm(before):
                 break
-        extras = {"alpha": alpha, "count": count}
-        return Result(fit.coef, fit.converged, extras=extras, dense=fit.coef)
+        return FixedPoint(fit.coef, fit.converged, strength=alpha, dense=fit.coef, k=k)
 
     def polish(self, fit: Result) -> Result:
-        if "count" not in fit.extras:
+        if not isinstance(fit, FixedPoint):
             return fit
-        alpha, count = fit.extras["alpha"], fit.extras["count"]
-        rounds = _POLISH_ROUNDS * self.problem.design.has_columns
-        return self.run(alpha, self._alternate(alpha, fit, count, rounds).coef, count)
+        rounds = _CLOSE_ROUNDS * self.problem.design.has_columns
+        start = self._alternate(fit.strength, fit, fit.k, rounds).coef
+        return self.run(fit.strength, start, fit.k)
 
-    def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
-        guesses = _RETRY_GUESSES if self.settings.k == "auto" else _RETRY_GUESSES[:1]
-        for share in guesses:
-            if not evidence.clear:
-                yield self._descend(int(share * self.problem.dof))
+    def noiseless_fits(self) -> Iterator[Result]:
+        guesses = (int(share * self.problem.n_observations) for share in _GUESSES)
+        for k in dict.fromkeys(map(self._guess, guesses)):
+            yield from self._descend(k)
 
-    def _descend(self, count: int) -> Iterator[Result]:
+    def _descend(self, k: int) -> Iterator[Result]:
         fit = Result(self.problem.zeros(), True)
-        for level in map(float, self.strongest() * _RETRY_STRENGTHS):
+        for level in map(float, self.strongest() * _NOISELESS):
             alpha = level / self._zero_weight
             if self.amp or not self.problem.design.has_columns:
-                fit = self.run(alpha, fit.coef, count)
+                fit = self.run(alpha, fit.coef, k)
             else:  # working sets are far cheaper than steps on all the features
                 if not (self.settings.adapt and fit.coef.any()):
                     fit = self.lasso.solve(self.penalty, level, fit.coef)
-                fit = self._alternate(alpha, fit, count, _POLISH_ROUNDS)
+                fit = self._alternate(alpha, fit, k, _CLOSE_ROUNDS)
             yield fit
             if self.amp or not fit.converged:  # AMP has no strength to lower
                 return
 
-    def run(self, alpha: float, start: Array, count: int) -> Result:
-        """Iterate from `start`, expecting about `count` nonzeros unless `k` is set."""
-        settings, result = self.settings, None
-        k, unit = self._guess(count)
+    def run(self, alpha: float, start: Array, k: int) -> Result:
+        """Iterate from `start`, with the paper's K at `k`."""
+        settings, result, unit = self.settings, None, self._unit(k)
         for damping in _DAMPINGS * self.amp:  # more each time that AMP diverges
             mixture = make_mixture(self.live, k, unit, settings.adapt, 0 * start)
             if result := self._amp(mixture, damping):
@@ -149,32 +178,31 @@ class MixtureISTA(Method):
             self.amp = False  # once it has always diverged, FISTA takes over
             mixture = make_mixture(self.live, k, unit, settings.adapt, start)
             result = self._threshold(alpha, start, mixture)
-        result.dense = result.coef
         fell_back = settings.solver == "amp" and not self.amp
-        result.warning = _WARNING if fell_back else None
-        scale = unit * self.problem.typical_scale
-        result.extras.update(
-            alpha=alpha,
-            k=k,
-            coef_scale=scale,
-            solver="fista" if fell_back else settings.solver,
-            responsibilities=1 - mixture.share,
-            mixture_scales=scale * mixture.scalars[:2],
+        solver = "fista" if fell_back else settings.solver
+        scale, share = unit * self.problem.typical_scale, 1 - mixture.share
+        return result.but(
+            strength=alpha,
+            attributes=Attributes(k, scale, solver, share, scale * mixture.scalars[:2]),
+            dense=result.coef,
+            warning=_WARNING if fell_back else None,
         )
-        return result
 
-    def _guess(self, count: int) -> tuple[int, float]:
-        """Return the paper's K, and the typical size of a nonzero."""
-        problem, k, scale = self.problem, self.settings.k, self.settings.coef_scale
-        if k == "auto":
-            most = problem.n_live - 1
-            if problem.dof < problem.n_live:
-                most = min(most, int(_MAX_SHARE * problem.dof))
-            k = max(min(count + _MARGIN, most), 1)
-        if scale != "auto":
-            return k, scale / problem.typical_scale
-        # That many uncorrelated nonzeros of this size would explain y.
-        return k, math.sqrt(problem.energy / k / (problem.mean_square or 1.0)) or 1.0
+    def _guess(self, count: int) -> int:
+        """Return the paper's K: the user's, or a little above `count` nonzeros."""
+        problem, most = self.problem, self.problem.n_live - 1
+        if self.settings.k != "auto":
+            return int(self.settings.k)
+        if problem.n_observations < problem.n_live:
+            most = min(most, int(_MAX_SHARE * problem.n_observations))
+        return max(min(count + _MARGIN, most), 1)
+
+    def _unit(self, k: int) -> float:
+        """Return the typical size of a nonzero: `k` such would explain y."""
+        problem = self.problem
+        if self.settings.coef_scale != "auto":
+            return float(self.settings.coef_scale / problem.typical_scale)
+        return math.sqrt(problem.energy / k / (problem.mean_square or 1.0)) or 1.0
 
     @cached_property
     def _columns(self) -> Array | None:
@@ -197,7 +225,7 @@ class MixtureISTA(Method):
         terms, coef = self._terms(alpha, self._step * self.precond), start * self.live
         gradient = design.normal(coef) - problem.correlation
         vectors = np.concatenate([coef, gradient] * 2)
-        small = design.has_gram and design.gram.size <= SLAB and design.dtype == float
+        small = design.uses_gram and design.gram.size <= SLAB and design.dtype == float
         gram, columns = (design.gram, design.gram) if small else (None, self._columns)
         own = design if columns is None else None
         parts = gram, columns, np.empty(design.shape[0]), own
@@ -205,14 +233,18 @@ class MixtureISTA(Method):
         run = loop(threshold, own is None)
         pace, done = float(settings.solver != "ista"), False
         while trace.left and not done:
-            history = np.empty((2, min(trace.left, _SLICE)))
+            history = np.empty((2, min(trace.left, SLICE)))
             taken, pace, done = run(vectors, terms, mixture, pace, history, *parts)
             trace.record_steps(history[:, :taken])
         return trace.result(vectors[:1].copy(), done)
 
     def _amp(self, mixture: Mixture, damping: float) -> Result | None:
         """AMP, or None if it diverges."""
-        problem, settings, rows = self.problem, self.settings, max(self.problem.dof, 1)
+        problem, settings, rows = (
+            self.problem,
+            self.settings,
+            max(self.problem.n_observations, 1),
+        )
         chi = settings.amp_threshold
         chi = _amp_threshold(rows, mixture) if chi == "auto" else chi
         vectors, data = problem.zeros().repeat(2, axis=0), problem.y.repeat(3, axis=0)
@@ -222,7 +254,7 @@ class MixtureISTA(Method):
         run = loop(pass_messages, own is None)
         done = False
         while trace.left and not done:
-            history = np.empty((2, min(trace.left, _SLICE)))
+            history = np.empty((2, min(trace.left, SLICE)))
             taken, done = run(*state, history, self._columns, own)
             if taken < 0:
                 return None
@@ -244,7 +276,11 @@ def _amp_threshold(rows: int, mixture: Mixture) -> float:
 
 def _minimax_threshold(undersampling: float) -> float:
     """Return the multiple of the noise at which plain AMP recovers the most."""
-    density = np.exp(-(_CHIS**2) / 2) / math.sqrt(2 * math.pi)
-    tail = (1 + _CHIS**2) * ndtr(-_CHIS) - _CHIS * density
-    recovered = (1 - 2 * tail / min(undersampling, 1.0)) / (1 + _CHIS**2 - 2 * tail)
-    return float(_CHIS[np.argmax(recovered)])
+
+    # It is where the slope of Donoho, Maleki and Montanari's phase boundary vanishes.
+    def excess(chi: float) -> float:
+        density = math.exp(-(chi**2) / 2) / math.sqrt(2 * math.pi)
+        share = 2 * density / (chi + 2 * (density - chi * ndtr(-chi)))
+        return float(share - min(undersampling, _MAX_UNDERSAMPLING))
+
+    return float(brentq(excess, 0.0, -ndtri(EPS)))

@@ -4,23 +4,23 @@ X. Huang, L. Shi and M. Yan, "Nonconvex sorted ℓ1 minimization for sparse
 approximation", Journal of the Operations Research Society of China 3, 2015.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._design.problem import Problem, squared_norm
 from .._engine.lasso.basis_pursuit import BasisPursuit
-from .._engine.lasso.reweighted import with_pivots
-from .._engine.objective import Solver
 from .._engine.result import Result, Trace
+from .._engine.routes import make_solver
 from .._engine.settings import Settings
-from .._jit import TINY, Array
+from .._jit import EPS, TINY, Array
 from ..penalties._compiled import RankedRegularizer, weighted_l1
 from ..penalties._ranks import by_rank, ranked_value
 from ..penalties._regularizer import Regularizer
 from ..penalties._sorted import check_rank_weights
-from .base import Evidence, Method
-from .sparsa import PlainSolver, make_solver
+from .base import MethodWithGrid
 
 SCHEDULES = ("multilevel", "two_level", "isd", "smap", "k_sparse", "irl1", "l1")
 # The paper's K is the lasso's count over this for Algorithm 1, and p over this for 2.
@@ -30,52 +30,64 @@ _MAX_RATE, _MAX_HALVINGS = 10.0, 8
 # ISD's first gap is this many times max|w| / n, and falls by this factor a round. It
 # frees at most this share of the rows.
 _ISD_GAP, _ISD_DECAY, _ISD_SHARE = 6, 0.8, 0.7
-# A round that is not the last is solved to this share of the digits.
-_ROUGH_DIGITS = 0.4
-# A round that moves the fit by less than this share has changed nothing.
-_STILL = 1e-9
-# A walk takes only this many of the rounds, evenly spaced and ending at the last.
-_WALK_ROUNDS = 2
-# Up to this many features, thresholding repays their whole Gram matrix.
-_MAX_SIDE = 1024
 
 
-class SortedL1Method(Method):
+@dataclass(kw_only=True)
+class SortedL1Settings(Settings):
+    """The parameters of `SortedL1Regressor`."""
+
+    schedule: Any
+    n_top: Any
+    min_weight: float
+    weight_decay: float
+    rate: float
+    solver: str
+    max_reweights: int
+
+
+class Attributes(NamedTuple):
+    """What `SortedL1Regressor` reports."""
+
+    n_top: int
+    weights: Array
+
+
+class SortedL1Method(MethodWithGrid):
     """Starts from the ℓ1 solution, and lightens the largest entries by rounds."""
 
-    ratio = 0.7
+    settings_type = SortedL1Settings
+    settings: SortedL1Settings
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
-        self.name = settings.schedule if isinstance(settings.schedule, str) else None
-        self.thresholding = settings.solver == "thresholding"
-        steps = make_solver(problem, penalty, settings)
-        self.lasso = with_pivots(steps, penalty, settings)
-        self.pursuit = BasisPursuit(steps)
+        schedule = self.settings.schedule
+        self.name = schedule if isinstance(schedule, str) else None
+        self.thresholding = self.settings.solver == "thresholding"
+        self.lasso = make_solver(problem, penalty, settings, "series")
+        self.pursuit = BasisPursuit(make_solver(problem, penalty, settings))
         self._first: Array | None = None
+
+    def strongest(self) -> float:
+        return self.lasso.strongest(self.penalty)
 
     def solve(self, strength: float, start: Array) -> Result:
         return self._reweight(strength, start, 1)
 
-    def walk(self, grid: Array) -> Iterator[Result]:
-        stride = max(self.settings.max_reweights // _WALK_ROUNDS, 1)
+    def rough_path(self, grid: Array) -> Iterator[Result]:
+        """Take only two of the rounds: the middle one, and the last."""
+        stride = max(self.settings.max_reweights // 2, 1)
         for alpha in grid:
-            yield self._offer(float(alpha), stride)
+            yield self._reweight(float(alpha), self.problem.zeros(), stride)
 
-    def retries(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
+    def noiseless_fits(self) -> Iterator[Result]:
         if self.problem.design.has_columns and not self.thresholding:
-            yield [self._offer(0.0, 1)]
+            yield self.solve_at(0.0)
 
     def polish(self, fit: Result) -> Result:
-        return self._offer(fit.extras["alpha"], 1) if fit.extras["alpha"] else fit
+        return self.solve_at(fit.strength) if fit.strength else fit
 
-    def at(self, value: float) -> Result:
-        return self._offer(value, 1)
-
-    def _offer(self, alpha: float, stride: int) -> Result:
-        fit = self._reweight(alpha, self.problem.zeros(), stride)
-        fit.extras["alpha"], fit.dense = alpha, fit.coef
-        return fit
+    def solve_at(self, value: float) -> Result:
+        return self.solve(value, self.problem.zeros())
 
     def _reweight(self, alpha: float, start: Array, stride: int) -> Result:
         settings, weights = self.settings, self.penalty.weights
@@ -84,7 +96,7 @@ class SortedL1Method(Method):
         result = self._weighted(weights, alpha, start)
         self._first = coef = result.coef
         self._record(trace, coef, weights, alpha)
-        n_top, rows = self._n_top(coef), max(self.problem.dof, 1)
+        n_top, rows = self._n_top(coef), max(self.problem.n_observations, 1)
 
         for round in range(settings.max_reweights, 0, -stride)[::-1]:
             if self.name == "l1" or not (coef.any() and result.converged):
@@ -99,34 +111,25 @@ class SortedL1Method(Method):
             self._record(trace, coef, weights, alpha)
             # No growth of the schedule can improve on an exact fit this sparse.
             sparse = not alpha and 2 * np.count_nonzero(coef) <= rows
-            if moved <= _STILL**2 * squared_norm(coef) and (fixed or sparse):
+            if moved <= EPS * squared_norm(coef) and (fixed or sparse):
                 break
-        return trace.result(coef, result.converged, n_top=n_top, weights=weights.copy())
+        found = Attributes(n_top, weights.copy())
+        return trace.result(
+            coef, result.converged, strength=alpha, attributes=found, dense=coef
+        )
 
     def _round(self, weights: Array, alpha: float, coef: Array, last: bool) -> Result:
         """Solve with `weights` by rank. Without exact solves, only `last` is tight."""
-        positive = self.penalty.positive
+        problem, positive = self.problem, self.penalty.positive
         if self.thresholding or np.isinf(weights[-1]):
-            penalty = RankedRegularizer(weights, positive)
-            return self._thresholder(last).solve(penalty, alpha, coef)
-        assigned = self._assign(weights, coef)
-        if alpha and not last and not self.problem.design.has_columns:
-            return self._thresholder(False).solve(
-                weighted_l1(assigned, positive), alpha, coef
-            )
-        return self._weighted(assigned, alpha, coef)
-
-    def _thresholder(self, tight: bool) -> Solver:
-        """Return monotone steps on all the features, compiled whole if they are few."""
-        problem, design, tol = self.problem, self.problem.design, self.settings.tol
-        tol = tol if tight else tol**_ROUGH_DIGITS
-        settings = self.settings.replace(nonmonotone=0, continuation=False, tol=tol)
-        if not design.has_columns or design.shape[1] > min(
-            design.max_direct, _MAX_SIDE
-        ):
-            return PlainSolver(problem, settings)
-        _ = design.gram
-        return make_solver(problem, self.penalty, settings)
+            penalty: Regularizer = RankedRegularizer(weights, positive)
+        elif alpha and not last and not problem.design.has_columns:
+            penalty = weighted_l1(self._assign(weights, coef), positive)
+        else:
+            return self._weighted(self._assign(weights, coef), alpha, coef)
+        tol = self.settings.tol if last else self.settings.tol**0.5
+        monotone = self.settings.replace(nonmonotone=0, continuation=False, tol=tol)
+        return make_solver(problem, penalty, monotone).solve(penalty, alpha, coef)
 
     def _weighted(self, weights: Array, alpha: float, start: Array) -> Result:
         penalty = weighted_l1(weights, self.penalty.positive)
@@ -165,7 +168,10 @@ class SortedL1Method(Method):
     def _n_top(self, first: Array) -> int:
         if self.settings.n_top != "auto":
             return min(self.settings.n_top, first.shape[1])
-        count, half = int(np.count_nonzero(first)), max(self.problem.dof // 2, 1)
+        count, half = (
+            int(np.count_nonzero(first)),
+            max(self.problem.n_observations // 2, 1),
+        )
         if self.name == "k_sparse":
             return min(count, half)
         if self.thresholding:

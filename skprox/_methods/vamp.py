@@ -5,7 +5,8 @@ message is a noisy copy of the coefficients with its variance, which is ``1 / γ
 """
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -19,7 +20,7 @@ from .._linalg.modes import Modes, factorises
 from .._linalg.spectrum import decompose
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
-from .base import Evidence, Method
+from .base import MethodWithGrid, MethodWithStrength
 from .sparsa import SpaRSA
 from .vamp_linear import linear_step
 from .vamp_prior import Prior
@@ -43,9 +44,23 @@ _DENSE = 0.9
 # Its ratios of noise to signal, along the mean mode. Lanczos' quadrature resolves them
 # down to this many times its least node.
 _RIDGES, _RESOLVED = np.geomspace(1e2, 1e-7, 28)[:, None], 10
-# An error below this share of y's mean square may mark an exact fit, and is looked at
-# again after each fall by the second factor. One below the third is a near miss.
-_SUCCESS, _AGAIN, _NEAR_MISS = 1e-3, 100, 0.1
+# An error below this share of y's mean square may mark an exact fit.
+_SUCCESS = 1e-3
+
+
+@dataclass(kw_only=True)
+class VAMPSettings(Settings):
+    """The parameters of `VAMPRegressor`."""
+
+    n_components: int
+    damping: float
+
+
+class Attributes(NamedTuple):
+    """What `VAMPRegressor` reports."""
+
+    support_proba: Array
+    coef_std: Array
 
 
 class Posterior(NamedTuple):
@@ -58,14 +73,15 @@ class Posterior(NamedTuple):
     error: float
 
 
-class VAMP(Method):
+class VAMP(MethodWithStrength):
     """Solves at any series of noise levels, on one factorisation."""
 
-    shrinks = True
+    settings_type = VAMPSettings
+    settings: VAMPSettings
+    learns_noise = True
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
-        self.sparse = settings.estimate == "sparse"
         self.modes = Modes(problem)
         self.live = np.flatnonzero(problem.design.squares)
         self.rows = max(self.modes.counts.sum(), 1)
@@ -86,63 +102,30 @@ class VAMP(Method):
     def solve(self, strength: float, start: Array) -> Result:
         self._best = None
         list(self._checks(strength, start, False))
-        if self._worth_retrying():
-            list(self._checks(strength, start, True))
+        list(self._discrete(strength, start))
         return self._posterior()
 
-    @cached_property
-    def _summary(self) -> Method:
-        """The lasso on the posterior's predictions, which spares its large entries."""
-        problem, mean = self.problem, self._posterior().coef
-        sizes = np.abs(mean[0]) * np.sqrt(problem.design.squares)
-        weights = np.maximum(sizes / (sizes.max() or 1.0), EPS) ** -_ADAPT
-        fitted = problem.with_targets(problem.design.matvec(mean))
-        penalty = weighted_l1(weights, self.penalty.positive)
-        settings = self.loosen(Settings(tick=self.settings.tick), problem.design.dear)
-        return SpaRSA(fitted, penalty, settings)
+    def fits(self) -> Iterator[Result]:
+        yield self._posterior()
 
-    @cached_property
-    def grid(self) -> Array:
-        """The strengths at which the posterior is summarised."""
-        return self._summary.grid if self.sparse else np.zeros(1)
+    def iterates(self) -> Iterator[Result]:
+        return self._checks(None, self.problem.zeros(), False)
 
-    def walk(self, grid: Array) -> Iterator[Result]:
-        fit = self._posterior()
-        if not self.sparse:
-            yield fit
-            return
-        for summary in self._summary.path(grid):
-            yield fit.but(coef=summary.coef, dense=None)
+    def noiseless_fits(self) -> Iterator[Result]:
+        yield from self._checks(0.0, self.problem.zeros(), False)
+        yield from self._discrete(None, self.problem.zeros())
 
-    def polish(self, fit: Result) -> Result:
-        return fit
-
-    def pool(self, sample: Iterable[Method]) -> dict[str, float]:
-        noises = [next(iter(each.trail)).extras["noise_std"] for each in sample]
-        return {"shared_noise": float(np.median(noises))}
-
-    def runs(self, evidence: Evidence) -> Iterator[Iterable[Result]]:
-        yield self._checks(None, self.problem.zeros(), False)
-        assert self._best is not None
-        # A learned noise can soak up the last errors, and stall an exact recovery.
-        missed = self.rows < len(self.live) and not evidence.clear
-        if missed and _SUCCESS < self._best[1] / self.power < _NEAR_MISS:
-            yield self._checks(0.0, self.problem.zeros(), False)
-        if not evidence.clear and self._worth_retrying():
-            yield self._checks(None, self.problem.zeros(), True)
-
-    def _worth_retrying(self) -> bool:
-        """Tell whether to look for a few levels, such as ±1, which need fewer rows."""
+    def _discrete(self, noise_std: float | None, start: Array) -> Iterator[Result]:
+        """After a miss, look for a few levels, such as ±1, which need fewer rows."""
         assert self._best is not None
         fit, error = self._best
         missed = fit.converged and error > _SUCCESS * self.power
-        return (
-            missed and self.rows < len(self.live) and self._prior(fit.coef, True).shifts
-        )
+        if missed and self.rows < len(self.live) and self._prior(start, True).shifts:
+            yield from self._checks(noise_std, start, True)
 
     def _posterior(self) -> Result:
         if self._best is None:
-            list(self._checks(self.settings.shared_noise, self.problem.zeros(), False))
+            list(self._checks(self.settings.known_noise, self.problem.zeros(), False))
         assert self._best is not None
         return self._best[0].but(dense=self._best[0].coef)
 
@@ -151,10 +134,10 @@ class VAMP(Method):
     ) -> Iterator[Result]:
         """Yield the likely features whenever a run nears an exact fit, and last."""
         trace = Trace(self.settings.max_iter, self.settings.tick)
-        checked = _SUCCESS * self.power
+        checked = self.power
         for best, done in self.run(noise_std, start, discrete, trace):
-            if best.error < checked and not done:
-                checked = best.error / _AGAIN
+            if best.error < _SUCCESS * checked and not done:
+                checked = best.error
                 yield likely(self._result(trace, best, True))
         fit = self._result(trace, best, done)
         if self._best is None or best.error < self._best[1] / 2:
@@ -263,15 +246,44 @@ class VAMP(Method):
         coef, (stds, probas) = problem.zeros(), np.zeros((2, problem.design.shape[1]))
         coef[0, live], probas[live] = posterior.mean, posterior.proba
         stds[live] = np.sqrt(posterior.variance)
-        return trace.result(
-            coef,
-            done,
-            noise_std=math.sqrt(posterior.noise * problem.count_rows()),
-            support_proba=probas,
-            coef_std=stds if scale is None else stds * scale,
+        found = Attributes(probas, stds if scale is None else stds * scale)
+        noise_std = math.sqrt(posterior.noise * problem.count_rows())
+        return trace.result(coef, done, strength=noise_std, attributes=found)
+
+
+class SparseVAMP(VAMP, MethodWithGrid):
+    """Offers sparse summaries of the posterior: the lasso's fits to its predictions."""
+
+    is_convex = True
+
+    @cached_property
+    def _summary(self) -> SpaRSA:
+        """That lasso, with weights that spare the posterior's large entries."""
+        problem, design, mean = (
+            self.problem,
+            self.problem.design,
+            self._posterior().coef,
         )
+        sizes = np.abs(mean[0]) * np.sqrt(design.squares)
+        weights = np.maximum(sizes / (sizes.max() or 1.0), EPS) ** -_ADAPT
+        fitted = problem.with_targets(design.matvec(mean))
+        settings = Settings(tick=self.settings.tick).rough(design.products_are_costly)
+        return SpaRSA(fitted, weighted_l1(weights, self.penalty.positive), settings)
+
+    @cached_property
+    def grid(self) -> Array:
+        """The strengths of that lasso."""
+        return self._summary.grid
+
+    def fits(self) -> Iterator[Result]:
+        return self.rough_path(self.grid)
+
+    def rough_path(self, grid: Array) -> Iterator[Result]:
+        fit = self._posterior()
+        for summary in self._summary.path(grid):
+            yield fit.but(coef=summary.coef, dense=None)
 
 
 def likely(fit: Result) -> Result:
     """Return a posterior mean on the features that are more likely in than out."""
-    return fit.but(coef=fit.coef * (fit.extras["support_proba"] > 0.5), dense=fit.coef)
+    return fit.but(coef=fit.coef * (fit.attributes.support_proba > 0.5), dense=fit.coef)

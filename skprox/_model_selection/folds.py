@@ -7,13 +7,13 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
 from sklearn import config_context
 from sklearn.base import is_classifier
 from sklearn.metrics import check_scoring, log_loss, make_scorer
 
 from .._design.build import multiply
+from .._design.folds import hold_out, take_rows
 from .._design.operator import Operator
 from .._engine.settings import Tick
 from .._estimators.base import Task
@@ -38,7 +38,7 @@ class Table(NamedTuple):
     for_score: Metadata
 
 
-class Fold(NamedTuple):
+class FoldScores(NamedTuple):
     """The test score and loss at each value, and what the whole fold took."""
 
     scores: Array
@@ -59,18 +59,15 @@ def check_data(search: Any, X: Any, y: Any) -> tuple[Any, Array]:
     return X, np.asarray(check_targets(search, y, X.shape[0], allowed))
 
 
-def take_rows(X: Any, rows: Array) -> Any:
-    """Return some rows of a validated `X`."""
+def as_input(X: Any) -> Any:
+    """Return a validated `X` as an estimator or a scorer takes it."""
     if not isinstance(X, Operator):
-        if isinstance(X, np.ndarray) and X.flags.f_contiguous:
-            return X.T.take(rows, axis=1).T
-        return X[rows]
-    part = X.narrowed(rows=rows)
+        return X
     return LinearOperator(
-        part.shape,
-        lambda coef: part.forward(coef.reshape(1, -1))[0],
-        lambda data: part.adjoint(data.reshape(1, -1))[0],
-        dtype=part.dtype,
+        X.shape,
+        lambda coef: X.forward(coef.reshape(1, -1))[0],
+        lambda data: X.adjoint(data.reshape(1, -1))[0],
+        dtype=X.dtype,
     )
 
 
@@ -83,50 +80,46 @@ def run_fold(
     scoring: Any,
     tick: Tick,
     split: tuple[Array, Array],
-) -> Fold:
+) -> FoldScores:
     """Follow the path on the training rows, and score every fit on the test rows."""
-    X, y, whole = table.X, table.y, model
+    X, y, whole, start = table.X, table.y, model, time.perf_counter()
     train, test = (np.arange(len(y))[rows] for rows in split)
-    model, start = copy.copy(whole), time.perf_counter()
-    given: dict[str, Any] = {name: each[train] for name, each in table.for_fit.items()}
-    weights = given.pop("sample_weight", None)
-    if is_classifier(model):  # a fold may lack a class
-        given["classes"] = whole.classes_
-    task = model._prepare(take_rows(X, train), y[train], weights, **given)
-    draws = np.bincount(train, minlength=len(y))
-    if loss._quadratic and draws.max() == 1:
-        task.problem.design.whole = whole_task.problem.design, draws == 0
-    coefs, intercepts, converged = model._path(task, values, tick)
+    draws, problem = np.bincount(train, minlength=len(y)), whole_task.problem
+    # A classifier balances its classes anew in each fold.
+    own = table.for_fit.get("sample_weight", np.ones(len(y)))
+    after, before = (whole._as_rows(y, w)[1] for w in (own * draws, own))
+    if not after.any():
+        raise ValueError("A fold has no training row of positive sample_weight.")
+    kept = after / np.where(before, before, 1.0)
+    task = whole_task.on(hold_out(problem, kept, alone=True))
+    coefs, intercepts, converged = whole._path(task, values, tick)
     fitted = time.perf_counter()
 
     given = {name: each[test] for name, each in table.for_score.items()}
-    weights, rows = given.get("sample_weight"), take_rows(X, test)
-    etas = _predict(rows, coefs, intercepts) + given.get("offset", 0.0)
+    weights = given.get("sample_weight")
+    products = np.asarray(multiply(X, coefs.reshape(-1, X.shape[1]), test))
+    etas = (products + intercepts.ravel()).T.reshape(len(coefs), -1, len(test))
+    etas = etas + given.get("offset", 0.0)
     targets, shares = whole._as_rows(y[test], weights)
     if not shares.any():  # the fold is as good as empty
         nothing = np.full(len(values), np.nan)
-        return Fold(nothing, np.zeros(len(values)), 0.0, 0.0, 0.0, converged)
+        return FoldScores(nothing, np.zeros(len(values)), 0.0, 0.0, 0.0, converged)
     with np.errstate(over="ignore"):
-        if is_classifier(model):
-            each = np.array([loss.value(targets, eta)[0] for eta in etas])
-        else:
-            each = loss.value(np.broadcast_to(targets, etas.shape), etas).mean(axis=1)
-        losses = each @ shares / shares.sum()
+        losses = loss._bind(targets, shares / shares.sum()).total(etas)
+        losses /= 1 if is_classifier(model) else len(targets)
         if scoring in _TOGETHER and not is_classifier(model):
             scores = _score_together(y[test], loss.inverse_link(etas), weights, scoring)
         else:
             scores = np.empty(len(values))
             scorer = make_path_scorer(whole, scoring)
-            frame, target = _as_given(table, test, rows)
-            vars(model).update(
-                {k: v for k, v in vars(whole).items() if k == "feature_names_in_"}
-            )
+            frame, target = _as_given(table, test, as_input(take_rows(X, test)))
+            model = copy.copy(whole)
             for i, value in enumerate(values):
                 model.coef_, model.intercept_ = coefs[i], intercepts[i]
                 setattr(model, model._strength, value)
                 scores[i] = call_scorer(scorer, model, frame, target, given)
     elapsed = fitted - start, time.perf_counter() - fitted
-    return Fold(scores, losses, float(shares.sum()), *elapsed, converged)
+    return FoldScores(scores, losses, float(shares.sum()), *elapsed, converged)
 
 
 def make_path_scorer(model: Any, scoring: Any) -> Any:
@@ -167,19 +160,6 @@ def _as_given(table: Table, rows: Array, checked: Any) -> list[Any]:
             plain = data.take(rows) if hasattr(data, "take") else data[rows]
         parts.append(plain)
     return parts
-
-
-def _predict(X: Any, coefs: Array, intercepts: Array) -> Array:
-    """Return a path's linear predictions, by value, target and row, by one product."""
-    stacked = coefs.reshape(-1, coefs.shape[-1])
-    if isinstance(X, LinearOperator):
-        X = Operator(X)
-    elif isinstance(X, np.ndarray) or sparse.issparse(X):
-        used = np.flatnonzero(stacked.any(axis=0))
-        if 2 * len(used) < X.shape[1]:
-            X, stacked = X[:, used], stacked[:, used]
-    products = np.asarray(multiply(X, stacked)) + intercepts.ravel()
-    return products.T.reshape(len(coefs), -1, X.shape[0])
 
 
 def _score_together(y: Array, predictions: Array, weights: Any, scoring: Any) -> Array:

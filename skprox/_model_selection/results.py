@@ -6,13 +6,13 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._jit import Array
-from .folds import Fold
+from .folds import FoldScores
 
 # Scores that differ by this share are equal but for rounding.
 _TIE = 1e-12
 
 
-def _by_split(paths: list[list[Fold]], name: str) -> Array:
+def _by_split(paths: list[list[FoldScores]], name: str) -> Array:
     """Return a field of the folds, with a row per split and a column per fit."""
     size = len(paths[0][0].scores)
     rows = [
@@ -21,7 +21,9 @@ def _by_split(paths: list[list[Fold]], name: str) -> Array:
     return np.hstack(rows)
 
 
-def tabulate(params: list[dict[str, Any]], paths: list[list[Fold]]) -> dict[str, Any]:
+def tabulate(
+    params: list[dict[str, Any]], paths: list[list[FoldScores]]
+) -> dict[str, Any]:
     """Lay the folds of each path out as `GridSearchCV` does."""
     table: dict[str, Any] = {}
     for name in ("fit_time", "score_time"):
@@ -49,7 +51,7 @@ def tabulate(params: list[dict[str, Any]], paths: list[list[Fold]]) -> dict[str,
 
 
 def best_row(
-    table: dict[str, Any], paths: list[list[Fold]], scoring: Any, rule: str
+    table: dict[str, Any], paths: list[list[FoldScores]], scoring: Any, rule: str
 ) -> int:
     """Return the chosen row. Among equals on its path, the strongest value wins."""
     means = -table["mean_test_loss"] if scoring is None else table["mean_test_score"]

@@ -29,7 +29,14 @@ from .._rules import (
     integer,
     one_of,
 )
-from .folds import Fold, Table, call_scorer, check_data, make_path_scorer, run_fold
+from .folds import (
+    FoldScores,
+    Table,
+    call_scorer,
+    check_data,
+    make_path_scorer,
+    run_fold,
+)
 from .path import ESTIMATOR, SPAN, make_grid, numeric
 from .results import best_row, tabulate
 from .routing import route, sources
@@ -295,7 +302,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
 
     def _follow(
         self, model: Any, task: Task, table: Table, splits: list[Any], tick: Any
-    ) -> tuple[Array, list[Fold]]:
+    ) -> tuple[Array, list[FoldScores]]:
         """Return a grid that is deep enough, and its folds."""
         loss, span = model._test_loss(task), SPAN * _unevenness(task)
         while True:

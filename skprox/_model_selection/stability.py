@@ -1,6 +1,7 @@
 """Stability selection: the features that many half-samples agree on."""
 
 import copy
+import itertools
 import math
 from collections.abc import Iterator
 from typing import Any, ClassVar, NamedTuple
@@ -12,22 +13,25 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._auto.support import MAX_SHARE
+from .._auto.path import max_features
 from .._design.base import Design
+from .._design.folds import take_rows
 from .._engine.result import Result
-from .._engine.settings import Tick
+from .._engine.settings import SQUARED_ERROR, Tick
 from .._estimators.base import progress, transaction
 from .._jit import TINY, Array, mending_cache
 from .._linalg.ranking import largest
-from .._methods.base import Method
+from .._methods.base import RATIO, MethodWithStrength
 from .._rules import N_JOBS, POSITIVE, VERBOSE, Rule, check_parameters, integer, number
-from .folds import check_data, take_rows
+from .folds import as_input, check_data
 from .path import ESTIMATOR, SPAN
 from .threads import on_threads
 
 # Correlated stand-ins enter early and then shrink, so a path goes on to this many times
 # as many features as a half selects.
 _BEYOND = 3
+# The ratio between the strengths that lead down to a numeric one.
+_RATIO = 0.8
 # Each half needs two rows, or two groups.
 _MIN_UNITS = 4
 # Columns are copies if this many random products agree to this share of their digits.
@@ -247,13 +251,13 @@ def _vote(
 ) -> Votes:
     """Follow the path on some rows, and note its `count` largest features."""
     model = copy.copy(model)
-    task = model._prepare(take_rows(X, rows), y[rows], None)
+    task = model._prepare(as_input(take_rows(X, rows)), y[rows], None)
     settings = model._settings()
     problem, strength = task.problem, getattr(model, model._strength)
     methods = (model._make(part, task.penalty, settings) for part in model._split(task))
-    enough = min(_BEYOND * count, MAX_SHARE * problem.dof, problem.n_live)
+    enough = min(_BEYOND * count, max_features(problem, SQUARED_ERROR))
     selected, sizes, converged = [], [], True
-    for fits in zip(*(_walk(method, strength) for method in methods)):
+    for fits in zip(*(_path(method, strength) for method in methods)):
         energies = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
         effects = np.bincount(firsts, np.sqrt(energies * problem.design.squares))
         used = np.flatnonzero(effects)
@@ -266,10 +270,9 @@ def _vote(
     return Votes(selected, sizes, converged)
 
 
-def _walk(method: Method, strength: float | str) -> Iterator[Result]:
+def _path(method: MethodWithStrength, strength: float | str) -> Iterator[Result]:
     """Yield the method's fits from sparse to dense, down to a numeric `strength`."""
-    steps = int(math.log(SPAN, method.ratio)) + 1
     if isinstance(strength, str):
-        return method.walk(method.grid[:steps])
-    grid = method.strongest() * method.ratio ** np.arange(steps)
+        return itertools.islice(method.fits(), int(math.log(SPAN, RATIO)) + 1)
+    grid = method.strongest() * _RATIO ** np.arange(int(math.log(SPAN, _RATIO)) + 1)
     return method.path(np.append(grid[grid > strength], strength))

@@ -8,6 +8,7 @@ import numpy as np
 from sklearn.base import BaseEstimator
 
 from .._jit import EPS, TINY, Array
+from ._bound import BoundLoss
 
 # A central difference is most accurate over this share of its argument.
 _DIFFERENCE = EPS ** (1 / 3)
@@ -47,6 +48,9 @@ class Loss(BaseEstimator, ABC):
     _dispersion: float | None = None
     #: A tolerance just tight enough to compare neighbouring fits of a path by.
     _rough = 1e-2
+    #: The share of the rows that a refit's features may fill. Beyond it, a refit tends
+    #: to separate classes, to pass through zero counts, or to follow outliers.
+    _max_share = 0.3
     #: Bounds on the second derivative in one row, and in several at once.
     _max_curvature = _max_joint_curvature = math.inf
     #: A factor on the curvature while features are missing, against overlong steps.
@@ -74,6 +78,10 @@ class Loss(BaseEstimator, ABC):
     def inverse_link(self, eta: Array) -> Array:
         """Return the predictions for `eta`. By default they are `eta` itself."""
         return eta
+
+    def _bind(self, y: Array, weights: Array) -> BoundLoss:
+        """Return the loss of the targets `y`, which have a row for each output."""
+        return BoundLoss(self, y, weights)
 
     def _check(self, y: Array) -> None:
         """Raise unless the parameters are valid, and `y` is in the loss's range."""

@@ -20,13 +20,13 @@ class Logistic(Deviance):
     _max_curvature, _max_joint_curvature = 1 / 4, 1 / 2  # Böhning (1992)
 
     def value(self, y: Array, eta: Array) -> Array:
-        if len(eta) == 1:
+        if eta.shape[-2] == 1:
             return np.log1p(np.exp(-np.abs(eta))) + np.maximum(eta, 0.0) - y * eta
         top, _, total = _powers(eta)
-        return top + np.log(total) - (y * eta).sum(axis=0, keepdims=True)
+        return top + np.log(total) - (y * eta).sum(axis=-2, keepdims=True)
 
     def gradient(self, y: Array, eta: Array) -> Array:
-        if len(eta) == 1:
+        if eta.shape[-2] == 1:
             return expit(eta) - y
         _, powers, total = _powers(eta)
         return powers / total - y
@@ -46,6 +46,6 @@ class Logistic(Deviance):
 
 def _powers(eta: Array) -> tuple[Array, Array, Array]:
     """Return each sample's top score, ``exp(eta - top)``, and its sum over classes."""
-    top = eta.max(axis=0)
+    top = eta.max(axis=-2, keepdims=True)
     powers = np.exp(eta - top)
-    return top, powers, powers.sum(axis=0)
+    return top, powers, powers.sum(axis=-2, keepdims=True)

@@ -17,7 +17,7 @@ class SquaredError(Deviance):
     array([0.5, 4.5])
     """
 
-    _quadratic = True
+    _quadratic, _rough, _max_share = True, 1e-3, 0.8
 
     def value(self, y: Array, eta: Array) -> Array:
         return np.abs(y - eta) ** 2 / 2

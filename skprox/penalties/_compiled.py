@@ -20,8 +20,8 @@ class CompiledRegularizer(Regularizer):
         self.weights, _, shape, groups, self.box, _ = packed
         self.joins_targets = groups is not None
         smooth = is_smooth(shape)
-        self.shrinks = shape is None or smooth
-        self.convex = self.shrinks and self.box is None
+        self.is_convex = shape is None or smooth
+        self.has_dual_gap = self.is_convex and self.box is None
         self.concave = groups is None and not smooth
         self.kinked = not smooth
         self.units = np.arange(len(packed.weights))
@@ -74,15 +74,6 @@ class CompiledRegularizer(Regularizer):
             return super().bounded(box)
         return CompiledRegularizer(self.packed._replace(box=box))
 
-    def members(self, units: Array) -> Array:
-        groups = self.packed.groups
-        if groups is None:
-            return units
-        stops = groups.bounds[units + 1]
-        sizes = stops - groups.bounds[units]
-        offsets = np.repeat(stops - np.cumsum(sizes), sizes)
-        return groups.order[np.arange(sizes.sum()) + offsets]
-
     def restrict(self, features: Array) -> "CompiledRegularizer":
         weights, positive, shape, groups, box, _ = self.packed
         box = box and Box(box.lower[features], box.upper[features])
@@ -104,7 +95,7 @@ class RankedRegularizer(CompiledRegularizer):
 
     def __init__(self, ranks: Array, positive: bool) -> None:
         super().__init__(Packed(np.ones(len(ranks)), positive, ranks=ranks))
-        self.shrinks = self.convex = self.concave = self.kinked = False
+        self.is_convex = self.has_dual_gap = self.concave = self.kinked = False
 
     def preconditioner(self, squares: Array) -> Array:
         return Regularizer.preconditioner(self, squares)

@@ -35,7 +35,7 @@ class Regularizer:
     packed: Any = None
     box: Box | None = None
     #: Whether the objective is convex, and whether its duality gap is known too.
-    shrinks = convex = False
+    is_convex = has_dual_gap = False
     #: Whether a feature can rest at zero, so that a working set can leave it out.
     kinked = False
     #: Whether a tangent in each magnitude lies above the penalty.
@@ -111,10 +111,6 @@ class Regularizer:
         mask = np.zeros(self.n_units, bool)
         mask[self.units[coef.any(axis=0)]] = True
         return mask
-
-    def members(self, units: Array) -> Array:
-        """Return the features of some units, unit by unit."""
-        return units
 
     def restrict(self, features: Array) -> "Regularizer":
         """Return the penalty on `features`: whole units if `kinked`, or else all."""

@@ -12,12 +12,12 @@ from ._regularizer import Regularizer
 
 
 class _SortedNorm(Regularizer):
-    shrinks = convex = True
+    is_convex = has_dual_gap = True
 
     def __init__(self, penalty: "SLOPE", n_features: int, positive: bool) -> None:
         super().__init__(penalty, n_features, positive)
         self.by_rank = penalty._weights(n_features)
-        self.convex = bool(self.by_rank.any())
+        self.has_dual_gap = bool(self.by_rank.any())
 
     def value(self, coef: Array, alpha: float) -> float:
         return alpha * _norm(coef, self.by_rank)
@@ -29,7 +29,9 @@ class _SortedNorm(Regularizer):
     def strongest(self, gradient: Array, precond: Array) -> float:
         sizes = np.maximum(-gradient[0], 0.0) if self.positive else np.abs(gradient[0])
         sums = np.cumsum(np.sort(sizes)[::-1])
-        return float(np.max(sums / np.cumsum(self.by_rank))) if self.convex else 0.0
+        return (
+            float(np.max(sums / np.cumsum(self.by_rank))) if self.has_dual_gap else 0.0
+        )
 
 
 class SLOPE(Penalty):

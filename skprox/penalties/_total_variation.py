@@ -22,7 +22,7 @@ _OF_STEP = 0.05
 class _Piecewise(Regularizer):
     """Starts each inner solve from the last, and ends it once the step is sure."""
 
-    shrinks = ties_neighbours = True
+    is_convex = ties_neighbours = True
     _last: tuple[Array, Array] | None = None
 
     def fork(self) -> Regularizer:

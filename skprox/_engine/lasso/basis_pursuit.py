@@ -10,8 +10,8 @@ import numpy as np
 from ..._jit import Array
 from ..._linalg.least_squares import least_squares
 from ...penalties._regularizer import Regularizer
-from ..objective import Solver
 from ..result import Result
+from ..solver import Solver
 
 # The first strength as a share of the largest, and the fall between strengths.
 _FIRST, _FALL = 3e-3, 0.1

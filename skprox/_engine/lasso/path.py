@@ -1,6 +1,6 @@
 """A lasso path, solved on screened features and checked a stretch at a time.
 
-The gradient is nearly linear in `alpha`, which foretells the features that a stretch of
+The gradient is nearly linear in `alpha`, which predicts the features that a stretch of
 the path will need. One pass over X then checks all of its fits.
 """
 
@@ -9,18 +9,18 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..._design.base import SLAB
+from ..._design.block import Block
 from ..._design.problem import Problem
 from ..._jit import MAX_WORK, TINY, Array
-from ..._linalg.ranking import largest
-from ...penalties._compiled import CompiledRegularizer
+from ...penalties._regularizer import Regularizer
 from ..active_set import ActiveSet
-from ..block import FEW_COLUMNS, Block
 from ..block_descent import descend_block
 from ..objective import make_objective
-from ..result import Trace
+from ..result import Result, Trace
 from ..rules import make_rules
+from ..screening import screen
 from ..settings import Settings
-from ..working_set import NEAR
+from ..working_set import WorkingSetSolver
 from .pivots import MAX_ROUNDS, Lasso, make_history, make_state, solve_series
 
 # Beyond this side, a path touches too little of the Gram matrix to repay forming it.
@@ -31,47 +31,42 @@ _STRETCH, _FALL = 16, 0.6
 _SHORT = 4
 # After a drop below this share, a forecast is worthless, and continuation is quicker.
 _GAP = 0.3
-# A stretch may admit as many features as the support has, and at least this many.
-_MIN_GROWTH = 150
-# Features that are not about to enter leave once they are this share of the block.
-_IDLE = 0.3
 # Gathering columns beats a product with them all up to these shares: sparse, and dense.
 _FEW_SPARSE, _FEW_DENSE = 0.25, 0.02
 
 
-def lasso_path(
-    problem: Problem, penalty: CompiledRegularizer, settings: Settings, alphas: Array
-) -> Iterator[Array]:
-    """Yield the solutions of one target for as many leading `alphas` as it can."""
-    path, done = _Path(problem, penalty, settings), 0
-    block = path.block
-    while done < len(alphas):
-        stretch = alphas[done : done + _STRETCH]
-        if not block.complete:
-            if not stretch[0] > _GAP * path.alpha:
+class PathSolver(WorkingSetSolver):
+    """Follows a path by exact solves. Where they fail, the working set takes over."""
+
+    def path(self, penalty: Regularizer, alphas: Array) -> Iterator[Result]:
+        path, done = _Path(self.problem, penalty, self.settings), 0
+        block, design = path.block, self.problem.design
+        while done < len(alphas):
+            stretch = alphas[done : done + _STRETCH]
+            if not block.complete:
+                if not stretch[0] > _GAP * path.alpha:
+                    return
+                stretch = stretch[stretch >= _FALL * stretch[0]]
+                if len(stretch) < _SHORT and np.prod(design.shape) > SLAB:
+                    stretch = stretch[:1]
+                path.screen(stretch[-1])
+            coefs = path.solve(stretch)
+            if not len(coefs):
                 return
-            stretch = stretch[stretch >= _FALL * stretch[0]]
-            if len(stretch) < _SHORT and np.prod(problem.design.shape) > SLAB:
-                stretch = stretch[:1]
-            path.screen(stretch[-1])
-        coefs = path.solve(stretch)
-        if not len(coefs):
-            return
-        if not path.check(stretch[: len(coefs)], coefs):
-            continue
-        in_order = block.columns is problem.design
-        yield from coefs[:, None] if in_order else map(path.widen, coefs)
-        done += len(coefs)
+            if not path.check(stretch[: len(coefs)], coefs):
+                continue
+            in_order = block.columns is design
+            for coef in coefs[:, None] if in_order else map(path.widen, coefs):
+                yield Result(coef, True)
+            done += len(coefs)
 
 
 class _Path:
-    def __init__(
-        self, problem: Problem, penalty: CompiledRegularizer, settings: Settings
-    ):
+    def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         self.problem, self.penalty, self.settings = problem, penalty, settings
         self.block, design = Block(problem), problem.design
         n, p = design.shape
-        if p <= FEW_COLUMNS or p <= min(2 * n, design.max_direct, _MAX_SIDE):
+        if design.uses_gram or p <= min(2 * n, design.max_direct, _MAX_SIDE):
             self.block.take_all()
         self.state, self.count = make_state(len(self.block.features), n), 0
         #: The last accepted strength, its downhill gradient, and that gradient's trend.
@@ -98,36 +93,33 @@ class _Path:
 
     def screen(self, alpha: float) -> None:
         """Hold the features that the path may need on its way down to `alpha`."""
-        block, old = self.block, self.block.features
-        scores, needed = self.missed, (self.coef != 0) | (self.state.coef != 0)
-        keep = np.ones(len(old), bool)
+        block, scores = self.block, self.missed
         if scores is None:
             forecast = self.descent + (alpha - self.alpha) * self.trend
             scores = self._entry(forecast) / alpha
-            idle = ~needed & (scores[old] < NEAR)
-            keep = ~idle if np.count_nonzero(idle) > _IDLE * len(old) else keep
-        scores[old] = 0.0
-        new, room = np.flatnonzero(scores > NEAR), max(needed.sum(), _MIN_GROWTH)
-        if len(new) > room:
-            new = np.sort(new[largest(scores[new], room)])
-        if block.prefers_all(len(old) + len(new)):
-            block.take_all()
-            self._move(np.ones(len(old), bool), old)
-        elif len(new) or not len(old):
-            block.update(keep, new if len(new) else np.r_[scores.argmax()], False)
-            self._move(keep, np.arange(np.count_nonzero(keep)))
+        needed = np.zeros(len(scores), bool)
+        in_use = (self.coef != 0) | (self.state.coef != 0)
+        # After a rejected stretch nothing leaves, so that the set cannot cycle.
+        needed[block.features] = in_use | (self.missed is not None)
+        old = block.features
+        wanted, _ = screen(
+            block.design, self.penalty, old, needed, scores, generous=True
+        )
+        places = block.hold(wanted, 0)
+        if block.features is not old:
+            self._move(places)
 
-    def _move(self, keep: Array, places: Array) -> None:
-        """Follow a block in which the kept features have moved to `places`."""
+    def _move(self, places: Array) -> None:
+        """Follow a block whose columns have moved to `places`, or left at -1."""
         old, count, size = self.state, self.count, len(self.block.features)
-        pivots = self.block.has_gram
+        pivots, keep = self.block.has_gram, places >= 0
         self.state = new = make_state(size, self.problem.design.shape[0] * pivots)
-        coef, drift = np.zeros((2, size))
-        coef[places], drift[places] = self.coef[keep], self.drift[keep]
-        self.coef, self.drift, self.count = coef, drift, count * pivots
-        new.coef[places] = old.coef[keep]
+        moved = np.zeros((3, size))
+        moved[:, places[keep]] = self.coef[keep], self.drift[keep], old.coef[keep]
+        self.coef, self.drift, new.coef[:] = moved
+        self.count = count * pivots
         if self.count:
-            new.members[:count] = places[np.cumsum(keep)[old.members[:count]] - 1]
+            new.members[:count] = places[old.members[:count]]
             new.factor[:count, :count] = old.factor[:count, :count]
 
     def solve(self, alphas: Array) -> Array:

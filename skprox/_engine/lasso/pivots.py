@@ -9,12 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._design.base import Design
 from ..._design.kernels import combine
 from ..._jit import EPS, TINY, Array, helper, jit
-from ...penalties._regularizer import Regularizer
 from ..active_set import extend, walk
-from ..settings import Settings
 
 #: The most solves at one strength. Each costs about two passes over the matrix at most.
 MAX_ROUNDS = 40
@@ -28,8 +25,6 @@ _GRADIENT_TOL = 0.1
 _NOISE = 45 * EPS
 # A member at zero holds this size instead, which carries its sign.
 _SEED = TINY**0.5
-# With at most this many rows or features, every support is small.
-_SHORT = 256
 
 
 class Lasso(NamedTuple):
@@ -51,20 +46,6 @@ class State(NamedTuple):
     fitted: Array
     fenced: Array
     spare: Array
-
-
-def can_pivot(penalty: Regularizer, settings: Settings) -> bool:
-    """Tell whether this is a lasso, and the user has asked for no particular steps."""
-    steps = "step_rule", "nonmonotone", "continuation", "stop", "l1_ratio"
-    usual = all(getattr(settings, name) == getattr(Settings, name) for name in steps)
-    lasso = penalty.convex and penalty.concave
-    return lasso and usual and settings.max_iter >= MAX_ROUNDS
-
-
-def is_small(design: Design) -> bool:
-    """Tell whether the columns are real, and exact solves are cheap from any start."""
-    real = design.has_columns and design.dtype.kind == "f"
-    return real and min(design.shape) <= _SHORT
 
 
 def make_state(size: int, most: int) -> State:

@@ -1,18 +1,16 @@
-"""A changing subset of a problem's columns."""
+"""A changing subset of a problem's columns, with its Gram matrix."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from .._design.base import MAX_GRAM, Design
-from .._design.problem import Problem
-from .._design.sparse import SparseDesign, arrays
 from .._jit import Array
-from .quadratic import Hessian, Quadratic, SparseColumns
+from .base import FEW_COLUMNS, MAX_GRAM, Design
+from .hessian import Hessian, SparseColumns
+from .problem import Problem
+from .sparse import SparseDesign, arrays
 
-# Up to this many columns, the whole Gram matrix costs less than managing a subset.
-FEW_COLUMNS = 128
-# On tall data it also does once a subset needs one column in this many.
+# On tall data the whole Gram matrix pays once a subset needs one column in this many.
 _SUBSET = 3
 # Up to this side (2 MiB), a Gram matrix stays in the cache, and is quick at any height.
 _CACHED_GRAM = 512
@@ -20,7 +18,7 @@ _CACHED_GRAM = 512
 _HEADROOM = 8
 
 
-class Block(Quadratic):
+class Block:
     """The columns `features` of a problem, with their `hessian` and `correlation`.
 
     `hessian` is None while the block is so large that plain products with
@@ -28,10 +26,10 @@ class Block(Quadratic):
     """
 
     def __init__(self, problem: Problem) -> None:
-        super().__init__(None, problem.y[:, :0], problem.energy)
-        self.problem = problem
-        self.design = problem.design
+        self.problem, self.design, self.energy = problem, problem.design, problem.energy
         self.features: Array = np.empty(0, np.intp)
+        self.hessian: Hessian | None = None
+        self.correlation = problem.y[:, :0]
         self.columns: Design | None = None
         #: The columns behind the Gram matrix, as rows, in the batches they came in.
         self._batches: list[Array] | None = []
@@ -47,34 +45,50 @@ class Block(Quadratic):
         """Whether the block keeps sparse columns."""
         return isinstance(self.design, SparseDesign)
 
-    def prefers_all(self, size: int) -> bool:
-        """Tell whether the whole Gram matrix is a better buy than `size` columns."""
-        n, p = self.design.shape
-        if self.design.has_gram or p <= FEW_COLUMNS:
-            return True
-        return p <= min(n, self.design.max_direct) and _SUBSET * size >= p
+    @property
+    def has_gram(self) -> bool:
+        """Whether `hessian` holds a Gram matrix."""
+        return self.hessian is not None and self.hessian.gram is not None
 
-    def take_all(self) -> None:
-        """Hold every column, in order, through the design's shared Gram matrix."""
+    def hold(self, wanted: Array, waiting: int, dense: bool = False) -> Array:
+        """Hold the features where `wanted` is true, or all if that is cheaper.
+
+        Return the new position of each former column, or -1 if it has left. So many
+        more are `waiting`. With `dense` coefficients, a wide Gram matrix is slow.
+        """
+        design, (n, p), old = self.design, self.design.shape, self.features
+        size, keep = int(np.count_nonzero(wanted)), wanted[old]
+        if design.uses_gram or p <= min(
+            n, design.max_direct, _SUBSET * (size + waiting)
+        ):
+            self.take_all()
+            return old
+        missing = wanted.copy()
+        missing[old] = False
+        new = np.flatnonzero(missing)
+        if len(new) or not keep.all():
+            self.features = np.concatenate([old[keep], new])
+            wide = size > MAX_GRAM or (dense and size > max(2 * n, _CACHED_GRAM))
+            if self.is_sparse or wide or self._batches is None:
+                self._keep_columns(design.columns(self.features))
+            else:
+                self._extend_gram(keep, new)
+        return np.where(keep, np.cumsum(keep) - 1, -1)
+
+    def take_all(self, gram: bool = True) -> None:
+        """Hold every column, in order, and perhaps the design's shared Gram matrix."""
         self.features = np.arange(self.design.shape[1])
-        self.hessian = Hessian(self.design.gram)
+        if not gram:
+            self._keep_columns(self.design)
+            return
+        self.hessian = Hessian(self.design.keep_gram())
         self.correlation = self.problem.correlation
         self.columns, self._batches = self.design, None
 
-    def update(self, keep: Array, new: Array, dense: bool) -> None:
-        """Keep the columns where `keep` is true, and append the features `new`.
-
-        With `dense` coefficients, a Gram matrix far wider than it is tall is slow.
-        """
-        self.features = np.concatenate([self.features[keep], new])
-        size = len(self.features)
-        too_wide = size > MAX_GRAM or (
-            dense and size > max(2 * self.design.shape[0], _CACHED_GRAM)
-        )
-        if self.is_sparse or too_wide or self._batches is None:
-            self._gather()
-        else:
-            self._extend_gram(keep, new)
+    def form_gram(self) -> None:
+        """Move from sparse columns to their Gram matrix, unless they are too many."""
+        if self.columns is not None and len(self.features) <= MAX_GRAM:
+            self.hessian = Hessian(self.columns.gram)
 
     def matvec(self, coef: Array) -> Array:
         """Return ``A w`` for each row of the block's `coef`."""
@@ -86,8 +100,8 @@ class Block(Quadratic):
         """Return the loss's gradient in every feature, given the block's `coef`."""
         return self.design.rmatvec(self.matvec(coef) - self.problem.y)
 
-    def _gather(self) -> None:
-        self.columns = self.design.columns(self.features)
+    def _keep_columns(self, columns: Design) -> None:
+        self.columns = columns
         self.correlation = self.problem.correlation.take(self.features, axis=1)
         self.hessian, self._batches = None, None
         if isinstance(self.columns, SparseDesign):

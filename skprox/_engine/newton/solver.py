@@ -10,16 +10,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._design.problem import Problem
-from .._jit import EPS, TINY, Array
-from .._linalg.ranking import largest
-from ..losses._base import Loss
-from ..penalties._regularizer import Regularizer
-from .newton_model import MakeSolver, Model, Step, make_model
-from .objective import Objective
-from .result import Result, Trace
-from .settings import Settings
-from .working_set import NEAR
+from ..._design.problem import Problem
+from ..._jit import EPS, TINY, Array
+from ...losses._bound import BoundLoss
+from ...penalties._regularizer import Regularizer
+from ..objective import Objective
+from ..result import Result, Trace
+from ..screening import screen
+from ..settings import Settings
+from ..solver import Solver
+from .model import MakeSolver, Model, Step
 
 # A model is solved to this share of the last gain, and at least to this tolerance.
 # Near the end, it is solved to this share of the goal.
@@ -35,8 +35,8 @@ _DAMPINGS = 1, 2, *4.0 ** np.arange(1, 25)
 _SHORT = 0.1
 # The error of a mean of many losses.
 _ROUNDING = 500 * EPS
-# Up to this many features need no working set, and a round may admit this many.
-_FEW, _MIN_GROWTH = 64, 50
+# Up to this many features need no working set.
+_FEW = 64
 # The most steps that fit the intercepts alone, and the relative gain that ends them.
 _INTERCEPT_STEPS, _INTERCEPT_TOL = 50, 1e-13
 
@@ -53,40 +53,43 @@ class Fit(NamedTuple):
     loss: float
 
 
-class ProximalNewton:
+class ProximalNewton(Solver):
     """Solves one problem at any series of strengths.
 
     `problem` gives the targets, the weights, the centring and the scaling.
-    `make_solver` gives the solver of a model that is too large for a Gram matrix.
+    `make_solver` gives the solver of each quadratic model.
     """
 
     def __init__(self, problem: Problem, settings: Settings, make_solver: MakeSolver):
-        self.problem, self.settings, self.make_solver = problem, settings, make_solver
-        #: The loss, or the smooth one that stands in for it at present.
-        self.loss: Loss = settings.loss
-        self.y, self.offset = problem.data.y, problem.data.offset
-        self.shares = problem.design.roots**2
-        self.least = float(np.sum(self.loss._least(self.y) * self.shares))
+        super().__init__(problem, settings)
+        self.make_solver, self.offset = make_solver, problem.data.offset
+        self.weights = problem.design.roots**2
+        self.target = target = settings.loss._bind(problem.data.y, self.weights)
+        #: The target loss, or the smooth one that stands in for it at present.
+        self.loss: BoundLoss = target
         self.centred = problem.x_mean is not None
+        #: The working set, and its model while a solve runs.
+        self._features: Array = np.empty(0, np.intp)
         self._model: Model | None = None
 
-        shift = 0.0 if self.offset is None else self.offset @ self.shares
-        intercept = (self.loss._link(problem.y_mean) - shift) * self.centred
+        shift = 0.0 if self.offset is None else self.offset @ self.weights
+        intercept = (settings.loss._link(problem.y_mean) - shift) * self.centred
         fit = self._predict(problem.zeros(), intercept)
-        for self.loss in settings.loss._stages(fit.loss, settings.tol, False):
+        for self.loss in target.stages(fit.loss, settings.tol, False):
             fit = self._fit_intercept(self._evaluate(*fit[:-1]))
         self._slopes = self._gradient(fit)
-        self._curvature = self.loss._max_curvature
-        self.loss = next(settings.loss._stages(fit.loss, settings.tol, False))
+        self._curvature = settings.loss._max_curvature
         if math.isinf(self._curvature):
-            self._curvature = np.mean(
-                self.loss.curvature(self.y, fit.eta) @ self.shares
-            )
-        self.loss = settings.loss
+            smoothest = next(target.stages(fit.loss, settings.tol, False))
+            self._curvature = smoothest.curvature(fit.eta).sum(axis=1).mean()
+        self.loss = target
         self.null = self.last = self._evaluate(*fit[:-1])
 
+    def empty_fit(self) -> Result:
+        coef, intercept, _, loss = self.null
+        return Result(coef, True, intercept=intercept, deviance=2 * loss)
+
     def strongest(self, penalty: Regularizer) -> float:
-        """Return the `alpha` that just keeps every penalised feature at zero."""
         alpha = penalty.strongest(self._slopes, self._precond(penalty))
         if penalty.kinked and alpha and not penalty.weights.all():
             self.solve(penalty, alpha / EPS, self.problem.zeros())
@@ -96,22 +99,22 @@ class ProximalNewton:
     def solve(
         self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
     ) -> Result:
-        """Minimise the penalised loss from `start`."""
         precond, settings = self._precond(penalty), self.settings
         objective = Objective(penalty, alpha, ridge * penalty.weights, precond)
         fit, trace = self._start(start), Trace(settings.max_iter, settings.tick)
         size = _value(objective, fit) + _FLOOR * self.null.loss
-        stages = list(settings.loss._stages(size, settings.tol, bool(fit.coef.any())))
+        stages = list(self.target.stages(size, settings.tol, bool(fit.coef.any())))
         for self.loss in stages:
             tol = settings.tol if self.loss is stages[-1] else max(settings.tol, _ROUGH)
-            fit = fit if self.loss is settings.loss else self._evaluate(*fit[:-1])
+            fit = fit if self.loss is self.target else self._evaluate(*fit[:-1])
             fit, done = self._descend(objective, ridge, fit, tol, trace)
-        if self.loss is not settings.loss:
-            self.loss = settings.loss
+        if self.loss is not self.target:
+            self.loss = self.target
             fit = self._evaluate(*fit[:-1])
-        self.last, result = fit, trace.result(fit.coef, done)
-        result.intercept = fit.intercept
-        return result
+        self.last, self._model = fit, None  # or each fold would keep its columns
+        return trace.result(
+            fit.coef, done, intercept=fit.intercept, deviance=2 * fit.loss
+        )
 
     def _descend(
         self, objective: Objective, ridge: float, fit: Fit, tol: float, trace: Trace
@@ -127,7 +130,7 @@ class ProximalNewton:
             model, solved = self._working_set(objective, fit)
             before, size = value, value + _FLOOR * self.null.loss + TINY
             accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
-            caution = 1.0 if solved else self.loss._caution
+            caution = 1.0 if solved else self.settings.loss._caution
             for rows in turns:
                 fit, converged = self._improve(
                     objective, ridge, fit, rows, model, accuracy * size, caution
@@ -137,12 +140,13 @@ class ProximalNewton:
                 fit = self._recentre(objective, fit)
             value = _value(objective, fit)
             trace.record(
-                objective=value + self.least, n_nonzero=np.count_nonzero(fit.coef)
+                objective=value + self.target.least,
+                n_nonzero=np.count_nonzero(fit.coef),
             )
             gain = (before - value) / size
             done = solved and gain <= goal and accuracy <= goal
             # Separable classes would otherwise let the run go on for ever.
-            done = done or (self.loss._separates and fit.loss <= tol * self.null.loss)
+            done |= self.settings.loss._separates and fit.loss <= tol * self.null.loss
         return fit, done
 
     def _precond(self, penalty: Regularizer) -> Array:
@@ -150,11 +154,11 @@ class ProximalNewton:
 
     def _evaluate(self, coef: Array, intercept: Array, eta: Array) -> Fit:
         with np.errstate(over="ignore", invalid="ignore"):  # such a step is rejected
-            losses = self.loss.value(self.y, eta) @ self.shares
-        return Fit(coef, intercept, eta, float(losses.sum()) - self.least)
+            total = float(self.loss.total(eta))
+        return Fit(coef, intercept, eta, total - self.target.least)
 
     def _predict(self, coef: Array, intercept: Array) -> Fit:
-        eta = 0 * self.y + intercept[:, None]
+        eta = 0 * self.problem.y + intercept[:, None]
         eta = self.problem.predictions(coef, intercept) if coef.any() else eta
         return self._evaluate(
             coef, intercept, eta if self.offset is None else eta + self.offset
@@ -173,8 +177,8 @@ class ProximalNewton:
 
     def _fit_intercept(self, fit: Fit) -> Fit:
         for _ in range(_INTERCEPT_STEPS * self.centred):
-            slope = self.loss.gradient(self.y, fit.eta) @ self.shares
-            step = slope / (self.loss.curvature(self.y, fit.eta) @ self.shares + TINY)
+            slope = self.loss.gradient(fit.eta).sum(axis=1)
+            step = slope / (self.loss.curvature(fit.eta).sum(axis=1) + TINY)
             if not slope @ step > _INTERCEPT_TOL**2 * abs(fit.loss):
                 break
             for damping in _DAMPINGS:
@@ -191,7 +195,7 @@ class ProximalNewton:
 
     def _gradient(self, fit: Fit) -> Array:
         design = self.problem.design
-        return design.rmatvec(self.loss.gradient(self.y, fit.eta) * design.rows)
+        return design.rmatvec(design.unweighted(self.loss.gradient(fit.eta)))
 
     def _working_set(self, objective: Objective, fit: Fit) -> tuple[Model, bool]:
         """Return the features to solve on, and whether every violator is among them."""
@@ -203,32 +207,17 @@ class ProximalNewton:
         parts = [gradient] if penalty.joins_targets else gradient[:, None]
         entry = np.max([penalty.critical(part, precond) for part in parts], axis=0)
         needed = penalty.active(fit.coef) | penalty.active((penalty.weights == 0)[None])
-        entry[needed] = 0.0
-        room = max(int(np.count_nonzero(needed)), _MIN_GROWTH)
-        complete, kept = int(np.count_nonzero(entry > alpha)) <= room, self._model
-        if kept is not None and kept.whole is penalty:
-            missing = needed | (entry > alpha)
-            missing[penalty.units[kept.features]] = False
-            if not missing.any() and len(kept.features) <= 2 * room:
-                return kept, True
-        new = np.flatnonzero(entry > NEAR * alpha)
-        if len(new) > room:
-            new = new[largest(entry[new], room)]
-        needed[new] = True
-        needed[0] |= not needed.any()
-        features = np.sort(penalty.members(np.flatnonzero(needed)))
-        return self._on(features, penalty), complete
+        design, ratios = self.problem.design, entry / alpha
+        wanted, waiting = screen(design, penalty, self._features, needed, ratios)
+        return self._on(np.flatnonzero(wanted), penalty), not waiting
 
     def _on(self, features: Array, penalty: Regularizer) -> Model:
-        kept = self._model
-        if not (
-            kept and kept.whole is penalty and np.array_equal(kept.features, features)
-        ):
-            kept = make_model(
+        if self._model is None or not np.array_equal(self._features, features):
+            self._features, self._model = features, None  # this frees the last columns
+            self._model = Model(
                 self.problem, features, penalty, self.settings, self.make_solver
             )
-        self._model = kept
-        return kept
+        return self._model
 
     def _improve(
         self,
@@ -241,11 +230,11 @@ class ProximalNewton:
         caution: float = 1.0,
     ) -> tuple[Fit, bool]:
         """Minimise the quadratic model, with more damping until the objective falls."""
-        loss, convex = self.loss, model.penalty.shrinks
-        slope = loss.gradient(self.y, fit.eta)[rows]
-        curvature = loss.curvature(self.y, fit.eta)[rows].max(axis=0)
-        curvature = np.maximum(curvature, EPS * curvature.max() + TINY)
-        bound = loss._max_curvature if len(slope) == 1 else loss._max_joint_curvature
+        loss, convex = self.loss, model.penalty.is_convex
+        slope = loss.gradient(fit.eta)[rows]
+        curvature = loss.curvature(fit.eta)[rows].max(axis=0)
+        curvature = np.maximum(curvature, (EPS * curvature.sum() + TINY) * self.weights)
+        bound = loss.max_curvature(joint=len(slope) > 1)
         start = fit.coef[rows].take(model.features, axis=1)
         value = _value(objective, fit)
 
@@ -257,7 +246,7 @@ class ProximalNewton:
             trial = self._moved(fit, rows, model.features, step, length)
             if _value(objective, trial) <= value + _ROUNDING * abs(value):
                 # A shortened step may gain little though much is left.
-                whole = length > _SHORT or self._promise(step, curvature) <= gap
+                whole = length > _SHORT or np.sum(step.eta**2 @ curvature) / 2 <= gap
                 return trial, step.converged and whole
             # Far from its centre the model may wrongly drop a feature. Damping cures
             # that, but crawls, so the support is first held fixed.
@@ -269,13 +258,9 @@ class ProximalNewton:
                 trial = self._improve(objective, ridge, fit, rows, fixed, gap)[0]
                 if _value(objective, trial) < value - gap:
                     return trial, False
-            if damped.min() == bound and not convex:  # even the majoriser failed
+            if not convex and (damped == bound).all():  # even the majoriser failed
                 break
         return fit, True
-
-    def _promise(self, step: Step, curvature: Array) -> float:
-        """Return about what the model gains from `step`."""
-        return float(np.sum(step.eta**2 @ (curvature * self.shares))) / 2
 
     def _moved(
         self, fit: Fit, rows: slice, features: Array, step: Step, length: float

@@ -69,5 +69,5 @@ def _hides_signal(problem: Problem, size: int, share: float, white: float) -> bo
     ``(p / k) ** (2 k / n)`` times as closely as one that was fixed beforehand.
     """
     size = max(size, 1)
-    flattery = (problem.n_live / size) ** (2 * size / max(problem.dof, size))
+    flattery = (problem.n_live / size) ** (2 * size / max(problem.n_observations, size))
     return share > _STALE * white and (share - white) * flattery > EXPLAINED

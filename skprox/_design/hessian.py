@@ -1,13 +1,9 @@
-"""A squared loss on a few features, in the form that compiled loops multiply by."""
+"""The product ``AᴴA w`` on a few features, in the form that compiled loops take."""
 
 from typing import NamedTuple
 
-from scipy import sparse
-
-from .._design.base import MAX_GRAM
-from .._design.kernels import combine
-from .._design.sparse import centred_gram
 from .._jit import Array, helper
+from .kernels import combine
 
 
 class SparseColumns(NamedTuple):
@@ -25,26 +21,6 @@ class Hessian(NamedTuple):
 
     gram: Array | None
     columns: SparseColumns | None = None
-
-
-class Quadratic:
-    """The loss ``(energy - 2 correlation·w + wᴴ hessian w) / 2``."""
-
-    def __init__(self, hessian: Hessian | None, correlation: Array, energy: float):
-        self.hessian, self.correlation, self.energy = hessian, correlation, energy
-
-    @property
-    def has_gram(self) -> bool:
-        """Whether `hessian` holds a Gram matrix."""
-        return self.hessian is not None and self.hessian.gram is not None
-
-    def form_gram(self) -> None:
-        """Move from sparse columns to a Gram matrix, unless they are too many."""
-        assert self.hessian is not None and self.hessian.columns is not None
-        data, indices, indptr, mean, image = self.hessian.columns
-        if len(mean) <= MAX_GRAM:
-            matrix = sparse.csc_array((data, indices, indptr), (len(image), len(mean)))
-            self.hessian = Hessian(centred_gram(matrix, mean))
 
 
 @helper

@@ -3,13 +3,13 @@
 import numpy as np
 from scipy.special import ndtri
 
+from .._auto.path import EarlyStop
 from .._design.problem import Problem
 from .._engine.settings import Settings
 from .._jit import EPS, Array
 from .._methods.sparsa import SpaRSA
 from ..losses import Huber, Quantile
 from ..penalties._compiled import weighted_l1
-from .patience import Patience
 
 # This many standard deviations keep 95% of least squares' efficiency on Gaussian noise.
 _WIDTH = 1.345
@@ -27,11 +27,11 @@ def robust_huber(problem: Problem) -> Huber:
     squares, weights = problem.design.squares, problem.sample.weights
     l1 = weighted_l1(np.sqrt(np.where(squares > 0, squares, 1.0)), False)
     pilot = SpaRSA(problem, l1, Settings(loss=Quantile(), tol=_TOL))
-    assert pilot.newton is not None
     rows, noise = problem.sample.effective, np.inf
-    patience = Patience(min(problem.n_live, rows), pilot.ratio**_STRIDE)
+    stop, offset = EarlyStop(problem, pilot.settings.loss), problem.data.offset
+    y = problem.data.y if offset is None else problem.data.y - offset
     for fit in pilot.path(pilot.grid[::_STRIDE]):
-        sizes = np.abs(problem.data.y - pilot.newton.last.eta)
+        sizes = np.abs(y - problem.predictions(fit.coef, fit.intercept))
         # A median regression passes through as many rows as it has parameters.
         used = (len(fit.support) + 1) / rows
         if used > 0.5 and np.isfinite(noise):
@@ -39,7 +39,7 @@ def robust_huber(problem: Problem) -> Huber:
         median = _quantile(sizes, weights, (1 + min(used, 0.5)) / 2) / ndtri(0.75)
         error = max(median, _LEAST * np.average(sizes.mean(axis=0), weights=weights))
         noise = min(noise, error / (1 - min(used, 0.5)))
-        if patience.over(error / (1 - min(used, 0.5)), len(fit.support)):
+        if stop.reached(error / (1 - min(used, 0.5)), len(fit.support)):
             break
     noise = max(noise, EPS**0.5 * np.abs(problem.data.y).max()) or 1.0
     loss = Huber(float(_WIDTH * noise))

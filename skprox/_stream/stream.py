@@ -1,8 +1,10 @@
 """What a stream remembers of its frames."""
 
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from .._design.problem import Problem, squared_norm
+from .._engine.result import Result
 from .._jit import Array
 
 # Rows that predict the last frame to this relative squared error are the same rows.
@@ -24,13 +26,15 @@ class Memory(NamedTuple):
     #: How many of the latest frames have been surprising.
     unrest: float = 0.0
 
-    def extras(self) -> dict[str, Any]:
-        """Return the fields under the names of their attributes."""
-        return dict(zip(ATTRIBUTES, self))
 
+@dataclass(kw_only=True)
+class Frame(Result):
+    """A recovered frame, and what the stream carries from it to the next."""
 
-#: The attribute that keeps each field of `Memory`, without its last underscore.
-ATTRIBUTES = ("tracking", "_ages", "noise_share", "_white_share", "_drift", "_unrest")
+    memory: Memory
+    coef_scale: float
+    #: The next `Stream.expected`.
+    expected: Array
 
 
 class Stream(NamedTuple):
@@ -41,12 +45,13 @@ class Stream(NamedTuple):
     memory: Memory
     n_frames: int
     #: Two rows: the last frame's fitted values, and the y to expect from the same X.
-    echo: Array
+    expected: Array
 
     def expect(self, problem: Problem) -> tuple[Array, bool]:
         """Return y as it would be without a change, and if X is the last frame's."""
         predicted = problem.design.matvec(self.previous)
-        repeated = self.echo.shape[1] == predicted.shape[1] and (
-            squared_norm(self.echo[:1] - predicted) <= _SAME * squared_norm(predicted)
+        repeated = self.expected.shape[1] == predicted.shape[1] and (
+            squared_norm(self.expected[:1] - predicted)
+            <= _SAME * squared_norm(predicted)
         )
-        return (self.echo[1:] if repeated else predicted), repeated
+        return (self.expected[1:] if repeated else predicted), repeated

@@ -18,10 +18,12 @@ from .._design.problem import Problem
 from .._jit import TINY, Array, jit
 from .._linalg.least_squares import JITTER, Refit, least_squares, normal_equations
 from .._linalg.ranking import largest
+from ..losses import SquaredError
 from .newcomers import find_newcomers
 from .stream import Stream
-from .support import MAX_SHARE
 
+#: A support may fill this share of a frame's rows, as in any least-squares refit.
+MAX_SHARE = SquaredError._max_share
 #: A feature is on probation for this many frames, in which it pays this share of a
 #: newcomer's price. After that it pays Akaike's.
 PROBATION, _YOUNG, _OLD = 6, 0.5, 2.0
@@ -69,7 +71,8 @@ class Pruner:
         self.n_held = int(np.count_nonzero(self.ages))
         self.copies = 2 if np.iscomplexobj(problem.y) else 1
         self.noise = (
-            max(usual, _LEAST_NOISE) * problem.energy / max(problem.dof, 1) + TINY
+            max(usual, _LEAST_NOISE) * problem.energy / max(problem.n_observations, 1)
+            + TINY
         )
         # The best of p features of pure noise gains about this much.
         self.price = 2 * math.log(max(problem.n_live, 2)) + _OLD
@@ -80,7 +83,7 @@ class Pruner:
         """Return the cheapest fit among the held features and newcomers."""
         problem, design, held = self.problem, self.problem.design, self.ages > 0
         sizes = np.abs(dense[0]) * np.sqrt(design.squares)
-        most = int(MAX_SHARE * problem.dof)
+        most = int(MAX_SHARE * problem.n_observations)
         room = self.n_held + max(self.n_held // 2, _PROPOSALS) if self.n_held else most
         room = min(room, max(most, self.n_held + 1), problem.n_live, design.max_direct)
         if room < 1 or not problem.energy:
@@ -97,7 +100,7 @@ class Pruner:
                 cost = judge._eliminate(chosen)[0]
             kept = np.flatnonzero(self.ages > PROBATION * forgets)
             kept = np.intersect1d(kept, chosen) if forgets else kept
-            depth = min(depth, problem.dof - 2 - len(kept))
+            depth = min(depth, problem.n_observations - 2 - len(kept))
             for newcomers in find_newcomers(judge.problem, kept, depth, width):
                 other, support = judge._eliminate(np.union1d(kept, newcomers))
                 if other < cost:
@@ -129,7 +132,7 @@ class Pruner:
     def surprise(self, fit: Refit) -> float:
         """Count the changes since the last frame, and the misfit, in newcomers."""
         support, rss = np.flatnonzero(fit.coef), fit.rss
-        ages, spare = self.ages, max(self.problem.dof - len(support), 0)
+        ages, spare = self.ages, max(self.problem.n_observations - len(support), 0)
         young = (ages > 0) & (ages <= PROBATION)
         # Each young feature counts if it leaves, or if there are many.
         stayed = min(float(young[support].sum()), 1 + _TURNOVER * self.n_held)
@@ -147,7 +150,10 @@ class Pruner:
         errors[-1] = max(problem.energy - np.vdot(values, correlation[0]).real, 0.0)
         _drop_all(inverse, values, 1 / self.prices[features], order, errors)
 
-        ranked, count = features[order], max(problem.dof - self.n_held, 0) + _MEMORY
+        ranked, count = (
+            features[order],
+            max(problem.n_observations - self.n_held, 0) + _MEMORY,
+        )
         misfits = self.copies * count * np.log1p(errors / (_MEMORY * self.noise))
         costs = misfits + np.concatenate([[0], np.cumsum(self.prices[ranked])])
         best = costs.argmin()
@@ -156,8 +162,10 @@ class Pruner:
 
 def level(problem: Problem, support: Array, rss: float) -> float:
     """Return the share of y's energy that is noise, if `support` is right."""
-    spare = max(problem.dof - len(support), 1)
-    return max(rss / (problem.energy or 1.0) * problem.dof / spare, _LEAST_NOISE)
+    spare = max(problem.n_observations - len(support), 1)
+    return max(
+        rss / (problem.energy or 1.0) * problem.n_observations / spare, _LEAST_NOISE
+    )
 
 
 @jit

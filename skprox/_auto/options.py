@@ -1,0 +1,74 @@
+"""What the user asks of the choice, and what is reported back."""
+
+from typing import Any, NamedTuple
+
+from .._engine.result import Result
+from .._methods.base import Method
+from ..losses import Loss
+from .refit import refit, without_blow_up
+
+# The ridges that are tried in a refit, from strong to weak.
+_RIDGES = 1.0, 0.1, 0.01, 0.0
+
+
+class Options(NamedTuple):
+    """The estimator's parameters of the same names."""
+
+    criterion: str = "auto"
+    debias: Any = "auto"
+    refit_ridge: Any = "auto"
+
+    def ridge(self, debias: bool) -> float | None:
+        """Return the refit's ridge, or None for none. "auto" means `debias`, at 0."""
+        if not (debias if self.debias == "auto" else self.debias):
+            return None
+        return 0.0 if self.refit_ridge == "auto" else float(self.refit_ridge)
+
+    def ridges(self, method: Method) -> list[float | None]:
+        """Return the ridges that compete to predict. None stands for no refit."""
+        separates, automatic = (
+            method.settings.loss._separates,
+            self.refit_ridge == "auto",
+        )
+        # Between separable classes, only a ridge or a convex penalty bounds a fit.
+        tried = [ridge for ridge in _RIDGES if ridge or not separates]
+        refits: list[float | None] = (
+            [*tried] if automatic else [float(self.refit_ridge)]
+        )
+        if self.debias != "auto":
+            return refits if self.debias else [None]
+        if automatic and (
+            method.is_convex or method.problem.design.products_are_costly
+        ):
+            return [None]
+        return refits if separates and not method.is_convex else [None, *refits]
+
+
+class Choice(NamedTuple):
+    """The fit to report, and how it was finished."""
+
+    fit: Result
+    loss: Loss
+    #: The ridge of the refit, or None if there was none.
+    ridge: float | None = None
+    refit_converged: bool = True
+    #: What an automatic strength aimed at.
+    criterion: str | None = None
+    #: The noise that a chosen support leaves.
+    noise: float | None = None
+
+    @property
+    def converged(self) -> bool:
+        """Whether both the fit and its refit converged."""
+        return self.fit.converged and self.refit_converged
+
+
+def finish(method: Method, fit: Result, ridge: float | None) -> Choice:
+    """Refit `fit` at `ridge`, unless that is None."""
+    if ridge is None or (fit.exact and not ridge):
+        return Choice(fit, method.settings.loss, ridge)
+    new = refit(method, fit, [ridge])[0]
+    if not ridge and new.intercept is None:  # least squares
+        new = without_blow_up(method, fit.coef, new)
+    fit = fit.but(coef=new.coef, intercept=new.intercept)
+    return Choice(fit, method.settings.loss, ridge, new.converged)

@@ -1,0 +1,1 @@
+"""Other losses, as a series of weighted least-squares problems."""

@@ -1,0 +1,57 @@
+"""The one function that picks how a penalised problem is solved.
+
+``doc/architecture.rst`` has the same rules as a table, with what each route gains.
+"""
+
+from typing import Literal
+
+from .._design.base import MAX_GRAM
+from .._design.dense import DenseDesign
+from .._design.problem import Problem
+from ..penalties._regularizer import Regularizer
+from .lasso.path import PathSolver
+from .lasso.pivots import MAX_ROUNDS
+from .lasso.solver import PivotSolver
+from .newton.solver import ProximalNewton
+from .plain import PlainSolver
+from .settings import Settings
+from .solver import Solver
+from .working_set import BlockSolver, WorkingSetSolver
+
+#: What a solver is for. A "fit" may be on a path, and reports its steps. A "series" is
+#: of inner solves or of targets. A "model" is of another loss, on chosen features.
+Job = Literal["fit", "series", "model"]
+
+# With at most this many rows or features, exact solves are cheap from any start.
+_SHORT = 256
+# Up to this many features, a step on their Gram matrix beats two products.
+_MAX_SIDE = 1024
+_STEPS = "step_rule", "nonmonotone", "continuation", "stop", "l1_ratio"
+
+
+def make_solver(
+    problem: Problem, penalty: Regularizer, settings: Settings, job: Job = "fit"
+) -> Solver:
+    """Return the quickest solver that the loss, the design and the penalty allow."""
+    design, (n, p) = problem.design, problem.design.shape
+    if not settings.loss._quadratic:
+        return ProximalNewton(problem, settings, make_solver)
+    if not design.has_columns or penalty.packed is None:
+        return PlainSolver(problem, settings)
+    if _is_plain_lasso(problem, penalty, settings):
+        if job == "fit":
+            return PathSolver(problem, settings)
+        if design.uses_gram and min(n, p) <= _SHORT:
+            return PivotSolver(problem, settings)
+    if job == "model" or penalty.packed.ranks is not None:
+        most = MAX_GRAM if job == "model" else _MAX_SIDE
+        too_wide = isinstance(design, DenseDesign) and p > most
+        return (PlainSolver if too_wide else BlockSolver)(problem, settings)
+    return WorkingSetSolver(problem, settings)
+
+
+def _is_plain_lasso(problem: Problem, penalty: Regularizer, settings: Settings) -> bool:
+    """Tell whether this is a real lasso, and the user asked for no particular steps."""
+    lasso = penalty.has_dual_gap and penalty.concave and problem.y.dtype.kind == "f"
+    usual = all(getattr(settings, name) == getattr(Settings, name) for name in _STEPS)
+    return lasso and usual and settings.max_iter >= MAX_ROUNDS

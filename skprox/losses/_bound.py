@@ -1,0 +1,57 @@
+"""A loss together with its data: all that the solvers and the folds see of either."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._jit import Array
+
+if TYPE_CHECKING:
+    from ._base import Loss
+
+
+class BoundLoss:
+    """A function of the linear predictions `eta`, with the weights inside it.
+
+    This one is a weighted sum over the rows. A loss that is no such sum overrides
+    `total`, `gradient`, `curvature` and `held_out`, and returns that from `Loss._bind`.
+    """
+
+    def __init__(self, loss: "Loss", y: Array, weights: Array) -> None:
+        self.loss, self.y, self.weights = loss, y, weights
+
+    def total(self, eta: Array) -> Array:
+        """Return the loss of `eta`, or of each in a stack."""
+        y = self.y if eta.shape == self.y.shape else np.broadcast_to(self.y, eta.shape)
+        return np.asarray((self.loss.value(y, eta) @ self.weights).sum(axis=-1))
+
+    def gradient(self, eta: Array) -> Array:
+        """Return the derivatives of `total`."""
+        return self.loss.gradient(self.y, eta) * self.weights
+
+    def curvature(self, eta: Array) -> Array:
+        """Return the diagonal of its second derivatives, or a positive stand-in."""
+        return self.loss.curvature(self.y, eta) * self.weights
+
+    def held_out(self, weights: Array) -> tuple["BoundLoss", Array]:
+        """Return the loss of holding `weights` out, and the rows of `eta` it takes."""
+        rows = np.flatnonzero(weights)
+        return self.loss._bind(self.y[:, rows], weights[rows]), rows
+
+    @cached_property
+    def least(self) -> float:
+        """The total of a perfect fit, from which a deviance is measured."""
+        return float(np.sum(self.loss._least(self.y) * self.weights))
+
+    def max_curvature(self, joint: bool) -> Array | float:
+        """Return a bound on `curvature` in one row of `eta`, or in all at once."""
+        bound = self.loss._max_joint_curvature if joint else self.loss._max_curvature
+        return bound if math.isinf(bound) else bound * self.weights
+
+    def stages(self, total: float, tol: float, warm: bool) -> Iterator["BoundLoss"]:
+        """Yield the smooth losses whose minima lead to this one's."""
+        for stage in self.loss._stages(total, tol, warm):
+            yield self if stage is self.loss else stage._bind(self.y, self.weights)
