@@ -5,18 +5,19 @@ import math
 
 import numpy as np
 
-from .._design.problem import Problem
 from .._methods.base import Method, MethodWithGrid
 from .options import Choice, Options, finish
 from .path import CachedPath
 from .prediction import Curves, cross_validate
-from .support import SupportSearch, Verdict
+from .support import SupportSearch, Verdict, are_independent
 
 # With fewer observations than this, none can be held out.
 _MIN_ROWS = 4
 # Recovering k of p takes about k log(e p / k) rows. Near the limit of recovery, even
 # the best predictor's k would take more than this share of them.
 _NEAR_LIMIT = 0.5
+# A support nearly fits if it leaves less than this share of y.
+_NEARLY_EXACT = 0.02
 
 
 def choose(method: Method, options: Options) -> Choice:
@@ -32,7 +33,7 @@ def choose(method: Method, options: Options) -> Choice:
     search, curves = search_supports(method, path), None
     if (verdict := search.verdict()) in (Verdict.UNSURE, Verdict.DENSE):
         curves = _curves(method, options) if criterion == "auto" else None
-        if _is_near_the_limit(problem, curves):
+        if _is_near_the_limit(search, curves):
             search.offer_all(method.noiseless_fits())
         verdict = search.verdict(curves.losses.min() if curves else None)
     if criterion == "support" or verdict is not Verdict.DENSE:
@@ -40,13 +41,17 @@ def choose(method: Method, options: Options) -> Choice:
     return _predictor(method, path, curves, no_support=search.source is None)
 
 
-def _is_near_the_limit(problem: Problem, curves: Curves | None) -> bool:
+def _is_near_the_limit(search: SupportSearch, curves: Curves | None) -> bool:
     """Tell whether y may be an exact signal, too dense for the first search to find."""
+    problem = search.problem
     rows, count = problem.n_observations, problem.n_live
     if rows >= count or curves is None:
         return rows < count
     size = max(curves.size, 1)
-    return bool(size * (1 + math.log(count / size)) > _NEAR_LIMIT * rows)
+    if size * (1 + math.log(count / size)) <= _NEAR_LIMIT * rows:
+        return False
+    # A missed signal looks like noise under random columns, and otherwise nearly fits.
+    return search.best.rss < _NEARLY_EXACT * search.null.rss or are_independent(problem)
 
 
 def search_supports(method: Method, path: CachedPath) -> SupportSearch:

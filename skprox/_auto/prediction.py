@@ -17,6 +17,8 @@ from .refit import refit
 
 # A path counts as this many independent tries at beating the empty fit by chance.
 _TRIES = 8
+# Removing this share of the empty fit's loss is no chance, however few the rows.
+_PLAIN = 0.3
 
 
 class Curves(NamedTuple):
@@ -39,7 +41,8 @@ class Curves(NamedTuple):
         losses = self.losses.min(axis=1)
         index = first_near_best(losses, self.errors)
         by_chance = np.sqrt(2 * np.log(_TRIES * len(self.ridges))) * self.errors[0]
-        if no_support and losses[0] <= losses.min() + by_chance:
+        gain = losses[0] - losses.min()
+        if no_support and gain <= min(by_chance, _PLAIN * losses[0]):
             index = 0
         return index, self.ridges[self.losses[index].argmin()]
 

@@ -92,19 +92,23 @@ class SupportSearch:
         thorough = not self.problem.design.products_are_costly
         if least_loss is not None:
             gain = least_loss / (self.test_loss or TINY)
-            evidence = margin * gain * (gain >= 1)
-            if _SPARSE_IF_INDEPENDENT < evidence <= _SPARSE and thorough:
-                return Verdict.SPARSE if _independent(self.problem) else Verdict.DENSE
-            return Verdict.SPARSE if evidence > _SPARSE else Verdict.DENSE
+            evidence = margin * gain if gain >= 1 else 0.0
+            sparse = evidence > _SPARSE or (
+                evidence > _SPARSE_IF_INDEPENDENT
+                and thorough
+                and are_independent(self.problem)
+            )
+            return Verdict.SPARSE if sparse else Verdict.DENSE
         if margin > _BEYOND_DOUBT and thorough and self.effective > _FEW_ROWS:
             return Verdict.SPARSE
         return Verdict.UNSURE if margin > _SPARSE else Verdict.DENSE
 
     def margin(self) -> float:
         """Return what the weaker half of the effects explain, over what noise would."""
-        loss = self.method.settings.loss
         # A refit that separates classes has no finite effects to measure.
-        separated = loss._separates and self.best.rss <= loss._rough * self.null.rss
+        separated = self.method.settings.loss._is_separated(
+            self.best.rss, self.null.rss
+        )
         if self.source is None or self.penalty.ties_neighbours or separated:
             return 0.0
         return self._weaker_half() / self._by_chance()
@@ -232,7 +236,7 @@ class SupportSearch:
         return float((half.rss - fit.rss) / max(fit.rank - half.rank, 1) / variance)
 
 
-def _independent(problem: Problem) -> bool:
+def are_independent(problem: Problem) -> bool:
     """Tell whether the columns are about as independent as random ones."""
     squares, aspect = problem.design.squares, problem.n_live / problem.n_observations
     top = largest_square(problem.design, 1 / np.sqrt(np.where(squares, squares, 1.0)))

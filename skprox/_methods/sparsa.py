@@ -74,9 +74,14 @@ class SpaRSA(MethodWithGrid):
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         rough = SpaRSA(self.problem, self.penalty, self.settings.rough())
-        for alpha, fit in zip(grid, rough.path(grid)):
-            fit.strength = float(alpha)
-            yield fit
+        fits, null = rough.path(grid), rough.solver.empty_fit().deviance or 0.0
+        for position, alpha in enumerate(grid, 1):
+            yield (fit := next(fits).but(strength=float(alpha)))
+            if self.settings.loss._is_separated(fit.deviance or 0.0, null):
+                # No gradient is left to bring in another feature, but a new start may.
+                if self.is_convex:
+                    return
+                fits = rough.path(grid[position:])
 
     def polish(self, fit: Result) -> Result:
         return self.solve(fit.strength, fit.coef).but(strength=fit.strength)

@@ -16,6 +16,8 @@ _DIFFERENCE = EPS ** (1 / 3)
 _LEAST_CURVATURE = 1e-3
 # Steps that find each sample's least loss. Each doubles or halves the one before.
 _SATURATION_STEPS = 100
+# Classes count as separated once this share of the null deviance is left.
+_SEPARATED = 0.02
 
 
 class Loss(BaseEstimator, ABC):
@@ -109,6 +111,10 @@ class Loss(BaseEstimator, ABC):
             eta, least = np.where(better, trial, eta), np.where(better, value, least)
             step *= np.where(better, 2.0, 0.5)
         return least
+
+    def _is_separated(self, deviance: float, null_deviance: float) -> bool:
+        """Tell whether a fit that leaves `deviance` has all but separated classes."""
+        return self._separates and deviance <= _SEPARATED * null_deviance
 
     def _hedged(self, y: Array, count: float) -> Array:
         """Return the targets to score against, when only `count` rows are held out."""
