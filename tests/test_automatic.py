@@ -211,6 +211,17 @@ def test_random_labels(penalty):
     assert log_loss(y[60:] > 0, model.predict_proba(X[60:])) < 0.75
 
 
+def test_separable_classes_are_no_sparse_truth():
+    X, y, _ = planted(1370, 90, 0.5 ** np.arange(4).repeat(15), 0.5)
+    model = SpaRSAClassifier(penalty="mcp").fit(X[:370], y[:370] > 0)
+    assert log_loss(y[370:] > 0, model.predict_proba(X[370:])) < 0.5
+
+
+def test_a_weak_effect_shows_among_many_rows():
+    X, y, _ = planted(50_000, 5, [0.04] * 4)
+    assert SpaRSARegressor(criterion="prediction").fit(X, y).coef_[:4].all()
+
+
 def test_labels_by_sign():
     X, y, _ = planted(5000, 200, np.ones(10), 0.5)
     used = SpaRSAClassifier().fit(X, y > 0).coef_[0] != 0

@@ -55,6 +55,15 @@ def test_no_ranking_depends_on_the_processor():
             assert name != "argsort" or "kind='stable'" in ast.unparse(node), path
 
 
+def test_the_choice_names_no_method_and_no_loss():
+    for path in ROOT.glob("_auto/*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and "_methods" in node.module:
+                assert node.module == "_methods.base", path
+            if isinstance(node, ast.ImportFrom) and "losses" in node.module:
+                assert [alias.name for alias in node.names] == ["Loss"], path
+
+
 def test_no_folder_is_crowded():
     counts = Counter(path.parent for path in ROOT.rglob("*.py"))
     assert max(counts.values()) <= 14

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import Lasso, LogisticRegression
 
 from skprox import (
@@ -16,6 +17,7 @@ from skprox import (
     SpaRSAClassifier,
     SpaRSARegressor,
     VAMPRegressor,
+    penalties,
     regularization_path,
 )
 from skprox._auto import support
@@ -24,6 +26,7 @@ from skprox._design.build import make_problem
 from skprox._design.folds import make_folds
 from skprox._design.sample import Data
 from skprox._design.sparse import SparseDesign
+from skprox._engine.routes import make_solver
 from skprox._engine.working_set import WorkingSetSolver
 from skprox._linalg.ranking import largest
 from skprox.datasets import make_sparse_recovery
@@ -118,6 +121,30 @@ def test_a_folds_gram_matrix_from_the_wholes(centre, dtype, outlier):
         columns = design.gather(np.arange(6))
         assert_allclose(design.gram, columns @ columns.conj().T, 1e-9, 1e-30)
         assert (design._downdated() is None) == (outlier > 1 and fold.scored[0] > 0)
+
+
+@pytest.mark.parametrize(
+    ("route", "job", "form", "shape", "settings"),
+    [
+        ("ProximalNewton", "fit", np.asarray, (20, 30), {"loss": "quantile"}),
+        ("PlainSolver", "fit", aslinearoperator, (20, 30), {}),
+        ("PlainSolver", "fit", np.asarray, (20, 30), {"penalty": penalties.SLOPE()}),
+        ("PathSolver", "fit", sparse.csr_array, (20, 300), {}),
+        ("PivotSolver", "series", np.asarray, (300, 30), {}),
+        ("PivotSolver", "model", np.asarray, (300, 30), {}),
+        ("BlockSolver", "model", np.asarray, (20, 300), {}),
+        ("WorkingSetSolver", "series", np.asarray, (20, 300), {}),
+        ("WorkingSetSolver", "fit", np.asarray, (20, 30), {"step_rule": "cyclic"}),
+        ("WorkingSetSolver", "fit", np.asarray, (20, 30), {"penalty": "mcp"}),
+    ],
+)
+def test_the_routes_are_those_of_the_manual(route, job, form, shape, settings):
+    (X, y, _), model = noisy(*shape), SpaRSARegressor(0.1, **settings)
+    problem, penalty, *_ = model._prepare(form(X), y, None)
+    if problem.design.has_columns:
+        assert problem.design.gram.any()  # reading it must not change the route
+    solver = make_solver(problem, penalty, model._settings(), job)
+    assert type(solver).__name__ == route
 
 
 def test_basis_pursuit_on_very_wide_data():

@@ -36,6 +36,18 @@ def test_leave_one_out_chooses_as_lasso_cv_does():
     assert ours.alpha_ == pytest.approx(theirs.alpha_)
 
 
+def test_each_fold_is_scaled_bounded_and_balanced_as_in_grid_search():
+    model = SpaRSAClassifier(
+        standardize=True, bounds=(-0.3, 0.3), class_weight="balanced", tol=1e-12
+    )
+    table, labels = X * np.linspace(0.2, 5, 90)[:, None], y > 3
+    shared = {"cv": TimeSeriesSplit(2), "scoring": "neg_log_loss"}
+    ours = PathCV(model, values=[0.03], **shared).fit(table, labels)
+    theirs = GridSearchCV(model, {"alpha": [0.03]}, **shared).fit(table, labels)
+    assert abs(ours.coef_).max() == pytest.approx(0.3)
+    assert ours.best_score_ == pytest.approx(theirs.best_score_, 1e-5)
+
+
 def test_a_rare_class():
     labels = y > np.quantile(y, 0.94)
     assert PathCV(SpaRSAClassifier(), values=15).fit(X, labels).coef_.any()

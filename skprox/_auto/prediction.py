@@ -56,9 +56,7 @@ def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves
     scorers, paths = [], []
     for fold in folds:
         y = loss._hedged(fold.data.y, count)
-        scorer, rows = loss._bind(y, problem.design.roots**2).held_out(
-            fold.scored / share
-        )
+        scorer, rows = loss._bind(y, fold.weights).held_out(fold.scored)
         scorers.append(scorer)
         paths.append(_predictions(method, ridges, fold, rows))
 
@@ -75,10 +73,11 @@ def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves
     slopes, distances, least = 0.0, 0.0, np.min(losses, axis=1).argmin()
     for scorer, stack in zip(scorers, map(np.array, zip(*best))):
         gradient = scorer.gradient(stack[least])
-        slopes += np.mean(np.abs(gradient) ** 2, axis=0) @ (1 / scorer.weights)
+        weights = np.where(scorer.weights, scorer.weights, np.inf)
+        slopes += np.sum(np.mean(np.abs(gradient) ** 2, axis=0) / weights)
         distances += np.sum(np.abs(stack - stack[least]) ** 2, axis=1) @ scorer.weights
-    errors = np.sqrt(slopes * distances / count)
-    return Curves(ridges, np.array(losses), errors, sizes[least])
+    errors = np.sqrt(slopes * distances / count) / share
+    return Curves(ridges, np.array(losses) / share, errors, sizes[least])
 
 
 def finished_path(

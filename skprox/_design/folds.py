@@ -61,7 +61,8 @@ class Fold(NamedTuple):
 
     problem: Problem
     data: Data
-    #: Each row's weight in the score, as a share of the whole table's weight.
+    #: Each row's share of the whole table's weight, and the part that is scored.
+    weights: Array
     scored: Array
     #: What the intercept is multiplied by in each row.
     ones: Array
@@ -89,7 +90,7 @@ def make_folds(problem: Problem) -> Iterator[Fold]:
     for held in folds:
         trained = hold_out(problem, np.where(dominant, 1.0, 1 - held))
         scored = weights * np.where(dominant, 1 / n_folds, held)
-        yield Fold(trained, problem.data, scored, np.ones(len(held)))
+        yield Fold(trained, problem.data, weights, scored, np.ones(len(held)))
 
 
 def _compressed(problem: Problem, index: int, weights: Array) -> Fold:
@@ -105,4 +106,4 @@ def _compressed(problem: Problem, index: int, weights: Array) -> Fold:
     held = factors[index] * np.sqrt(count / share)
     data = Data(held[:, 1 : p + 1], held[:, p + 1 :].T)
     scored = np.full(count, share / count)
-    return Fold(replace(trained, eps=problem.eps), data, scored, held[:, 0])
+    return Fold(replace(trained, eps=problem.eps), data, scored, scored, held[:, 0])

@@ -1,7 +1,7 @@
 """An exact solve on the current support, which ends SpaRSA's slow tail.
 
 With the signs fixed and the penalty replaced by its tangent, the objective is a
-quadratic. The solve walks towards its minimum, and drops each coefficient that
+quadratic. The solve moves towards its minimum, and drops each coefficient that
 reaches zero on the way. The Cholesky factor is updated rather than recomputed, so a
 path, or a change of weights, pays only for the features that come and go.
 """
@@ -94,7 +94,7 @@ class ActiveSet:
         downhill = -gradient[0, members] - np.copysign(tangent, coef[0, members])
         fenced = np.empty(coef.shape[1], bool)  # whether the sign must not change
         fenced[members] = (tangent > 0) | terms.penalty.positive
-        self.size = walk(
+        self.size = descend_on_support(
             self.factor, self.members, coef[0], downhill, fenced, max_drops, self._spare
         )
         return count - self.size
@@ -152,7 +152,7 @@ def extend(
 
 
 @jit
-def walk(
+def descend_on_support(
     factor: Array,
     members: Array,
     coef: Array,
@@ -161,7 +161,7 @@ def walk(
     max_drops: int,
     direction: Array,
 ) -> int:
-    """Walk towards the quadratic's minimum, and return the number of members left."""
+    """Move towards the quadratic's minimum, and return the number of members left."""
     size = len(downhill)
     for _ in range(max_drops + 1):
         for i in range(size):

@@ -16,6 +16,8 @@ from ..penalties._regularizer import Regularizer
 
 #: The ratio between neighbours in a grid.
 RATIO = 0.75
+#: The most targets that are solved at once, which takes a fraction of a second.
+BATCH = 256
 
 
 class Method:

@@ -13,13 +13,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._design.base import SLAB
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
 from .._jit import EPS, TINY, Array, loop
 from .._linalg.least_squares import least_squares
 from .._linalg.modes import Modes
 from .._linalg.projection import Projection, make_projection, share_projection
-from .base import MethodWithGrid, shares
+from .base import BATCH, MethodWithGrid, shares
 from .ipp_steps import Steps, measure, take_steps
 
 # The first threshold, in units of the largest entry of the first correction.
@@ -32,18 +33,12 @@ _DIVERGED = 1e3
 _OF_NOISE = 0.01
 # A support is worth a refit each time that the threshold has fallen by this factor.
 _CHECK = 0.6
-# A restart that is still crowded at this share of the first threshold has missed.
-_MISSED = 1e-3
 # With more rows the limit of recovery is sharp, and a restart changes nothing.
 _MAX_RESTART_ROWS = 1000
 # A grid of noise levels starts at this ratio of signal to noise.
 _LEAST_SIGNAL = 0.02
 # It batches this many, up to this many entries of X, where Python's time still counts.
 _TOGETHER, _MAX_TOGETHER = 8, 2**17
-# Coefficients in one batch of targets: few enough to stay in the cache.
-_BATCH = 2**14
-# Matrix products repay a batch of this many targets, up to this many features.
-_MIN_BATCH, _MAX_BATCHED = 32, 2**16
 
 
 @dataclass(kw_only=True)
@@ -171,10 +166,8 @@ class IPP(MethodWithGrid):
         problem, settings = self.problem, self.settings
         few_rows = problem.n_observations <= _MAX_RESTART_ROWS
         for restart in range(settings.n_restarts * few_rows):
-            steps, tol = settings.n_inner * (restart + 2), max(settings.tol, _MISSED)
-            slower = IPP(
-                problem, self.penalty, settings.replace(n_inner=steps, tol=tol)
-            )
+            lingering = settings.replace(n_inner=settings.n_inner * (restart + 2))
+            slower = IPP(problem, self.penalty, lingering)
             yield slower._checks(0.0, problem.zeros())
 
     def _checks(self, noise_std: float, start: Array) -> Iterator[Result]:
@@ -205,10 +198,8 @@ class IPP(MethodWithGrid):
                 return
 
     def batch_size(self) -> int:
-        if self.penalty.packed is None:
-            return 0
-        width = self.problem.design.shape[1]
-        return max(_BATCH // width, _MIN_BATCH if width < _MAX_BATCHED else 1)
+        most = SLAB // self.problem.design.shape[1] or 1
+        return 0 if self.penalty.packed is None else min(BATCH, most)
 
     def solve_each(self, noise_std: float | Array) -> list[Result]:
         """Solve independent targets together, at one noise level or one each."""

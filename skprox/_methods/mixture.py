@@ -40,7 +40,7 @@ _ROUGH_ROUNDS, _CLOSE_ROUNDS = 2, 20
 # Without noise, the strength falls to this share of the largest, in this many steps.
 _NOISELESS = np.geomspace(0.1, 1e-4, 7)
 # It does so for guesses of the sparsity at these shares of the rows.
-_GUESSES = 0.3, 0.45, _MAX_SHARE
+_GUESSES = _MAX_SHARE / 2, _MAX_SHARE
 # AMP's weight on a new message, lowered each time that it diverges.
 _DAMPINGS = 1.0, 0.7, 0.3
 # AMP diverges when false alarms fill all the spare rows, so they get this share.

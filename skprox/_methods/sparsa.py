@@ -20,12 +20,12 @@ from .._engine.settings import Settings
 from .._engine.solver import Solver
 from .._jit import Array
 from ..penalties._regularizer import Regularizer
-from .base import MethodWithGrid
+from .base import BATCH, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts as if at this `l1_ratio`, as glmnet's.
 _MIN_RATIO = 1e-3
-# This many targets repay a loop of their own. A batch takes a fraction of a second.
-_MANY, _BATCH = 20, 256
+# This many targets repay a loop of their own.
+_MANY = 20
 
 
 class SpaRSA(MethodWithGrid):
@@ -53,7 +53,7 @@ class SpaRSA(MethodWithGrid):
 
     def batch_size(self) -> int:
         many = len(self.problem.y) >= _MANY
-        return _BATCH * (many and isinstance(self._series(), PivotSolver))
+        return BATCH * (many and isinstance(self._series(), PivotSolver))
 
     def solve_each(self, strength: float) -> Sequence[Result | None]:
         solver = self._series()

@@ -25,10 +25,8 @@ from .sparsa import SpaRSA
 from .vamp_linear import linear_step
 from .vamp_prior import Prior
 
-# The run ends after this many iterations without a fall of the error to this share.
-_PATIENCE, _FALL = 40, 0.999
-# A later posterior is preferred while its error is within this factor of the least.
-_TIE = 1.05
+# The run ends after this many iterations without a fall of the error.
+_PATIENCE = 40
 # The noise's variance as a share of y's mean square: at first, and at least.
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-20
 # Single precision serves until the error has fallen to this share.
@@ -37,12 +35,8 @@ _ROUGH = 1e-8
 _RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.02, 0.7, 1.05, 0.05
 # The first prior expects this many nonzeros a row, about the most that are recovered.
 _FIRST_COUNT = 0.4
-# A summary weights each feature by its posterior mean, to minus this power.
-_ADAPT = 0.5
-# A prior without zeros wins if its posterior has this share of the sparse one's error.
-_DENSE = 0.9
-# Its ratios of noise to signal, along the mean mode. Lanczos' quadrature resolves them
-# down to this many times its least node.
+# The ratios of noise to signal, along the mean mode, that a prior without zeros tries.
+# Lanczos' quadrature resolves them down to this many times its least node.
 _RIDGES, _RESOLVED = np.geomspace(1e2, 1e-7, 28)[:, None], 10
 # An error below this share of y's mean square may mark an exact fit.
 _SUCCESS = 1e-3
@@ -177,14 +171,13 @@ class VAMP(MethodWithStrength):
                 guess, spread, max(noise, least), learn, rough
             )
             trace.record(error=error * count, n_nonzero=prior.proba.sum())
-            fell = error < _FALL * lowest
-            lowest, waited = (error, 0) if fell else (lowest, waited + 1)
-            if best is None or error <= _TIE * lowest:
+            lowest, waited = (error, 0) if error < lowest else (lowest, waited + 1)
+            if best is None or not waited:
                 best = Posterior(prior.mean, prior.variance, prior.proba, noise, error)
             still = (damping * settings.tol) ** 2 * squared_norm(prior.mean)
             done = squared_norm(prior.mean - before) <= still
             done = done or waited > _PATIENCE or not np.isfinite(error)
-            if done and learn and (dense := self._gaussian()).error < _DENSE * lowest:
+            if done and learn and (dense := self._gaussian()).error < lowest:
                 best = dense
             yield best, done
 
@@ -258,14 +251,14 @@ class SparseVAMP(VAMP, MethodWithGrid):
 
     @cached_property
     def _summary(self) -> SpaRSA:
-        """That lasso, with weights that spare the posterior's large entries."""
+        """That lasso, with adaptive weights (Zou, 2006) from the posterior mean."""
         problem, design, mean = (
             self.problem,
             self.problem.design,
             self._posterior().coef,
         )
         sizes = np.abs(mean[0]) * np.sqrt(design.squares)
-        weights = np.maximum(sizes / (sizes.max() or 1.0), EPS) ** -_ADAPT
+        weights = 1 / np.maximum(sizes / (sizes.max() or 1.0), EPS**0.5)
         fitted = problem.with_targets(design.matvec(mean))
         settings = Settings(tick=self.settings.tick).rough(design.products_are_costly)
         return SpaRSA(fitted, weighted_l1(weights, self.penalty.positive), settings)

@@ -11,11 +11,8 @@ from .._jit import EPS, Array, helper, jit
 _BROAD, _DISCRETE = (0.8, 0.6), (1.0, 0.03)
 # Components that cannot differ in mean differ in variance, by this factor each way.
 _SPREAD = 3.0
-# A discrete prior starts with this little weight on a peak at zero.
-_CENTRAL = 0.02
-# EM counts the first values as this many observations: for a discrete prior, and
-# otherwise for each feature, up to a limit. That steadies it on few features.
-_DISCRETE_COUNT, _COUNT_SHARE, _MAX_COUNT = 0.2, 1 / 50, 20.0
+# EM counts the first values as one observation for this many features.
+_FEATURES_PER_COUNT = 50
 # Below this, erfc underflows.
 _FAR_TAIL = -25
 # The denoiser's mean slope is kept inside (0, 1), where a message is defined.
@@ -38,7 +35,7 @@ class Prior:
     ) -> None:
         """Start with a share `density` of nonzeros, whose mean square is `power`.
 
-        A `discrete` prior starts from narrow peaks, and is free to follow the data.
+        A `discrete` prior starts from narrow peaks.
         """
         self.positive = positive
         # Only real, signed values can be told apart by their means.
@@ -48,10 +45,8 @@ class Prior:
         self.means = largest * math.sqrt(power) * spread * self.shifts
         shape = np.full(n_components, variance) if self.shifts else _SPREAD**spread
         self.variances = power * shape
-        shares = _CENTRAL + spread**2 if discrete else np.ones(n_components)
-        self.weights = density * shares / shares.sum()
-        count = min(_COUNT_SHARE * len(like), _MAX_COUNT)
-        count = _DISCRETE_COUNT if discrete else count
+        self.weights = np.full(n_components, density / n_components)
+        count = len(like) / _FEATURES_PER_COUNT
         self._first = self.weights.copy(), self.variances.copy(), count, self.shifts
         self.mean, self.variance, self.proba = like * 0, *np.zeros((2, len(like)))
         counts, totals, squares, *parts = np.empty((8, n_components))

@@ -57,7 +57,7 @@ def remember(problem: Problem, stream: Stream, fit: Refit, surprise: float) -> M
 
 
 def _is_near(problem: Problem, expected: Array, previous: Array, coef: Array) -> bool:
-    """Tell whether new rows vouch for the last frame, and `coef` is close to that."""
+    """Tell whether the last frame predicts the new rows, and `coef` is close to it."""
     held_out = squared_norm(problem.y - expected) / (problem.energy or 1.0)
     return held_out + squared_norm(coef - previous) / squared_norm(previous) < EXPLAINED
 
@@ -69,5 +69,5 @@ def _hides_signal(problem: Problem, size: int, share: float, white: float) -> bo
     ``(p / k) ** (2 k / n)`` times as closely as one that was fixed beforehand.
     """
     size = max(size, 1)
-    flattery = (problem.n_live / size) ** (2 * size / max(problem.n_observations, size))
-    return share > _STALE * white and (share - white) * flattery > EXPLAINED
+    overfit = (problem.n_live / size) ** (2 * size / max(problem.n_observations, size))
+    return share > _STALE * white and (share - white) * overfit > EXPLAINED

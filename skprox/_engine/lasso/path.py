@@ -8,7 +8,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..._design.base import SLAB
 from ..._design.block import Block
 from ..._design.problem import Problem
 from ..._jit import MAX_WORK, TINY, Array
@@ -27,8 +26,6 @@ from .pivots import MAX_ROUNDS, Lasso, make_history, make_state, solve_series
 _MAX_SIDE = 1024
 # A stretch has at most this many strengths, and ends near this share of its first.
 _STRETCH, _FALL = 16, 0.6
-# On a large X, a stretch of fewer than this saves no passes.
-_SHORT = 4
 # After a drop below this share, a forecast is worthless, and continuation is quicker.
 _GAP = 0.3
 # Gathering columns beats a product with them all up to these shares: sparse, and dense.
@@ -47,8 +44,6 @@ class PathSolver(WorkingSetSolver):
                 if not stretch[0] > _GAP * path.alpha:
                     return
                 stretch = stretch[stretch >= _FALL * stretch[0]]
-                if len(stretch) < _SHORT and np.prod(design.shape) > SLAB:
-                    stretch = stretch[:1]
                 path.screen(stretch[-1])
             coefs = path.solve(stretch)
             if not len(coefs):

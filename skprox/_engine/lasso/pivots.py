@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._design.kernels import combine
 from ..._jit import EPS, TINY, Array, helper, jit
-from ..active_set import extend, walk
+from ..active_set import descend_on_support, extend
 
 #: The most solves at one strength. Each costs about two passes over the matrix at most.
 MAX_ROUNDS = 40
@@ -121,7 +121,9 @@ def settle(
             j = members[i]
             tangent = math.copysign(alpha * weights[j], coef[j])
             downhill[i] = correlation[j] - fitted[j] - tangent
-        count = walk(factor, members, coef, downhill[:grown], fenced, grown, work)
+        count = descend_on_support(
+            factor, members, coef, downhill[:grown], fenced, grown, work
+        )
         for i in range(count):  # a member that landed on zero keeps its place
             if coef[members[i]] == 0:
                 coef[members[i]] = _SEED
