@@ -228,13 +228,6 @@ def curves_of(model, X, y):
     return cross_validate(method, model._options().ridges(method))
 
 
-@pytest.mark.parametrize("cls", [IPPRegressor, SortedL1Regressor, LaplaceMixtureISTA])
-def test_the_folds_start_at_the_empty_fit(cls):
-    X, y, _ = noisy(100, 200, noise=6)
-    curves = curves_of(cls(), X, y)
-    assert_allclose(curves.losses[0], y.var() / 2, 0.01)
-
-
 def test_the_folds_stop_once_their_rows_are_full():
     X, y, _ = noisy(40, 400, k=30, noise=0)
     curves = curves_of(SpaRSARegressor(), X, y)

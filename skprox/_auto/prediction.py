@@ -52,11 +52,9 @@ def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves
     problem, loss = method.problem, method.settings.loss
     folds = list(make_folds(problem))
     share = sum(fold.scored.sum() for fold in folds)
-    count = problem.sample.effective * share
     scorers, paths = [], []
     for fold in folds:
-        y = loss._hedged(fold.data.y, count)
-        scorer, rows = loss._bind(y, fold.weights).held_out(fold.scored)
+        scorer, rows = loss._bind(fold.data.y, fold.weights).held_out(fold.scored)
         scorers.append(scorer)
         paths.append(_predictions(method, ridges, fold, rows))
 
@@ -76,7 +74,7 @@ def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves
         weights = np.where(scorer.weights, scorer.weights, np.inf)
         slopes += np.sum(np.mean(np.abs(gradient) ** 2, axis=0) / weights)
         distances += np.sum(np.abs(stack - stack[least]) ** 2, axis=1) @ scorer.weights
-    errors = np.sqrt(slopes * distances / count) / share
+    errors = np.sqrt(slopes * distances / (problem.sample.effective * share)) / share
     return Curves(ridges, np.array(losses) / share, errors, sizes[least])
 
 
@@ -88,10 +86,7 @@ def finished_path(
     method = type(whole)(problem, whole.penalty, settings)
     given, penalty = [ridge for ridge in ridges if ridge is not None], method.penalty
     support, refits = np.full(1, -1), []
-    for position, fit in enumerate(method.rough_path(grid)):
-        if not (position or method.is_convex):
-            # The grid starts at an empty fit, though a fold's might have a feature.
-            fit = fit.but(coef=fit.coef * (penalty.weights == 0))
+    for fit in method.rough_path(grid):
         if given and (
             penalty.ties_neighbours or not np.array_equal(support, fit.support)
         ):

@@ -35,6 +35,9 @@ _ROUGH = 1e-8
 _RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.02, 0.7, 1.05, 0.05
 # The first prior expects this many nonzeros a row, about the most that are recovered.
 _FIRST_COUNT = 0.4
+# A prior without zeros wins if its posterior has this share of the sparse one's error.
+# At 1, it can win on pure noise.
+_DENSE = 0.9
 # The ratios of noise to signal, along the mean mode, that a prior without zeros tries.
 # Lanczos' quadrature resolves them down to this many times its least node.
 _RIDGES, _RESOLVED = np.geomspace(1e2, 1e-7, 28)[:, None], 10
@@ -177,7 +180,7 @@ class VAMP(MethodWithStrength):
             still = (damping * settings.tol) ** 2 * squared_norm(prior.mean)
             done = squared_norm(prior.mean - before) <= still
             done = done or waited > _PATIENCE or not np.isfinite(error)
-            if done and learn and (dense := self._gaussian()).error < lowest:
+            if done and learn and (dense := self._gaussian()).error < _DENSE * lowest:
                 best = dense
             yield best, done
 

@@ -116,10 +116,6 @@ class Loss(BaseEstimator, ABC):
         """Tell whether a fit that leaves `deviance` has all but separated classes."""
         return self._separates and deviance <= _SEPARATED * null_deviance
 
-    def _hedged(self, y: Array, count: float) -> Array:
-        """Return the targets to score against, when only `count` rows are held out."""
-        return y
-
     def _stages(self, mean_loss: float, tol: float, warm: bool) -> Iterator["Loss"]:
         """Yield the smooth losses whose minima lead to this one's."""
         yield self

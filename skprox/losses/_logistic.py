@@ -35,10 +35,6 @@ class Logistic(Deviance):
         error = np.abs(self.gradient(y, eta))
         return error * np.maximum(1 - error, 1 / _MAX_STEP) + _MIN_CURVATURE
 
-    def _hedged(self, y: Array, count: float) -> Array:
-        # By the rule of succession, so few rows cannot rule out one more mistake.
-        return (y * count + 1 / max(len(y), 2)) / (count + 1)
-
     def _link(self, mean: Array) -> Array:
         logs, rest = (np.log(np.maximum(m, EPS**2)) for m in (mean, 1 - mean))
         return logs - (logs.mean() if len(mean) > 1 else rest)
