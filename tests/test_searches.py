@@ -60,6 +60,13 @@ def test_a_rare_class():
     assert_close(np.exp(search.predict_log_proba(X)), search.predict_proba(X))
 
 
+def test_a_training_fold_of_one_class():
+    labels = (y > 2) & (np.arange(90) > 30)
+    search = PathCV(SpaRSAClassifier(), values=5, cv=TimeSeriesSplit(2)).fit(X, labels)
+    assert np.isfinite(search.cv_results_["mean_test_loss"]).all()
+    assert search.coef_.any()
+
+
 def test_the_grid_reaches_as_far_as_the_data_need():
     table = np.c_[X, 1.7e9 + 86_400 * np.arange(90)]
     assert PathCV(SpaRSARegressor()).fit(table, y).score(table, y) > 0.8

@@ -64,7 +64,7 @@ class EarlyStop:
         return self.waited >= _PATIENCE
 
 
-def first_near_best(losses: Array, errors: Array | float = math.inf) -> int:
+def first_near_best(losses: Array, errors: Array) -> int:
     """Return the first position within a small share and `errors` of the least."""
     allowed = np.minimum(_NEAR_BEST * losses.min(), errors)
     return int(np.argmax(losses <= losses.min() + allowed))

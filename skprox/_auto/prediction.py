@@ -87,9 +87,8 @@ def finished_path(
     given, penalty = [ridge for ridge in ridges if ridge is not None], method.penalty
     support, refits = np.full(1, -1), []
     for fit in method.rough_path(grid):
-        if given and (
-            penalty.ties_neighbours or not np.array_equal(support, fit.support)
-        ):
+        changed = penalty.ties_neighbours or not np.array_equal(support, fit.support)
+        if given and changed:
             support, refits = fit.support, refit(method, fit, given, rough=True)
         yield [*[fit] * (None in ridges), *refits], penalty.size(fit.coef)
 

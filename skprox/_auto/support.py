@@ -40,7 +40,7 @@ class Verdict(Enum):
     SPARSE = auto()
     #: Held-out rows must decide.
     UNSURE = auto()
-    #: It is only the head of a dense truth, or it is empty.
+    #: Its effects are too weak to be more than the largest of many.
     DENSE = auto()
 
 
@@ -48,7 +48,8 @@ class SupportSearch:
     """Scores the supports of one method's fits, and remembers the best."""
 
     def __init__(self, method: Method) -> None:
-        self.method, self.dispersion = method, method.settings.loss._dispersion
+        self.method, self.loss = method, method.settings.loss
+        self.dispersion = self.loss._dispersion
         self.problem = problem = method.problem
         self.penalty = penalty = method.penalty
         self.free = penalty.weights == 0
@@ -62,7 +63,7 @@ class SupportSearch:
         used = self.null.rank + (problem.x_mean is not None)
         self.rows = max(problem.count_rows(), problem.sample.effective) - used
         self.effective = max(problem.sample.effective - used, 1.0)
-        self.most = max_features(problem, method.settings.loss) - self.null.rank
+        self.most = max_features(problem, self.loss) - self.null.rank
         self.copies = len(problem.y) * (2 if np.iscomplexobj(problem.y) else 1)
         self.score = float(self._score(0, 0, self.null.rss))
         self._seen: set[bytes] = set()
@@ -106,23 +107,18 @@ class SupportSearch:
     def margin(self) -> float:
         """Return what the weaker half of the effects explain, over what noise would."""
         # A refit that separates classes has no finite effects to measure.
-        separated = self.method.settings.loss._is_separated(
-            self.best.rss, self.null.rss
-        )
+        separated = self.loss._is_separated(self.best.rss, self.null.rss)
         if self.source is None or self.penalty.ties_neighbours or separated:
             return 0.0
         return self._weaker_half() / self._by_chance()
 
     def follow(self, path: Iterable[Result]) -> None:
         """Offer the fits of a path, until generalised cross-validation stops it."""
-        design, stop = (
-            self.problem.design,
-            EarlyStop(self.problem, self.method.settings.loss),
-        )
+        design, stop = self.problem.design, EarlyStop(self.problem, self.loss)
         before, leads = 0, False
         for fit in path:
             if leads and self.source and not fit.converged:
-                self.source.converged = False  # the next fit had no fair chance
+                self.source.converged = False  # this fit might have beaten it
             size = self.penalty.size(fit.coef)
             cheap = design.has_columns or size <= design.max_direct
             paused = size <= _PAUSE * before and not self.penalty.ties_neighbours
@@ -180,7 +176,7 @@ class SupportSearch:
         if key in self._seen or added + spare - 1 >= self.rows:
             return False
         self._seen.add(key)
-        if self._too_many(added) and not self.method.settings.loss._quadratic:
+        if self._too_many(added) and not self.loss._quadratic:
             return False  # it could win only by being exact, as in least squares
         fit = refit(self.method, Result(coef, True), rough=True)[0]
         k = max(fit.rank - self.null.rank, 0)

@@ -11,7 +11,7 @@ from .._jit import EPS, Array
 from .._methods.base import Method, MethodWithGrid, MethodWithStrength
 from .choose import choose, search_supports
 from .options import Choice, Options, finish
-from .path import CachedPath, EarlyStop, first_near_best, gcv
+from .path import CachedPath, EarlyStop, gcv
 from .prediction import finished_path
 from .support import Verdict
 
@@ -24,6 +24,8 @@ _STRIDE = 12
 _QUIET = 0.25
 # Degrees of freedom are measured by a disturbance this share of a small target's size.
 _NUDGE = 0.2
+# About this share of the best fit's residual is noise, and the rest is missed signal.
+_OF_RESIDUAL = 0.85
 
 
 Make = Callable[[Problem], MethodWithStrength]
@@ -108,10 +110,10 @@ def _common(
             break
     rss, sizes = np.swapaxes(means, 0, 1)
     best = gcv(rss, sizes, rows).argmin()
-    noise = rss.flat[best] / max(1 - sizes.flat[best] / rows, EPS)
+    noise = _OF_RESIDUAL * rss.flat[best] / max(1 - sizes.flat[best] / rows, EPS)
     risks = rss + 2 * noise * sizes / rows
-    index = first_near_best(risks.min(axis=1))
-    return float(grid[index]), ridges[risks[index].argmin()], noise
+    index, way = divmod(int(risks.argmin()), len(ridges))
+    return float(grid[index]), ridges[way], noise
 
 
 def _errors(

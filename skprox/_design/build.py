@@ -59,7 +59,8 @@ def on_sums(problem: Problem, labels: Array) -> Problem:
         return replace(problem, design=DenseDesign(sums), _correlation=None)
     sums = np.array([multiply(data.X, each) for each in members], design.dtype).T
     centre = problem.x_mean is not None
-    return make_problem(data._replace(X=sums), centre=centre, standardize=False)
+    merged = make_problem(data._replace(X=sums), centre=centre, standardize=False)
+    return merged.with_targets(problem.y)
 
 
 def multiply(X: Any, coef: Array, rows: Array | None = None) -> Any:

@@ -266,10 +266,8 @@ class LinearEstimator(BaseEstimator, ABC):
     def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Choice]:
         """Return one fit for each independent problem."""
         value, parts = getattr(self, self._strength), self._split(task)
-        automatic, costly = (
-            isinstance(value, str),
-            task.problem.design.products_are_costly,
-        )
+        automatic = isinstance(value, str)
+        costly = task.problem.design.products_are_costly
         if automatic and costly and self.tol == _defaults(type(self))["tol"]:
             settings = settings.rough(products_are_costly=True)
         options, least_squares = self._options(), settings.loss._quadratic

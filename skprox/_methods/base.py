@@ -97,7 +97,7 @@ class MethodWithGrid(MethodWithStrength):
         """Yield a fit with its `strength` at each value, perhaps by a shortcut."""
 
     def fits(self) -> Iterator[Result]:
-        return self.rough_path(self.grid)
+        yield from self.rough_path(self.grid)
 
     def solve_at(self, value: float) -> Result:
         """Return the full answer at one value of a grid."""

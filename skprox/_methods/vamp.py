@@ -27,6 +27,8 @@ from .vamp_prior import Prior
 
 # The run ends after this many iterations without a fall of the error.
 _PATIENCE = 40
+# A later posterior is preferred while its error is within this factor of the least.
+_TIE = 1.05
 # The noise's variance as a share of y's mean square: at first, and at least.
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-20
 # Single precision serves until the error has fallen to this share.
@@ -175,7 +177,7 @@ class VAMP(MethodWithStrength):
             )
             trace.record(error=error * count, n_nonzero=prior.proba.sum())
             lowest, waited = (error, 0) if error < lowest else (lowest, waited + 1)
-            if best is None or not waited:
+            if best is None or error <= _TIE * lowest:
                 best = Posterior(prior.mean, prior.variance, prior.proba, noise, error)
             still = (damping * settings.tol) ** 2 * squared_norm(prior.mean)
             done = squared_norm(prior.mean - before) <= still
@@ -272,7 +274,7 @@ class SparseVAMP(VAMP, MethodWithGrid):
         return self._summary.grid
 
     def fits(self) -> Iterator[Result]:
-        return self.rough_path(self.grid)
+        yield from self.rough_path(self.grid)
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         fit = self._posterior()
