@@ -61,7 +61,7 @@ def test_the_choice_names_no_method_and_no_loss():
             if isinstance(node, ast.ImportFrom) and "_methods" in node.module:
                 assert node.module == "_methods.base", path
             if isinstance(node, ast.ImportFrom) and "losses" in node.module:
-                assert [alias.name for alias in node.names] == ["Loss"], path
+                assert [alias.name for alias in node.names] in (["Loss"], ["BoundLoss"])
 
 
 def test_no_folder_is_crowded():

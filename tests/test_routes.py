@@ -104,6 +104,14 @@ def test_whole_loops_equal_those_that_call_products(model, monkeypatch):
     assert model.n_iter_ == whole[1]
 
 
+def test_folds_taken_in_turn_choose_as_those_in_step(monkeypatch):
+    X, y, _ = noisy(600, 2000, k=60, noise=6)
+    in_turn = SpaRSARegressor().fit(X, y)
+    monkeypatch.setattr("skprox._auto.prediction._SCOUT_ROWS", np.inf)
+    assert in_turn.criterion_ == "prediction"
+    assert_close(in_turn.coef_, SpaRSARegressor().fit(X, y).coef_)
+
+
 @pytest.mark.parametrize("centre", [False, True])
 @pytest.mark.parametrize("dtype", [float, complex, np.float32])
 @pytest.mark.parametrize("outlier", [1, 1e9])

@@ -8,7 +8,7 @@ import numpy as np
 from .._methods.base import Method, MethodWithGrid
 from .options import Choice, Options, finish
 from .path import CachedPath
-from .prediction import Curves, cross_validate
+from .prediction import Curves, cross_validate, is_large
 from .support import SupportSearch, Verdict, are_independent
 
 # With fewer observations than this, none can be held out.
@@ -23,7 +23,7 @@ _NEARLY_EXACT = 0.02
 def choose(method: Method, options: Options) -> Choice:
     """Return the fit of `method` that the criterion prefers."""
     problem, criterion = method.problem, options.criterion
-    path = CachedPath(method.fits())
+    path = CachedPath(method.fits)
     has_signal = problem.n_live and (problem.energy or problem.data.offset is not None)
     if problem.sample.repeats.sum() < _MIN_ROWS or not has_signal:
         criterion = "support"
@@ -32,6 +32,8 @@ def choose(method: Method, options: Options) -> Choice:
 
     search, curves = search_supports(method, path), None
     if (verdict := search.verdict()) in (Verdict.UNSURE, Verdict.DENSE):
+        if method.is_convex and is_large(problem):  # a convex path can be repeated
+            path.release()
         curves = _curves(method, options) if criterion == "auto" else None
         if _is_near_the_limit(search, curves):
             search.offer_all(method.noiseless_fits())

@@ -1,7 +1,8 @@
 """Following a method's fits from sparse to dense: how far to go, and which to take."""
 
+import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 import numpy as np
@@ -23,9 +24,14 @@ _NEAR_BEST = 0.01
 class CachedPath:
     """A series of fits that are made on demand, and kept."""
 
-    def __init__(self, fits: Iterable[Result]) -> None:
+    def __init__(self, fits: Callable[[], Iterable[Result]]) -> None:
+        self._fits = fits
         self._made: list[Result] = []
-        self._ahead = iter(fits)
+        self.release()
+
+    def release(self) -> None:
+        """Free the solver's memory. The path starts again if more fits are wanted."""
+        self._ahead = itertools.islice(self._fits(), len(self._made), None)
 
     def __iter__(self) -> Iterator[Result]:
         yield from self._made[:]

@@ -1,17 +1,20 @@
 """The criterion "prediction": the least loss on held-out rows."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
+from .._design.base import SLAB
+from .._design.dense import DenseDesign
 from .._design.folds import Fold, make_folds
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._jit import Array
 from .._linalg.least_squares import Refit
 from .._methods.base import MethodWithGrid
+from ..losses._bound import BoundLoss
 from .path import EarlyStop, first_near_best
 from .refit import refit
 
@@ -19,6 +22,11 @@ from .refit import refit
 _TRIES = 8
 # Removing this share of the empty fit's loss is no chance, however few the rows.
 _PLAIN = 0.3
+# A fold that holds out this many rows tells about where the loss is least.
+_SCOUT_ROWS = 100
+
+#: A fit's held-out predictions, for each way of finishing it, and its size.
+Step = tuple[Array, int]
 
 
 class Curves(NamedTuple):
@@ -47,18 +55,50 @@ class Curves(NamedTuple):
         return index, self.ridges[self.losses[index].argmin()]
 
 
+def is_large(problem: Problem) -> bool:
+    """Tell whether several working sets at once could outgrow `X`."""
+    return isinstance(problem.design, DenseDesign) and problem.design.matrix.size > SLAB
+
+
 def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves:
     """Follow the grid in all the folds, until their pooled loss stops falling."""
     problem, loss = method.problem, method.settings.loss
     folds = list(make_folds(problem))
-    share = sum(fold.scored.sum() for fold in folds)
-    scorers, paths = [], []
-    for fold in folds:
-        scorer, rows = loss._bind(fold.data.y, fold.weights).held_out(fold.scored)
-        scorers.append(scorer)
-        paths.append(_predictions(method, ridges, fold, rows))
+    held = [loss._bind(f.data.y, f.weights).held_out(f.scored) for f in folds]
 
-    stop, losses, best, sizes = EarlyStop(folds[0].problem, loss), [], [], []
+    def paths() -> Iterator[Iterator[Step]]:
+        for fold, (_, rows) in zip(folds, held):
+            yield _predictions(method, ridges, fold, rows)
+
+    def pool(count: int, paths: Iterable[Iterable[Step]]) -> Curves:
+        scorers = [scorer for scorer, _ in held[:count]]
+        return _pool(method, ridges, folds[:count], scorers, paths)
+
+    if is_large(problem) and len(folds) > 1 and len(held[0][1]) >= _SCOUT_ROWS:
+        # To save memory the folds take turns, and the first finds how far to go.
+        ahead = paths()
+        scout, first = itertools.tee(next(ahead))
+        depth = len(pool(1, [scout]).losses)
+        in_turn = [list(itertools.islice(first, depth))]
+        del scout, first
+        in_turn += [list(itertools.islice(path, depth)) for path in ahead]
+        curves = pool(len(folds), in_turn)
+        if curves.losses.min(axis=1).argmin() < depth - 1:
+            return curves
+    return pool(len(folds), paths())
+
+
+def _pool(
+    method: MethodWithGrid,
+    ridges: list[float | None],
+    folds: list[Fold],
+    scorers: list[BoundLoss],
+    paths: Iterable[Iterable[Step]],
+) -> Curves:
+    """Score the folds' `paths` in step."""
+    problem, share = method.problem, sum(fold.scored.sum() for fold in folds)
+    stop = EarlyStop(folds[0].problem, method.settings.loss)
+    losses, best, sizes = [], [], []
     for steps in itertools.islice(zip(*paths), len(method.grid)):
         etas, counts = zip(*steps)
         losses.append(np.sum([s.total(e) - s.least for s, e in zip(scorers, etas)], 0))
@@ -95,7 +135,7 @@ def finished_path(
 
 def _predictions(
     whole: MethodWithGrid, ridges: list[float | None], fold: Fold, rows: Array
-) -> Iterator[tuple[Array, int]]:
+) -> Iterator[Step]:
     """Yield each fit's predictions at `rows`, and its size. The last repeats."""
     for fits, size in finished_path(whole, fold.problem, whole.grid, ridges):
         coefs, intercepts = fold.problem.to_user(np.array([fit.coef for fit in fits]))

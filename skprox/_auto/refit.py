@@ -127,21 +127,21 @@ def _by_iteration(
     settings = Settings(loss=loss, l1_ratio=0.0, tol=loss._rough if rough else _TOL)
     if not len(support):
         fit = make_solver(problem, weighted_l1(squares, False), settings).empty_fit()
-        return [Refit(fit.coef, deviance(problem, fit), 0, fit.intercept)] * len(ridges)
-    part, penalty = (
-        on_features(problem, support),
-        weighted_l1(squares[support], positive),
-    )
+        return [Refit(fit.coef, _deviance(problem, fit), 0, fit.intercept)] * len(
+            ridges
+        )
+    part = on_features(problem, support)
+    penalty = weighted_l1(squares[support], positive)
     bounded = penalty.bounded(Box(*(side[support] for side in box))) if box else penalty
     solver, start, fits = make_solver(part, bounded, settings), part.zeros(), []
     for ridge in ridges:
         fit, coef = solver.solve(bounded, 0.0, start, ridge), problem.zeros()
         coef[:, support] = start = fit.coef
-        found = deviance(part, fit), len(support), fit.intercept, fit.converged
+        found = _deviance(part, fit), len(support), fit.intercept, fit.converged
         fits.append(Refit(coef, *found))
     return fits
 
 
-def deviance(problem: Problem, fit: Result) -> float:
+def _deviance(problem: Problem, fit: Result) -> float:
     """Return twice the mean loss of `fit`, less that of a perfect fit."""
     return problem.rss(fit.coef) if fit.deviance is None else fit.deviance

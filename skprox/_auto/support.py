@@ -16,7 +16,7 @@ from .._linalg.ranking import largest
 from .._linalg.spectrum import largest_square
 from .._methods.base import Method
 from .path import EarlyStop, gcv, max_features
-from .refit import deviance, refit
+from .refit import refit
 
 # A support is the truth if its margin, times its gain on the best predictor, is above
 # this. Where no column can stand in for another, the second will do.
@@ -27,6 +27,8 @@ _BEYOND_DOUBT = 30.0
 _FEW_ROWS = 40
 # A ranking is scored up to twice the nonzeros of its fit, and this many more.
 _BEYOND = 10
+# A support with twice the features of the best, and this many more, will not beat it.
+_FAR_PAST = 100
 # A refit by iteration waits until the support grows by less than this factor a step.
 _PAUSE = 1.05
 
@@ -113,17 +115,24 @@ class SupportSearch:
         return self._weaker_half() / self._by_chance()
 
     def follow(self, path: Iterable[Result]) -> None:
-        """Offer the fits of a path, until generalised cross-validation stops it."""
+        """Offer the fits of a path, until they have stopped improving."""
         design, stop = self.problem.design, EarlyStop(self.problem, self.loss)
-        before, leads = 0, False
+        may_be_exact, rows = self.loss._quadratic, self.rows + self.null.rank
+        before, leads, first = 0, False, self.score
         for fit in path:
             if leads and self.source and not fit.converged:
                 self.source.converged = False  # this fit might have beaten it
             size = self.penalty.size(fit.coef)
+            far = size > 2 * self.best.rank + _FAR_PAST
+            if (far or self._too_many(size - self.null.rank)) and not may_be_exact:
+                return  # it could win only by being exact, as in least squares
             cheap = design.has_columns or size <= design.max_direct
             paused = size <= _PAUSE * before and not self.penalty.ties_neighbours
             before, leads = size, (cheap or paused) and self.offer(fit)
-            error = gcv(deviance(self.problem, fit), size, self.rows + self.null.rank)
+            if may_be_exact:  # an exact fit may come long after the best score
+                error = gcv(self.problem.rss(fit.coef), size, rows)
+            else:
+                error = math.exp((self.score - first) / self.effective)
             if self.best.exact or stop.reached(error, size):
                 return
 
@@ -176,8 +185,6 @@ class SupportSearch:
         if key in self._seen or added + spare - 1 >= self.rows:
             return False
         self._seen.add(key)
-        if self._too_many(added) and not self.loss._quadratic:
-            return False  # it could win only by being exact, as in least squares
         fit = refit(self.method, Result(coef, True), rough=True)[0]
         k = max(fit.rank - self.null.rank, 0)
         units = k if pieces else np.count_nonzero(penalty.active(fit.coef * ~self.free))

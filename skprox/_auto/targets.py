@@ -85,7 +85,7 @@ def _are_to_predict(sample: list[Method], options: Options) -> bool:
     """Tell whether the targets are to be predicted, rather than recovered."""
     if options.criterion != "auto":
         return options.criterion == "prediction"
-    verdicts = [search_supports(m, CachedPath(m.fits())).verdict() for m in sample]
+    verdicts = [search_supports(m, CachedPath(m.fits)).verdict() for m in sample]
     return 2 * verdicts.count(Verdict.DENSE) > len(sample)
 
 

@@ -124,7 +124,7 @@ class VAMPRegressor(Regressor):
         search = SupportSearch(method)
         search.offer(source := likely(fit))
         search.source = source
-        choice = supported(method, self._options(), search, CachedPath([fit]))
+        choice = supported(method, self._options(), search, CachedPath(lambda: [fit]))
         return choice._replace(criterion=None, noise=None)
 
     def _attributes(self, choice: Choice) -> dict[str, Any]:
