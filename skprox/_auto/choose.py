@@ -90,12 +90,12 @@ def supported(
     rough = search.source or next(iter(path))
     fit, exact = method.polish(rough), best.exact and ridge == 0
     converged = best.exact or (fit.converged and rough.converged)
-    coef = fit.coef
+    coef = own = fit.coef
     # The best support may be only the fit's largest entries, or none of them.
     if best.exact or rough.dense is not None or search.source is None:
-        if ridge is not None:
-            coef = best.coef
-        elif not method.penalty.ties_neighbours:
-            coef = np.where(best.coef != 0, coef if fit.dense is None else fit.dense, 0)
+        if not method.penalty.ties_neighbours:
+            own = np.where(best.coef != 0, own if fit.dense is None else fit.dense, 0)
+        coef = own if ridge is None else best.coef
     fit = fit.but(coef=coef, exact=exact, converged=converged)
-    return finish(method, fit, ridge)._replace(criterion="support", noise=search.noise)
+    choice = finish(method, fit, ridge, own)
+    return choice._replace(criterion="support", noise=search.noise)

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from .._engine.result import Result
+from .._jit import Array
 from .._methods.base import Method
 from ..losses import Loss
 from .refit import refit, without_blow_up
@@ -26,20 +27,16 @@ class Options(NamedTuple):
 
     def ridges(self, method: Method) -> list[float | None]:
         """Return the ridges that compete to predict. None stands for no refit."""
-        separates, automatic = (
-            method.settings.loss._separates,
-            self.refit_ridge == "auto",
-        )
+        separates = method.settings.loss._separates
+        automatic = self.refit_ridge == "auto"
+        costly = method.problem.design.products_are_costly
         # Between separable classes, only a ridge or a convex penalty bounds a fit.
-        tried = [ridge for ridge in _RIDGES if ridge or not separates]
-        refits: list[float | None] = (
-            [*tried] if automatic else [float(self.refit_ridge)]
-        )
+        refits: list[float | None] = [r for r in _RIDGES if r or not separates]
+        if not automatic:
+            refits = [float(self.refit_ridge)]
         if self.debias != "auto":
             return refits if self.debias else [None]
-        if automatic and (
-            method.is_convex or method.problem.design.products_are_costly
-        ):
+        if automatic and (method.is_convex or costly):
             return [None]
         return refits if separates and not method.is_convex else [None, *refits]
 
@@ -63,12 +60,14 @@ class Choice(NamedTuple):
         return self.fit.converged and self.refit_converged
 
 
-def finish(method: Method, fit: Result, ridge: float | None) -> Choice:
-    """Refit `fit` at `ridge`, unless that is None."""
+def finish(
+    method: Method, fit: Result, ridge: float | None, own: Array | None = None
+) -> Choice:
+    """Refit `fit` at `ridge`, unless that is None. It may have replaced `own`."""
     if ridge is None or (fit.exact and not ridge):
         return Choice(fit, method.settings.loss, ridge)
     new = refit(method, fit, [ridge])[0]
     if not ridge and new.intercept is None:  # least squares
-        new = without_blow_up(method, fit.coef, new)
+        new = without_blow_up(method, fit.coef if own is None else own, new)
     fit = fit.but(coef=new.coef, intercept=new.intercept)
     return Choice(fit, method.settings.loss, ridge, new.converged)

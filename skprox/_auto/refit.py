@@ -52,16 +52,14 @@ def refit(
     used = fit.coef.any(axis=0) | (penalty.weights == 0)
     if penalty.ties_neighbours:  # each flat piece becomes one feature
         labels = penalty.pieces(fit.coef)
-        if (count := penalty.size(fit.coef)) >= min(
-            problem.n_observations, _MAX_PIECES
-        ):
+        count = int(labels.max()) + 1
+        if count >= min(problem.n_observations, _MAX_PIECES):
             return [Refit(fit.coef, math.inf, count, fit.intercept)] * len(ridges)
         problem, squares = on_sums(problem, labels), np.bincount(labels, squares)
         used = np.ones(count, bool)
     support = np.flatnonzero(used & (problem.design.squares > 0))
-    selection = Selection(
-        problem, support, squares, loss, penalty.positive, penalty.box
-    )
+    limits = penalty.positive, penalty.box
+    selection = Selection(problem, support, squares, loss, *limits)
     refits = _directly(selection, ridges, rough) if loss._quadratic else None
     refits = refits or _by_iteration(selection, ridges, rough)
     if penalty.ties_neighbours:
@@ -127,9 +125,8 @@ def _by_iteration(
     settings = Settings(loss=loss, l1_ratio=0.0, tol=loss._rough if rough else _TOL)
     if not len(support):
         fit = make_solver(problem, weighted_l1(squares, False), settings).empty_fit()
-        return [Refit(fit.coef, _deviance(problem, fit), 0, fit.intercept)] * len(
-            ridges
-        )
+        empty = Refit(fit.coef, _deviance(problem, fit), 0, fit.intercept)
+        return [empty] * len(ridges)
     part = on_features(problem, support)
     penalty = weighted_l1(squares[support], positive)
     bounded = penalty.bounded(Box(*(side[support] for side in box))) if box else penalty

@@ -29,8 +29,6 @@ _FEW_ROWS = 40
 _BEYOND = 10
 # A support with twice the features of the best, and this many more, will not beat it.
 _FAR_PAST = 100
-# A refit by iteration waits until the support grows by less than this factor a step.
-_PAUSE = 1.05
 
 
 class Verdict(Enum):
@@ -126,8 +124,9 @@ class SupportSearch:
             far = size > 2 * self.best.rank + _FAR_PAST
             if (far or self._too_many(size - self.null.rank)) and not may_be_exact:
                 return  # it could win only by being exact, as in least squares
+            # A refit by iteration waits until the support stops growing.
             cheap = design.has_columns or size <= design.max_direct
-            paused = size <= _PAUSE * before and not self.penalty.ties_neighbours
+            paused = size <= before and not self.penalty.ties_neighbours
             before, leads = size, (cheap or paused) and self.offer(fit)
             if may_be_exact:  # an exact fit may come long after the best score
                 error = gcv(self.problem.rss(fit.coef), size, rows)

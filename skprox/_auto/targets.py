@@ -24,9 +24,6 @@ _STRIDE = 12
 _QUIET = 0.25
 # Degrees of freedom are measured by a disturbance this share of a small target's size.
 _NUDGE = 0.2
-# About this share of the best fit's residual is noise, and the rest is missed signal.
-_OF_RESIDUAL = 0.85
-
 
 Make = Callable[[Problem], MethodWithStrength]
 #: Maps a function over threads.
@@ -56,16 +53,17 @@ def choose_together(
         method.settings = method.settings.replace(known_noise=known_noise)
         return method
 
-    if not isinstance(first, MethodWithGrid):
-        predict = options._replace(criterion="prediction")
-        return spread(lambda part: choose(alike(part), predict), parts)
-    value, ridge, noise = _common([*map(alike, sample)], options.ridges(first))
-    fits = batched(value)
+    noise = (known_noise or 0.0) ** 2
+    if has_grid := isinstance(first, MethodWithGrid):
+        value, ridge, noise = _common([*map(alike, sample)], options.ridges(first))
+        fits = batched(value)
 
     def solve(index: int) -> Choice:
         if parts[index].energy < _QUIET * noise:
             return choose(make(parts[index]), options)
         method = alike(parts[index])
+        if not has_grid:
+            return choose(method, options._replace(criterion="prediction"))
         fit = fits[index] or method.solve_at(value)
         return finish(method, fit, ridge)._replace(criterion="prediction")
 
@@ -110,7 +108,7 @@ def _common(
             break
     rss, sizes = np.swapaxes(means, 0, 1)
     best = gcv(rss, sizes, rows).argmin()
-    noise = _OF_RESIDUAL * rss.flat[best] / max(1 - sizes.flat[best] / rows, EPS)
+    noise = rss.flat[best] / max(1 - sizes.flat[best] / rows, EPS)
     risks = rss + 2 * noise * sizes / rows
     index, way = divmod(int(risks.argmin()), len(ridges))
     return float(grid[index]), ridges[way], noise

@@ -8,6 +8,7 @@ from typing import Literal
 from .._design.base import MAX_GRAM
 from .._design.dense import DenseDesign
 from .._design.problem import Problem
+from .._design.sparse import SparseDesign
 from ..penalties._regularizer import Regularizer
 from .lasso.path import PathSolver
 from .lasso.pivots import MAX_ROUNDS
@@ -41,7 +42,9 @@ def make_solver(
     if _is_plain_lasso(problem, penalty, settings):
         if job == "fit":
             return PathSolver(problem, settings)
-        if design.uses_gram and min(n, p) <= _SHORT:
+        # A model serves one solve, which does not repay a sparse product for its Gram.
+        once = job == "model" and isinstance(design, SparseDesign)
+        if design.uses_gram and min(n, p) <= _SHORT and not once:
             return PivotSolver(problem, settings)
     if job == "model" or penalty.packed.ranks is not None:
         most = MAX_GRAM if job == "model" else _MAX_SIDE

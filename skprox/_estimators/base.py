@@ -7,7 +7,7 @@ import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
-from typing import Any, ClassVar, NamedTuple, TypeVar
+from typing import Any, ClassVar, TypeVar
 
 import numpy as np
 from joblib import Parallel, delayed, effective_n_jobs
@@ -18,13 +18,10 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
-from .._auto.choose import choose
 from .._auto.options import Choice, Options, finish
-from .._auto.targets import choose_together
 from .._design.build import make_problem, multiply
 from .._design.distributed import is_dask
 from .._design.operator import Operator
-from .._design.outliers import has_outliers
 from .._design.problem import Problem
 from .._design.sample import Data
 from .._engine.result import Result
@@ -44,18 +41,16 @@ from .._rules import (
 )
 from ..losses import Loss
 from ..penalties._compiled import weighted_l1
-from ..penalties._regularizer import Box, Regularizer
-from .validation import check_features
+from ..penalties._regularizer import Regularizer
+from .checks.data import check_features
+from .targets import solve_targets
+from .task import Task
 
 Self = TypeVar("Self", bound="LinearEstimator")
 
 _REFIT_FAILED = (
     "The refit did not converge, since the selected columns are close to dependent. "
     "Set refit_ridge, or debias=False, or give X as an array."
-)
-_OUTLIERS = (
-    "A few rows hold most of the variance of y, so outliers in y are the likely "
-    "cause if this fit is empty or poor. Try SpaRSARegressor(loss='huber')."
 )
 CRITERION = {"criterion": one_of("auto", "support", "prediction")}
 REFIT_RULES = {**CRITERION, "debias": BOOL | AUTO, "refit_ridge": AUTO | NONNEGATIVE}
@@ -86,28 +81,6 @@ def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
 def _defaults(cls: type) -> dict[str, Any]:
     parameters = inspect.signature(cls).parameters.values()
     return {p.name: p.default for p in parameters if p.default is not p.empty}
-
-
-class Task(NamedTuple):
-    """Checked data and parameters, with the type and the shapes that the user gave."""
-
-    problem: Problem
-    penalty: Regularizer
-    dtype: Any
-    shapes: tuple[tuple[int, ...], tuple[int, ...]]
-    bounds: Array | None = None
-
-    def on(self, problem: Problem) -> "Task":
-        """Return the task on other weights and scales of the same data."""
-        old, new, box = (
-            self.problem.design.scale,
-            problem.design.scale,
-            self.penalty.box,
-        )
-        if box is None or old is None or new is None:
-            return self._replace(problem=problem)
-        penalty = self.penalty.bounded(Box(*(side * old / new for side in box)))
-        return self._replace(problem=problem, penalty=penalty)
 
 
 def _empty_fits(task: Task, count: int) -> tuple[Array, Array]:
@@ -192,6 +165,14 @@ class LinearEstimator(BaseEstimator, ABC):
         given = self._parameters(field.name for field in dataclasses.fields(kind))
         return kind(**{**given, "loss": self._loss(), "tick": tick})
 
+    def _final_settings(self, task: Task, tick: Tick) -> Settings:
+        """Loosen the default `tol` for an automatic strength on a large operator."""
+        settings, costly = self._settings(tick), task.problem.design.products_are_costly
+        automatic = isinstance(getattr(self, self._strength), str)
+        if automatic and costly and self.tol == _defaults(type(self))["tol"]:
+            return settings.rough(products_are_costly=True)
+        return settings
+
     def _options(self) -> Options:
         return Options(**self._parameters(Options._fields))
 
@@ -248,7 +229,7 @@ class LinearEstimator(BaseEstimator, ABC):
             start = task.problem.to_solver(np.atleast_2d(self.coef_))
             start = np.maximum(start, 0.0) if self.positive else start
         with progress(self) as tick:
-            choices = self._solve_all(task, self._settings(tick), start)
+            choices = solve_targets(self, task, self._final_settings(task, tick), start)
         self._store(task, choices)
         if not all(choice.fit.converged for choice in choices):
             self._warn_unconverged()
@@ -263,57 +244,9 @@ class LinearEstimator(BaseEstimator, ABC):
         same = getattr(self, "_shapes", task.shapes) == task.shapes
         return same and held == task.problem.zeros().shape
 
-    def _solve_all(self, task: Task, settings: Settings, start: Array) -> list[Choice]:
-        """Return one fit for each independent problem."""
-        value, parts = getattr(self, self._strength), self._split(task)
-        automatic = isinstance(value, str)
-        costly = task.problem.design.products_are_costly
-        if automatic and costly and self.tol == _defaults(type(self))["tol"]:
-            settings = settings.rough(products_are_costly=True)
-        options, least_squares = self._options(), settings.loss._quadratic
-
-        def make(part: Problem) -> MethodWithStrength:
-            return self._make(part, task.penalty, settings)
-
-        def batched(strength: float) -> list[Result | None]:
-            count, cold = len(parts), least_squares and not start.any()
-            if not (count > 1 and cold and (size := make(task.problem).batch_size())):
-                return [None] * count
-            rows = (slice(t, t + size) for t in range(0, count, size))
-            methods = map(make, map(task.problem.targets, rows))
-            batches = self._map(lambda method: method.solve_each(strength), methods)
-            return [fit for batch in batches for fit in batch]
-
-        def chosen(part: Problem) -> Choice:
-            choice = choose(make(part), options)
-            return self._checked(part, choice) if least_squares else choice
-
-        def solved(index: int) -> Choice:
-            method = make(parts[index])
-            rows = start if len(parts) == 1 else start[index : index + 1]
-            fit = fits[index] or method.solve(float(value), rows)
-            fit.strength = float(value)
-            return self._finish(method, fit)
-
-        if not automatic:
-            fits = batched(float(value))
-            return self._map(solved, range(len(parts)))
-        shared = least_squares and choose_together(
-            parts, make, options, batched, self._map
-        )
-        return shared or self._map(chosen, parts)
-
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         """Return the fit to report, given the method's at a numeric strength."""
         return finish(method, fit, self._options().ridge(debias=False))
-
-    @staticmethod
-    def _checked(problem: Problem, choice: Choice) -> Choice:
-        """Return a least-squares fit, with a warning if outliers have spoiled it."""
-        fit = choice.fit
-        if fit.warning or fit.exact or not has_outliers(problem, fit.coef):
-            return choice
-        return choice._replace(fit=fit.but(warning=_OUTLIERS))
 
     def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """Apply `function` on `n_jobs` threads."""

@@ -17,9 +17,10 @@ from .._methods.sparsa import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
 from ..losses._logistic import Logistic
 from ..penalties import Penalty
-from .base import REFIT_RULES, LinearEstimator, Task
-from .sparsa_parameters import SPARSA_RULES, regularizer, with_bounds
-from .validation import as_counts, check_features, check_labels, check_sample_weight
+from .base import REFIT_RULES, LinearEstimator
+from .checks.data import as_counts, check_features, check_labels, check_sample_weight
+from .checks.penalty import SPARSA_RULES, regularizer, with_bounds
+from .task import Task
 
 
 class SpaRSAClassifier(ClassifierMixin, LinearEstimator):

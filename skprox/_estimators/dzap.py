@@ -16,9 +16,11 @@ from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of
 from .._stream.frames import NOTHING_EXPECTED, Frames
 from .._stream.pruning import PROBATION
 from .._stream.stream import Frame, Memory, Stream
-from .base import Task, progress, transaction
+from .base import progress, transaction
 from .docs import with_shared_docs
 from .regressor import Regressor
+from .targets import check_outliers
+from .task import Task
 
 # The attribute that keeps each field of `Memory`. Stored streams have these names, and
 # keep `Frame.expected` as `_echo_`.
@@ -197,7 +199,7 @@ class DZAPRegressor(Regressor):
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         assert isinstance(fit, Frame)
         choice = Choice(fit, method.settings.loss)
-        return choice if fit.memory.tracking else self._checked(method.problem, choice)
+        return choice if fit.memory.tracking else check_outliers(method.problem, choice)
 
     def _attributes(self, choice: Choice) -> dict[str, Any]:
         frame = choice.fit

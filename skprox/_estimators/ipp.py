@@ -13,9 +13,9 @@ from ..penalties import Penalty
 from ..penalties._names import penalty_rule
 from ..penalties._regularizer import Regularizer
 from .base import REFIT_RULES
+from .checks.penalty import PENALTY_RULES, regularizer
 from .docs import with_shared_docs
 from .regressor import Regressor
-from .sparsa_parameters import PENALTY_RULES, regularizer
 
 # The paper's SCAD shape for noiseless data.
 _SCAD_A = 25.0

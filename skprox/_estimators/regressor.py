@@ -10,14 +10,15 @@ from sklearn.metrics import r2_score
 from .._auto.options import Choice
 from .._design.sample import Data
 from .._jit import Array
-from .base import LinearEstimator, Task
-from .validation import (
+from .base import LinearEstimator
+from .checks.data import (
     as_counts,
     check_features,
     check_sample_weight,
     check_targets,
     match_types,
 )
+from .task import Task
 
 
 class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):

@@ -20,12 +20,13 @@ from .._rules import AUTO, POSITIVE, Rule, instance, number, one_of
 from ..losses import Loss
 from ..penalties import Penalty
 from ..penalties._regularizer import Regularizer
-from .base import REFIT_RULES, Task, transaction
+from .base import REFIT_RULES, transaction
+from .checks.data import check_offset
+from .checks.penalty import SPARSA_RULES, STOP_RULE, regularizer, with_bounds
 from .docs import with_shared_docs
 from .huber import robust_huber
 from .regressor import Regressor
-from .sparsa_parameters import SPARSA_RULES, STOP_RULE, regularizer, with_bounds
-from .validation import check_offset
+from .task import Task
 
 _LOSSES: dict[str, Callable[[Any], Loss]] = {
     "squared_error": lambda model: losses.SquaredError(),

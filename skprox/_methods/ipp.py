@@ -20,7 +20,7 @@ from .._jit import EPS, TINY, Array, loop
 from .._linalg.least_squares import least_squares
 from .._linalg.modes import Modes
 from .._linalg.projection import Projection, make_projection, share_projection
-from .base import BATCH, MethodWithGrid, shares
+from .base import BATCH, RATIO, MethodWithGrid, shares
 from .ipp_steps import Steps, measure, take_steps
 
 # The first threshold, in units of the largest entry of the first correction.
@@ -31,8 +31,6 @@ _ROUGH = 3e-5
 _DIVERGED = 1e3
 # A run with noise goes on until its iterates are this share of the noise apart.
 _OF_NOISE = 0.01
-# A support is worth a refit each time that the threshold has fallen by this factor.
-_CHECK = 0.6
 # With more rows the limit of recovery is sharp, and a restart changes nothing.
 _MAX_RESTART_ROWS = 1000
 # A grid of noise levels starts at this ratio of signal to noise.
@@ -171,13 +169,13 @@ class IPP(MethodWithGrid):
             yield slower._checks(0.0, problem.zeros())
 
     def _checks(self, noise_std: float, start: Array) -> Iterator[Result]:
-        """Yield the fits of one run whose support has stopped growing, and its last."""
+        """Yield a run's last fit, and spaced ones whose support has stopped growing."""
         checked, before = math.inf, 0
         for share, fit in self._run(noise_std, start):
             count = int(np.count_nonzero(fit.coef))
             if fit.converged or fit.n_iter == self.settings.max_iter:
                 yield fit
-            elif 0 < count == before and share <= checked * _CHECK:
+            elif 0 < count == before and share <= checked * RATIO:
                 checked = share
                 yield fit.but(converged=True)
             before = count

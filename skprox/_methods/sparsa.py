@@ -24,8 +24,6 @@ from .base import BATCH, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts as if at this `l1_ratio`, as glmnet's.
 _MIN_RATIO = 1e-3
-# This many targets repay a loop of their own.
-_MANY = 20
 
 
 class SpaRSA(MethodWithGrid):
@@ -52,8 +50,7 @@ class SpaRSA(MethodWithGrid):
         return self.solver.solve(self.penalty, alpha, start, ridge)
 
     def batch_size(self) -> int:
-        many = len(self.problem.y) >= _MANY
-        return BATCH * (many and isinstance(self._series(), PivotSolver))
+        return BATCH * isinstance(self._series(), PivotSolver)
 
     def solve_each(self, strength: float) -> Sequence[Result | None]:
         solver = self._series()

@@ -33,8 +33,8 @@ _TIE = 1.05
 _FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-20
 # Single precision serves until the error has fallen to this share.
 _ROUGH = 1e-8
-# After a rise of the error by this factor, the damping is cut; otherwise it recovers.
-_RISE, _CUT, _RECOVERY, _LEAST_DAMPING = 1.02, 0.7, 1.05, 0.05
+# After a rise of the error beyond a tie, the damping is cut; otherwise it recovers.
+_CUT, _RECOVERY, _LEAST_DAMPING = 0.7, 1.05, 0.05
 # The first prior expects this many nonzeros a row, about the most that are recovered.
 _FIRST_COUNT = 0.4
 # A prior without zeros wins if its posterior has this share of the sparse one's error.
@@ -186,7 +186,7 @@ class VAMP(MethodWithStrength):
                 best = dense
             yield best, done
 
-            damping *= _CUT if error > _RISE * last else _RECOVERY
+            damping *= _CUT if error > _TIE * last else _RECOVERY
             damping = min(max(damping, _LEAST_DAMPING), settings.damping)
             noisy = noisy + damping * (fresh - noisy)
             width = (1 - damping) * math.sqrt(blur) + damping * math.sqrt(fresh_blur)

@@ -16,9 +16,9 @@ from .._design.build import multiply
 from .._design.folds import hold_out, take_rows
 from .._design.operator import Operator
 from .._engine.settings import Tick
-from .._estimators.base import Task
+from .._estimators.checks.data import check_features, check_labels, check_targets
 from .._estimators.regressor import explained
-from .._estimators.validation import check_features, check_labels, check_targets
+from .._estimators.task import Task
 from .._jit import Array
 from ..losses import Loss
 

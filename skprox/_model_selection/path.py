@@ -7,7 +7,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
-from .._estimators.base import LinearEstimator, Task, progress
+from .._estimators.base import LinearEstimator, progress
+from .._estimators.task import Task
 from .._jit import Array, mending_cache
 from .._rules import as_weights, instance, integer
 

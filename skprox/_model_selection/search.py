@@ -13,11 +13,12 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.base import Task, progress, transaction
-from .._estimators.validation import (
+from .._estimators.base import progress, transaction
+from .._estimators.checks.data import (
     check_offset,
     check_sample_weight,
 )
+from .._estimators.task import Task
 from .._jit import Array, mending_cache
 from .._rules import (
     N_JOBS,

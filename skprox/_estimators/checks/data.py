@@ -10,10 +10,10 @@ from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d, validate_data
 
-from .._design.distributed import has_dense_chunks, is_dask
-from .._design.operator import Operator, is_operator
-from .._jit import EPS, Array
-from .._rules import as_weights
+from ..._design.distributed import has_dense_chunks, is_dask
+from ..._design.operator import Operator, is_operator
+from ..._jit import EPS, Array
+from ..._rules import as_weights
 
 _FLOATS = (np.float64, np.float32)
 

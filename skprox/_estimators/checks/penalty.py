@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._engine.rules import STEP_RULES, STOP_RULES
-from .._rules import (
+from ..._engine.rules import STEP_RULES, STOP_RULES
+from ..._rules import (
     AUTO,
     BOOL,
     FRACTION,
@@ -17,11 +17,11 @@ from .._rules import (
     number,
     one_of,
 )
-from ..penalties._compiled import make_regularizer
-from ..penalties._group import index_groups
-from ..penalties._names import penalty_rule, resolve
-from ..penalties._regularizer import Box, Regularizer
-from .base import Task
+from ...penalties._compiled import make_regularizer
+from ...penalties._group import index_groups
+from ...penalties._names import penalty_rule, resolve
+from ...penalties._regularizer import Box, Regularizer
+from ..task import Task
 
 PENALTY_RULES = {"a": NONE | POSITIVE, "q": number(0, 2, "(]"), "group_ratio": FRACTION}
 SPARSA_RULES = {

@@ -1,0 +1,1 @@
+"""Checking what users pass: the data, and the parameters of a penalty."""

@@ -1,0 +1,69 @@
+"""Running an estimator's method on each of its independent targets."""
+
+from typing import TYPE_CHECKING
+
+from .._auto.choose import choose
+from .._auto.options import Choice
+from .._auto.targets import choose_together
+from .._design.outliers import has_outliers
+from .._design.problem import Problem
+from .._engine.result import Result
+from .._engine.settings import Settings
+from .._jit import Array
+from .._methods.base import MethodWithStrength
+from .task import Task
+
+if TYPE_CHECKING:
+    from .base import LinearEstimator
+
+_OUTLIERS = (
+    "A few rows hold most of the variance of y, so outliers in y are the likely "
+    "cause if this fit is empty or poor. Try SpaRSARegressor(loss='huber')."
+)
+
+
+def solve_targets(
+    model: "LinearEstimator", task: Task, settings: Settings, start: Array
+) -> list[Choice]:
+    """Return one fit for each independent problem."""
+    value, parts = getattr(model, model._strength), model._split(task)
+    options, least_squares = model._options(), settings.loss._quadratic
+
+    def make(part: Problem) -> MethodWithStrength:
+        return model._make(part, task.penalty, settings)
+
+    def batched(strength: float) -> list[Result | None]:
+        count, cold = len(parts), least_squares and not start.any()
+        if not (count > 1 and cold and (size := make(task.problem).batch_size())):
+            return [None] * count
+        rows = (slice(t, t + size) for t in range(0, count, size))
+        methods = map(make, map(task.problem.targets, rows))
+        batches = model._map(lambda method: method.solve_each(strength), methods)
+        return [fit for batch in batches for fit in batch]
+
+    def chosen(part: Problem) -> Choice:
+        choice = choose(make(part), options)
+        return check_outliers(part, choice) if least_squares else choice
+
+    def solved(index: int) -> Choice:
+        method = make(parts[index])
+        rows = start if len(parts) == 1 else start[index : index + 1]
+        fit = fits[index] or method.solve(float(value), rows)
+        fit.strength = float(value)
+        return model._finish(method, fit)
+
+    if not isinstance(value, str):
+        fits = batched(float(value))
+        return model._map(solved, range(len(parts)))
+    shared = least_squares and choose_together(
+        parts, make, options, batched, model._map
+    )
+    return shared or model._map(chosen, parts)
+
+
+def check_outliers(problem: Problem, choice: Choice) -> Choice:
+    """Return a least-squares fit, with a warning if outliers have spoiled it."""
+    fit = choice.fit
+    if fit.warning or fit.exact or not has_outliers(problem, fit.coef):
+        return choice
+    return choice._replace(fit=fit.but(warning=_OUTLIERS))

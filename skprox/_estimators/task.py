@@ -1,0 +1,26 @@
+"""What a fit is asked to do, once everything has been checked."""
+
+from typing import Any, NamedTuple
+
+from .._design.problem import Problem
+from .._jit import Array
+from ..penalties._regularizer import Box, Regularizer
+
+
+class Task(NamedTuple):
+    """Checked data and parameters, with the type and the shapes that the user gave."""
+
+    problem: Problem
+    penalty: Regularizer
+    dtype: Any
+    shapes: tuple[tuple[int, ...], tuple[int, ...]]
+    bounds: Array | None = None
+
+    def on(self, problem: Problem) -> "Task":
+        """Return the task on other weights and scales of the same data."""
+        old, new = self.problem.design.scale, problem.design.scale
+        box = self.penalty.box
+        if box is None or old is None or new is None:
+            return self._replace(problem=problem)
+        penalty = self.penalty.bounded(Box(*(side * old / new for side in box)))
+        return self._replace(problem=problem, penalty=penalty)
