@@ -24,6 +24,8 @@ _STRIDE = 12
 _QUIET = 0.25
 # Degrees of freedom are measured by a disturbance this share of a small target's size.
 _NUDGE = 0.2
+# About this share of the best fit's residual is noise, and the rest is missed signal.
+_OF_RESIDUAL = 0.85
 
 Make = Callable[[Problem], MethodWithStrength]
 #: Maps a function over threads.
@@ -108,7 +110,7 @@ def _common(
             break
     rss, sizes = np.swapaxes(means, 0, 1)
     best = gcv(rss, sizes, rows).argmin()
-    noise = rss.flat[best] / max(1 - sizes.flat[best] / rows, EPS)
+    noise = _OF_RESIDUAL * rss.flat[best] / max(1 - sizes.flat[best] / rows, EPS)
     risks = rss + 2 * noise * sizes / rows
     index, way = divmod(int(risks.argmin()), len(ridges))
     return float(grid[index]), ridges[way], noise

@@ -24,6 +24,8 @@ from .base import BATCH, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts as if at this `l1_ratio`, as glmnet's.
 _MIN_RATIO = 1e-3
+# Separating classes with this many features a row predicts no better, and is slow.
+_CROWDED = 3
 
 
 class SpaRSA(MethodWithGrid):
@@ -76,7 +78,8 @@ class SpaRSA(MethodWithGrid):
             yield (fit := next(fits).but(strength=float(alpha)))
             if self.settings.loss._is_separated(fit.deviance or 0.0, null):
                 # No gradient is left to bring in another feature, but a new start may.
-                if self.is_convex:
+                most = _CROWDED * self.problem.n_observations
+                if self.is_convex or len(fit.support) > most:
                     return
                 fits = rough.path(grid[position:])
 
