@@ -7,6 +7,7 @@ from pathlib import Path
 
 HELPERS = {
     "__main__",
+    "cases",
     "common",
     "jobs",
     "problems",

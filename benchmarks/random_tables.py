@@ -38,43 +38,43 @@ TRUTHS = {
 }
 
 
-def _pick(kinds, rng):
+def pick(kinds, rng):
     return list(kinds.values())[rng.integers(len(kinds))]
 
 
-def _log_uniform(low, high, rng):
+def log_uniform(low, high, rng):
     return np.exp(rng.uniform(np.log(low), np.log(high)))
 
 
-def _target(loss, signal, rng):
+def target(loss, signal, rng):
     """Draw y around a signal of unit variance."""
     size = len(signal)
     if loss == "logistic":
-        odds = _log_uniform(1, 8, rng) * signal
+        odds = log_uniform(1, 8, rng) * signal
         odds -= np.quantile(odds, rng.uniform(0.5, 0.85))
         return 1.0 * (rng.random(size) < expit(odds - rng.random()))
     if loss in ("poisson", "gamma", "tweedie"):
         mean = np.exp(rng.uniform(0.3, 0.9) * np.clip(signal, -4, 4) + 2 * rng.random())
         if loss == "gamma":
-            shape = _log_uniform(1, 20, rng)
+            shape = log_uniform(1, 20, rng)
             return rng.gamma(shape, mean / shape)
         counts = rng.poisson(mean) * 1.0
         return counts if loss == "poisson" else rng.gamma(2 * counts, 0.5)
     robust = loss != "squared_error"
     noise = rng.standard_t(3, size) if robust else rng.standard_normal(size)
-    return signal + _log_uniform(0.05, 2, rng) * noise
+    return signal + log_uniform(0.05, 2, rng) * noise
 
 
 def draw(loss, rng):
     """Return X and y to fit, and X and y to test on."""
-    n = int(_log_uniform(15, 600, rng))
-    p = n if rng.random() < 0.1 else int(_log_uniform(3, 800, rng))
-    X = _pick(COLUMNS, rng)(rng.standard_normal((n + N_TEST, p)), rng)
-    sizes = _pick(TRUTHS, rng)(n, p, rng)[:p]
+    n = int(log_uniform(15, 600, rng))
+    p = n if rng.random() < 0.1 else int(log_uniform(3, 800, rng))
+    X = pick(COLUMNS, rng)(rng.standard_normal((n + N_TEST, p)), rng)
+    sizes = pick(TRUTHS, rng)(n, p, rng)[:p]
     coef = np.zeros(p)
     coef[rng.permutation(p)[: len(sizes)]] = sizes * rng.choice([-1, 1], len(sizes))
     signal = (X - X.mean(axis=0)) / X.std(axis=0) @ coef
-    y = _target(loss, signal / (signal.std() or 1.0), rng)
+    y = target(loss, signal / (signal.std() or 1.0), rng)
     if loss == "logistic" and min(y[:n].sum(), n - y[:n].sum()) < 5:
         return draw(loss, rng)  # the peer needs each class in each of its folds
     return X[:n], y[:n], X[n:], y[n:]

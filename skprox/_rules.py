@@ -43,6 +43,14 @@ def number(low: float, high: float = math.inf, ends: str = "[)") -> Rule:
     return Rule(accepts, f"a number in {ends[0]}{low:g}, {high:g}{ends[1]}")
 
 
+def count(low: int, high: int = 100_000) -> Rule:
+    """An integer that time or memory grows with, so that far too many are refused."""
+    return Rule(
+        lambda value: integer(low).accepts(value) and value <= high,
+        f"an integer from {low} to {high}",
+    )
+
+
 def integer(low: float = -math.inf) -> Rule:
     """An integer of at least `low`."""
     return Rule(
@@ -71,7 +79,7 @@ NONE = instance(type(None), "None")
 NONNEGATIVE = number(0)
 POSITIVE = number(0, ends="()")
 FRACTION = number(0, 1, "[]")
-N_JOBS = NONE | Rule(lambda v: integer().accepts(v) and v != 0, "a nonzero integer")
+N_JOBS = NONE | count(1, 10_000) | count(-10_000, -1)
 VERBOSE = BOOL | integer(0)
 
 

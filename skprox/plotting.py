@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
 from ._jit import Array
@@ -20,6 +21,8 @@ __all__ = [
 
 # The most features that a plot names.
 _NAMED = 10
+# The width that a feature's name takes on an axis.
+_INCHES = 0.18
 _LEGEND = {"frameon": False, "fontsize": "small"}
 _RING = {"fillstyle": "none", "markersize": 7, "markeredgewidth": 0.7}
 _LABELS = {"objective": "objective above its least value", "n_nonzero": "nonzeros"}
@@ -37,6 +40,20 @@ class _Display:
         ax.spines[["top", "right"]].set_visible(False)
         self.ax_, self.figure_ = ax, ax.figure
         return ax
+
+
+def _innermost(estimator: Any, names: Any = None) -> tuple[Any, Any]:
+    """Look through searches and pipelines, for the linear model and its features."""
+    if hasattr(estimator, "best_estimator_"):
+        return _innermost(estimator.best_estimator_, names)
+    if not isinstance(estimator, Pipeline):
+        return estimator, getattr(estimator, "feature_names_in_", names)
+    if len(estimator) > 1:
+        try:
+            names = estimator[:-1].get_feature_names_out(names)
+        except AttributeError:  # a step does not name its outputs
+            names = None
+    return _innermost(estimator[-1], names)
 
 
 def _name(names: Any, feature: int) -> str:
@@ -101,13 +118,14 @@ class PathDisplay(_Display):
         *,
         values: int | ArrayLike = 100,
         sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         ax: Any = None,
     ) -> "PathDisplay":
         """Compute :func:`~skprox.regularization_path`, and draw it on `ax`."""
         path = regularization_path(
-            estimator, X, y, values=values, sample_weight=sample_weight
+            estimator, X, y, values=values, sample_weight=sample_weight, offset=offset
         )
-        names = getattr(X, "columns", None)
+        names = getattr(X, "column_names", getattr(X, "columns", None))
         name = estimator._strength
         return cls(path.values, path.coefs, name=name, feature_names=names).plot(ax)
 
@@ -268,7 +286,7 @@ class ConvergenceDisplay(_Display):
     ) -> "ConvergenceDisplay":
         """Draw `quantity` from the history of the fitted `estimator` on `ax`."""
         check_is_fitted(estimator)
-        history = getattr(estimator, "best_estimator_", estimator).history_
+        history = _innermost(estimator)[0].history_
         return cls(history, quantity=quantity).plot(ax)
 
     def plot(self, ax: Any = None) -> "ConvergenceDisplay":
@@ -332,8 +350,8 @@ class CoefficientDisplay(_Display):
         cls, estimator: Any, true_coef: ArrayLike | None = None, *, ax: Any = None
     ) -> "CoefficientDisplay":
         """Draw the coefficients of the fitted `estimator`, and `true_coef`, on `ax`."""
+        estimator, names = _innermost(estimator)
         check_is_fitted(estimator, "coef_")
-        names = getattr(estimator, "feature_names_in_", None)
         return cls(estimator.coef_, true_coef, feature_names=names).plot(ax)
 
     def plot(self, ax: Any = None) -> "CoefficientDisplay":
@@ -347,8 +365,13 @@ class CoefficientDisplay(_Display):
         both = np.array([coef, truth])
         signed = len(coef) == 1 and not np.iscomplexobj(both)
         found, true = both[:, 0] if signed else np.linalg.norm(both, axis=1)
-        ax, used = self._axes(ax), np.flatnonzero((found != 0) | (true != 0))
-        if self.feature_names is not None and len(used) <= 4 * _NAMED:
+        new, ax = ax is None, self._axes(ax)
+        used = np.flatnonzero((found != 0) | (true != 0))
+        if self.feature_names is not None:
+            if new:  # make room for the names
+                ax.figure.set_figwidth(
+                    max(ax.figure.get_figwidth(), _INCHES * len(used))
+                )
             found, true = found[used], true[used]
             names = np.asarray(self.feature_names)[used]
             ax.set_xticks(

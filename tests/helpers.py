@@ -14,6 +14,15 @@ REGRESSORS = [
     and issubclass(cls, RegressorMixin)
 ]
 every_regressor = pytest.mark.parametrize("cls", REGRESSORS)
+choosers = pytest.mark.parametrize(
+    "cls", [c for c in REGRESSORS if c is not skprox.DZAPRegressor]
+)
+
+
+def planted(n, p, effects, noise=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((n, p))
+    return X, X[:, : len(effects)] @ effects + noise * rng.standard_normal(n), rng
 
 
 def relative_error(found, truth):

@@ -26,17 +26,15 @@ from skprox import (
 )
 from skprox.datasets import make_sparse_recovery
 
-from .helpers import REGRESSORS, assert_close, every_regressor, noisy, relative_error
-
-choosers = pytest.mark.parametrize(
-    "cls", [c for c in REGRESSORS if c is not DZAPRegressor]
+from .helpers import (
+    REGRESSORS,
+    assert_close,
+    choosers,
+    every_regressor,
+    noisy,
+    planted,
+    relative_error,
 )
-
-
-def planted(n, p, effects, noise=1.0, seed=0):
-    rng = np.random.default_rng(seed)
-    X = rng.standard_normal((n, p))
-    return X, X[:, : len(effects)] @ effects + noise * rng.standard_normal(n), rng
 
 
 @choosers

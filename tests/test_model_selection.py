@@ -31,7 +31,7 @@ ALPHAS = [0.5, 0.1, 0.02]
 @pytest.mark.parametrize("positive", [False, True])
 def test_path_agrees_with_lasso_path(shape, positive):
     X, y, _ = noisy(*shape, noise=0.5, correlation=0.7)
-    model = SpaRSARegressor(fit_intercept=False, positive=positive, tol=1e-10)
+    model = SpaRSARegressor(1.0, fit_intercept=False, positive=positive, tol=1e-10)
     path = regularization_path(model, X, y, values=20)
     theirs = lasso_path(
         X, y, alphas=path.values, positive=positive, tol=1e-13, max_iter=10**6

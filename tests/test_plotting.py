@@ -4,13 +4,19 @@ from pathlib import Path
 
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 from nbclient import NotebookClient
 from numpy.testing import assert_array_equal
 from sklearn.datasets import load_diabetes
+from sklearn.model_selection import GridSearchCV
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from skprox import PathCV, SpaRSARegressor, StabilitySelector, plotting
+
+from .helpers import assert_close, planted
 
 X, y = load_diabetes(return_X_y=True, as_frame=True)
 
@@ -73,3 +79,27 @@ def test_the_notebook_runs():
     theirs, ours, *_, stable = ([*map(float, row.split()[-2:])] for row in table)
     assert ours[0] > theirs[0] - 0.01 > 0.8
     assert stable[1] == 5 < ours[1] < theirs[1]
+
+
+def test_coefficients_by_name_through_a_pipeline_and_a_search():
+    table, target, _ = planted(400, 300, np.ones(50), 0.1)
+    frame = pd.DataFrame(table).add_prefix("f")
+    steps = make_pipeline(StandardScaler(), SpaRSARegressor())
+    search = GridSearchCV(
+        steps, {"sparsaregressor__tol": [1e-6]}, cv=[(range(400),) * 2]
+    )
+    for model in steps, search, SpaRSARegressor():
+        ax = plotting.CoefficientDisplay.from_estimator(model.fit(frame, target)).ax_
+        names = [tick.get_text() for tick in ax.get_xticklabels()]
+        assert names[:50] == [*frame][:50]
+        assert len(names) < 100
+
+
+def test_a_path_with_weights_and_an_offset():
+    table, target, rng = planted(100, 5, [1, -1])
+    given = {"sample_weight": rng.random(100), "offset": table[:, 0]}
+    display = plotting.PathDisplay.from_estimator(
+        SpaRSARegressor(), table, target, values=[0.01], **given
+    )
+    expected = SpaRSARegressor(0.01).fit(table, target, **given).coef_
+    assert_close(display.coefs[0], expected)

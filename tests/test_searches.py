@@ -1,28 +1,33 @@
 """PathCV on inputs that mislead a search, and the containers that users bring."""
 
+import queue
 import threading
+from concurrent.futures import CancelledError
 
+import dask.array as da
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
 import xarray as xr
+from joblib import parallel_config
 from numpy.testing import assert_allclose
 from sklearn import config_context
 from sklearn.linear_model import LassoCV
-from sklearn.metrics import get_scorer
+from sklearn.metrics import get_scorer, make_scorer, mean_tweedie_deviance
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
     LeaveOneOut,
     ShuffleSplit,
     TimeSeriesSplit,
+    cross_val_predict,
 )
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor
-from skprox._model_selection.threads import on_threads
+from skprox._estimators.threads import on_threads
 
 from .helpers import assert_close, noisy
 
@@ -188,3 +193,84 @@ def test_any_search_scores_as_grid_search_does(seed):
         theirs = search.fit(X, target, **given).cv_results_
     for column in "mean_test_score", "split2_test_score":
         assert_allclose(ours[column], theirs[column], 1e-5)
+
+
+@pytest.mark.parametrize(
+    ("loss", "grid"),
+    [
+        ("tweedie", {"power": [1.1, 1.5, 1.9]}),
+        ("poisson", {"loss": ["gamma", "squared_error", "poisson"]}),
+    ],
+)
+def test_one_loss_scores_every_cell(loss, grid):
+    amounts, winners = np.exp(y / 2), set()
+    search = PathCV(SpaRSARegressor(loss=loss), values=8, param_grid=grid, cv=2)
+    for currency in 1e-3, 1e3:
+        winners.add(search.fit(X, currency * amounts).best_index_)
+    assert len(winners) == 1
+    predicted = cross_val_predict(search.best_estimator_, X, 1e3 * amounts, cv=2)
+    power = 1.5 if loss == "tweedie" else 1
+    expected = mean_tweedie_deviance(1e3 * amounts, predicted, power=power) / 2
+    found = search.cv_results_["mean_test_loss"][search.best_index_]
+    assert found == pytest.approx(expected, 1e-3)
+
+
+def test_the_order_of_hubers_targets():
+    Y, search = np.c_[y, 1000 * X[:, 3] + y], PathCV(SpaRSARegressor(loss="huber"))
+    search.set_params(values=10)
+    assert search.fit(X, Y).alpha_ == pytest.approx(search.fit(X, Y[:, ::-1]).alpha_)
+
+
+@pytest.mark.parametrize("shape", [(1200, 300), (100, 300)])
+def test_a_search_on_a_dask_array(shape):
+    table, target, _ = noisy(*shape)
+    search = PathCV(SpaRSARegressor(), values=[0.3, 0.1, 0.03], cv=2)
+    expected = search.fit(table, target).cv_results_["mean_test_loss"]
+    search.fit(da.from_array(table, (shape[0] // 2, -1)), target)
+    assert_allclose(search.cv_results_["mean_test_loss"], expected, 1e-4)
+
+
+def test_a_scorer_gets_what_grid_search_passes():
+    def cost(y, predicted, sample_weight, prices, fee):
+        return np.sum(sample_weight * prices * (y - predicted) ** 2) + fee
+
+    given = {"sample_weight": WEIGHTS, "prices": pd.Series(y**2), "fee": 7}
+    with config_context(enable_metadata_routing=True):
+        scorer = make_scorer(cost, greater_is_better=False)
+        scorer.set_score_request(**dict.fromkeys(given, True))
+        model = SpaRSARegressor(tol=1e-12).set_fit_request(sample_weight=True)
+        ours = PathCV(model, values=ALPHAS, scoring=scorer).fit(X, y, **given)
+        theirs = GridSearchCV(model, {"alpha": ALPHAS}, scoring=scorer)
+        assert ours.best_score_ == pytest.approx(theirs.fit(X, y, **given).best_score_)
+
+
+def test_a_splitter_must_not_part_sample_groups():
+    search = PathCV(SpaRSARegressor(), values=ALPHAS, cv=TimeSeriesSplit(2))
+    with pytest.raises(ValueError, match="cv parts rows that sample_groups"):
+        search.fit(X, y, sample_groups=np.arange(90) % 9)
+
+
+def test_threads_where_processes_are_preferred():
+    with parallel_config(prefer="processes"):
+        assert PathCV(SpaRSARegressor(), values=3, n_jobs=2).fit(X, y).coef_.any()
+        assert SpaRSARegressor(n_jobs=2).fit(X, np.c_[y, y]).coef_.any()
+
+
+def test_an_interrupt_stops_the_other_threads():
+    started, ended, stopped = threading.Event(), threading.Event(), queue.Queue()
+
+    def job(interrupts):
+        if interrupts:
+            started.wait(60)
+            raise KeyboardInterrupt
+        started.set()
+        ended.wait(60)
+        try:
+            stopped.put(not SpaRSARegressor(0.1).fit(X, y))
+        except CancelledError:
+            stopped.put(True)
+
+    with pytest.raises(KeyboardInterrupt):
+        on_threads(2, job, [(True,), (False,)])
+    ended.set()
+    assert stopped.get(timeout=60)

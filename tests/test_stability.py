@@ -5,13 +5,15 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
+from scipy.sparse.linalg import aslinearoperator
 from sklearn.linear_model import Lasso
 from sklearn.preprocessing import scale
 
 from benchmarks.tables import TABLES
 from skprox import SpaRSAClassifier, SpaRSARegressor, StabilitySelector
 
-from .helpers import every_regressor, noisy
+from .helpers import every_regressor, noisy, planted
+from .test_awkward_tables import factors
 
 X, y, COEF = noisy(120, 60, k=3, noise=0.5)
 
@@ -21,9 +23,14 @@ def selector(model=None, **settings):
     return StabilitySelector(model or SpaRSARegressor(), **settings)
 
 
+def halves_of(labels, groups=None):
+    task = SpaRSARegressor()._prepare(X, y, None, sample_groups=groups)
+    return [*map(np.flatnonzero, selector()._halves(task.problem.sample, labels))]
+
+
 def test_the_votes_are_the_largest_of_a_lasso_on_each_half():
     fitted, votes = selector(SpaRSARegressor(0.2)).fit(X, y), np.zeros(60)
-    for rows in fitted._halves(np.zeros(120), None):
+    for rows in halves_of(np.zeros(120)):
         sizes = abs(Lasso(0.2, tol=1e-12).fit(X[rows], y[rows]).coef_) * X[rows].std(0)
         votes[np.argsort(-sizes)[: min(5, np.count_nonzero(sizes))]] += 1
     assert np.count_nonzero(votes) > 5
@@ -84,7 +91,7 @@ def test_forms_units_and_threads_change_nothing(capsys):
 
 def test_halves_are_complementary_stratified_and_keep_groups():
     labels, groups = np.arange(120) < 12, np.arange(120) // 3
-    halves = list(selector()._halves(labels, groups))
+    halves = halves_of(labels, groups)
     assert len({tuple(half) for half in halves}) == 20
     for first, second in zip(halves[::2], halves[1::2]):
         assert sorted([*first, *second]) == list(range(120))
@@ -107,3 +114,39 @@ def test_bad_requests(model, data, words):
     with pytest.raises(ValueError, match=words):
         model.fit(*data)
     assert not hasattr(model, "n_features_in_")
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("n", "p", "k"), [(2000, 8, 5), (500, 20, 8), (500, 4, 4)])
+def test_more_clear_effects_than_the_budget(n, p, k, seed):
+    table, target, _ = planted(n, p, np.ones(k), seed=seed)
+    for model, labels in (SpaRSARegressor(), target), (SpaRSAClassifier(), target > 0):
+        kept = selector(model).fit(table, labels).get_support()
+        assert_array_equal(kept, np.arange(p) < k)
+
+
+def test_the_bound_holds_among_few_columns():
+    tables = (planted(200, 8, np.ones(seed % 4), seed=seed) for seed in range(20))
+    kept = [selector().fit(*table[:2]).get_support()[3:].sum() for table in tables]
+    assert np.mean(kept) <= 0.6
+
+
+def test_groups_stand_or_fall_whole():
+    table, target, groups = factors(0)
+    model = SpaRSARegressor(penalty="group_l2", groups=groups)
+    fitted = selector(model).fit(table, target)
+    assert_array_equal(fitted.get_support(), groups < 3)
+    assert all(np.ptp(fitted.scores_[groups == group]) == 0 for group in range(10))
+
+
+def test_weights_offsets_unpenalised_features_and_operators():
+    expected, spoiled = COEF != 0, np.where(np.arange(120) < 30, 50 * X[:, 0], y)
+    for target, given in (
+        (spoiled, {"sample_weight": np.arange(120) >= 30}),
+        (y + 50 * X[:, 0], {"offset": 50 * X[:, 0]}),
+    ):
+        assert_array_equal(selector().fit(X, target, **given).get_support(), expected)
+    free = selector(SpaRSARegressor(penalty_weights={0: 0})).fit(X, y)
+    assert_array_equal(free.get_support(), expected | (np.arange(60) == 0))
+    narrowed = selector().fit_transform(aslinearoperator(X), y)
+    assert_allclose(narrowed @ np.eye(3), X[:, expected])

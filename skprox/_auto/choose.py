@@ -5,11 +5,11 @@ import math
 
 import numpy as np
 
-from .._methods.base import Method, MethodWithGrid
+from .._methods.base import RATIO, Method, MethodWithGrid
 from .options import Choice, Options, finish
 from .path import CachedPath
 from .prediction import Curves, cross_validate, is_large
-from .support import SupportSearch, Verdict, are_independent
+from .support import SupportSearch, Verdict, any_correlated, are_independent
 
 # With fewer observations than this, none can be held out.
 _MIN_ROWS = 4
@@ -37,10 +37,14 @@ def choose(method: Method, options: Options) -> Choice:
         curves = _curves(method, options) if criterion == "auto" else None
         if _is_near_the_limit(search, curves):
             search.offer_all(method.noiseless_fits())
+        if options.ridge(True) is not None:  # only a refit makes these the method's own
+            search.follow(method.related_fits())
         verdict = search.verdict(curves.losses.min() if curves else None)
     if criterion == "support" or verdict is not Verdict.DENSE:
         return supported(method, options, search, path)
-    return _predictor(method, path, curves, no_support=search.source is None)
+    dense = method.penalty.size(next(iter(path)).coef) == problem.n_live  # a ridge
+    no_sign = search.source is None and not (dense or any_correlated(problem))
+    return _predictor(method, path, curves, no_sign)
 
 
 def _is_near_the_limit(search: SupportSearch, curves: Curves | None) -> bool:
@@ -73,9 +77,9 @@ def _curves(method: Method, options: Options) -> Curves | None:
 
 
 def _predictor(
-    method: Method, path: CachedPath, curves: Curves | None, no_support: bool = False
+    method: Method, path: CachedPath, curves: Curves | None, no_sign: bool = False
 ) -> Choice:
-    index, ridge = curves.best(no_support) if curves else (0, None)
+    index, ridge = curves.best(no_sign) if curves else (0, None)
     *_, fit = itertools.islice(path, index + 1)
     return finish(method, method.polish(fit), ridge)._replace(criterion="prediction")
 
@@ -89,6 +93,9 @@ def supported(
         return finish(method, next(iter(path)), None)._replace(criterion="support")
     rough = search.source or next(iter(path))
     fit, exact = method.polish(rough), best.exact and ridge == 0
+    if rough.dense is None and not np.isin(rough.support, fit.support).all():
+        # A feature had entered early, by the rough fit's error. It is in a step later.
+        fit = method.polish(rough.but(strength=RATIO * rough.strength))
     converged = best.exact or (fit.converged and rough.converged)
     coef = own = fit.coef
     # The best support may be only the fit's largest entries, or none of them.

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 from .._engine.result import Result
 from .._jit import Array
 from .._methods.base import Method
-from ..losses import Loss
 from .refit import refit, without_blow_up
 
 # The ridges that are tried in a refit, from strong to weak.
@@ -45,7 +44,6 @@ class Choice(NamedTuple):
     """The fit to report, and how it was finished."""
 
     fit: Result
-    loss: Loss
     #: The ridge of the refit, or None if there was none.
     ridge: float | None = None
     refit_converged: bool = True
@@ -65,9 +63,9 @@ def finish(
 ) -> Choice:
     """Refit `fit` at `ridge`, unless that is None. It may have replaced `own`."""
     if ridge is None or (fit.exact and not ridge):
-        return Choice(fit, method.settings.loss, ridge)
+        return Choice(fit, ridge)
     new = refit(method, fit, [ridge])[0]
     if not ridge and new.intercept is None:  # least squares
         new = without_blow_up(method, fit.coef if own is None else own, new)
     fit = fit.but(coef=new.coef, intercept=new.intercept)
-    return Choice(fit, method.settings.loss, ridge, new.converged)
+    return Choice(fit, ridge, new.converged)

@@ -57,12 +57,16 @@ class EarlyStop:
         tall = problem.n_live < problem.n_observations
         self.most = problem.n_live if tall else max_features(problem, loss)
         self.least, self.enough, self.waited = math.inf, 0.0, 0.0
+        self.last, self.fall = math.nan, 0.0
 
     def reached(self, error: float, size: float) -> bool:
         """Take the next fit's error and size, and tell whether to stop."""
+        before, self.fall, self.last = self.fall, self.last - error, error
         if error < (1 - _GAIN) * self.least:
             self.least, self.waited = error, 0
             self.enough = min(size + _GROWTH, self.most)
+        elif 0 < before < self.fall:  # as under a ridge, the gains are only beginning
+            pass
         elif size >= self.enough:
             self.waited += 1
         elif error > (1 + _GAIN) * self.least:

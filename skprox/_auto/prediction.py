@@ -20,8 +20,6 @@ from .refit import refit
 
 # A path counts as this many independent tries at beating the empty fit by chance.
 _TRIES = 8
-# Removing this share of the empty fit's loss is no chance, however few the rows.
-_PLAIN = 0.3
 # A fold that holds out this many rows tells about where the loss is least.
 _SCOUT_ROWS = 100
 
@@ -41,16 +39,15 @@ class Curves(NamedTuple):
     #: The mean number of features where the loss is least.
     size: float
 
-    def best(self, no_support: bool) -> tuple[int, float | None]:
+    def best(self, no_sign: bool) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge.
 
-        If `no_support` beat the empty one, a fit must beat it by more than chance.
+        With `no_sign` of a signal so far, it must beat the empty fit beyond chance.
         """
         losses = self.losses.min(axis=1)
         index = first_near_best(losses, self.errors)
         by_chance = np.sqrt(2 * np.log(_TRIES * len(self.ridges))) * self.errors[0]
-        gain = losses[0] - losses.min()
-        if no_support and gain <= min(by_chance, _PLAIN * losses[0]):
+        if no_sign and losses[0] - losses.min() <= by_chance:
             index = 0
         return index, self.ridges[self.losses[index].argmin()]
 
@@ -101,7 +98,7 @@ def _pool(
     losses, best, sizes = [], [], []
     for steps in itertools.islice(zip(*paths), len(method.grid)):
         etas, counts = zip(*steps)
-        losses.append(np.sum([s.total(e) - s.least for s, e in zip(scorers, etas)], 0))
+        losses.append(np.sum([s.score(e) for s, e in zip(scorers, etas)], 0))
         best.append([eta[losses[-1].argmin()] for eta in etas])
         sizes.append(float(np.mean(counts)))
         if stop.reached(losses[-1].min(), sizes[-1]):

@@ -6,7 +6,7 @@ from enum import Enum, auto
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaln
+from scipy.special import betainc, gammaln
 
 from .._design.problem import Problem
 from .._engine.result import Result
@@ -29,6 +29,8 @@ _FEW_ROWS = 40
 _BEYOND = 10
 # A support with twice the features of the best, and this many more, will not beat it.
 _FAR_PAST = 100
+# The share of tables of pure noise in which some column passes for correlated with y.
+_LEVEL = 0.05
 
 
 class Verdict(Enum):
@@ -158,7 +160,8 @@ class SupportSearch:
         limit = min(
             2 * len(fit.support) + _BEYOND, self.n_features if tall else self.most
         )
-        if dense is None or joined or not 0 < limit <= design.max_direct:
+        ranked = self.loss._quadratic and not joined
+        if dense is None or not (ranked and 0 < limit <= design.max_direct):
             return [fit.coef]
         sizes = np.abs(dense[0]) * np.sqrt(design.squares) * ~self.free
         if not len(order := largest(sizes, min(limit, int(np.count_nonzero(sizes))))):
@@ -244,3 +247,13 @@ def are_independent(problem: Problem) -> bool:
     top = largest_square(problem.design, 1 / np.sqrt(np.where(squares, squares, 1.0)))
     # Random unit columns stay below half of this (Marchenko and Pastur).
     return top < 2 * (1 + math.sqrt(aspect)) ** 2
+
+
+def any_correlated(problem: Problem) -> bool:
+    """Tell whether any column goes with any target beyond chance, by Simes's test."""
+    squares, spare = problem.design.squares, max(problem.sample.effective - 2, 1)
+    energies = np.sum(np.abs(problem.y) ** 2, axis=1, keepdims=True) + TINY
+    shares = np.abs(problem.correlation[:, squares > 0]) ** 2 / squares[squares > 0]
+    left = np.sort(np.clip(1 - shares / energies, 0.0, 1.0), axis=None)
+    chances = betainc(spare / 2, 1 / 2, left)
+    return bool((chances * len(left) <= _LEVEL * np.arange(1, len(left) + 1)).any())

@@ -26,7 +26,9 @@ def hold_out(problem: Problem, kept: Array, alone: bool = False) -> Problem:
     whole, centre, data = problem.design, problem.x_mean is not None, problem.data
     weights = problem.sample.weights * kept
     if alone:
-        data = _take(data._replace(weights=weights), np.flatnonzero(kept))
+        counts = kept if data.counts is None else kept * data.counts
+        data = data._replace(weights=weights, counts=counts)
+        data = _take(data, np.flatnonzero(kept))
         trained = make_problem(data, centre=centre, standardize=whole.scale is not None)
         trained.eps = problem.eps
     else:
@@ -50,10 +52,10 @@ def take_rows(X: Any, rows: Array) -> Any:
 
 
 def _take(data: Data, rows: Array) -> Data:
-    weights, counts, offset = (None if a is None else a[rows] for a in data[2:])
+    weights, *others = (None if a is None else a[..., rows] for a in data[2:])
     equal = weights is None or weights.min() == weights.max()
     X, y = take_rows(data.X, rows), data.y[:, rows]
-    return Data(X, y, None if equal else weights, counts, offset)
+    return Data(X, y, None if equal else weights, *others)
 
 
 class Fold(NamedTuple):
@@ -69,11 +71,11 @@ class Fold(NamedTuple):
 
     def predict(self, coefs: Array, intercepts: Array, rows: Array) -> Array:
         """Return the predictions at `rows` of a stack of fits in the user's units."""
-        X, y, *_, offset = self.data
+        X, y, offset = self.data.X, self.data.y, self.data.offset
         products = np.asarray(multiply(X, np.concatenate(coefs), rows))
         etas = products.T.reshape(len(coefs), len(y), len(rows))
         etas = etas + intercepts[..., None] * self.ones[rows]
-        return etas if offset is None else etas + offset[rows]
+        return etas if offset is None else etas + offset[..., rows]
 
 
 def make_folds(problem: Problem) -> Iterator[Fold]:

@@ -102,9 +102,14 @@ class Problem:
 
     def predictions(self, coef: Array, intercept: Array | None) -> Array:
         """Return ``X w + intercept`` on the rows of positive weight."""
-        design, implied = self.design, self.to_user(coef)[1]
-        shift = self.y_mean + (0.0 if intercept is None else intercept - implied)
-        return design.unweighted(design.matvec(coef)) + shift[:, None]
+        shift = self.y_mean if intercept is None else intercept + self.at_mean(coef)
+        return self.design.unweighted(self.design.matvec(coef)) + shift[:, None]
+
+    def at_mean(self, coef: Array) -> Array:
+        """Return ``x w`` for the mean row ``x``, which centring took away."""
+        if self.x_mean is None:
+            return np.zeros(len(coef))
+        return np.asarray(self.to_user(coef)[0] @ self.x_mean)
 
     def zeros(self) -> Array:
         """Return coefficients that are all zero."""

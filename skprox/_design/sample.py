@@ -8,6 +8,7 @@ import numpy as np
 
 from .._jit import Array
 from .base import Design
+from .order import order_rows
 
 #: Sums that differ by fewer roundings than this are equal.
 ROUNDINGS = 64
@@ -27,10 +28,12 @@ class Data(NamedTuple):
     X: Any
     y: Any
     weights: Array | None = None
-    #: The user's weights, if they are whole numbers.
+    #: The copies that each row stands for: the user's weights, if whole numbers.
     counts: Array | None = None
-    #: What is added to each row's prediction. Least squares takes it from `y` instead.
+    #: What is added to each prediction. A loss of the residual takes it from `y`.
     offset: Array | None = None
+    #: A number for each set of rows that belong together.
+    groups: Array | None = None
 
 
 class Sample:
@@ -106,35 +109,76 @@ class Sample:
     @cached_property
     def effective(self) -> float:
         """The effective number of observations, ``(Σ w)² / Σ w²`` (Kish)."""
-        if self.design is None:
-            return float(self.weights.sum() ** 2 / (self.weights @ self.weights))
-        totals = np.bincount(self.ranks, self.weights[self.kept])
-        return float(totals.sum() ** 2 / np.sum(totals**2 / self.repeats))
+        weights, groups = self.weights, self.data.groups
+        squares = float(weights @ weights)
+        if self.design is not None:
+            totals = np.bincount(self.ranks, weights[self.kept])
+            squares = float(np.sum(totals**2 / self.repeats))
+        if groups is not None:
+            most = float(np.sum(np.bincount(groups, weights) ** 2))
+            squares = max(squares, min(squares * self._design_effect(groups), most))
+        return float(weights.sum() ** 2 / squares)
+
+    def _design_effect(self, groups: Array) -> float:
+        """Return how much the groups inflate the variance of a sum of y's ranks."""
+        between = within = 0.0
+        for target in np.asarray(self.data.y).real:
+            levels = np.unique(target, return_inverse=True)[1]
+            totals = np.bincount(levels, self.weights)
+            ranks = (np.cumsum(totals) - totals / 2 - totals.sum() / 2)[levels]
+            between += np.sum(np.bincount(groups, ranks * self.weights) ** 2)
+            each = np.bincount(self.ranks, (ranks * self.weights)[self.kept])
+            within += np.sum(each**2 / self.repeats)
+        return between / (within or 1.0)
+
+    @cached_property
+    def _firsts(self) -> Array:
+        """One row for each distinct row."""
+        return np.asarray(self.kept[np.unique(self.ranks, return_index=True)[1]])
 
     def _coincidence(self) -> float:
         """Estimate the chance that two rows agree, if the columns were independent."""
         design = self.design
         if design is None or not len(live := np.flatnonzero(design.squares)):
             return 0.0
-        rows = self.kept[np.unique(self.ranks, return_index=True)[1]]
+        rows, y = self._firsts, np.asarray(self.data.y)
+        # Continuous targets never agree, so one pair more than seen bounds the chance.
+        counts = np.unique(y.real[:, rows], axis=1, return_counts=True)[1]
+        in_y = (counts @ (counts - 1) + 2) / max(len(rows) * (len(rows) - 1), 2)
         roots, logs = design.roots[rows], []
         for feature in live[:: -(-len(live) // _SAMPLED_COLUMNS)]:
             values = np.sort(design.gather(feature[None])[0, rows].real / roots)
             apart = np.diff(values) > ROUNDINGS * design.eps * np.abs(values).max()
             shares = np.bincount(np.concatenate([[0], np.cumsum(apart)])) / len(rows)
             logs.append(np.log(shares @ shares))
-        return float(np.exp(np.mean(logs) * len(live)))
+        return float(min(in_y, 1.0) * np.exp(np.mean(logs) * len(live)))
 
     def held_out(self) -> tuple[list[Array], int]:
         """Deal the rows round. Return their shares in enough folds, and of how many."""
         costly = self.design is not None and self.design.products_are_costly
-        total = self.repeats.sum()
+        places, repeats = self.places()
+        total = repeats.sum()
         n_folds, folds = int(min(_FOLDS * (1 + costly), total)), []
         needed = math.ceil(n_folds * (_ENOUGH_COSTLY if costly else _ENOUGH) / total)
         for fold in range(min(needed, n_folds)):
             # The middle fold comes first, since it has neither extreme of y.
-            stops = np.cumsum(self.repeats) + (n_folds // 2 + fold) % n_folds
-            dealt = stops // n_folds - (stops - self.repeats) // n_folds
+            stops = np.cumsum(repeats) + (n_folds // 2 + fold) % n_folds
+            dealt = stops // n_folds - (stops - repeats) // n_folds
             folds.append(np.zeros(len(self.weights)))
-            folds[-1][self.kept] = (dealt / self.repeats)[self.ranks]
+            folds[-1][self.kept] = (dealt / repeats)[places]
         return folds, n_folds
+
+    def places(self) -> tuple[Array, Array]:
+        """Return each kept row's place in an order of the independent sets of rows.
+
+        Also return the number of observations at each place.
+        """
+        order = order_rows(self.design, np.asarray(self.data.y), self._firsts)
+        places = np.argsort(order, kind="stable")[self.ranks]
+        if self.data.groups is None:
+            return places, self.repeats[order]
+        groups = np.unique(self.data.groups[self.kept], return_inverse=True)[1]
+        least = np.full(groups.max() + 1, len(order))
+        np.minimum.at(least, groups, places)
+        order = np.lexsort((least, np.bincount(groups, places) / np.bincount(groups)))
+        return np.argsort(order, kind="stable")[groups], np.ones(len(order))

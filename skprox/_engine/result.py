@@ -1,13 +1,25 @@
 """What every solver returns, and the record that it keeps on the way."""
 
 from collections import defaultdict
+from concurrent.futures import CancelledError
+from contextvars import ContextVar
 from dataclasses import dataclass, field
+from threading import Event
 from typing import Any
 
 import numpy as np
 
 from .._jit import Array
 from .settings import Tick, no_tick
+
+#: In a worker thread: set once the caller has stopped waiting, as after Ctrl-C.
+CANCELLED: ContextVar[Event | None] = ContextVar("cancelled", default=None)
+
+
+def stop_if_cancelled() -> None:
+    """End a worker thread's job if nobody waits for it."""
+    if (cancelled := CANCELLED.get()) is not None and cancelled.is_set():
+        raise CancelledError
 
 
 @dataclass
@@ -65,6 +77,7 @@ class Trace:
 
     def record(self, **values: Any) -> None:
         """Add one iteration, or several if the values are arrays."""
+        stop_if_cancelled()
         for name, value in values.items():
             entries = np.array(value, ndmin=1)
             self._columns[name].append(entries)

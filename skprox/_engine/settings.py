@@ -35,6 +35,9 @@ class Settings:
     stop: str = "auto"
     l1_ratio: float = 1.0
     loss: Loss = SQUARED_ERROR
+    #: Whether the loss is divided by its curvature at the empty fit, so that the units
+    #: of y cannot move the bends of a non-convex penalty.
+    unit_curvature: bool = False
     #: For a method that would learn the noise: its level, if other targets gave it.
     known_noise: float | None = None
     tick: Tick = no_tick

@@ -16,6 +16,9 @@ from .settings import Settings
 class Solver(ABC):
     """Minimises a loss plus a penalty. It may keep work from one solve to the next."""
 
+    #: The loss's second derivative near the empty fit, or a bound on it.
+    curvature = 1.0
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         self.problem, self.settings = problem, settings
 

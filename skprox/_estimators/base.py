@@ -5,12 +5,11 @@ import functools
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed, effective_n_jobs
 from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator
@@ -42,15 +41,21 @@ from .._rules import (
 from ..losses import Loss
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
-from .checks.data import check_features
+from .checks.data import check_features, check_offset
 from .targets import solve_targets
 from .task import Task
+from .threads import on_threads
 
 Self = TypeVar("Self", bound="LinearEstimator")
 
 _REFIT_FAILED = (
     "The refit did not converge, since the selected columns are close to dependent. "
     "Set refit_ridge, or debias=False, or give X as an array."
+)
+_NO_OFFSET = (
+    "The model was fitted with an offset, but got none here, so it is taken as 0. "
+    "Pass offset=0 if that is meant. Searches and pipelines drop the offset unless it "
+    "is routed, and named scorers always do; PathCV keeps it."
 )
 CRITERION = {"criterion": one_of("auto", "support", "prediction")}
 REFIT_RULES = {**CRITERION, "debias": BOOL | AUTO, "refit_ridge": AUTO | NONNEGATIVE}
@@ -119,6 +124,8 @@ class LinearEstimator(BaseEstimator, ABC):
     intercept_: Any
     n_iter_: Any
     n_features_in_: int
+    #: Whether the fit was given an offset.
+    _has_offset = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give the parameters that an earlier release lacked their defaults."""
@@ -130,7 +137,12 @@ class LinearEstimator(BaseEstimator, ABC):
         return tags
 
     def fit(
-        self: Self, X: Any, y: ArrayLike, sample_weight: ArrayLike | None = None
+        self: Self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        *,
+        sample_groups: ArrayLike | None = None,
     ) -> Self:
         """Fit the model. If this raises, an earlier fit stays as it was.
 
@@ -142,6 +154,9 @@ class LinearEstimator(BaseEstimator, ABC):
             The targets or the measurements; for a classifier, one label a row.
         sample_weight : array-like of shape (n_samples,), default=None
             How many times each row counts. Only the proportions matter.
+        sample_groups : array-like of shape (n_samples,), default=None
+            Labels of rows that belong together, such as a subject's replicates. "auto"
+            holds them out together, and does not count them as independent.
 
         Returns
         -------
@@ -149,7 +164,7 @@ class LinearEstimator(BaseEstimator, ABC):
             The fitted estimator.
         """
         with transaction(self) as draft:
-            draft._fit(X, y, sample_weight)
+            draft._fit(X, y, sample_weight, sample_groups=sample_groups)
         return self
 
     @property
@@ -160,16 +175,19 @@ class LinearEstimator(BaseEstimator, ABC):
     def _check_parameters(self) -> None:
         check_parameters(self)
 
+    def _is_automatic(self) -> bool:
+        return isinstance(getattr(self, self._strength), str)
+
     def _settings(self, tick: Tick = no_tick) -> Settings:
         kind = self._method.settings_type
         given = self._parameters(field.name for field in dataclasses.fields(kind))
         return kind(**{**given, "loss": self._loss(), "tick": tick})
 
     def _final_settings(self, task: Task, tick: Tick) -> Settings:
-        """Loosen the default `tol` for an automatic strength on a large operator."""
+        """Loosen the default stop for an automatic strength on a large operator."""
         settings, costly = self._settings(tick), task.problem.design.products_are_costly
-        automatic = isinstance(getattr(self, self._strength), str)
-        if automatic and costly and self.tol == _defaults(type(self))["tol"]:
+        unset = self.tol == _defaults(type(self))["tol"] and settings.stop == "auto"
+        if self._is_automatic() and costly and unset:
             return settings.rough(products_are_costly=True)
         return settings
 
@@ -182,12 +200,20 @@ class LinearEstimator(BaseEstimator, ABC):
     def _loss(self) -> Loss:
         return SQUARED_ERROR
 
-    def _regularizer(self, n_features: int) -> Regularizer:
+    def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
         """Return the penalty, and check the parameters that depend on the width."""
-        return weighted_l1(np.ones(n_features), self.positive)
+        return weighted_l1(np.ones(len(columns)), self.positive)
 
     @abstractmethod
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Task:
+    def _prepare(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        *,
+        offset: Any = None,
+        sample_groups: Any = None,
+    ) -> Task:
         """Check everything, and return it in the methods' form."""
 
     @abstractmethod
@@ -200,7 +226,7 @@ class LinearEstimator(BaseEstimator, ABC):
             shared = isinstance(data.X, Operator) or penalty.ties_neighbours
             automatic = isinstance(getattr(self, "alpha", "auto"), str) and not shared
             scale = automatic if self.standardize == "auto" else bool(self.standardize)
-        folds = isinstance(getattr(self, self._strength), str)
+        folds = self._is_automatic()
         return make_problem(
             data, centre=self.fit_intercept, standardize=scale, folds=folds
         )
@@ -250,19 +276,12 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """Apply `function` on `n_jobs` threads."""
-        if effective_n_jobs(self.n_jobs) == 1:
-            return [function(item) for item in items]
-        jobs = (delayed(function)(item) for item in items)
-        return list(Parallel(self.n_jobs, require="sharedmem")(jobs))
+        return on_threads(self.n_jobs, function, zip(items))
 
     def _strongest(self, task: Task) -> float:
         """Return the first parameter's value that just zeroes the fit."""
         parts, settings = self._split(task), self._settings()
         return max(self._make(p, task.penalty, settings).strongest() for p in parts)
-
-    def _test_loss(self, task: Task) -> Loss:
-        """Return the loss by which held-out rows judge a fit to `task`."""
-        return self._loss()
 
     def _as_rows(self, y: Array, weights: Array | None) -> tuple[Array, Array]:
         """Return checked targets as the loss takes them, and their weights."""
@@ -314,7 +333,7 @@ class LinearEstimator(BaseEstimator, ABC):
             intercepts[0] = np.concatenate([result.intercept for result in results])
         coefs, intercepts = self._to_user(task, coefs, intercepts)
         self.coef_, self.intercept_ = coefs[0], intercepts[0]
-        self._shapes = task.shapes
+        self._shapes, self._has_offset = task.shapes, task.has_offset
         self.converged_ = all(choice.converged for choice in choices)
 
         for name in "dual_gap_", "criterion_", "huber_delta_":  # not set by every fit
@@ -356,10 +375,15 @@ class LinearEstimator(BaseEstimator, ABC):
             stacklevel=6,
         )
 
-    def _decide(self, X: Any) -> Any:
-        """Return ``X @ coef_.T + intercept_``."""
+    def _decide(self, X: Any, offset: Any = None, n_offsets: int = 1) -> Any:
+        """Return ``X @ coef_.T + intercept_ + offset``."""
         check_is_fitted(self, "coef_")
         X = check_features(self, X, reset=False, allow_complex=self.allow_complex)
         if not (is_dask(X) or isinstance(X, Operator)):
             assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
-        return multiply(X, self.coef_) + self.intercept_
+        eta = multiply(X, self.coef_) + self.intercept_
+        if (shifts := check_offset(offset, X.shape[0], n_offsets)) is not None:
+            return (eta.T + shifts.astype(eta.real.dtype)).T
+        if self._has_offset:
+            warnings.warn(_NO_OFFSET, stacklevel=3)
+        return eta

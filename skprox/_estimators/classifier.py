@@ -7,18 +7,26 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
+from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.validation import check_is_fitted
 
 from .._design.distributed import is_dask
 from .._design.problem import Problem
-from .._design.sample import Data
 from .._jit import Array
 from .._methods.sparsa import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
 from ..losses._logistic import Logistic
 from ..penalties import Penalty
-from .base import REFIT_RULES, LinearEstimator
-from .checks.data import as_counts, check_features, check_labels, check_sample_weight
+from .base import REFIT_RULES, LinearEstimator, transaction
+from .checks.data import (
+    check_features,
+    check_labels,
+    check_offset,
+    check_sample_weight,
+    make_data,
+)
+from .checks.names import column_names
 from .checks.penalty import SPARSA_RULES, regularizer, with_bounds
 from .task import Task
 
@@ -43,8 +51,8 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     a, q, l1_ratio, groups, group_ratio, penalty_weights, group_weights
         The penalty's shape, as in :class:`SpaRSARegressor`.
     bounds : tuple, default=None
-        ``(lower, upper)``, each a number or one per feature, in your units. Each range
-        must contain 0. They need a penalty on single coefficients.
+        ``(lower, upper)``, each None, a number or one per feature, in your units. Each
+        range must contain 0. They need a penalty on single coefficients.
     step_rule, nonmonotone, continuation
         The steps on each quadratic model, as in :class:`SpaRSARegressor`.
     criterion, debias, refit_ridge
@@ -62,7 +70,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     Attributes
     ----------
     classes_ : ndarray of shape (n_classes,)
-        The labels.
+        The labels that have any weight.
     coef_ : ndarray of shape (1, n_features) or (n_classes, n_features)
         The coefficients. Those not selected are exactly 0.
     intercept_ : ndarray of shape (1,) or (n_classes,)
@@ -111,7 +119,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         groups: ArrayLike | None = None,
         group_ratio: float = 0.5,
         penalty_weights: ArrayLike | None = None,
-        group_weights: ArrayLike | None = None,
+        group_weights: ArrayLike | str | None = None,
         bounds: tuple[ArrayLike, ArrayLike] | None = None,
         step_rule: str = "bb",
         nonmonotone: int = 5,
@@ -156,73 +164,138 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def decision_function(self, X: Any) -> Array:
+    def fit(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        *,
+        sample_groups: ArrayLike | None = None,
+    ) -> "SpaRSAClassifier":
+        """Fit the model. If this raises, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features.
+        y : array-like of shape (n_samples,)
+            The labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            How many times each row counts. A class of no weight is left out.
+        offset : float or array-like, default=None
+            A known part of the scores, in the shape that :meth:`decision_function` has.
+        sample_groups : array-like of shape (n_samples,), default=None
+            Labels of rows that belong together, such as a subject's replicates. "auto"
+            holds them out together, and does not count them as independent.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        with transaction(self) as draft:
+            draft._fit(X, y, sample_weight, offset=offset, sample_groups=sample_groups)
+        return self
+
+    def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Return the linear scores.
 
         Parameters
         ----------
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
+        offset : float or array-like, default=None
+            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
 
         Returns
         -------
         ndarray of shape (n_samples,) or (n_samples, n_classes)
             With two classes, the log-odds of the second.
         """
-        scores = np.asarray(self._decide(X))
+        check_is_fitted(self, "coef_")
+        scores = np.asarray(self._decide(X, offset, len(self.coef_)))
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
-    def predict(self, X: Any) -> Array:
+    def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Predict the most probable class.
 
         Parameters
         ----------
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
+        offset : float or array-like, default=None
+            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
 
         Returns
         -------
         ndarray of shape (n_samples,)
             The labels.
         """
-        scores = self.decision_function(X)
+        scores = self.decision_function(X, offset)
         index = (scores > 0) * 1 if scores.ndim == 1 else scores.argmax(axis=1)
         return np.asarray(self.classes_[index])
 
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Predict the probability of each class.
 
         Parameters
         ----------
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
+        offset : float or array-like, default=None
+            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
 
         Returns
         -------
         ndarray of shape (n_samples, n_classes)
             The probabilities, in the order of `classes_`.
         """
-        scores = self.decision_function(X)
+        scores = self.decision_function(X, offset)
         if scores.ndim == 1:
             return np.column_stack([expit(-scores), expit(scores)])
         return np.asarray(softmax(scores, axis=1))
 
-    def predict_log_proba(self, X: Any) -> Array:
+    def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Predict the logarithm of the probability of each class.
 
         Parameters
         ----------
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
+        offset : float or array-like, default=None
+            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
 
         Returns
         -------
         ndarray of shape (n_samples, n_classes)
             The log-probabilities, in the order of `classes_`.
         """
-        scores = self.decision_function(X)
+        scores = self.decision_function(X, offset)
         scores = np.column_stack([0 * scores, scores]) if scores.ndim == 1 else scores
         return np.asarray(log_softmax(scores, axis=1))
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> float:
+        """Return the share of the labels that are predicted correctly.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset
+            As in :meth:`fit`.
+
+        Returns
+        -------
+        float
+            The accuracy.
+        """
+        predicted = self.predict(X, offset)
+        return float(accuracy_score(y, predicted, sample_weight=sample_weight))
 
     def _loss(self) -> Logistic:
         return Logistic()
@@ -237,38 +310,52 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         shift = intercept.mean(axis=1, keepdims=True) * (intercept.shape[1] > 1)
         return coef, intercept - shift
 
-    def _prepare(self, X: Any, y: Any, sample_weight: Any) -> Task:
+    def _prepare(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        *,
+        offset: Any = None,
+        sample_groups: Any = None,
+    ) -> Task:
         self._check_parameters()
         if is_dask(X):
             raise TypeError("SpaRSAClassifier needs X in memory, not as a Dask array.")
-        X = check_features(self, X, reset=True)
+        given, X = X, check_features(self, X, reset=True)
         y = check_labels(self, y, X.shape[0])
-        self.classes_ = np.unique(y)
-        labels, shares = self._as_rows(y, check_sample_weight(sample_weight, len(y)))
-        if len(np.unique(y[shares > 0])) < 2:
+        if isinstance(self.class_weight, Mapping):  # this raises on a misspelt label
+            compute_class_weight(dict(self.class_weight), classes=np.unique(y), y=y)
+        shares = self._balanced(y, check_sample_weight(sample_weight, len(y)))
+        self.classes_ = np.unique(y[shares > 0])
+        if len(self.classes_) < 2:
             raise ValueError(
                 "y has only one class of positive weight; it needs at least 2 classes."
             )
+        labels, columns = self._as_rows(y, None)[0], column_names(given, X.shape[1])
         weights = None if shares.min() == shares.max() else shares
-        penalty = regularizer(self, X.shape[1], self.penalty, self.a)
-        problem = self._problem(
-            Data(X, labels, weights, as_counts(sample_weight, len(y))), penalty
-        )
-        task = Task(problem, penalty, X.dtype, (X.shape, y.shape))
+        data = make_data(X, labels, weights, sample_weight, sample_groups)
+        data = data._replace(offset=check_offset(offset, len(y), len(labels)))
+        penalty = regularizer(self, columns, self.penalty, self.a)
+        problem, shapes = self._problem(data, penalty), (X.shape, y.shape)
+        task = Task(problem, penalty, X.dtype, shapes, columns, offset is not None)
         return with_bounds(task, self.bounds)
 
     def _as_rows(self, y: Array, weights: Array | None) -> tuple[Array, Array]:
         labels = (np.ravel(y) == self.classes_[:, None]).astype(np.float64)
-        weights = np.ones(len(y)) if weights is None else weights
-        if isinstance(self.class_weight, str):
-            totals = labels @ weights
-            weights = weights * (
-                weights.sum() / np.where(totals > 0, totals, 1.0) @ labels
-            )
-        elif self.class_weight is not None:
-            given, classes = dict(self.class_weight), self.classes_
-            factors = compute_class_weight(given, classes=classes, y=classes)
-            weights = weights * (
-                as_weights("class_weight", factors, len(factors), "class") @ labels
-            )
+        weights = self._balanced(y, weights) * labels.sum(axis=0)
         return labels[1:] if len(labels) == 2 else labels, weights
+
+    def _balanced(self, y: Array, weights: Array | None) -> Array:
+        """Return the rows' `weights` times their classes'."""
+        weights = np.ones(len(y)) if weights is None else weights
+        if self.class_weight is None:
+            return weights
+        classes, codes = np.unique(y, return_inverse=True)
+        if isinstance(self.class_weight, str):
+            totals = np.bincount(codes, weights)
+            return weights * weights.sum() / np.where(totals, totals, 1.0)[codes]
+        factors = [self.class_weight.get(label, 1.0) for label in classes]
+        return (
+            weights * as_weights("class_weight", factors, len(classes), "class")[codes]
+        )

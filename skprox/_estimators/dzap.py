@@ -17,14 +17,18 @@ from .._stream.frames import NOTHING_EXPECTED, Frames
 from .._stream.pruning import PROBATION
 from .._stream.stream import Frame, Memory, Stream
 from .base import progress, transaction
+from .checks.outliers import check_outliers
 from .docs import with_shared_docs
 from .regressor import Regressor
-from .targets import check_outliers
 from .task import Task
 
 # The attribute that keeps each field of `Memory`. Stored streams have these names, and
 # keep `Frame.expected` as `_echo_`.
 _MEMORY = "tracking_", "_ages_", "noise_share_", "_white_share_", "_drift_", "_unrest_"
+_NOT_FOUND = (
+    "DZAPRegressor found no sparse signal that explains y, so coef_ may be empty or "
+    "wrong. It needs more rows; for a noisy table, use SpaRSARegressor. See tracking_."
+)
 
 
 @with_shared_docs
@@ -198,8 +202,11 @@ class DZAPRegressor(Regressor):
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         assert isinstance(fit, Frame)
-        choice = Choice(fit, method.settings.loss)
-        return choice if fit.memory.tracking else check_outliers(method.problem, choice)
+        choice = Choice(fit)
+        if fit.memory.tracking:
+            return choice
+        fit = check_outliers(method.problem, choice).fit
+        return Choice(fit.but(warning=fit.warning or _NOT_FOUND))
 
     def _attributes(self, choice: Choice) -> dict[str, Any]:
         frame = choice.fit
@@ -245,7 +252,7 @@ class DZAPRegressor(Regressor):
             frames = Frames(problem.target(t), penalty, settings)
             last, ahead = (start[t : t + 1] for start in starts)
             stream = Stream(last, ahead, Memory(*memories[t]), n_frames, expected[t])
-            return Choice(frames.follow(self.noise_std, stream), settings.loss)
+            return Choice(frames.follow(self.noise_std, stream))
 
         with progress(self) as tick:
             self._store(task, self._map(solve, range(len(previous))))

@@ -1,6 +1,7 @@
 """Sparse recovery by iterative proximal projection."""
 
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
@@ -8,7 +9,7 @@ from .._auto.options import Choice, finish
 from .._engine.result import Result
 from .._methods.base import MethodWithStrength
 from .._methods.ipp import IPP
-from .._rules import AUTO, NONNEGATIVE, Rule, integer, number
+from .._rules import AUTO, NONNEGATIVE, Rule, count, number
 from ..penalties import Penalty
 from ..penalties._names import penalty_rule
 from ..penalties._regularizer import Regularizer
@@ -61,8 +62,9 @@ class IPPRegressor(Regressor):
         The share of the group term in "sparse_group".
     penalty_weights : array-like of shape (n_features,), default=None
         Factors on the threshold. 0 leaves a feature unpenalised.
-    group_weights : array-like of shape (n_groups,), default=None
-        Factors on the threshold, in sorted label order.
+    group_weights : array-like of shape (n_groups,) or "size", default=None
+        Factors on the threshold, in sorted label order. "size" is the root of each
+        group's size. None means that under an automatic strength, and otherwise 1.
     {choice}
     max_iter : int, default=1000
         The most thresholds in one run.
@@ -108,8 +110,8 @@ class IPPRegressor(Regressor):
         "mu_x": number(0, 1, "(]"),
         "mu_z": number(0, 1, "(]"),
         "decay": number(0, 1, "()"),
-        "n_inner": integer(1),
-        "n_restarts": integer(0),
+        "n_inner": count(1),
+        "n_restarts": count(0, 1000),
         **REFIT_RULES,
     }
 
@@ -129,7 +131,7 @@ class IPPRegressor(Regressor):
         groups: ArrayLike | None = None,
         group_ratio: float = 0.5,
         penalty_weights: ArrayLike | None = None,
-        group_weights: ArrayLike | None = None,
+        group_weights: ArrayLike | str | None = None,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -170,10 +172,10 @@ class IPPRegressor(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _regularizer(self, n_features: int) -> Regularizer:
+    def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
         a = _SCAD_A if self.a is None and self.penalty == "scad" else self.a
         penalty = "l1" if self.penalty == "sl0" else self.penalty
-        return regularizer(self, n_features, penalty, a)
+        return regularizer(self, columns, penalty, a)
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         return finish(method, fit, self._options().ridge(debias=True))

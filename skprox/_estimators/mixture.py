@@ -1,6 +1,7 @@
 """Iterative thresholding with weights learned from a Laplace mixture."""
 
-from typing import ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar
 
 from .._methods.mixture import MixtureISTA
 from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, integer, one_of
@@ -132,9 +133,9 @@ class LaplaceMixtureISTA(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _regularizer(self, n_features: int) -> Regularizer:
-        if self.adapt and not isinstance(self.k, str) and self.k >= n_features:
+    def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
+        if self.adapt and not isinstance(self.k, str) and self.k >= len(columns):
             raise ValueError(
-                f"k must be less than n_features={n_features}; got {self.k}."
+                f"k must be less than n_features={len(columns)}; got {self.k}."
             )
-        return super()._regularizer(n_features)
+        return super()._regularizer(columns)

@@ -12,12 +12,13 @@ from .._design.sample import Data
 from .._jit import Array
 from .base import LinearEstimator
 from .checks.data import (
-    as_counts,
     check_features,
     check_sample_weight,
     check_targets,
+    make_data,
     match_types,
 )
+from .checks.names import column_names
 from .task import Task
 
 
@@ -73,28 +74,35 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         y: Any,
         sample_weight: Any,
         scale: Array | bool | None = None,
+        *,
         offset: Any = None,
+        sample_groups: Any = None,
     ) -> Task:
         """Check everything, and return it in the methods' form.
 
         A `scale` marks data that continue a fit: the columns' factors, or False.
         """
         self._check_parameters()
-        X = check_features(
-            self, X, reset=scale is None, allow_complex=self.allow_complex
+        given, X = (
+            X,
+            check_features(
+                self, X, reset=scale is None, allow_complex=self.allow_complex
+            ),
         )
         y = check_targets(self, y, X.shape[0], self.allow_complex)
         weights = check_sample_weight(sample_weight, X.shape[0])
-        penalty = self._regularizer(X.shape[1])
+        penalty = self._regularizer(columns := column_names(given, X.shape[1]))
         keep_complex = scale is not None and bool(self.coef_.imag.any())
         X, y, dtype = match_types(X, y, keep_complex)
         if self.positive and X.dtype.kind == "c":
             raise ValueError("positive=True has no meaning for complex data.")
-        data = Data(
-            X, y.reshape(len(y), -1).T, weights, as_counts(sample_weight, len(y))
+        data = make_data(
+            X, y.reshape(len(y), -1).T, weights, sample_weight, sample_groups
         )
         problem = self._problem(self._with_offset(data, offset), penalty, scale)
-        return Task(problem, penalty, dtype, (X.shape, y.shape))
+        return Task(
+            problem, penalty, dtype, (X.shape, y.shape), columns, offset is not None
+        )
 
     def _with_offset(self, data: Data, offset: Any) -> Data:
         if offset is not None:

@@ -1,14 +1,14 @@
 """Sparse regression under the non-convex sorted ℓ1 penalty."""
 
-from collections.abc import Callable
-from typing import ClassVar
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import Array
 from .._methods.sorted_l1 import SCHEDULES, SortedL1Method
-from .._rules import AUTO, FRACTION, NONNEGATIVE, Rule, integer, number, one_of
+from .._rules import AUTO, FRACTION, NONNEGATIVE, Rule, count, integer, number, one_of
 from ..penalties._regularizer import Regularizer
 from ..penalties._sorted import check_rank_weights
 from .base import REFIT_RULES
@@ -95,7 +95,7 @@ class SortedL1Regressor(Regressor):
         "weight_decay": number(0, 1, "(]"),
         "rate": NONNEGATIVE,
         "solver": one_of("reweighted", "thresholding"),
-        "max_reweights": integer(0),
+        "max_reweights": count(0),
         **REFIT_RULES,
     }
 
@@ -144,9 +144,9 @@ class SortedL1Regressor(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
-    def _regularizer(self, n_features: int) -> Regularizer:
+    def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
         if not (isinstance(self.schedule, str) or callable(self.schedule)):
-            check_rank_weights("schedule", self.schedule, n_features)
+            check_rank_weights("schedule", self.schedule, len(columns))
         if self.alpha == 0 and self.solver == "thresholding":
             raise ValueError("alpha=0 needs solver='reweighted', not 'thresholding'.")
-        return super()._regularizer(n_features)
+        return super()._regularizer(columns)

@@ -1,6 +1,6 @@
 """Penalised least squares by SpaRSA."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,26 +12,28 @@ from .._auto.options import Choice
 from .._design.distributed import is_dask
 from .._design.problem import Problem
 from .._design.sample import Data
+from .._engine.result import Result
 from .._engine.settings import Settings
 from .._jit import Array
 from .._methods.base import MethodWithStrength
 from .._methods.sparsa import SpaRSA
 from .._rules import AUTO, POSITIVE, Rule, instance, number, one_of
 from ..losses import Loss
+from ..losses._huber import AutoHuber
+from ..losses._subclass import as_written
 from ..penalties import Penalty
 from ..penalties._regularizer import Regularizer
 from .base import REFIT_RULES, transaction
 from .checks.data import check_offset
 from .checks.penalty import SPARSA_RULES, STOP_RULE, regularizer, with_bounds
 from .docs import with_shared_docs
-from .huber import robust_huber
 from .regressor import Regressor
 from .task import Task
 
 _LOSSES: dict[str, Callable[[Any], Loss]] = {
     "squared_error": lambda model: losses.SquaredError(),
-    "huber": lambda model: losses.Huber(
-        1.0 if model.huber_delta == "auto" else model.huber_delta
+    "huber": lambda model: (
+        AutoHuber() if model.huber_delta == "auto" else losses.Huber(model.huber_delta)
     ),
     "quantile": lambda model: losses.Quantile(model.quantile),
     "poisson": lambda model: losses.Poisson(),
@@ -72,21 +74,22 @@ class SpaRSARegressor(Regressor):
         The share of the group term in "sparse_group".
     penalty_weights : array-like of shape (n_features,), default=None
         Factors on `alpha`, ridge term included. 0 leaves a feature unpenalised.
-    group_weights : array-like of shape (n_groups,), default=None
-        Factors on `alpha`, in sorted label order.
+    group_weights : array-like of shape (n_groups,) or "size", default=None
+        Factors on `alpha`, in sorted label order. "size" is the root of each
+        group's size. None means that under an automatic strength, and otherwise 1.
     loss : str or Loss, default="squared_error"
         "squared_error", "huber", "quantile", "poisson", "gamma", "tweedie", or a
         :class:`~skprox.losses.Loss`. See :doc:`/losses`.
     huber_delta : float or "auto", default="auto"
         Where "huber" becomes linear, in the units of `y`. "auto" is 1.345 times a
-        robust estimate of the noise.
+        robust standard deviation of the fit's own residuals.
     quantile : float, default=0.5
         The quantile that "quantile" fits, in (0, 1).
     power : float, default=1.5
         The power of "tweedie", in (1, 2).
     bounds : tuple, default=None
-        ``(lower, upper)``, each a number or one per feature, in your units. Each range
-        must contain 0. They need a penalty on single coefficients.
+        ``(lower, upper)``, each None, a number or one per feature, in your units. Each
+        range must contain 0. They need a penalty on single coefficients.
     step_rule : {"bb", "inverse_bb", "cyclic"}, default="bb"
         The form of the Barzilai-Borwein step.
     nonmonotone : int, default=5
@@ -159,7 +162,7 @@ class SpaRSARegressor(Regressor):
         groups: ArrayLike | None = None,
         group_ratio: float = 0.5,
         penalty_weights: ArrayLike | None = None,
-        group_weights: ArrayLike | None = None,
+        group_weights: ArrayLike | str | None = None,
         loss: str | Loss = "squared_error",
         huber_delta: float | str = "auto",
         quantile: float = 0.5,
@@ -226,6 +229,8 @@ class SpaRSARegressor(Regressor):
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        *,
+        sample_groups: ArrayLike | None = None,
     ) -> "SpaRSARegressor":
         """Fit the model. If this raises, an earlier fit stays as it was.
 
@@ -237,8 +242,11 @@ class SpaRSARegressor(Regressor):
             The targets, or the measurements.
         sample_weight : array-like of shape (n_samples,), default=None
             How many times each row counts.
-        offset : array-like of shape (n_samples,), default=None
+        offset : float or array-like of shape (n_samples,), default=None
             A known part of each linear prediction, such as the log of an exposure.
+        sample_groups : array-like of shape (n_samples,), default=None
+            Labels of rows that belong together, such as a subject's replicates. "auto"
+            holds them out together, and does not count them as independent.
 
         Returns
         -------
@@ -246,7 +254,7 @@ class SpaRSARegressor(Regressor):
             The fitted estimator.
         """
         with transaction(self) as draft:
-            draft._fit(X, y, sample_weight, offset=offset)
+            draft._fit(X, y, sample_weight, offset=offset, sample_groups=sample_groups)
         return self
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
@@ -256,18 +264,15 @@ class SpaRSARegressor(Regressor):
         ----------
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
-        offset : array-like of shape (n_samples,), default=None
-            As in :meth:`fit`. None is 0, whatever the fit was given.
+        offset : float or array-like of shape (n_samples,), default=None
+            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
 
         Returns
         -------
         ndarray of shape (n_samples,) or (n_samples, n_targets)
             The predictions. For counts and amounts they are ``exp`` of the linear ones.
         """
-        eta = self._decide(X)
-        if (shifts := check_offset(offset, eta.shape[0])) is not None:
-            eta = (eta.T + shifts.astype(eta.real.dtype)).T
-        return self._loss().inverse_link(eta)
+        return self._loss().inverse_link(self._decide(X, offset))
 
     def score(
         self,
@@ -291,7 +296,9 @@ class SpaRSARegressor(Regressor):
         return self._score(np.asarray(self.predict(X, offset)), y, sample_weight)
 
     def _loss(self) -> Loss:
-        return _LOSSES[self.loss](self) if isinstance(self.loss, str) else self.loss
+        if isinstance(self.loss, str):
+            return _LOSSES[self.loss](self)
+        return as_written(self.loss)
 
     def _prepare(self, *data: Any, **given: Any) -> Task:
         task = with_bounds(super()._prepare(*data, **given), self.bounds)
@@ -301,40 +308,51 @@ class SpaRSARegressor(Regressor):
 
     def _with_offset(self, data: Data, offset: Any) -> Data:
         loss, shifts = self._loss(), check_offset(offset, data.X.shape[0])
-        if loss._quadratic:
-            return (
-                data
-                if shifts is None
-                else data._replace(y=data.y - shifts.astype(data.y.real.dtype))
-            )
-        if data.X.dtype.kind == "c" or is_dask(data.X):
-            raise ValueError(f"loss={self.loss!r} needs real data, and X not in Dask.")
-        loss._check(y := np.asarray(data.y, np.float64))
-        return data._replace(y=y, offset=shifts)
+        if not loss._quadratic:
+            if data.X.dtype.kind == "c" or is_dask(data.X):
+                raise ValueError(
+                    f"loss={self.loss!r} needs real data, and X not in Dask."
+                )
+            data = data._replace(y=np.asarray(data.y, np.float64))
+            loss._check(data.y)
+        if shifts is None:
+            return data
+        if loss._of_residual:
+            return data._replace(y=data.y - shifts.astype(data.y.real.dtype))
+        weights = np.ones(len(shifts)) if data.weights is None else data.weights
+        loss._check_offset(data.y, weights / weights.sum(), shifts)
+        return data._replace(offset=shifts)
 
     def _make(
         self, problem: Problem, penalty: Regularizer, settings: Settings
     ) -> MethodWithStrength:
-        return SpaRSA(problem, penalty, settings.replace(loss=self._loss_for(problem)))
+        if (
+            self._is_automatic()
+            and self.standardize == "auto"
+            and not penalty.is_convex
+        ):
+            settings = settings.replace(unit_curvature=True)
+        return SpaRSA(problem, penalty, settings)
 
-    def _attributes(self, choice: Choice) -> dict[str, Any]:
-        found = super()._attributes(choice)
-        if isinstance(choice.loss, losses.Huber):
-            found["huber_delta_"] = choice.loss.delta
-        return found
+    def _store(self, task: Task, choices: list[Choice]) -> None:
+        super()._store(task, choices)
+        if isinstance(loss := self._loss(), losses.Huber):
+            pairs = zip(self._split(task), choices)
+            widths = [_width(loss, part, choice.fit) for part, choice in pairs]
+            self.huber_delta_ = widths[0] if len(widths) == 1 else np.array(widths)
 
-    def _test_loss(self, task: Task) -> Loss:
-        return self._loss_for(task.problem.target(0))
-
-    def _loss_for(self, problem: Problem) -> Loss:
-        automatic = self.loss == "huber" and self.huber_delta == "auto"
-        return robust_huber(problem) if automatic else self._loss()
-
-    def _regularizer(self, n_features: int) -> Regularizer:
-        penalty = regularizer(self, n_features, self.penalty, self.a)
+    def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
+        penalty = regularizer(self, columns, self.penalty, self.a)
         if self.stop == "gap" and not penalty.has_dual_gap:
             raise ValueError(
                 f"stop='gap' needs a convex built-in penalty, not {self.penalty!r}; "
                 "use stop='auto'."
             )
         return penalty
+
+
+def _width(loss: losses.Huber, problem: Problem, fit: Result) -> float:
+    if not isinstance(loss, AutoHuber):
+        return loss.delta
+    bound = loss._bind(problem.data.y, problem.sample.weights)
+    return bound.width(problem.predictions(fit.coef, fit.intercept))

@@ -5,21 +5,16 @@ from typing import TYPE_CHECKING
 from .._auto.choose import choose
 from .._auto.options import Choice
 from .._auto.targets import choose_together
-from .._design.outliers import has_outliers
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.settings import Settings
 from .._jit import Array
 from .._methods.base import MethodWithStrength
+from .checks.outliers import check_outliers
 from .task import Task
 
 if TYPE_CHECKING:
     from .base import LinearEstimator
-
-_OUTLIERS = (
-    "A few rows hold most of the variance of y, so outliers in y are the likely "
-    "cause if this fit is empty or poor. Try SpaRSARegressor(loss='huber')."
-)
 
 
 def solve_targets(
@@ -59,11 +54,3 @@ def solve_targets(
         parts, make, options, batched, model._map
     )
     return shared or model._map(chosen, parts)
-
-
-def check_outliers(problem: Problem, choice: Choice) -> Choice:
-    """Return a least-squares fit, with a warning if outliers have spoiled it."""
-    fit = choice.fit
-    if fit.warning or fit.exact or not has_outliers(problem, fit.coef):
-        return choice
-    return choice._replace(fit=fit.but(warning=_OUTLIERS))

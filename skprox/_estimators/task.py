@@ -1,5 +1,6 @@
 """What a fit is asked to do, once everything has been checked."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from .._design.problem import Problem
@@ -14,6 +15,9 @@ class Task(NamedTuple):
     penalty: Regularizer
     dtype: Any
     shapes: tuple[tuple[int, ...], tuple[int, ...]]
+    #: The labels of the columns, or their numbers.
+    columns: Sequence[Any]
+    has_offset: bool
     bounds: Array | None = None
 
     def on(self, problem: Problem) -> "Task":

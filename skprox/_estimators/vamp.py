@@ -11,7 +11,7 @@ from .._engine.result import Result
 from .._engine.settings import Settings
 from .._methods.base import MethodWithStrength
 from .._methods.vamp import VAMP, SparseVAMP, likely
-from .._rules import AUTO, NONNEGATIVE, Rule, integer, number, one_of
+from .._rules import AUTO, NONNEGATIVE, Rule, count, number, one_of
 from ..penalties._regularizer import Regularizer
 from .base import CRITERION
 from .docs import with_shared_docs
@@ -77,7 +77,7 @@ class VAMPRegressor(Regressor):
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         "noise_std": AUTO | NONNEGATIVE,
-        "n_components": integer(1),
+        "n_components": count(1, 1000),
         "damping": number(0, 1, "(]"),
         "estimate": one_of("sparse", "mean"),
         **CRITERION,

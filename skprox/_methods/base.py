@@ -51,6 +51,10 @@ class Method:
         """Yield further fits that assume no noise, the cheapest first."""
         yield from ()
 
+    def related_fits(self) -> Iterator[Result]:
+        """Yield the fits of an easier problem that may have the same support."""
+        yield from ()
+
     def polish(self, fit: Result) -> Result:
         """Return the method's full answer in the place of one of its rough fits."""
         return fit

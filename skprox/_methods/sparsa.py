@@ -22,8 +22,8 @@ from .._jit import Array
 from ..penalties._regularizer import Regularizer
 from .base import BATCH, MethodWithGrid
 
-# A ridge never zeroes a fit, so its path starts as if at this `l1_ratio`, as glmnet's.
-_MIN_RATIO = 1e-3
+# A ridge never zeroes a fit, so its path starts where at most this share is left.
+_NEARLY_EMPTY = 1e-2
 # Separating classes with this many features a row predicts no better, and is slow.
 _CROWDED = 3
 
@@ -41,8 +41,12 @@ class SpaRSA(MethodWithGrid):
         return make_solver(self.problem, self.penalty, self.settings)
 
     def strongest(self) -> float:
-        ratio = max(self.settings.l1_ratio, _MIN_RATIO)
-        return self.solver.strongest(self.penalty) / ratio
+        if (ratio := self.settings.l1_ratio) > 0:
+            return self.solver.strongest(self.penalty) / ratio
+        # The trace bounds the largest curvature, relative to the ridge.
+        squares, weights = self.problem.design.squares, self.penalty.weights
+        trace = np.sum(squares / np.where(weights, weights, np.inf))
+        return float(self.solver.curvature * trace / _NEARLY_EMPTY)
 
     def solve(self, strength: float, start: Array) -> Result:
         ratio = float(self.settings.l1_ratio)
@@ -82,6 +86,13 @@ class SpaRSA(MethodWithGrid):
                 if self.is_convex or len(fit.support) > most:
                     return
                 fits = rough.path(grid[position:])
+
+    def related_fits(self) -> Iterator[Result]:
+        if (loss := self.settings.loss._easier()) is None:
+            return
+        easier = SpaRSA(self.problem, self.penalty, self.settings.replace(loss=loss))
+        for fit, alpha in zip(easier.fits(), self.grid):
+            yield fit.but(strength=float(alpha), dense=fit.coef)
 
     def polish(self, fit: Result) -> Result:
         return self.solve(fit.strength, fit.coef).but(strength=fit.strength)

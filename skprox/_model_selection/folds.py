@@ -1,7 +1,6 @@
 """Fitting and scoring a path on one fold."""
 
 import copy
-import functools
 import time
 import warnings
 from typing import Any, NamedTuple
@@ -16,14 +15,19 @@ from .._design.build import multiply
 from .._design.folds import hold_out, take_rows
 from .._design.operator import Operator
 from .._engine.settings import Tick
-from .._estimators.checks.data import check_features, check_labels, check_targets
+from .._estimators.checks.data import (
+    check_features,
+    check_labels,
+    check_sample_weight,
+    check_targets,
+)
 from .._estimators.regressor import explained
 from .._estimators.task import Task
 from .._jit import Array
 from ..losses import Loss
 
-#: A fit's or a score's `sample_weight` and `offset`, by name, where they are given.
-Metadata = dict[str, Array]
+#: A fit's or a score's arguments as the user gave them, by name.
+Metadata = dict[str, Any]
 # The scorings that are computed for a whole path at once.
 _TOGETHER = None, "r2", "neg_mean_squared_error"
 
@@ -43,6 +47,8 @@ class FoldScores(NamedTuple):
 
     scores: Array
     losses: Array
+    #: The losses without their outliers, if the loss is a robust one.
+    robust_losses: Array
     #: The total weight of the test rows.
     weight: float
     fit_time: float
@@ -74,19 +80,22 @@ def as_input(X: Any) -> Any:
 def run_fold(
     model: Any,
     whole_task: Task,
-    loss: Loss,
+    judge: Any,
     values: Array,
     table: Table,
     scoring: Any,
     tick: Tick,
     split: tuple[Array, Array],
 ) -> FoldScores:
-    """Follow the path on the training rows, and score every fit on the test rows."""
+    """Follow the path on the training rows, and score every fit on the test rows.
+
+    The loss is that of the estimator `judge`, so that all paths of a search share it.
+    """
     X, y, whole, start = table.X, table.y, model, time.perf_counter()
     train, test = (np.arange(len(y))[rows] for rows in split)
     draws, problem = np.bincount(train, minlength=len(y)), whole_task.problem
     # A classifier balances its classes anew in each fold.
-    own = table.for_fit.get("sample_weight", np.ones(len(y)))
+    own = _weights(table.for_fit, len(y))
     after, before = (whole._as_rows(y, w)[1] for w in (own * draws, own))
     if not after.any():
         raise ValueError("A fold has no training row of positive sample_weight.")
@@ -95,18 +104,26 @@ def run_fold(
     coefs, intercepts, converged = whole._path(task, values, tick)
     fitted = time.perf_counter()
 
-    given = {name: each[test] for name, each in table.for_score.items()}
-    weights = given.get("sample_weight")
+    if is_classifier(model):  # a class of no weight is not among the model's
+        test = test[np.isin(y[test], whole.classes_)]
+    given = {name: _take(each, test, len(y)) for name, each in table.for_score.items()}
+    weights = _weights(table.for_score, len(y))[test]
+    targets, shares = judge._as_rows(y[test], weights)
+    if not shares.any():  # the fold is as good as empty
+        nothing, zeros = np.full(len(values), np.nan), np.zeros(len(values))
+        return FoldScores(nothing, zeros, zeros, 0.0, 0.0, 0.0, converged)
     products = np.asarray(multiply(X, coefs.reshape(-1, X.shape[1]), test))
     etas = (products + intercepts.ravel()).T.reshape(len(coefs), -1, len(test))
-    etas = etas + given.get("offset", 0.0)
-    targets, shares = whole._as_rows(y[test], weights)
-    if not shares.any():  # the fold is as good as empty
-        nothing = np.full(len(values), np.nan)
-        return FoldScores(nothing, np.zeros(len(values)), 0.0, 0.0, 0.0, converged)
+    if "offset" in given:
+        etas = etas + np.transpose(given["offset"])
     with np.errstate(over="ignore"):
-        losses = loss._bind(targets, shares / shares.sum()).total(etas)
-        losses /= 1 if is_classifier(model) else len(targets)
+        loss, bound = whole._loss(), judge._loss()._bind(targets, shares / shares.sum())
+        judged, count = _relinked(etas, loss, bound.loss), len(targets)
+        losses = bound.total(judged)
+        robust = bound.score(judged) if bound.is_robust else losses
+        losses, robust = np.array([losses, robust]) / (
+            1 if is_classifier(model) else count
+        )
         if scoring in _TOGETHER and not is_classifier(model):
             scores = _score_together(y[test], loss.inverse_link(etas), weights, scoring)
         else:
@@ -119,7 +136,40 @@ def run_fold(
                 setattr(model, model._strength, value)
                 scores[i] = call_scorer(scorer, model, frame, target, given)
     elapsed = fitted - start, time.perf_counter() - fitted
-    return FoldScores(scores, losses, float(shares.sum()), *elapsed, converged)
+    return FoldScores(scores, losses, robust, float(shares.sum()), *elapsed, converged)
+
+
+def _weights(given: Metadata, n: int) -> Array:
+    weights = check_sample_weight(given.get("sample_weight"), n)
+    return np.ones(n) if weights is None else weights
+
+
+def _take(data: Any, rows: Array, n: int) -> Any:
+    """Return some rows of `data` if it has `n`, in the user's kind of frame."""
+    if hasattr(data, "__array__") and not hasattr(data, "shape"):
+        data = np.asarray(data)
+    if np.isscalar(data) or not hasattr(data, "__len__") or len(data) != n:
+        return data
+    if hasattr(data, "iloc"):
+        return data.iloc[rows]
+    if hasattr(data, "schema"):  # polars and PyArrow
+        return data.take(rows) if hasattr(data, "take") else data[rows]
+    return np.asarray(data)[rows]
+
+
+def _relinked(etas: Array, loss: Loss, judge: Loss) -> Array:
+    """Return what predicts under `judge` as `etas` do under `loss`."""
+    if type(loss).inverse_link is type(judge).inverse_link:
+        return etas
+    if (
+        type(judge)._link is Loss._link
+        and type(judge).inverse_link is not Loss.inverse_link
+    ):
+        raise ValueError(
+            f"{type(judge).__name__} cannot score losses of another link. Give the "
+            "estimator a built-in loss, which will score all of the grid."
+        )
+    return judge._link(loss.inverse_link(etas))
 
 
 def make_path_scorer(model: Any, scoring: Any) -> Any:
@@ -132,34 +182,41 @@ def make_path_scorer(model: Any, scoring: Any) -> Any:
 
 def call_scorer(scorer: Any, model: Any, X: Any, y: Any, given: Metadata) -> Any:
     """Score with the metadata, whether or not scikit-learn routes it."""
-    if (offset := given.get("offset")) is not None:  # scorers call a plain predict
-        model, predict = copy.copy(model), model.predict
-        model.predict = functools.wraps(predict)(lambda X, _=None: predict(X, offset))
-    if "sample_weight" not in given:
-        return scorer(model, X, y)
-    try:
-        with config_context(enable_metadata_routing=False):
-            return scorer(model, X, y, sample_weight=given["sample_weight"])
-    except TypeError as error:
-        if "sample_weight" not in str(error):
-            raise
-    warnings.warn(
-        f"The scoring {scorer} takes no sample_weight, so the scores are not weighted.",
-        stacklevel=1,
-    )
-    return scorer(model, X, y)
+    given = dict(given)
+    if (offset := given.pop("offset", None)) is not None:  # scorers pass only X
+        model = _with_offset(model, offset)
+    with config_context(enable_metadata_routing=bool(given.keys() - {"sample_weight"})):
+        try:
+            return scorer(model, X, y, **given)
+        except TypeError as error:
+            if "sample_weight" not in str(error) or "sample_weight" not in given:
+                raise
+        warnings.warn(
+            f"The scoring {scorer} takes no sample_weight, so scores are not weighted.",
+            stacklevel=1,
+        )
+        del given["sample_weight"]
+        return scorer(model, X, y, **given)
+
+
+def _with_offset(model: Any, offset: Any) -> Any:
+    """Return a copy of `model` that adds `offset` to every prediction."""
+    twin = copy.copy(model)
+    twin._decide = lambda X, _=None, count=1: model._decide(X, offset, count)
+    return twin
 
 
 def _as_given(table: Table, rows: Array, checked: Any) -> list[Any]:
     """Return some rows of X and y, in the user's kind of frame if they came in one."""
-    parts = []
-    for data, plain in zip(table.given, (checked, table.y[rows])):
-        if hasattr(data, "iloc") and not hasattr(data, "compute"):
-            plain = data.iloc[rows]
-        elif hasattr(data, "schema"):  # polars and PyArrow
-            plain = data.take(rows) if hasattr(data, "take") else data[rows]
-        parts.append(plain)
-    return parts
+    return [
+        _take(data, rows, len(table.y)) if _is_frame(data) else plain
+        for data, plain in zip(table.given, (checked, table.y[rows]))
+    ]
+
+
+def _is_frame(data: Any) -> bool:
+    in_memory = not hasattr(data, "compute")
+    return in_memory and (hasattr(data, "iloc") or hasattr(data, "schema"))
 
 
 def _score_together(y: Array, predictions: Array, weights: Any, scoring: Any) -> Array:

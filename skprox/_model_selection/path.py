@@ -10,7 +10,7 @@ from sklearn.utils import Bunch
 from .._estimators.base import LinearEstimator, progress
 from .._estimators.task import Task
 from .._jit import Array, mending_cache
-from .._rules import as_weights, instance, integer
+from .._rules import as_weights, count, instance
 
 ESTIMATOR = instance(LinearEstimator, "one of skprox's estimators")
 #: The weakest value of a grid, as a share of the strongest.
@@ -38,8 +38,9 @@ def regularization_path(
     """Fit `estimator` from a strong value of its first parameter to a weak one.
 
     Each fit starts from the one before, and they share Gram matrices and
-    factorisations. Since the parameter is a number, "auto" leaves `standardize` and
-    `debias` as it does for any numeric `alpha`.
+    factorisations. Given a count, the columns and groups are scaled as in a fit of
+    `estimator`, so a default's path is the one that it chooses from. Given values,
+    each fit is the one that this number would give. `debias` follows the latter.
 
     Parameters
     ----------
@@ -73,8 +74,9 @@ def regularization_path(
     """
     ESTIMATOR.check("estimator", estimator)
     model = numeric(estimator)
-    given = {} if offset is None else {"offset": offset}
-    task = model._prepare(X, y, sample_weight, **given)
+    # Values that the user gives mean what they do in a single fit.
+    preparer = model if np.ndim(values) else copy.copy(estimator)
+    task = preparer._prepare(X, y, sample_weight, offset=offset)
     grid = make_grid(values, model, task)
     with progress(model, len(grid)) as tick:
         coefs, intercepts, converged = model._path(task, grid, tick)
@@ -93,7 +95,7 @@ def numeric(estimator: Any) -> Any:
 def make_grid(values: Any, model: Any, task: Task, span: float = SPAN) -> Array:
     """Return decreasing strengths, given them or their count."""
     if np.ndim(values) == 0:
-        integer(1).check("values", values)
+        count(1).check("values", values)
         return (model._strongest(task) or 1.0) * np.geomspace(1, span, values)
     if not np.size(values):
         raise ValueError("values must not be empty.")

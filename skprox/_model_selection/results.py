@@ -60,7 +60,7 @@ def best_row(
     best, size = int(np.nanargmax(means)), len(paths[0][0].scores)
     slack, folds = _TIE * abs(means[best]), paths[best // size]
     if rule == "1se":
-        losses = [fold.losses[best % size] for fold in folds if fold.weight]
+        losses = [fold.robust_losses[best % size] for fold in folds if fold.weight]
         spread = np.std(losses) if scoring is None else table["std_test_score"][best]
         slack += spread / np.sqrt(max(len(folds) - 1, 1))
     first = best - best % size

@@ -17,12 +17,14 @@ def sources(search: Any) -> dict[str, dict[str, str]]:
     estimator, scoring = search.estimator, search.scoring
     if not get_config()["enable_metadata_routing"]:
         same = {name: name for name in _NAMES}
-        return {"fit": same, "score": same, "split": {"groups": "groups"}}
+        fit = {**same, "sample_groups": "sample_groups"}
+        return {"fit": fit, "score": same, "split": {"groups": "groups"}}
     scorer = estimator if scoring is None else check_scoring(estimator, scoring)
     found = {}
     for method, consumer in ("fit", estimator), ("score", scorer), ("split", search.cv):
         requests = getattr(get_routing_for_object(consumer), method).requests
-        wanted = requests if method == "split" else {n: requests.get(n) for n in _NAMES}
+        unset = {"fit": (*_NAMES, "sample_groups"), "score": _NAMES}.get(method, ())
+        wanted = dict.fromkeys(unset) | requests
         found[method] = {
             name: alias if isinstance(alias, str) else name
             for name, alias in wanted.items()
@@ -37,7 +39,9 @@ def sources(search: Any) -> dict[str, dict[str, str]]:
 def route(search: Any, given: dict[str, Any]) -> dict[str, dict[str, Any]]:
     """Hand the arguments that are not None to their consumers."""
     found = sources(search)
-    known = {*_NAMES, "groups"}.union(*(each.values() for each in found.values()))
+    known = {*_NAMES, "groups", "sample_groups"}.union(
+        *(each.values() for each in found.values())
+    )
     if unknown := sorted(set(given) - known):
         raise TypeError(f"PathCV got unexpected arguments: {', '.join(unknown)}.")
     return {

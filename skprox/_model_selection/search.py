@@ -8,17 +8,14 @@ from typing import Any, ClassVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
-from sklearn.model_selection import ParameterGrid, check_cv
+from sklearn.model_selection import ParameterGrid
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import progress, transaction
-from .._estimators.checks.data import (
-    check_offset,
-    check_sample_weight,
-)
 from .._estimators.task import Task
+from .._estimators.threads import on_threads
 from .._jit import Array, mending_cache
 from .._rules import (
     N_JOBS,
@@ -26,8 +23,8 @@ from .._rules import (
     VERBOSE,
     Rule,
     check_parameters,
+    count,
     instance,
-    integer,
     one_of,
 )
 from .folds import (
@@ -41,10 +38,10 @@ from .folds import (
 from .path import ESTIMATOR, SPAN, make_grid, numeric
 from .results import best_row, tabulate
 from .routing import route, sources
-from .threads import on_threads
+from .splits import make_splits
 
 # A grid is deepened, down to this share of its first value, while the loss is least in
-# this last share of it, and falls there by this much.
+# this last share of it, and falls there by this share of itself, or of its fall so far.
 _DEEPEST, _TAIL, _FALL = 1e-12, 0.1, 1e-3
 # It starts deeper if one column's scale makes it this many times too strong for others.
 _UNEVEN = 10
@@ -74,8 +71,9 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     cv : int, splitter or iterable, default=5
         The folds, as in scikit-learn.
     scoring : str or callable, default=None
-        A scikit-learn scorer, whose mean chooses. With None, the estimator's own loss
-        chooses, pooled over the held-out rows, and the scores are its `score`.
+        A scikit-learn scorer, whose mean chooses. With None, the loss of `estimator`
+        as given chooses, pooled over the held-out rows, even where `param_grid` fits
+        other losses. The scores are then its `score`.
     rule : {"best", "1se"}, default="best"
         "1se" takes the strongest value on the best path that is within
         one standard error of the best.
@@ -123,6 +121,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         "sample_weight": True,
         "groups": True,
         "offset": True,
+        "sample_groups": True,
     }
     __metadata_request__score: ClassVar = {"sample_weight": True, "offset": True}
     _rules: ClassVar[dict[str, Rule]] = {
@@ -183,6 +182,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         sample_weight: ArrayLike | None = None,
         groups: ArrayLike | None = None,
         offset: ArrayLike | None = None,
+        *,
+        sample_groups: ArrayLike | None = None,
         **aliases: Any,
     ) -> "PathCV":
         """Run the search, and refit. If this raises, an earlier fit stays as it was.
@@ -199,8 +200,12 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
             The samples' groups, for the splitter.
         offset : array-like of shape (n_samples,), default=None
             As in :meth:`SpaRSARegressor.fit`. It is split with the rows.
+        sample_groups : array-like of shape (n_samples,), default=None
+            Labels of rows that no fold may part. With a number for `cv`, the folds are
+            made of whole groups. They also serve as `groups`, if that is None.
         **aliases
-            With metadata routing, the names under which these were requested.
+            With metadata routing, the names under which these were requested, and
+            whatever else the scorer or the splitter requests.
 
         Returns
         -------
@@ -209,7 +214,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         """
         given = {"sample_weight": sample_weight, "groups": groups, "offset": offset}
         with transaction(self) as draft:
-            draft._fit(X, y, given | aliases)
+            draft._fit(X, y, {**given, "sample_groups": sample_groups, **aliases})
         return self
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
@@ -218,22 +223,22 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         return self.best_estimator_.predict(X, *([] if offset is None else [offset]))
 
     @available_if(_classifies)
-    def predict_log_proba(self, X: Any) -> Array:
+    def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Return the log-probabilities of `best_estimator_` for the features `X`."""
         check_is_fitted(self)
-        return np.asarray(self.best_estimator_.predict_log_proba(X))
+        return np.asarray(self.best_estimator_.predict_log_proba(X, offset))
 
     @available_if(_classifies)
-    def predict_proba(self, X: Any) -> Array:
+    def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Return the probabilities of `best_estimator_` for the features `X`."""
         check_is_fitted(self)
-        return np.asarray(self.best_estimator_.predict_proba(X))
+        return np.asarray(self.best_estimator_.predict_proba(X, offset))
 
     @available_if(_classifies)
-    def decision_function(self, X: Any) -> Array:
+    def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Return the linear scores of `best_estimator_` for the features `X`."""
         check_is_fitted(self)
-        return np.asarray(self.best_estimator_.decision_function(X))
+        return np.asarray(self.best_estimator_.decision_function(X, offset))
 
     def score(
         self,
@@ -257,21 +262,16 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         settings = list(ParameterGrid(self.param_grid or {}))
         routed = route(self, given)
         models = [self._model(setting) for setting in settings]
-        table = self._check_data(X, y, routed)
-        splitter = check_cv(self.cv, table.y, classifier=_classifies(self))
-        seen = X if hasattr(X, "__len__") else np.empty((len(table.y), 0))
-        labels = y if hasattr(y, "iloc") else table.y
-        splits = list(splitter.split(seen, labels, **routed["split"]))
-        if not splits:
-            raise ValueError("cv must give at least one split.")
+        table = Table(*check_data(self, X, y), (X, y), routed["fit"], routed["score"])
+        splits = make_splits(self.cv, _classifies(self), table, routed["split"])
 
         def prepare(model: Any) -> Task:
             return model._prepare(X, y, **{"sample_weight": None, **routed["fit"]})
 
-        count = np.size(self.values) if np.ndim(self.values) else self.values
-        (NONE | integer(1)).check("values", count or None)
+        size = np.size(self.values) if np.ndim(self.values) else self.values
+        (NONE | count(1)).check("values", size or None)
         name, params, folds = self.estimator._strength, [], []
-        with progress(self, len(splits) * len(models) * cast(int, count)) as tick:
+        with progress(self, len(splits) * len(models) * cast(int, size)) as tick:
             for model, setting in zip(models, settings):
                 # Only the last task is kept, since each may hold a Gram matrix.
                 task = prepare(model)
@@ -305,27 +305,25 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         self, model: Any, task: Task, table: Table, splits: list[Any], tick: Any
     ) -> tuple[Array, list[FoldScores]]:
         """Return a grid that is deep enough, and its folds."""
-        loss, span = model._test_loss(task), SPAN * _unevenness(task)
+        judge, span = copy.copy(self.estimator), SPAN * _unevenness(task)
+        if _classifies(self):
+            judge.classes_ = model.classes_
+        elif not (loss := judge._loss())._quadratic:  # the grid may have replaced it
+            loss._check(table.y)
         while True:
             grid = make_grid(self.values, model, task, span)
-            run = partial(run_fold, model, task, loss, grid, table, self.scoring, tick)
+            run = partial(run_fold, model, task, judge, grid, table, self.scoring, tick)
             folds = on_threads(self.n_jobs, run, zip(splits))
-            losses = np.sum([fold.losses * fold.weight for fold in folds], axis=0)
+            losses = np.sum(
+                [fold.robust_losses * fold.weight for fold in folds], axis=0
+            )
             before = losses[-1 - math.ceil(_TAIL * (len(grid) - 1))]
             fall, span = before - losses[-1], span * SPAN
-            falling = losses[-1] == losses.min() and fall > _FALL * abs(before)
+            scale = min(abs(before), losses[0] - before)
+            falling = losses[-1] == losses.min() and fall > _FALL * scale
             deepest = span < max(_DEEPEST, task.problem.eps)
             if np.ndim(self.values) or deepest or not falling:
                 return grid, folds
-
-    def _check_data(self, X: Any, y: Any, routed: dict[str, dict[str, Any]]) -> Table:
-        given, (X, y) = (X, y), check_data(self, X, y)
-        checks = {"sample_weight": check_sample_weight, "offset": check_offset}
-        metadata = []
-        for method in "fit", "score":
-            checked = {k: checks[k](v, len(y)) for k, v in routed[method].items()}
-            metadata.append({k: v for k, v in checked.items() if v is not None})
-        return Table(X, y, given, *metadata)
 
 
 def _unevenness(task: Task) -> float:

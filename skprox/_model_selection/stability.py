@@ -1,10 +1,9 @@
 """Stability selection: the features that many half-samples agree on."""
 
 import copy
-import itertools
 import math
 from collections.abc import Iterator
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,44 +12,35 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._auto.path import max_features
-from .._design.base import Design
-from .._design.folds import take_rows
-from .._engine.result import Result
-from .._engine.settings import SQUARED_ERROR, Tick
+from .._design.operator import is_operator
+from .._design.sample import Sample
 from .._estimators.base import progress, transaction
-from .._jit import TINY, Array, mending_cache
-from .._linalg.ranking import largest
-from .._methods.base import RATIO, MethodWithStrength
-from .._rules import N_JOBS, POSITIVE, VERBOSE, Rule, check_parameters, integer, number
+from .._estimators.checks.data import check_features, check_groups
+from .._estimators.threads import on_threads
+from .._jit import Array, mending_cache
+from .._rules import (
+    N_JOBS,
+    POSITIVE,
+    VERBOSE,
+    Rule,
+    check_parameters,
+    count,
+    number,
+)
 from .folds import as_input, check_data
-from .path import ESTIMATOR, SPAN
-from .threads import on_threads
+from .path import ESTIMATOR
+from .votes import vote, voting_units
 
-# Correlated stand-ins enter early and then shrink, so a path goes on to this many times
-# as many features as a half selects.
-_BEYOND = 3
-# The ratio between the strengths that lead down to a numeric one.
-_RATIO = 0.8
 # Each half needs two rows, or two groups.
 _MIN_UNITS = 4
-# Columns are copies if this many random products agree to this share of their digits.
-_PROBES, _DIGITS = 6, 2 / 3
-
-
-class Votes(NamedTuple):
-    """What one half selects at each step of its path, and how many features it uses."""
-
-    selected: list[Array]
-    sizes: list[int]
-    converged: bool
 
 
 class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     """Keep the features that hold up, with a bound on the number of false ones.
 
     The rows are split in two many times. Each half follows the estimator's path, and
-    selects its largest features. See the :doc:`guide </stability>`.
+    selects its largest features, and any others that stand clear of the noise. A group
+    of the penalty stands or falls whole. See the :doc:`guide </stability>`.
 
     Parameters
     ----------
@@ -107,7 +97,7 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         "estimator": ESTIMATOR,
         "max_false": POSITIVE,
         "threshold": number(0.5, 1, "(]"),
-        "n_pairs": integer(1),
+        "n_pairs": count(1),
         "n_jobs": N_JOBS,
         "verbose": VERBOSE,
     }
@@ -140,7 +130,14 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         return tags
 
     def fit(
-        self, X: Any, y: ArrayLike, groups: ArrayLike | None = None
+        self,
+        X: Any,
+        y: ArrayLike,
+        groups: ArrayLike | None = None,
+        *,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        sample_groups: ArrayLike | None = None,
     ) -> "StabilitySelector":
         """Count the selections. If this raises, an earlier fit stays as it was.
 
@@ -152,47 +149,69 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             The targets. Several are ranked by their joint size.
         groups : array-like of shape (n_samples,), default=None
             Labels of related rows, which stay in the same half.
+        sample_weight, offset
+            As in the estimator's ``fit``. They are split with the rows.
+        sample_groups : array-like of shape (n_samples,), default=None
+            The estimators' name for `groups`. Give at most one of the two.
 
         Returns
         -------
         self
             The fitted selector.
         """
+        if groups is not None and sample_groups is not None:
+            raise ValueError("Give groups or sample_groups, not both.")
+        groups = sample_groups if groups is None else groups
         with transaction(self) as draft:
-            draft._fit(X, y, groups)
+            draft._fit(X, y, groups, sample_weight, offset)
         return self
+
+    def transform(self, X: Any) -> Any:
+        """Return the selected columns of `X`. An operator stays one."""
+        if not is_operator(X):
+            return super().transform(X)
+        kept = self.get_support(indices=True)
+        X = check_features(self, X, reset=False, allow_complex=True)
+        return as_input(X.narrowed(features=kept))
 
     def _get_support_mask(self) -> Array:
         check_is_fitted(self)
         return np.asarray(self.scores_ >= self.threshold)
 
     @mending_cache
-    def _fit(self, X: Any, y: Any, groups: Any) -> None:
+    def _fit(self, X: Any, y: Any, groups: Any, weights: Any, offset: Any) -> None:
         check_parameters(self)
-        model = clone(self.estimator)
-        X, y = check_data(self, X, y)
-        labels = y if is_classifier(model) else np.zeros(len(y))
-        halves = list(self._halves(labels, groups))
-        # Constant columns and copies cannot be selected, so they leave the bound alone.
-        design = model._prepare(X, y, None).problem.design
-        firsts = first_copies(design)
-        n_live = max(len(np.unique(firsts[design.squares > 0])), 1)
-        count = self._budget(n_live)
+        model, labels = clone(self.estimator), check_data(self, X, y)[1]
+        groups = check_groups("groups", groups, len(labels))
+        task = model._prepare(X, y, weights, offset=offset, sample_groups=groups)
+        labels = labels if is_classifier(model) else np.zeros(len(labels))
+        halves, units = (
+            list(self._halves(task.problem.sample, labels)),
+            voting_units(task),
+        )
+        # Constant columns, copies and unpenalised features are not in doubt.
+        live = (task.problem.design.squares > 0) & (task.penalty.weights > 0)
+        budget = self._budget(n_live := max(len(np.unique(units[live])), 1))
         with progress(self, len(halves)) as tick:
-            jobs = ((model, X, y, rows, firsts, count, tick) for rows in halves)
-            votes = on_threads(self.n_jobs, _vote, jobs)
-        if not all(vote.converged for vote in votes):
+            jobs = ((model, task, kept, units, budget, tick) for kept in halves)
+            votes = on_threads(self.n_jobs, vote, jobs)
+        if not all(each.converged for each in votes):
             model._warn_unconverged()
-        n_steps = max(len(vote.sizes) for vote in votes)
-        tallies, sizes = np.zeros((n_steps, X.shape[1])), np.zeros(n_steps)
-        for vote in votes:
+
+        n_steps = max(len(each.sizes) for each in votes)
+        tallies, sizes = np.zeros((n_steps, len(units))), np.zeros(n_steps)
+        for each in votes:
             for step in range(n_steps):  # a path that has stopped keeps its selection
-                last = min(step, len(vote.sizes) - 1)
-                tallies[step, vote.selected[last]] += 1
-                sizes[step] += vote.sizes[last]
-        self.path_scores_, self.path_sizes_ = tallies / len(votes), sizes / len(votes)
-        self.scores_ = self.path_scores_[-1].copy()
-        self.false_bound_ = count**2 / ((2 * self.threshold - 1) * n_live)
+                last = min(step, len(each.sizes) - 1)
+                tallies[step, each.selected[last]] += 1
+                sizes[step] += each.sizes[last]
+        # All of a group's features have its votes, but only the first of some copies.
+        self.path_scores_ = tallies[:, task.penalty.units] / len(votes)
+        self.path_sizes_, self.scores_ = (
+            sizes / len(votes),
+            self.path_scores_[-1].copy(),
+        )
+        self.false_bound_ = budget**2 / ((2 * self.threshold - 1) * n_live)
 
     def _budget(self, n_live: int) -> int:
         """Return the most features that a half may select within the bound."""
@@ -204,75 +223,32 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             )
         return min(math.isqrt(int(self.max_false * allowance)), n_live)
 
-    def _halves(self, labels: Array, groups: Any) -> Iterator[Array]:
-        """Yield the rows of each half. Rows or groups are dealt out class by class."""
-        n, rng = len(labels), check_random_state(self.random_state)
-        if groups is not None and np.shape(groups) != (n,):
-            raise ValueError(f"groups must have shape ({n},); got {np.shape(groups)}.")
-        _, units = np.unique(
-            np.arange(n) if groups is None else groups, return_inverse=True
-        )
-        if (n_units := units.max() + 1) < _MIN_UNITS:
-            given = f"n_samples={n}" if groups is None else f"{n_units} groups"
+    def _halves(self, sample: Sample, labels: Array) -> Iterator[Array]:
+        """Yield each row's share in each half. Rows are dealt out class by class.
+
+        A group stays together, and so do copies that are one observation.
+        """
+        (places, repeats), rng = sample.places(), check_random_state(self.random_state)
+        if (total := int(repeats.sum())) < _MIN_UNITS:
+            grouped = sample.data.groups is not None
+            given = f"{total} groups" if grouped else f"n_samples={total}"
             raise ValueError(f"Halving needs {_MIN_UNITS} rows or groups; got {given}.")
         # A group's stratum is its rarest class, so that both halves get some of it.
-        _, classes, totals = np.unique(labels, return_inverse=True, return_counts=True)
-        strata = np.full(n_units, len(totals))
+        classes = np.unique(labels[sample.kept], return_inverse=True)[1]
+        totals, strata = np.bincount(classes), np.full(len(repeats), len(places))
         rarity = totals.argsort(kind="stable").argsort(kind="stable")
-        np.minimum.at(strata, units, rarity[classes])
+        np.minimum.at(strata, places, rarity[classes])
         for _ in range(self.n_pairs):
-            first = np.zeros(n_units, bool)
-            first[np.lexsort((rng.random(n_units), strata))[rng.randint(2) :: 2]] = True
-            for half in first[units], ~first[units]:
-                if len(totals) > 1 and np.ptp(classes[half]) == 0:
+            first, order = (
+                np.zeros(len(repeats)),
+                np.lexsort((rng.random(len(repeats)), strata)),
+            )
+            first[order[rng.randint(2) :: 2]] = 1
+            first += rng.binomial(repeats.astype(np.int64) - 1, 0.5)
+            for shares in first / repeats, 1 - first / repeats:
+                if len(totals) > 1 and np.ptp(classes[shares[places] > 0]) == 0:
                     raise ValueError(
                         "A half has only one class. At least two classes need two "
                         "rows or groups each."
                     )
-                yield np.flatnonzero(half)
-
-
-def first_copies(design: Design) -> Array:
-    """Return, for each column, the first that equals it but for its scale and sign."""
-    probes = np.random.default_rng(0).standard_normal((_PROBES, design.shape[0]))
-    marks = np.abs(design.rmatvec(probes.astype(design.dtype)))
-    marks /= np.linalg.norm(marks, axis=0) + TINY
-    order = np.argsort(marks[0], kind="stable")
-    apart = np.abs(np.diff(marks[:, order])).max(axis=0) > design.eps**_DIGITS
-    starts = np.r_[True, apart]
-    firsts = np.empty_like(order)
-    least = np.minimum.reduceat(order, np.flatnonzero(starts))
-    firsts[order] = least[np.cumsum(starts) - 1]
-    return firsts
-
-
-def _vote(
-    model: Any, X: Any, y: Array, rows: Array, firsts: Array, count: int, tick: Tick
-) -> Votes:
-    """Follow the path on some rows, and note its `count` largest features."""
-    model = copy.copy(model)
-    task = model._prepare(as_input(take_rows(X, rows)), y[rows], None)
-    settings = model._settings()
-    problem, strength = task.problem, getattr(model, model._strength)
-    methods = (model._make(part, task.penalty, settings) for part in model._split(task))
-    enough = min(_BEYOND * count, max_features(problem, SQUARED_ERROR))
-    selected, sizes, converged = [], [], True
-    for fits in zip(*(_path(method, strength) for method in methods)):
-        energies = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
-        effects = np.bincount(firsts, np.sqrt(energies * problem.design.squares))
-        used = np.flatnonzero(effects)
-        selected.append(used[largest(effects[used], count)])
-        sizes.append(len(used))
-        converged = converged and all(fit.converged for fit in fits)
-        if len(used) >= enough:
-            break
-    tick(1)
-    return Votes(selected, sizes, converged)
-
-
-def _path(method: MethodWithStrength, strength: float | str) -> Iterator[Result]:
-    """Yield the method's fits from sparse to dense, down to a numeric `strength`."""
-    if isinstance(strength, str):
-        return itertools.islice(method.fits(), int(math.log(SPAN, RATIO)) + 1)
-    grid = method.strongest() * _RATIO ** np.arange(int(math.log(SPAN, _RATIO)) + 1)
-    return method.path(np.append(grid[grid > strength], strength))
+                yield np.bincount(sample.kept, shares[places], len(labels))

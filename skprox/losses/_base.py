@@ -2,7 +2,6 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -44,6 +43,10 @@ class Loss(BaseEstimator, ABC):
 
     #: Whether the loss is its own quadratic model, so that one solve minimises it.
     _quadratic = False
+    #: Whether it depends only on ``y - eta``, and from what size on it is linear.
+    _of_residual, _linear_beyond = False, 0.0
+    #: The width over which a kink has been rounded.
+    _blur = 0.0
     #: Whether the loss can fall for ever, as it does between separable classes.
     _separates = False
     #: The variance of the noise in units of the deviance, or None if it is unknown.
@@ -71,7 +74,7 @@ class Loss(BaseEstimator, ABC):
 
         By default they come from differences of `gradient`.
         """
-        step = _DIFFERENCE * (np.abs(eta) + (np.abs(eta).mean() or 1.0))
+        step = difference_step(eta)
         change = self.gradient(y, eta + step) - self.gradient(y, eta - step)
         secant = np.abs(self.gradient(y, eta)).mean() / (np.abs(y - eta).mean() + TINY)
         exact = change / (2 * step)
@@ -96,6 +99,21 @@ class Loss(BaseEstimator, ABC):
                     "number for each sample."
                 )
 
+    def _easier(self) -> "Loss | None":
+        """Return a loss whose fits show the same features from fewer rows, if any."""
+        return None
+
+    def _level(self, y: Array, weights: Array) -> Array:
+        """Return what can be taken from each target, and added to its intercept."""
+        return np.zeros(len(y))
+
+    def _start(self, y: Array, weights: Array, offset: Array | None) -> Array:
+        """Return intercepts near the best ones, for `weights` that sum to 1."""
+        return self._link(y @ weights) - (0.0 if offset is None else offset @ weights)
+
+    def _check_offset(self, y: Array, weights: Array, offset: Array) -> None:
+        """Warn or raise if `offset` is on the wrong scale."""
+
     def _link(self, mean: Array) -> Array:
         """Return a constant `eta` near the best one for targets of this mean."""
         return mean if type(self).inverse_link is Loss.inverse_link else 0 * mean
@@ -116,9 +134,10 @@ class Loss(BaseEstimator, ABC):
         """Tell whether a fit that leaves `deviance` has all but separated classes."""
         return self._separates and deviance <= _SEPARATED * null_deviance
 
-    def _stages(self, mean_loss: float, tol: float, warm: bool) -> Iterator["Loss"]:
-        """Yield the smooth losses whose minima lead to this one's."""
-        yield self
+
+def difference_step(eta: Array) -> Array:
+    """Return the step of a central difference at `eta`."""
+    return np.asarray(_DIFFERENCE * (np.abs(eta) + (np.abs(eta).mean() or 1.0)))
 
 
 class Deviance(Loss):

@@ -1,7 +1,7 @@
 """A loss together with its data: all that the solvers and the folds see of either."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -12,6 +12,9 @@ from .._jit import Array
 if TYPE_CHECKING:
     from ._base import Loss
 
+#: Returns a solver's present predictions, and the size of its objective.
+Progress = Callable[[], tuple[Array, float]]
+
 
 class BoundLoss:
     """A function of the linear predictions `eta`, with the weights inside it.
@@ -20,6 +23,9 @@ class BoundLoss:
     `total`, `gradient`, `curvature` and `held_out`, and returns that from `Loss._bind`.
     """
 
+    #: Whether `score` differs from `excess`.
+    is_robust = False
+
     def __init__(self, loss: "Loss", y: Array, weights: Array) -> None:
         self.loss, self.y, self.weights = loss, y, weights
 
@@ -27,6 +33,14 @@ class BoundLoss:
         """Return the loss of `eta`, or of each in a stack."""
         y = self.y if eta.shape == self.y.shape else np.broadcast_to(self.y, eta.shape)
         return np.asarray((self.loss.value(y, eta) @ self.weights).sum(axis=-1))
+
+    def excess(self, eta: Array) -> Array:
+        """Return `total` less `least`: what a solver minimises."""
+        return self.total(eta) - self.least
+
+    def score(self, eta: Array) -> Array:
+        """Return `excess` as tolerances and "auto" measure it, without outliers."""
+        return self.excess(eta)
 
     def gradient(self, eta: Array) -> Array:
         """Return the derivatives of `total`."""
@@ -51,7 +65,8 @@ class BoundLoss:
         bound = self.loss._max_joint_curvature if joint else self.loss._max_curvature
         return bound if math.isinf(bound) else bound * self.weights
 
-    def stages(self, total: float, tol: float, warm: bool) -> Iterator["BoundLoss"]:
-        """Yield the smooth losses whose minima lead to this one's."""
-        for stage in self.loss._stages(total, tol, warm):
-            yield self if stage is self.loss else stage._bind(self.y, self.weights)
+    def stages(
+        self, now: Progress, tol: float, warm: bool
+    ) -> Iterator[tuple["BoundLoss", float]]:
+        """Yield smooth losses whose minima lead to this one's, and their tolerances."""
+        yield self, tol

@@ -1,16 +1,27 @@
 """Huber's loss, which limits the influence of outliers."""
 
-import numpy as np
+import math
+from collections.abc import Iterator
 
-from .._jit import Array
+import numpy as np
+from scipy.special import ndtri
+
+from .._jit import EPS, TINY, Array
 from .._rules import POSITIVE
-from ._base import Deviance
+from ._bound import BoundLoss, Progress
+from ._robust import BoundRobust, Robust, quantile
 
 # An outlier has no curvature. It gets this share of the bound that reweighting uses.
 _OUTLIER_CURVATURE = 0.02
+# This many standard deviations keep 95% of least squares' efficiency on Gaussian noise.
+_WIDTH = 1.345
+# The search for a width ends within this many tolerances, or after this many solves.
+_SETTLED, _MAX_SOLVES = 10, 100
+# The slope of its mismatch in the width's logarithm: at first, and at least.
+_FIRST_SLOPE, _LEAST_SLOPE = 1.5, 0.3
 
 
-class Huber(Deviance):
+class Huber(Robust):
     """Half the squared residual up to `delta`, and linear beyond.
 
     Parameters
@@ -26,7 +37,6 @@ class Huber(Deviance):
     array([0.5, 8. ])
     """
 
-    _rough = 1e-4  # outliers make up most of the loss
     _max_curvature = _max_joint_curvature = 1.0
     _caution = 1 / _OUTLIER_CURVATURE  # plain reweighting
 
@@ -34,7 +44,7 @@ class Huber(Deviance):
         self.delta = delta
 
     def value(self, y: Array, eta: Array) -> Array:
-        slope = self.gradient(y, eta)
+        slope = np.clip(eta - y, -self.delta, self.delta)
         return slope * (eta - y - slope / 2)
 
     def gradient(self, y: Array, eta: Array) -> Array:
@@ -44,5 +54,60 @@ class Huber(Deviance):
         ratio = self.delta / np.maximum(np.abs(eta - y), self.delta)
         return np.where(ratio < 1, _OUTLIER_CURVATURE * ratio, 1.0)
 
+    @property
+    def _linear_beyond(self) -> float:  # type: ignore[override]
+        return self.delta
+
     def _check(self, y: Array) -> None:
         POSITIVE.check("delta", self.delta)
+
+
+class AutoHuber(Huber):
+    """Huber's loss at the width that suits the residuals of its own fit."""
+
+    def _bind(self, y: Array, weights: Array) -> "BoundAutoHuber":
+        return BoundAutoHuber(self, y, weights)
+
+
+class BoundAutoHuber(BoundRobust):
+    """Held-out rows are scored at the width that their own residuals give."""
+
+    def width(self, eta: Array) -> float:
+        """Return the width for the median absolute residual of `eta`."""
+        weights = np.tile(self.weights, len(self.y))
+        noise = quantile(np.abs(self.y - eta).ravel(), weights, 0.5) / ndtri(0.75)
+        return float(_WIDTH * max(noise, self.resolution, TINY**0.25))
+
+    def total(self, eta: Array) -> Array:
+        return self.score(eta)
+
+    def gradient(self, eta: Array) -> Array:
+        clipped, size = self._clipped(eta)
+        return _at_size(size).gradient(clipped, 0 * clipped) * self.weights
+
+    def _value_at(self, size: Array, residuals: Array) -> Array:
+        return _at_size(size).value(residuals, 0 * residuals)
+
+    def stages(
+        self, now: Progress, tol: float, warm: bool
+    ) -> Iterator[tuple[BoundLoss, float]]:
+        """Seek the width that its fit gives back, by secants within a bracket."""
+        width, slope = math.log(self.width(now()[0])), _FIRST_SLOPE
+        least = math.log(_WIDTH * max(self.resolution, TINY**0.25))
+        low, high, last = -math.inf, math.inf, None
+        for _ in range(_MAX_SOLVES):
+            yield self.under(Huber(math.exp(width))), tol
+            mismatch = math.log(self.width(now()[0])) - width
+            low, high = (width, high) if mismatch > 0 else (low, width)
+            if min(abs(mismatch), high - low) <= max(_SETTLED * tol, EPS**0.5):
+                return
+            if last is not None:
+                slope = max((last[1] - mismatch) / (width - last[0]), _LEAST_SLOPE)
+            last, width = (width, mismatch), max(width + mismatch / slope, least)
+            if not low < width < high:
+                width = (low + high) / 2
+
+
+def _at_size(size: Array) -> Huber:
+    """Return the loss for Gaussian noise of some mean absolute `size`."""
+    return Huber(_WIDTH * math.sqrt(math.pi / 2) * size)  # type: ignore[arg-type]

@@ -8,16 +8,21 @@ import numpy as np
 from .._jit import TINY, Array
 from .._rules import number
 from ._base import Deviance, Loss
+from ._bound import BoundLoss, Progress
+from ._huber import AutoHuber
+from ._robust import BoundRobust, Robust
 
-# The kink's width, as a share of the mean loss: at a cold start, and at a warm one.
+# The kink's width, as a share of the objective: at a cold start, and at a warm one.
 _COLD, _WARM = 1.0, 0.04
 # It shrinks by this factor a stage, until it is this many times the tolerance, or this.
-_SHRINK, _LAST, _NARROWEST = 5.0, 10.0, 1e-9
+_SHRINK, _LAST, _NARROWEST = 5.0, 1.0, 1e-9
+# The tolerance of a stage that is not the last.
+_ROUGH = 1e-3
 # A sign moves at most this share of the way to ±1.
 _INSIDE = 0.95
 
 
-class Quantile(Deviance):
+class Quantile(Robust):
     """The pinball loss, whose minimiser is a quantile of `y`.
 
     Parameters
@@ -33,13 +38,11 @@ class Quantile(Deviance):
     array([0.1, 0.9])
     """
 
-    _rough = 1e-3
-
     def __init__(self, quantile: float = 0.5) -> None:
         self.quantile = quantile
 
     def value(self, y: Array, eta: Array) -> Array:
-        return self.gradient(y, eta) * (eta - y)
+        return ((eta > y) - self.quantile) * (eta - y)
 
     def gradient(self, y: Array, eta: Array) -> Array:
         return (eta > y) - self.quantile
@@ -47,13 +50,26 @@ class Quantile(Deviance):
     def _check(self, y: Array) -> None:
         number(0, 1, "()").check("quantile", self.quantile)
 
-    def _stages(self, mean_loss: float, tol: float, warm: bool) -> Iterator[Loss]:
-        share, last = _WARM if warm else _COLD, max(_LAST * tol, _NARROWEST)
-        duals = _Duals()
-        while share > last:
-            yield _Rounded(self.quantile, share * mean_loss, duals)
-            share /= _SHRINK
-        yield _Rounded(self.quantile, last * mean_loss, duals)
+    def _easier(self) -> Loss:
+        """Only the rows near a quantile inform it, but most effects shift them all."""
+        return AutoHuber()
+
+    def _bind(self, y: Array, weights: Array) -> BoundLoss:
+        return _BoundQuantile(self, y, weights)
+
+
+class _BoundQuantile(BoundRobust):
+    loss: Quantile
+
+    def stages(
+        self, now: Progress, tol: float, warm: bool
+    ) -> Iterator[tuple[BoundLoss, float]]:
+        duals, width = _Duals(), (_WARM if warm else _COLD) * now()[1]
+        while width > (last := max(_LAST * tol, _NARROWEST) * now()[1]):
+            rounded = _Rounded(self.loss.quantile, width, duals)
+            yield self.under(rounded), max(tol, _ROUGH)
+            width /= _SHRINK
+        yield self.under(_Rounded(self.loss.quantile, last, duals)), tol
 
 
 class _Duals:
@@ -68,13 +84,13 @@ class _Rounded(Deviance):
 
     def __init__(self, quantile: float, width: float, duals: _Duals) -> None:
         self.duals = duals
-        self.quantile, self.width = quantile, max(width, TINY**0.25)
+        self.quantile, self._blur = quantile, max(width, TINY**0.25)
 
     def value(self, y: Array, eta: Array) -> Array:
-        return np.hypot(eta - y, self.width) / 2 + (0.5 - self.quantile) * (eta - y)
+        return np.hypot(eta - y, self._blur) / 2 + (0.5 - self.quantile) * (eta - y)
 
     def gradient(self, y: Array, eta: Array) -> Array:
-        return (eta - y) / np.hypot(eta - y, self.width) / 2 + (0.5 - self.quantile)
+        return (eta - y) / np.hypot(eta - y, self._blur) / 2 + (0.5 - self.quantile)
 
     def curvature(self, y: Array, eta: Array) -> Array:
         """Return the curvature of a primal-dual Newton step.
@@ -82,7 +98,7 @@ class _Rounded(Deviance):
         The exact one is nearly zero away from the kink, so its steps overshoot. Here
         each sign is a variable of its own, which moves as the last step predicted.
         """
-        duals, distance = self.duals, np.hypot(eta - y, self.width)
+        duals, distance = self.duals, np.hypot(eta - y, self._blur)
         if duals.last is not None:
             before, exact, slopes = duals.last
             room = _INSIDE * (1 + duals.signs), _INSIDE * (1 - duals.signs)

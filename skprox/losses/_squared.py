@@ -17,7 +17,8 @@ class SquaredError(Deviance):
     array([0.5, 4.5])
     """
 
-    _quadratic, _rough, _max_share = True, 1e-3, 0.8
+    _quadratic = _of_residual = True
+    _rough, _max_share = 1e-3, 0.8
 
     def value(self, y: Array, eta: Array) -> Array:
         return np.abs(y - eta) ** 2 / 2

@@ -1,6 +1,9 @@
 """Half the deviance of counts and amounts, whose mean is ``exp(eta)``."""
 
+import warnings
+
 import numpy as np
+from scipy.special import logsumexp
 
 from .._jit import EPS, Array
 from .._rules import number
@@ -8,6 +11,8 @@ from ._base import Deviance
 
 # A Newton step from far below the target is capped at about this much of `eta`.
 _MAX_STEP = 10.0
+# An offset is suspect if it multiplies the deviance of a constant rate by this.
+_HARM = 2.0
 
 
 class _Exponential(Deviance):
@@ -32,6 +37,29 @@ class _Exponential(Deviance):
 
     def _link(self, mean: Array) -> Array:
         return np.log(np.where(mean > 0, mean, EPS))
+
+    def _start(self, y: Array, weights: Array, offset: Array | None) -> Array:
+        if offset is None:
+            return self._link(y @ weights)
+        return np.asarray(self._link(y @ weights) - logsumexp(offset, b=weights))
+
+    def _check_offset(self, y: Array, weights: Array, offset: Array) -> None:
+        if (used := offset[weights > 0]).min() < 0:  # then it is no exposure
+            return
+        with np.errstate(over="ignore", invalid="ignore"):
+            given, without = (
+                np.sum(self.value(y, self._start(y, weights, o)[:, None] + o) @ weights)
+                for o in (offset, 0 * offset)
+            )
+        if given <= _HARM * without or not np.ptp(y):
+            return
+        message = (
+            f"offset runs from {used.min():.3g} to {used.max():.3g}, and fits y far "
+            "worse than no offset does. For an exposure, pass its logarithm."
+        )
+        if np.ptp(used) > -np.log(EPS):  # no sum could hold both ends
+            raise ValueError(message)
+        warnings.warn(message, stacklevel=2)
 
     def _check(self, y: Array) -> None:
         if (y <= 0 if self.power == 2 else y < 0).any():

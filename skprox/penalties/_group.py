@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import Array
-from .._rules import FRACTION, as_weights
+from .._rules import FRACTION, as_weights, one_of
 from . import _kernels
 from ._base import CompiledPenalty, Packed
 from ._group_kernels import Groups
@@ -27,20 +27,28 @@ def index_groups(groups: ArrayLike | None, n_features: int) -> tuple[Array, Arra
     return np.argsort(codes, kind="stable"), np.concatenate([[0], np.cumsum(sizes)])
 
 
-class _Grouped(CompiledPenalty):
+class Grouped(CompiledPenalty):
+    """A penalty on groups of features."""
+
     joins_targets = True
     _linf = False
 
     def __init__(
-        self, groups: ArrayLike | None = None, *, group_weights: ArrayLike | None = None
+        self,
+        groups: ArrayLike | None = None,
+        *,
+        group_weights: ArrayLike | str | None = None,
     ) -> None:
         self.groups = groups
         self.group_weights = group_weights
 
     def _groups(self, n_features: int, share: float) -> Groups:
         order, bounds = index_groups(self.groups, n_features)
-        size = len(bounds) - 1
-        weights = as_weights("group_weights", self.group_weights, size, "group")
+        given, sizes = self.group_weights, np.diff(bounds)
+        if isinstance(given, str):
+            one_of("size").check("group_weights, as a string,", given)
+            given = np.sqrt(sizes)
+        weights = as_weights("group_weights", given, len(sizes), "group")
         return Groups(self._linf, share * weights, order, bounds)
 
     def _pack(self, weights: Array) -> Packed:
@@ -62,7 +70,7 @@ class _Grouped(CompiledPenalty):
         _kernels.prox(rows, alpha, step, ones, *self._pack(ones))
 
 
-class GroupL2(_Grouped):
+class GroupL2(Grouped):
     """The group lasso: `alpha` times the sum of the groups' Euclidean norms.
 
     With 2-D coefficients, a group spans all rows (targets).
@@ -71,8 +79,9 @@ class GroupL2(_Grouped):
     ----------
     groups : array-like of shape (n_features,), default=None
         One label per feature, in any order. None makes each feature a group.
-    group_weights : array-like of shape (n_groups,), default=None
-        Factors on `alpha`, in sorted label order. None means 1.
+    group_weights : array-like of shape (n_groups,) or "size", default=None
+        Factors on `alpha`, in sorted label order. "size" is the root of each
+        group's size. None means that under an automatic strength, and otherwise 1.
 
     Examples
     --------
@@ -82,7 +91,7 @@ class GroupL2(_Grouped):
     """
 
 
-class GroupLinf(_Grouped):
+class GroupLinf(Grouped):
     """`alpha` times the sum of the groups' largest magnitudes.
 
     It suits groups whose members are of one size.
@@ -91,8 +100,9 @@ class GroupLinf(_Grouped):
     ----------
     groups : array-like of shape (n_features,), default=None
         One label per feature, in any order. None makes each feature a group.
-    group_weights : array-like of shape (n_groups,), default=None
-        Factors on `alpha`, in sorted label order. None means 1.
+    group_weights : array-like of shape (n_groups,) or "size", default=None
+        Factors on `alpha`, in sorted label order. "size" is the root of each
+        group's size. None means that under an automatic strength, and otherwise 1.
 
     Examples
     --------
@@ -104,7 +114,7 @@ class GroupLinf(_Grouped):
     _linf = True
 
 
-class SparseGroup(_Grouped):
+class SparseGroup(Grouped):
     """The sparse group lasso: ``1 - group_ratio`` of ℓ1, and the rest of `GroupL2`.
 
     Parameters
@@ -115,8 +125,9 @@ class SparseGroup(_Grouped):
         The share of the group term, in [0, 1].
     weights : array-like of shape (n_features,), default=None
         Factors on the ℓ1 term. None means 1.
-    group_weights : array-like of shape (n_groups,), default=None
-        Factors on the group term, in sorted label order. None means 1.
+    group_weights : array-like of shape (n_groups,) or "size", default=None
+        Factors on the group term, in sorted label order. "size" is the root of each
+        group's size. None means that under an automatic strength, and otherwise 1.
 
     Examples
     --------
@@ -131,7 +142,7 @@ class SparseGroup(_Grouped):
         *,
         group_ratio: float = 0.5,
         weights: ArrayLike | None = None,
-        group_weights: ArrayLike | None = None,
+        group_weights: ArrayLike | str | None = None,
     ) -> None:
         super().__init__(groups, group_weights=group_weights)
         self.group_ratio = group_ratio

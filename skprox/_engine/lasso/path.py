@@ -15,7 +15,7 @@ from ...penalties._regularizer import Regularizer
 from ..active_set import ActiveSet
 from ..block_descent import descend_block
 from ..objective import make_objective
-from ..result import Result, Trace
+from ..result import Result, Trace, stop_if_cancelled
 from ..rules import make_rules
 from ..screening import screen
 from ..settings import Settings
@@ -39,6 +39,7 @@ class PathSolver(WorkingSetSolver):
         path, done = _Path(self.problem, penalty, self.settings), 0
         block, design = path.block, self.problem.design
         while done < len(alphas):
+            stop_if_cancelled()
             stretch = alphas[done : done + _STRETCH]
             if not block.complete:
                 if not stretch[0] > _GAP * path.alpha:

@@ -28,7 +28,9 @@ _FORCING, _ROUGH, _FINAL = 1 / 30, 1e-3, 0.1
 # That matters less and less up to this tolerance.
 _LINEAR, _TURNS_TOL = 300, 0.03
 # Gains are relative to the objective, plus this share of the null loss in case it is 0.
-_FLOOR = 1e-3
+_FLOOR = EPS**0.5
+# Small coefficients are tried at zero in steps of this factor in their size.
+_DUST_STEP = 4
 # A rejected step is shortened by each of these factors. Under a penalty that is not
 # convex, the model is solved again with that much more curvature instead.
 _DAMPINGS = 1, 2, *4.0 ** np.arange(1, 25)
@@ -64,62 +66,111 @@ class ProximalNewton(Solver):
         super().__init__(problem, settings)
         self.make_solver, self.offset = make_solver, problem.data.offset
         self.weights = problem.design.roots**2
-        self.target = target = settings.loss._bind(problem.data.y, self.weights)
-        #: The target loss, or the smooth one that stands in for it at present.
-        self.loss: BoundLoss = target
-        self.centred = problem.x_mean is not None
+        self.centred, loss, y = (
+            problem.x_mean is not None,
+            settings.loss,
+            problem.data.y,
+        )
+        #: What is taken from y, so that its level costs no digits.
+        self.level = loss._level(y, self.weights) * self.centred
+        y = y - self.level[:, None]
+        #: The loss, and the smooth one that stands in for it at present.
+        self.target = self.loss = loss._bind(y, self.weights)
         #: The working set, and its model while a solve runs.
         self._features: Array = np.empty(0, np.intp)
         self._model: Model | None = None
-
-        shift = 0.0 if self.offset is None else self.offset @ self.weights
-        intercept = (settings.loss._link(problem.y_mean) - shift) * self.centred
+        intercept = loss._start(y, self.weights, self.offset) * self.centred
         fit = self._predict(problem.zeros(), intercept)
-        for self.loss in target.stages(fit.loss, settings.tol, False):
-            fit = self._fit_intercept(self._evaluate(*fit[:-1]))
-        self._slopes = self._gradient(fit)
-        self._curvature = settings.loss._max_curvature
-        if math.isinf(self._curvature):
-            smoothest = next(target.stages(fit.loss, settings.tol, False))
-            self._curvature = smoothest.curvature(fit.eta).sum(axis=1).mean()
-        self.loss = target
-        self.null = self.last = self._evaluate(*fit[:-1])
+        self._null_score, stages = self._score(fit), []
+
+        def now() -> tuple[Array, float]:
+            return fit.eta, self._null_score
+
+        for stage, _ in self.target.stages(now, settings.tol, False):
+            fit = self._fit_intercept(self._under(stage, fit))
+            stages.append(stage)
+        self._smoothest = stages[0]
+        self.null = self.last = fit
+        self._slopes, self._null_score = self._gradient(fit), self._score(fit)
+        self.curvature = loss._max_curvature
+        #: The penalty is set against the loss over this.
+        self.unit = 1.0
+        if math.isinf(self.curvature):  # then it depends on the units of y
+            self.curvature = self._smoothest.curvature(fit.eta).sum(axis=1).mean()
+            self.unit = self.curvature if settings.unit_curvature else 1.0
 
     def empty_fit(self) -> Result:
-        coef, intercept, _, loss = self.null
-        return Result(coef, True, intercept=intercept, deviance=2 * loss)
+        intercept, deviance = self.null.intercept + self.level, 2 * self._null_score
+        return Result(self.null.coef, True, intercept=intercept, deviance=deviance)
 
     def strongest(self, penalty: Regularizer) -> float:
-        alpha = penalty.strongest(self._slopes, self._precond(penalty))
+        precond, unit = self._precond(penalty), self.unit
+        alpha = unit * penalty.strongest(self._slopes / unit, precond)
         if penalty.kinked and alpha and not penalty.weights.all():
             self.solve(penalty, alpha / EPS, self.problem.zeros())
-            alpha = penalty.strongest(self._gradient(self.last), self._precond(penalty))
+            alpha = unit * penalty.strongest(self._gradient(self.last) / unit, precond)
         return alpha
 
     def solve(
         self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
     ) -> Result:
         precond, settings = self._precond(penalty), self.settings
+        alpha, ridge = alpha / self.unit, ridge / self.unit
         objective = Objective(penalty, alpha, ridge * penalty.weights, precond)
         fit, trace = self._start(start), Trace(settings.max_iter, settings.tick)
-        size = _value(objective, fit) + _FLOOR * self.null.loss
-        stages = list(self.target.stages(size, settings.tol, bool(fit.coef.any())))
-        for self.loss in stages:
-            tol = settings.tol if self.loss is stages[-1] else max(settings.tol, _ROUGH)
-            fit = fit if self.loss is self.target else self._evaluate(*fit[:-1])
+
+        def now() -> tuple[Array, float]:
+            return fit.eta, self._size(objective, fit)
+
+        for stage, tol in self.target.stages(now, settings.tol, bool(fit.coef.any())):
+            fit = self._under(stage, fit)
             fit, done = self._descend(objective, ridge, fit, tol, trace)
-        if self.loss is not self.target:
-            self.loss = self.target
-            fit = self._evaluate(*fit[:-1])
+        fit = self._without_dust(objective, fit)
         self.last, self._model = fit, None  # or each fold would keep its columns
-        return trace.result(
-            fit.coef, done, intercept=fit.intercept, deviance=2 * fit.loss
-        )
+        intercept, deviance = fit.intercept + self.level, 2 * self._score(fit)
+        return trace.result(fit.coef, done, intercept=intercept, deviance=deviance)
+
+    def _value(self, objective: Objective, fit: Fit) -> float:
+        ridge = float(np.vdot(fit.coef * objective.ridge, fit.coef)) / 2
+        penalty = objective.penalty.value(fit.coef, objective.alpha)
+        return fit.loss + self.unit * (penalty + ridge)
+
+    def _score(self, fit: Fit) -> float:
+        return float(self.target.score(fit.eta)) if self.target.is_robust else fit.loss
+
+    def _size(self, objective: Objective, fit: Fit) -> float:
+        """Return the objective without its outliers, which gains are relative to."""
+        value = self._value(objective, fit._replace(loss=self._score(fit)))
+        return value + _FLOOR * self._null_score + TINY
+
+    def _under(self, stage: BoundLoss, fit: Fit) -> Fit:
+        """Go on under the loss `stage`, and return `fit` with its value."""
+        self.loss = stage
+        return fit if stage is self.target else self._evaluate(*fit[:-1])
+
+    def _without_dust(self, objective: Objective, fit: Fit) -> Fit:
+        """Zero the coefficients that only the rounding of a kink keeps alive."""
+        if not (blur := self.loss.loss._blur):
+            return fit
+
+        def value(fit: Fit) -> float:
+            exact = fit._replace(loss=float(self.target.excess(fit.eta)))
+            return self._value(objective, exact)
+
+        effects = np.abs(fit.coef) * np.sqrt(self.problem.design.squares)
+        limit, allowed = _ROUGH * self._size(objective, fit), value(fit) + blur
+        while (dust := (effects > 0) & (effects < limit)).any():
+            shift = self.problem.at_mean(fit.coef * dust)
+            trial = self._predict(fit.coef * ~dust, fit.intercept + shift)
+            if value(trial := self._fit_intercept(trial)) <= allowed:
+                return trial
+            limit = effects[dust].max() / _DUST_STEP
+        return fit
 
     def _descend(
         self, objective: Objective, ridge: float, fit: Fit, tol: float, trace: Trace
     ) -> tuple[Fit, bool]:
-        penalty, value = objective.penalty, _value(objective, fit)
+        penalty, value = objective.penalty, self._value(objective, fit)
         gain, done = math.inf, False
         turns = [slice(row, row + 1) for row in range(len(fit.coef))]
         turns = [slice(None)] if penalty.joins_targets else turns
@@ -128,7 +179,7 @@ class ProximalNewton(Solver):
 
         while trace.left and not done:
             model, solved = self._working_set(objective, fit)
-            before, size = value, value + _FLOOR * self.null.loss + TINY
+            before, size = value, self._size(objective, fit)
             accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
             caution = 1.0 if solved else self.settings.loss._caution
             for rows in turns:
@@ -138,9 +189,9 @@ class ProximalNewton(Solver):
                 solved &= converged
             if len(turns) > 1 and not (penalty.positive or penalty.box):
                 fit = self._recentre(objective, fit)
-            value = _value(objective, fit)
+            value = self._value(objective, fit)
             trace.record(
-                objective=value + self.target.least,
+                objective=value + self.loss.least,
                 n_nonzero=np.count_nonzero(fit.coef),
             )
             gain = (before - value) / size
@@ -150,15 +201,15 @@ class ProximalNewton(Solver):
         return fit, done
 
     def _precond(self, penalty: Regularizer) -> Array:
-        return penalty.preconditioner(self._curvature * self.problem.design.squares)
+        squares = self.problem.design.squares
+        return penalty.preconditioner(self.curvature / self.unit * squares)
 
     def _evaluate(self, coef: Array, intercept: Array, eta: Array) -> Fit:
         with np.errstate(over="ignore", invalid="ignore"):  # such a step is rejected
-            total = float(self.loss.total(eta))
-        return Fit(coef, intercept, eta, total - self.target.least)
+            return Fit(coef, intercept, eta, float(self.loss.excess(eta)))
 
     def _predict(self, coef: Array, intercept: Array) -> Fit:
-        eta = 0 * self.problem.y + intercept[:, None]
+        eta = np.zeros(self.problem.y.shape) + intercept[:, None]
         eta = self.problem.predictions(coef, intercept) if coef.any() else eta
         return self._evaluate(
             coef, intercept, eta if self.offset is None else eta + self.offset
@@ -170,10 +221,10 @@ class ProximalNewton(Solver):
             return self.last
         if not coef.any():
             return self.null
-        shift = self.problem.to_user(coef)[1] - self.problem.y_mean
-        fit = self._predict(coef, self.null.intercept + shift)
+        null = self._under(self._smoothest, self.null)
+        fit = self._predict(coef, self.null.intercept - self.problem.at_mean(coef))
         fit = self._fit_intercept(fit) if math.isfinite(fit.loss) else fit
-        return fit if fit.loss < self.null.loss else self.null
+        return fit if fit.loss < null.loss else self.null
 
     def _fit_intercept(self, fit: Fit) -> Fit:
         for _ in range(_INTERCEPT_STEPS * self.centred):
@@ -204,6 +255,7 @@ class ProximalNewton(Solver):
         if few or not (alpha and penalty.kinked):
             return self._on(np.arange(size), penalty), True
         gradient = self._slopes if fit is self.null else self._gradient(fit)
+        gradient = gradient / self.unit
         parts = [gradient] if penalty.joins_targets else gradient[:, None]
         entry = np.max([penalty.critical(part, precond) for part in parts], axis=0)
         needed = penalty.active(fit.coef) | penalty.active((penalty.weights == 0)[None])
@@ -236,15 +288,16 @@ class ProximalNewton(Solver):
         curvature = np.maximum(curvature, (EPS * curvature.sum() + TINY) * self.weights)
         bound = loss.max_curvature(joint=len(slope) > 1)
         start = fit.coef[rows].take(model.features, axis=1)
-        value = _value(objective, fit)
+        value = self._value(objective, fit)
 
         for damping in _DAMPINGS:
             if damping == 1 or not convex:
                 damped = np.minimum(caution * damping * curvature, bound)
-                step = model.minimise(objective.alpha, ridge, start, slope, damped, gap)
+                terms = slope / self.unit, damped / self.unit, gap / self.unit
+                step = model.minimise(objective.alpha, ridge, start, *terms)
             length = 1 / damping if convex else 1.0
             trial = self._moved(fit, rows, model.features, step, length)
-            if _value(objective, trial) <= value + _ROUNDING * abs(value):
+            if self._value(objective, trial) <= value + _ROUNDING * abs(value):
                 # A shortened step may gain little though much is left.
                 whole = length > _SHORT or np.sum(step.eta**2 @ curvature) / 2 <= gap
                 return trial, step.converged and whole
@@ -256,7 +309,7 @@ class ProximalNewton(Solver):
                 and (fixed := model.tangent(start, objective.alpha))
             ):
                 trial = self._improve(objective, ridge, fit, rows, fixed, gap)[0]
-                if _value(objective, trial) < value - gap:
+                if self._value(objective, trial) < value - gap:
                     return trial, False
             if not convex and (damped == bound).all():  # even the majoriser failed
                 break
@@ -280,9 +333,8 @@ class ProximalNewton(Solver):
         if not shift.any():
             return fit
         trial = self._predict(fit.coef - shift, fit.intercept)
-        return trial if _value(objective, trial) < _value(objective, fit) else fit
-
-
-def _value(objective: Objective, fit: Fit) -> float:
-    ridge = float(np.vdot(fit.coef * objective.ridge, fit.coef)) / 2
-    return fit.loss + objective.penalty.value(fit.coef, objective.alpha) + ridge
+        return (
+            trial
+            if self._value(objective, trial) < self._value(objective, fit)
+            else fit
+        )

@@ -12,6 +12,7 @@ from sklearn.utils.validation import column_or_1d, validate_data
 
 from ..._design.distributed import has_dense_chunks, is_dask
 from ..._design.operator import Operator, is_operator
+from ..._design.sample import Data
 from ..._jit import EPS, Array
 from ..._rules import as_weights
 
@@ -162,22 +163,51 @@ def check_sample_weight(sample_weight: Any, n_samples: int) -> Array | None:
     return None if weights.min() == weights.max() else weights / weights.max()
 
 
-def check_offset(offset: Any, n_samples: int) -> Array | None:
-    """Return the offsets as an array, if there are any."""
+def check_offset(offset: Any, n_samples: int, n_outputs: int = 1) -> Array | None:
+    """Return the offsets as an array, with a row for each of several outputs."""
     if offset is None:
         return None
-    array = np.asarray(offset)
-    if array.shape != (n_samples,) or array.dtype.kind not in "fiub":
+    array, shape = np.asarray(offset), (n_samples, n_outputs)[: 1 + (n_outputs > 1)]
+    if array.shape not in (shape, ()) or array.dtype.kind not in "fiub":
+        each = "sample" if n_outputs == 1 else "sample and class"
         raise ValueError(
-            f"offset must have one real number per sample, so shape ({n_samples},); "
-            f"got {array.dtype} of shape {array.shape}."
+            f"offset must have one real number per {each}, so shape {shape}, or be "
+            f"one number; got {array.dtype} of shape {array.shape}."
         )
     if not np.isfinite(array).all():
         raise ValueError("offset must be finite; drop the rows with no exposure.")
-    return array.astype(np.float64)
+    return np.broadcast_to(array, shape).T.astype(np.float64, order="C")
 
 
-def as_counts(sample_weight: Any, n_samples: int) -> Array | None:
+def check_groups(name: str, groups: Any, n_samples: int) -> Array | None:
+    """Number the labels of rows that belong together, if there are any."""
+    if groups is None:
+        return None
+    labels = np.asarray(groups)
+    if labels.shape != (n_samples,):
+        raise ValueError(f"{name} must have shape ({n_samples},); got {labels.shape}.")
+    try:
+        if (labels != labels).any():
+            raise TypeError("one is NaN")
+        return np.unique(labels, return_inverse=True)[1]
+    except TypeError as error:
+        message = f"{name} must hold sortable labels, with none missing: {error}."
+        raise ValueError(message) from error
+
+
+def make_data(
+    X: Any, y: Any, weights: Array | None, sample_weight: Any, sample_groups: Any
+) -> Data:
+    """Return checked `X`, `y` and `weights`, with the rest of what the rows have."""
+    n = X.shape[0]
+    groups = check_groups("sample_groups", sample_groups, n)
+    counted = slice(None) if weights is None else weights > 0
+    if groups is not None and not np.ptp(groups[counted]):
+        raise ValueError("sample_groups has only one group; it needs at least 2.")
+    return Data(X, y, weights, _as_counts(sample_weight, n), groups=groups)
+
+
+def _as_counts(sample_weight: Any, n_samples: int) -> Array | None:
     """Return checked weights as they were given, if they are whole numbers."""
     if sample_weight is None:
         return None

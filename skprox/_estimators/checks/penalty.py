@@ -1,10 +1,13 @@
 """The parameters that configure SpaRSA and its penalty, for either loss."""
 
+import copy
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from ..._engine.rules import STEP_RULES, STOP_RULES
+from ..._jit import Array
 from ..._rules import (
     AUTO,
     BOOL,
@@ -13,15 +16,16 @@ from ..._rules import (
     NONNEGATIVE,
     POSITIVE,
     as_weights,
-    integer,
+    count,
     number,
     one_of,
 )
 from ...penalties._compiled import make_regularizer
-from ...penalties._group import index_groups
+from ...penalties._group import Grouped, GroupL2, SparseGroup, index_groups
 from ...penalties._names import penalty_rule, resolve
 from ...penalties._regularizer import Box, Regularizer
 from ..task import Task
+from .names import REQUIRED, by_name
 
 PENALTY_RULES = {"a": NONE | POSITIVE, "q": number(0, 2, "(]"), "group_ratio": FRACTION}
 SPARSA_RULES = {
@@ -30,25 +34,64 @@ SPARSA_RULES = {
     "penalty": penalty_rule(),
     "l1_ratio": FRACTION,
     "step_rule": one_of(*STEP_RULES),
-    "nonmonotone": integer(0),
+    "nonmonotone": count(0),
     "continuation": BOOL,
 }
 _FLAT = "q", "groups", "group_ratio", "group_weights"
 STOP_RULE = one_of("auto", *STOP_RULES)
 
 
-def regularizer(estimator: Any, n_features: int, penalty: Any, a: Any) -> Regularizer:
+def regularizer(
+    estimator: Any, columns: Sequence[Any], penalty: Any, a: Any
+) -> Regularizer:
     """Prepare `penalty`, a name or an object, with the estimator's flat parameters."""
-    groups, group_weights = estimator.groups, estimator.group_weights
-    if groups is not None or group_weights is not None:  # checked even if unused
-        n_groups = len(index_groups(groups, n_features)[1]) - 1
-        as_weights("group_weights", group_weights, n_groups, "group")
-    weights = estimator.penalty_weights
+    size, flat = len(columns), {name: getattr(estimator, name) for name in _FLAT}
+    flat |= _groups_by_name(estimator, columns)
+    if flat["groups"] is not None or flat["group_weights"] is not None:
+        GroupL2(**_groups_by_name(estimator, columns))._groups(size, 1.0)  # even unused
+    weights = by_name("penalty_weights", estimator.penalty_weights, columns, 1.0)
     if weights is not None:
-        weights = as_weights("penalty_weights", weights, n_features, "feature")
-    flat = {name: getattr(estimator, name) for name in _FLAT}
-    resolved = resolve(penalty, a=a, **flat)
-    return make_regularizer(resolved, n_features, estimator.positive, weights)
+        weights = as_weights("penalty_weights", weights, size, "feature")
+    resolved: Any = copy.copy(resolve(penalty, a=a, **flat))
+    if isinstance(resolved, SparseGroup):
+        resolved.weights = by_name("weights", resolved.weights, columns, 1.0)
+    if isinstance(resolved, Grouped):
+        resolved.set_params(**_groups_by_name(resolved, columns))
+        if resolved.group_weights is None and estimator._is_automatic():
+            resolved.group_weights = "size"
+    return make_regularizer(resolved, size, estimator.positive, weights)
+
+
+def _groups_by_name(owner: Any, columns: Sequence[Any]) -> dict[str, Any]:
+    """Return the `groups` and `group_weights` of an estimator or a penalty."""
+    groups = by_name("groups", owner.groups, columns, REQUIRED)
+    weights = owner.group_weights
+    if hasattr(weights, "keys"):
+        order, starts = index_groups(groups, len(columns))
+        labels = np.asarray(columns if groups is None else groups)[order[starts[:-1]]]
+        weights = by_name("group_weights", weights, labels.tolist(), 1.0)
+    return {"groups": groups, "group_weights": weights}
+
+
+def _sides(bounds: Any, columns: Sequence[Any]) -> Array:
+    """Return the lower and the upper bounds, as two rows."""
+    if isinstance(bounds, Mapping):
+        bounds = list(zip(*by_name("bounds", bounds, columns, (None, None))))
+    sides = bounds if np.iterable(bounds) else ()
+    sides = [by_name("bounds", side, columns, None) for side in sides]
+    try:
+        lower, upper = (
+            np.broadcast_to(
+                np.where(np.asarray(side) == np.array(None), free, side), len(columns)
+            )
+            for side, free in zip(sides, (-np.inf, np.inf), strict=True)
+        )
+        return np.array([lower, upper], np.float64)
+    except (TypeError, ValueError):
+        raise ValueError(
+            "bounds must be a pair (lower, upper), each None, a number or one per "
+            f"feature, so of shape ({len(columns)},); got {bounds!r}."
+        ) from None
 
 
 def with_bounds(task: Task, bounds: Any) -> Task:
@@ -56,14 +99,7 @@ def with_bounds(task: Task, bounds: Any) -> Task:
     if bounds is None:
         return task
     design, penalty = task.problem.design, task.penalty
-    try:
-        lower, upper = (np.broadcast_to(side, design.shape[1]) for side in bounds)
-        sides = np.array([lower, upper], np.float64)
-    except (TypeError, ValueError):
-        raise ValueError(
-            "bounds must be a pair (lower, upper), each a number or one per feature, "
-            f"so of shape ({design.shape[1]},); got {bounds!r}."
-        ) from None
+    sides = _sides(bounds, task.columns)
     if not ((sides[0] <= 0) & (sides[1] >= 0)).all():
         raise ValueError("bounds must have lower <= 0 <= upper for every feature.")
     if design.dtype.kind == "c":

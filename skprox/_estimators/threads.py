@@ -1,13 +1,15 @@
-"""Running jobs on threads without their fighting BLAS for the cores."""
+"""Running jobs on threads that stop together, and do not fight BLAS for the cores."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager
 from typing import Any
 
 from joblib import effective_n_jobs
 from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
+
+from .._engine.result import CANCELLED
 
 # BLAS's limit belongs to the process, so the last of any overlapping users restores it.
 _LOCK = threading.Lock()
@@ -30,7 +32,21 @@ def _one_blas_thread() -> Iterator[None]:
 def on_threads(
     n_jobs: int | None, function: Callable[..., Any], jobs: Iterable[tuple]
 ) -> list[Any]:
-    """Return ``function(*job)`` for each job."""
-    with _one_blas_thread() if effective_n_jobs(n_jobs) > 1 else nullcontext():
-        calls = (delayed(function)(*job) for job in jobs)
-        return list(Parallel(n_jobs, require="sharedmem")(calls))
+    """Return ``function(*job)`` for each job. An error or Ctrl-C ends them all."""
+    if effective_n_jobs(n_jobs) == 1:
+        return [function(*job) for job in jobs]
+    cancelled = threading.Event()
+
+    def run(*job: Any) -> Any:
+        token = CANCELLED.set(cancelled)
+        try:
+            return function(*job)
+        finally:
+            CANCELLED.reset(token)
+
+    with _one_blas_thread():
+        try:
+            threads = Parallel(n_jobs, prefer="threads", require="sharedmem")
+            return list(threads(delayed(run)(*job) for job in jobs))
+        finally:
+            cancelled.set()

@@ -1,0 +1,35 @@
+"""An order of the rows that does not depend on how the table is arranged."""
+
+import numpy as np
+
+from .._jit import Array
+from .base import Design
+
+
+def order_rows(design: Design | None, y: Array, rows: Array) -> Array:
+    """Return the positions that sort `rows` by their targets `y`, and ties by X.
+
+    Neither the order of the rows, columns, targets or classes matters, nor their units.
+    """
+    y = y.real
+    if design is None or (len(y) == 1 and len(np.unique(y[0, rows])) == len(rows)):
+        return np.lexsort(y[::-1, rows])
+    shares, squares = design.roots**2, np.where(design.squares, design.squares, np.inf)
+
+    def scaled(values: Array) -> Array:
+        sizes = np.sqrt(values**2 @ shares)[:, None]
+        return np.asarray(values / np.where(sizes, sizes, 1.0))
+
+    # A column is known by its correlation with y, and a row by its columns. A second
+    # round, made nonlinear, tells apart columns whose correlations are equal.
+    marks = targets = scaled(y - (y @ shares)[:, None])
+    for _ in range(2):
+        slopes = design.rmatvec((np.sin(marks) * design.roots).astype(design.dtype))
+        marks = scaled(design.unweighted(design.matvec(slopes / squares)).real)
+    # A skewness gives each target a sign and a place, even between equal classes.
+    skews = (targets * (targets**2 + marks**2)) @ shares
+    signs = np.where(skews < 0, -1.0, 1.0)[:, None]
+    places = np.argsort(np.abs(skews), kind="stable")
+    return np.lexsort(
+        np.vstack([(signs * marks)[places], (signs * y)[places]])[:, rows]
+    )

@@ -1,0 +1,46 @@
+"""Matching a Series or a dict of values to the features, or the groups, by name."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+#: The `default` of values that must all be given.
+REQUIRED: Any = object()
+# The most names that a message lists.
+_LISTED = 5
+
+
+def column_names(X: Any, count: int) -> Sequence[Any]:
+    """Return a frame's column labels, or else the numbers of the `count` columns."""
+    names = getattr(X, "column_names", getattr(X, "columns", None))  # Arrow's first
+    return range(count) if names is None else list(names)
+
+
+def by_name(name: str, values: Any, labels: Sequence[Any], default: Any) -> Any:
+    """Return a Series or a dict as a list in the order of `labels`, and else `values`.
+
+    A Series that has none of the labels is read by position.
+    """
+    if not (isinstance(values, Mapping) or hasattr(values, "iloc")):
+        return values
+    keys, known = list(values.keys()), set(labels)
+    if not isinstance(values, Mapping):
+        numbered = keys == list(range(len(keys)))
+        if not known.issuperset(keys) and (numbered or known.isdisjoint(keys)):
+            if not numbered:
+                message = f"The labels of {name} match none in the data, so it is read "
+                warnings.warn(message + "by position.", stacklevel=2)
+            return values.to_numpy()
+    if len(set(keys)) < len(keys) or len(known) < len(labels):
+        if keys == list(labels):
+            return values.to_numpy()
+        raise ValueError(f"{name} cannot be matched by name, since a name is repeated.")
+    if unknown := [key for key in keys if key not in known]:
+        raise ValueError(
+            f"{name} has names that the data lack: {unknown[:_LISTED]}. "
+            f"The data's begin {list(labels[:_LISTED])}."
+        )
+    given = dict(values.items())
+    if default is REQUIRED and (missing := [k for k in labels if k not in given]):
+        raise ValueError(f"{name} needs every column, but lacks {missing[:_LISTED]}.")
+    return [given.get(label, default) for label in labels]

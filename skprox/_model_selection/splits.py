@@ -1,0 +1,36 @@
+"""A search's folds, from its `cv` and the groups of its rows."""
+
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
+from sklearn.utils.metadata_routing import get_routing_for_object
+
+from .._estimators.checks.data import check_groups
+from .folds import Metadata, Table
+
+
+def make_splits(cv: Any, classifies: bool, table: Table, given: Metadata) -> list[Any]:
+    """Return each fold's training and test rows. `given` is the splitter's metadata."""
+    (X, y), n = table.given, len(table.y)
+    together = check_groups("sample_groups", table.for_fit.get("sample_groups"), n)
+    if together is not None and isinstance(cv, Integral | None):
+        n_splits = check_cv(cv).get_n_splits()
+        cv = (StratifiedGroupKFold if classifies else GroupKFold)(n_splits)
+    splitter = check_cv(cv, table.y, classifier=classifies)
+    takes_groups = get_routing_for_object(splitter).consumes("split", ["groups"])
+    if together is not None and takes_groups:
+        given = {"groups": together, **given}
+    seen = X if hasattr(X, "__len__") else np.empty((n, 0))
+    splits = list(splitter.split(seen, y if hasattr(y, "iloc") else table.y, **given))
+    if not splits:
+        raise ValueError("cv must give at least one split.")
+    if together is not None and any(
+        np.isin(together[test], together[train]).any() for train, test in splits
+    ):
+        raise ValueError(
+            "cv parts rows that sample_groups joins. Use a number, or a splitter of "
+            "groups such as GroupKFold."
+        )
+    return splits

@@ -1,0 +1,112 @@
+"""What one half of the rows selects, in stability selection."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._auto.path import CachedPath, max_features
+from .._auto.support import SupportSearch
+from .._design.base import Design
+from .._design.folds import hold_out
+from .._engine.result import Result
+from .._engine.settings import SQUARED_ERROR, Tick
+from .._estimators.task import Task
+from .._jit import TINY, Array
+from .._linalg.ranking import largest
+from .._methods.base import RATIO, Method, MethodWithStrength
+from .path import SPAN
+
+# Correlated stand-ins enter early and then shrink, so a path goes on to this many times
+# as many features as a half selects.
+_BEYOND = 3
+# The ratio between the strengths that lead down to a numeric one.
+_RATIO = 0.8
+# A half's best support is not in doubt if its margin over noise is above this.
+_CLEAR = 2.0
+# Columns are copies if this many random products agree to this share of their digits.
+_PROBES, _DIGITS = 6, 2 / 3
+
+
+class Votes(NamedTuple):
+    """The units that one half selects at each step of its path, and its nonzeros."""
+
+    selected: list[Array]
+    sizes: list[int]
+    converged: bool
+
+
+def voting_units(task: Task) -> Array:
+    """Label each feature by its group, or else by the first of its copies."""
+    penalty = task.penalty
+    grouped = penalty.n_units < len(penalty.units)
+    return penalty.units if grouped else _first_copies(task.problem.design)
+
+
+def vote(
+    model: Any, whole: Task, kept: Array, units: Array, budget: int, tick: Tick
+) -> Votes:
+    """Select the `budget` largest units on the `kept` rows, and any beyond doubt."""
+    task = whole.on(hold_out(whole.problem, kept, alone=True))
+    problem, penalty, settings = task.problem, task.penalty, model._settings()
+    methods = [model._make(part, penalty, settings) for part in model._split(task)]
+    strength = getattr(model, model._strength)
+    paths = [CachedPath(partial(_path, method, strength)) for method in methods]
+    squares = problem.design.squares * (penalty.weights > 0)
+    # Noise alone gives a larger group a larger norm.
+    members = np.bincount(penalty.units, squares > 0)[penalty.units].clip(1)
+    most, free = max_features(problem, SQUARED_ERROR), units[penalty.weights == 0]
+    selected, sizes, converged = [], [], True
+    for fits in zip(*paths):
+        energies = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
+        means = np.bincount(penalty.units, energies * squares)[penalty.units] / members
+        effects = np.bincount(units, np.sqrt(means) / members * (squares > 0))
+        used = np.flatnonzero(effects)
+        selected.append(np.union1d(free, used[largest(effects[used], budget)]))
+        sizes.append(int(np.count_nonzero(energies)))
+        converged = converged and all(fit.converged for fit in fits)
+        if len(used) >= _BEYOND * budget or sizes[-1] >= most:
+            break
+    for method, path in zip(methods, paths):
+        selected[-1] = np.union1d(
+            selected[-1], units[_beyond_doubt(method, path, budget)]
+        )
+    tick(1)
+    return Votes(selected, sizes, converged)
+
+
+def _beyond_doubt(method: Method, path: Iterable[Result], budget: int) -> Array:
+    """Mark the features of the best support that stands clear of the noise."""
+    (search := SupportSearch(method)).follow(path)
+    used = search.best.coef.any(axis=0)
+    if search.best.exact or search.margin() > _CLEAR:
+        return np.asarray(used)
+    if search.source is None or (size := len(search.source.support)) <= budget + 1:
+        return np.zeros_like(used)
+    sparser = itertools.takewhile(lambda fit: len(fit.support) < size, path)
+    return _beyond_doubt(method, list(sparser), budget)
+
+
+def _path(method: MethodWithStrength, strength: float | str) -> Iterator[Result]:
+    """Yield the method's fits from sparse to dense, down to a numeric `strength`."""
+    if isinstance(strength, str):
+        return itertools.islice(method.fits(), int(math.log(SPAN, RATIO)) + 1)
+    grid = method.strongest() * _RATIO ** np.arange(int(math.log(SPAN, _RATIO)) + 1)
+    return method.path(np.append(grid[grid > strength], strength))
+
+
+def _first_copies(design: Design) -> Array:
+    """Return, for each column, the first that equals it but for its scale and sign."""
+    probes = np.random.default_rng(0).standard_normal((_PROBES, design.shape[0]))
+    marks = np.abs(design.rmatvec(probes.astype(design.dtype)))
+    marks /= np.linalg.norm(marks, axis=0) + TINY
+    order = np.argsort(marks[0], kind="stable")
+    apart = np.abs(np.diff(marks[:, order])).max(axis=0) > design.eps**_DIGITS
+    starts = np.r_[True, apart]
+    firsts = np.empty_like(order)
+    least = np.minimum.reduceat(order, np.flatnonzero(starts))
+    firsts[order] = least[np.cumsum(starts) - 1]
+    return firsts
