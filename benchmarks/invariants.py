@@ -149,11 +149,12 @@ def optimality(rng):
     )
     slopes = _slopes(case, model, eta) * shares
     gradient, step = slopes @ (X - shares @ X), 1e-4
+    level = np.abs(slopes.sum(axis=1)).max() * X.std(axis=0).max()  # the intercept's
     moved = (_penalty(model).prox(coef - step * gradient, alpha, step) - coef) / step
     # An objective within tol of its least leaves a gradient of about the root of tol.
     noise = np.sqrt(np.sum(slopes**2 / shares)) * X.std(axis=0).max()
-    worst = np.abs(moved).max() / max(alpha, noise)
-    if worst > 0.02 or np.abs(slopes.sum(axis=1)).max() > 0.02 * np.abs(slopes).sum():
+    worst = max(np.abs(moved).max(), level) / max(alpha, noise)
+    if worst > 0.02:
         return f"the gradient is {worst:.1g} from optimal: {case}"
 
 

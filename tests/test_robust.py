@@ -54,7 +54,7 @@ def test_the_automatic_width_belongs_to_the_fit(alpha):
     assert_allclose(model.coef_[:2], [3, -2], atol=0.002 + 2 * alpha)
     errors = y - model.predict(X)
     noise = median_abs_deviation(errors, center=lambda *_, **__: 0, scale="normal")
-    assert model.huber_delta_ == pytest.approx(1.345 * noise)
+    assert model.huber_delta_ == pytest.approx(1.345 * noise, 1e-4)
     given = SpaRSARegressor(alpha, loss="huber", huber_delta=model.huber_delta_)
     assert_close(given.fit(X, y).coef_, model.coef_, 1e-4)
     path = regularization_path(model, X, y, values=[1.0, alpha])

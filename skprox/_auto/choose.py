@@ -18,6 +18,12 @@ _MIN_ROWS = 4
 _NEAR_LIMIT = 0.5
 # A support nearly fits if it leaves less than this share of y.
 _NEARLY_EXACT = 0.02
+# An empty fit warns if cross-validation would have removed this share of its loss.
+_HINT = 0.1
+_UNPROVEN = (
+    "The fit is empty. Cross-validation hints at a signal, but so few rows cannot tell "
+    "it from chance. Set criterion='prediction' to use it anyway."
+)
 
 
 def choose(method: Method, options: Options) -> Choice:
@@ -42,9 +48,15 @@ def choose(method: Method, options: Options) -> Choice:
         verdict = search.verdict(curves.losses.min() if curves else None)
     if criterion == "support" or verdict is not Verdict.DENSE:
         return supported(method, options, search, path)
-    dense = method.penalty.size(next(iter(path)).coef) == problem.n_live  # a ridge
-    no_sign = search.source is None and not (dense or any_correlated(problem))
-    return _predictor(method, path, curves, no_sign)
+    # A ridge has no empty fit.
+    is_sparse = method.penalty.size(next(iter(path)).coef) < problem.n_live
+    unproven = is_sparse and search.source is None and not any_correlated(problem)
+    if curves and curves.may_be_chance and unproven:
+        empty = _predictor(method, path, curves._replace(losses=curves.losses[:1]))
+        if curves.gain > _HINT:
+            empty.fit.warning = _UNPROVEN
+        return empty
+    return _predictor(method, path, curves)
 
 
 def _is_near_the_limit(search: SupportSearch, curves: Curves | None) -> bool:
@@ -76,10 +88,8 @@ def _curves(method: Method, options: Options) -> Curves | None:
     return cross_validate(method, options.ridges(method))
 
 
-def _predictor(
-    method: Method, path: CachedPath, curves: Curves | None, no_sign: bool = False
-) -> Choice:
-    index, ridge = curves.best(no_sign) if curves else (0, None)
+def _predictor(method: Method, path: CachedPath, curves: Curves | None) -> Choice:
+    index, ridge = curves.best() if curves else (0, None)
     *_, fit = itertools.islice(path, index + 1)
     return finish(method, method.polish(fit), ridge)._replace(criterion="prediction")
 

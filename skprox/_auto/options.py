@@ -30,7 +30,9 @@ class Options(NamedTuple):
         automatic = self.refit_ridge == "auto"
         costly = method.problem.design.products_are_costly
         # Between separable classes, only a ridge or a convex penalty bounds a fit.
-        refits: list[float | None] = [r for r in _RIDGES if r or not separates]
+        refits: list[float | None] = [
+            method.ridge_unit * ridge for ridge in _RIDGES if ridge or not separates
+        ]
         if not automatic:
             refits = [float(self.refit_ridge)]
         if self.debias != "auto":
@@ -67,5 +69,5 @@ def finish(
     new = refit(method, fit, [ridge])[0]
     if not ridge and new.intercept is None:  # least squares
         new = without_blow_up(method, fit.coef if own is None else own, new)
-    fit = fit.but(coef=new.coef, intercept=new.intercept)
+    fit = fit.but(coef=new.coef, intercept=new.intercept, loss=new.loss)
     return Choice(fit, ridge, new.converged)

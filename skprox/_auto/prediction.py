@@ -11,7 +11,7 @@ from .._design.dense import DenseDesign
 from .._design.folds import Fold, make_folds
 from .._design.problem import Problem
 from .._engine.result import Result
-from .._jit import Array
+from .._jit import EPS, Array
 from .._linalg.least_squares import Refit
 from .._methods.base import MethodWithGrid
 from ..losses._bound import BoundLoss
@@ -39,17 +39,24 @@ class Curves(NamedTuple):
     #: The mean number of features where the loss is least.
     size: float
 
-    def best(self, no_sign: bool) -> tuple[int, float | None]:
-        """Return the first position about as good as the best, and its ridge.
+    def best(self) -> tuple[int, float | None]:
+        """Return the first position about as good as the best, and its ridge."""
+        index = first_near_best(
+            self.losses.min(axis=1), self.errors[: len(self.losses)]
+        )
+        way = first_near_best(self.losses[index], EPS**0.5 * self.losses[index])
+        return index, self.ridges[way]
 
-        With `no_sign` of a signal so far, it must beat the empty fit beyond chance.
-        """
-        losses = self.losses.min(axis=1)
-        index = first_near_best(losses, self.errors)
+    @property
+    def gain(self) -> float:
+        """The share of the first fit's loss that the best one removes."""
+        return float(1 - self.losses.min() / (self.losses[0].min() or 1.0))
+
+    @property
+    def may_be_chance(self) -> bool:
+        """Whether a path through pure noise might gain as much."""
         by_chance = np.sqrt(2 * np.log(_TRIES * len(self.ridges))) * self.errors[0]
-        if no_sign and losses[0] - losses.min() <= by_chance:
-            index = 0
-        return index, self.ridges[self.losses[index].argmin()]
+        return bool(self.losses[0].min() - self.losses.min() <= by_chance)
 
 
 def is_large(problem: Problem) -> bool:

@@ -54,7 +54,9 @@ def refit(
         labels = penalty.pieces(fit.coef)
         count = int(labels.max()) + 1
         if count >= min(problem.n_observations, _MAX_PIECES):
-            return [Refit(fit.coef, math.inf, count, fit.intercept)] * len(ridges)
+            return [
+                Refit(fit.coef, math.inf, count, fit.intercept, loss=fit.loss)
+            ] * len(ridges)
         problem, squares = on_sums(problem, labels), np.bincount(labels, squares)
         used = np.ones(count, bool)
     support = np.flatnonzero(used & (problem.design.squares > 0))
@@ -125,7 +127,9 @@ def _by_iteration(
     settings = Settings(loss=loss, l1_ratio=0.0, tol=loss._rough if rough else _TOL)
     if not len(support):
         fit = make_solver(problem, weighted_l1(squares, False), settings).empty_fit()
-        empty = Refit(fit.coef, _deviance(problem, fit), 0, fit.intercept)
+        empty = Refit(
+            fit.coef, _deviance(problem, fit), 0, fit.intercept, loss=fit.loss
+        )
         return [empty] * len(ridges)
     part = on_features(problem, support)
     penalty = weighted_l1(squares[support], positive)
@@ -135,7 +139,7 @@ def _by_iteration(
         fit, coef = solver.solve(bounded, 0.0, start, ridge), problem.zeros()
         coef[:, support] = start = fit.coef
         found = _deviance(part, fit), len(support), fit.intercept, fit.converged
-        fits.append(Refit(coef, *found))
+        fits.append(Refit(coef, *found, loss=fit.loss))
     return fits
 
 

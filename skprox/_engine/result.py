@@ -40,6 +40,8 @@ class Result:
     intercept: Array | None = None
     #: Twice the mean loss, less its least. None where that is the problem's `rss`.
     deviance: float | None = None
+    #: The smooth loss that was minimised last. None in least squares.
+    loss: Any = None
     #: Whether `coef` is a least-squares fit that leaves only rounding errors.
     exact: bool = False
     #: An estimate near `coef`, any number of whose largest entries make a fit too.

@@ -12,7 +12,6 @@ from .._auto.options import Choice
 from .._design.distributed import is_dask
 from .._design.problem import Problem
 from .._design.sample import Data
-from .._engine.result import Result
 from .._engine.settings import Settings
 from .._jit import Array
 from .._methods.base import MethodWithStrength
@@ -334,12 +333,11 @@ class SpaRSARegressor(Regressor):
             settings = settings.replace(unit_curvature=True)
         return SpaRSA(problem, penalty, settings)
 
-    def _store(self, task: Task, choices: list[Choice]) -> None:
-        super()._store(task, choices)
-        if isinstance(loss := self._loss(), losses.Huber):
-            pairs = zip(self._split(task), choices)
-            widths = [_width(loss, part, choice.fit) for part, choice in pairs]
-            self.huber_delta_ = widths[0] if len(widths) == 1 else np.array(widths)
+    def _attributes(self, choice: Choice) -> dict[str, Any]:
+        found = super()._attributes(choice)
+        if isinstance(choice.fit.loss, losses.Huber):
+            found["huber_delta_"] = choice.fit.loss.delta
+        return found
 
     def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
         penalty = regularizer(self, columns, self.penalty, self.a)
@@ -349,10 +347,3 @@ class SpaRSARegressor(Regressor):
                 "use stop='auto'."
             )
         return penalty
-
-
-def _width(loss: losses.Huber, problem: Problem, fit: Result) -> float:
-    if not isinstance(loss, AutoHuber):
-        return loss.delta
-    bound = loss._bind(problem.data.y, problem.sample.weights)
-    return bound.width(problem.predictions(fit.coef, fit.intercept))

@@ -1,7 +1,7 @@
 """Least squares on some of a design's columns."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_triangular
@@ -47,6 +47,8 @@ class Refit(NamedTuple):
     converged: bool = True
     #: Whether only rounding errors are left.
     exact: bool = False
+    #: Of a refit under another loss, the one that it minimised.
+    loss: Any = None
 
 
 def least_squares(
@@ -86,7 +88,7 @@ def _nonnegative(problem: Problem, support: Array, values: Array, rough: bool) -
     if len(problem.y) > 1:
         parts = map(problem.target, range(len(problem.y)))
         fits = [least_squares(p, support, positive=True, rough=rough) for p in parts]
-        coefs, errors, ranks, _, solved, exact = zip(*fits)
+        coefs, errors, ranks, _, solved, exact, _ = zip(*fits)
         rss, rank = sum(errors), max(ranks)
         return Refit(np.vstack(coefs), rss, rank, None, all(solved), all(exact))
     if len(support) <= problem.design.max_direct:

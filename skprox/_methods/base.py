@@ -39,6 +39,11 @@ class Method:
         """Do the work that all the targets need, before threads split them."""
         problem.share()
 
+    @property
+    def ridge_unit(self) -> float:
+        """The ridge that is as strong as 1 is in least squares, in any units of y."""
+        return 1.0
+
     def fits(self) -> Iterator[Result]:
         """Yield the fits to choose from, from sparse to dense. They may be rough."""
         raise NotImplementedError
@@ -94,7 +99,8 @@ class MethodWithGrid(MethodWithStrength):
     @cached_property
     def grid(self) -> Array:
         """Decreasing values, down to where the squares of the data lose them."""
-        return self.strongest() * shares(self.problem.design.eps)
+        # At the strongest value itself, rounding would decide whether a feature enters.
+        return self.strongest() * (1 + EPS**0.5) * shares(self.problem.design.eps)
 
     @abstractmethod
     def rough_path(self, grid: Array) -> Iterator[Result]:

@@ -7,6 +7,7 @@ The paper's loop is `_engine.plain.descend`. Other methods and losses solve thei
 problems by it too, so it lives in the engine, beside its faster arrangements.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
 
@@ -39,6 +40,11 @@ class SpaRSA(MethodWithGrid):
     def solver(self) -> Solver:
         """The solver of one strength, or of a path."""
         return make_solver(self.problem, self.penalty, self.settings)
+
+    @property
+    def ridge_unit(self) -> float:
+        has_units = math.isinf(self.settings.loss._max_curvature)
+        return self.solver.curvature if has_units else 1.0
 
     def strongest(self) -> float:
         if (ratio := self.settings.l1_ratio) > 0:

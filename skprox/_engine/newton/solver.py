@@ -37,6 +37,8 @@ _DAMPINGS = 1, 2, *4.0 ** np.arange(1, 25)
 _SHORT = 0.1
 # The error of a mean of many losses.
 _ROUNDING = 500 * EPS
+# At the strongest alpha itself, rounding would decide whether a feature jumps in.
+_MARGIN = 1e-4
 # Up to this many features need no working set.
 _FEW = 64
 # The most steps that fit the intercepts alone, and the relative gain that ends them.
@@ -86,10 +88,10 @@ class ProximalNewton(Solver):
         def now() -> tuple[Array, float]:
             return fit.eta, self._null_score
 
-        for stage, _ in self.target.stages(now, settings.tol, False):
+        for stage, _ in self.target.stages(now, min(settings.tol, Settings.tol), False):
             fit = self._fit_intercept(self._under(stage, fit))
             stages.append(stage)
-        self._smoothest = stages[0]
+        self._smoothest, self._null_loss = stages[0], stages[-1].loss
         self.null = self.last = fit
         self._slopes, self._null_score = self._gradient(fit), self._score(fit)
         self.curvature = loss._max_curvature
@@ -101,7 +103,13 @@ class ProximalNewton(Solver):
 
     def empty_fit(self) -> Result:
         intercept, deviance = self.null.intercept + self.level, 2 * self._null_score
-        return Result(self.null.coef, True, intercept=intercept, deviance=deviance)
+        return Result(
+            self.null.coef,
+            True,
+            intercept=intercept,
+            deviance=deviance,
+            loss=self._null_loss,
+        )
 
     def strongest(self, penalty: Regularizer) -> float:
         precond, unit = self._precond(penalty), self.unit
@@ -109,7 +117,7 @@ class ProximalNewton(Solver):
         if penalty.kinked and alpha and not penalty.weights.all():
             self.solve(penalty, alpha / EPS, self.problem.zeros())
             alpha = unit * penalty.strongest(self._gradient(self.last) / unit, precond)
-        return alpha
+        return alpha * (1 + _MARGIN)
 
     def solve(
         self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
@@ -128,7 +136,9 @@ class ProximalNewton(Solver):
         fit = self._without_dust(objective, fit)
         self.last, self._model = fit, None  # or each fold would keep its columns
         intercept, deviance = fit.intercept + self.level, 2 * self._score(fit)
-        return trace.result(fit.coef, done, intercept=intercept, deviance=deviance)
+        return trace.result(
+            fit.coef, done, intercept=intercept, deviance=deviance, loss=self.loss.loss
+        )
 
     def _value(self, objective: Objective, fit: Fit) -> float:
         ridge = float(np.vdot(fit.coef * objective.ridge, fit.coef)) / 2
