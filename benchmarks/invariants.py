@@ -14,6 +14,7 @@ from scipy.special import expit, softmax
 from sklearn.base import clone
 from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import log_loss, mean_pinball_loss, mean_tweedie_deviance
+from sklearn.model_selection import KFold
 
 from skprox import PathCV, StabilitySelector, penalties, regularization_path
 
@@ -205,10 +206,15 @@ def presence(rng):
         default = case.fitted()
     if default.coef_.any() or warned:
         return None
-    gain = 1 - _test_loss(case, case.fitted(criterion="prediction")) / _test_loss(
-        case, default
-    )
-    return f"empty, though {gain:.0%} can be gained: {case}" if gain > 0.2 else None
+    ours = theirs = 0.0
+    for train, test in KFold(5, shuffle=True, random_state=0).split(case.X):
+        fold = case.rows(train)._replace(test=(case.X[test], case.y[test]))
+        ours += _test_loss(fold, fold.fitted(**{case.model._strength: 1e9}))
+        theirs += _test_loss(fold, fold.fitted(criterion="prediction"))
+    # Copies of a row fool these folds, so new rows must confirm them.
+    confirmed = _test_loss(case, case.fitted(criterion="prediction"))
+    gain = 1 - max(theirs / ours, confirmed / _test_loss(case, default))
+    return f"empty, though {gain:.0%} can be gained: {case}" if gain > 0.1 else None
 
 
 def agreement(rng):

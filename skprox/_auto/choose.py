@@ -1,5 +1,6 @@
 """Behind ``"auto"``: a sparse truth if one shows, and otherwise the best predictor."""
 
+import copy
 import itertools
 import math
 
@@ -42,7 +43,11 @@ def choose(method: Method, options: Options) -> Choice:
             path.release()
         curves = _curves(method, options) if criterion == "auto" else None
         if _is_near_the_limit(search, curves):
-            search.offer_all(method.noiseless_fits())
+            (retried := copy.copy(search)).offer_all(method.noiseless_fits())
+            # Where columns can stand in for each other, a harder search fits noise.
+            search = (
+                retried if retried.best.exact or are_independent(problem) else search
+            )
         if options.ridge(True) is not None:  # only a refit makes these the method's own
             search.follow(method.related_fits())
         verdict = search.verdict(curves.losses.min() if curves else None)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._design.base import FEW_COLUMNS
 from .._design.block import Block
 from .._jit import MAX_WORK, Array
 from ..penalties._compiled import CompiledRegularizer
@@ -64,9 +65,14 @@ def descend_block(
             trace.record_steps(history[:, :taken])
         spent, owed = spent + taken, (owed + taken) * exact
         if not exact:
-            if solvable and not converged and _stuck(block, coef, spent):
+            # Few sparse columns end exactly too, or their storage would change a fit.
+            finishes = converged and polish and coef.shape[1] <= FEW_COLUMNS
+            if solvable and (
+                finishes or (not converged and _stuck(block, coef, spent))
+            ):
                 block.form_gram()
-            continue
+            if not (solvable and finishes):
+                continue
 
         due = not converged and owed >= _price(active, coef, drops)
         if not due and converged and polish:

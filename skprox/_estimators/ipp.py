@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from .._auto.options import Choice, finish
 from .._engine.result import Result
+from .._engine.settings import Settings, Tick, no_tick
 from .._methods.base import MethodWithStrength
 from .._methods.ipp import IPP
 from .._rules import AUTO, NONNEGATIVE, Rule, count, number
@@ -176,6 +177,9 @@ class IPPRegressor(Regressor):
         a = _SCAD_A if self.a is None and self.penalty == "scad" else self.a
         penalty = "l1" if self.penalty == "sl0" else self.penalty
         return regularizer(self, columns, penalty, a)
+
+    def _settings(self, tick: Tick = no_tick) -> Settings:
+        return super()._settings(tick).replace(stops_at_noise=self._is_automatic())
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         return finish(method, fit, self._options().ridge(debias=True))

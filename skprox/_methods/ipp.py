@@ -35,6 +35,8 @@ _OF_NOISE = 0.01
 _MAX_RESTART_ROWS = 1000
 # A grid of noise levels starts at this ratio of signal to noise.
 _LEAST_SIGNAL = 0.02
+# The weight of the levels above, in the average along that grid.
+_PAST = 0.6
 # It batches this many, up to this many entries of X, where Python's time still counts.
 _TOGETHER, _MAX_TOGETHER = 8, 2**17
 
@@ -50,6 +52,8 @@ class IPPSettings(Settings):
     decay: float
     n_inner: int
     n_restarts: int
+    #: Whether a run ends once its threshold is below a coefficient's standard error.
+    stops_at_noise: bool = False
 
 
 class Level(NamedTuple):
@@ -116,19 +120,27 @@ class IPP(MethodWithGrid):
         )
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
-        problem = self.problem
+        """Yield each level's fit, averaged with those above it.
+
+        On a table, the runs at neighbouring levels end in different local minima.
+        """
         if self._one_run:
             yield from self._thresholds(grid)
-        elif (
-            self.penalty.packed is None
-            or self.penalty.joins_targets
-            or math.prod(problem.design.shape) > _MAX_TOGETHER
-        ):
+            return
+        mean = self.problem.zeros()
+        for fit in self._runs(grid):
+            mean = _PAST * mean + (1 - _PAST) * fit.coef if mean.any() else fit.coef
+            yield fit.but(coef=mean, dense=None)
+
+    def _runs(self, grid: Array) -> Iterator[Result]:
+        problem = self.problem
+        large = math.prod(problem.design.shape) > _MAX_TOGETHER
+        if large or self.penalty.packed is None or self.penalty.joins_targets:
             yield from (self._cold(noise) for noise in grid)
-        else:
-            for noises in np.array_split(grid, max(len(grid) // _TOGETHER, 1)):
-                copies = problem.with_targets(problem.y.repeat(len(noises), 0))
-                yield from IPP(copies, self.penalty, self.settings).solve_each(noises)
+            return
+        for noises in np.array_split(grid, max(len(grid) // _TOGETHER, 1)):
+            copies = problem.with_targets(problem.y.repeat(len(noises), 0))
+            yield from IPP(copies, self.penalty, self.settings).solve_each(noises)
 
     def _cold(self, noise_std: float) -> Result:
         *_, fit = self._checks(float(noise_std), self.problem.zeros())
@@ -247,6 +259,12 @@ class IPP(MethodWithGrid):
             _OF_NOISE * radii / np.ravel(units) / math.sqrt(self.problem.mean_square)
         )
         sizes, distances = np.empty((2, len(start)))
+        rows = self.problem.count_rows() * self.problem.mean_square
+        lowest = (
+            noise_std
+            / math.sqrt(rows)
+            * (settings.stops_at_noise and not self._one_run)
+        )
 
         while True:
             for share, x, z in self._iterate(feasible / units, first, w, radii, units):
@@ -261,6 +279,7 @@ class IPP(MethodWithGrid):
                     # Small effects beside a large one may yet be missing.
                     crowded = np.count_nonzero(z, axis=1) >= crowd
                     done &= crowded | (distances <= noise) | (left <= max(tol**2, EPS))
+                done |= share * firsts < lowest
                 yield Level(x, z * units, share, share * firsts, distance, done)
             # Theorem 1 covers only a small w, so start again with less.
             w, ones = w / 2, np.ones(len(start))
