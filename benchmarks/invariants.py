@@ -3,6 +3,7 @@
 Each check draws its own case, and returns a description of what it found wrong.
 """
 
+import signal
 import warnings
 from collections import Counter
 
@@ -20,6 +21,7 @@ from skprox import PathCV, StabilitySelector, penalties, regularization_path
 
 from .cases import draw
 
+SECONDS = 15
 POWERS = {"squared_error": 0, "poisson": 1, "tweedie": 1.5, "gamma": 2}
 
 
@@ -269,14 +271,32 @@ def run(seed):
             return check.__name__, f"raised {error!r}"
 
 
+def limited(seed):
+    """`run`, but given up after some seconds. That needs Unix."""
+
+    def give_up(*_):
+        raise KeyboardInterrupt
+
+    signal.signal(signal.SIGALRM, give_up)
+    signal.alarm(SECONDS)
+    try:
+        return run(seed)
+    except KeyboardInterrupt:
+        return "too slow", f"not done in {SECONDS} s"
+    finally:
+        signal.alarm(0)
+
+
 def main(count=5000, first=10_000):
-    seeds, tally = range(int(first), int(first) + int(count)), Counter()
-    jobs = (delayed(run)(seed) for seed in seeds)
+    seeds, draws, faults = (
+        range(int(first), int(first) + int(count)),
+        Counter(),
+        Counter(),
+    )
+    jobs = (delayed(limited)(seed) for seed in seeds)
     for seed, (name, found) in zip(seeds, Parallel(-1, return_as="generator")(jobs)):
-        tally[name, bool(found)] += 1
+        draws[name], faults[name] = draws[name] + 1, faults[name] + bool(found)
         if found:
             print(f"seed {seed}, {name}: {found}", flush=True)
-    for name in dict.fromkeys(check.__name__ for check in CHECKS):
-        print(
-            f"{name}: {tally[name, True]} of {tally[name, True] + tally[name, False]}"
-        )
+    for name in draws:
+        print(f"{name}: {faults[name]} of {draws[name]}")

@@ -280,3 +280,14 @@ def test_a_large_operator_keeps_the_users_stop(settings):
     exact = SpaRSARegressor(model.alpha_, tol=1e-12).fit(X, y)
     assert model.dual_gap_ <= model.tol * y.var()
     assert_close(model.coef_, exact.coef_, 1e-4)
+
+
+def test_a_path_starts_empty_whichever_class_stands_out():
+    X, y, _ = planted(150, 6, [2])
+    labels = np.where(y > 1, 2, np.arange(150) % 2)
+    paths = [
+        regularization_path(SpaRSAClassifier(), X, c * labels, values=2)
+        for c in (1, -1)
+    ]
+    assert_allclose(paths[0].values, paths[1].values)
+    assert not paths[0].coefs[0].any()

@@ -59,7 +59,9 @@ class CompiledRegularizer(Regularizer):
         return out
 
     def strongest(self, gradient: Array, precond: Array) -> float:
-        return float(self.critical(gradient * (self.weights > 0), precond).max())
+        gradient = gradient * (self.weights > 0)
+        parts = [gradient] if self.joins_targets else gradient[:, None]
+        return float(max(self.critical(part, precond).max() for part in parts))
 
     def tangent(self, coef: Array, alpha: float) -> Regularizer | None:
         if self.packed.shape is None or not (self.concave and alpha):
