@@ -97,7 +97,7 @@ class BoundRobust(BoundLoss):
                 break
             out |= more
         # A fold may have more than its share of the outliers. The median bears half.
-        for row in map(tuple, np.argwhere((_CLIP * sizes < size) @ shares > 0.5)):
+        for row in zip(*np.nonzero((_CLIP * sizes < size) @ shares > 0.5)):
             size[row] = max(_CLIP * quantile(sizes[row], shares, 0.5), self.resolution)
         least = EPS**0.5 * self.extent  # below this is only a solver's error
         return np.copysign(np.clip(sizes, least, _CLIP * size + least), residuals), size
@@ -118,8 +118,6 @@ class BoundRobust(BoundLoss):
 
 def quantile(values: Array, weights: Array, share: float) -> float:
     """Return the quantile of `values`, in which weights count as repeats."""
-    if weights.min() == weights.max():
-        return float(np.quantile(values, share, method="averaged_inverted_cdf"))
     order = np.argsort(values, kind="stable")
     totals = np.cumsum(weights[order])
     either_side = share * totals[-1] * (1 + len(values) * EPS * np.array([-1, 1]))

@@ -81,6 +81,7 @@ class ProximalNewton(Solver):
         #: The working set, and its model while a solve runs.
         self._features: Array = np.empty(0, np.intp)
         self._model: Model | None = None
+        self._scored: tuple[Array | None, float] = None, 0.0
         intercept = loss._start(y, self.weights, self.offset) * self.centred
         fit = self._predict(problem.zeros(), intercept)
         self._null_score, stages = self._score(fit), []
@@ -146,7 +147,11 @@ class ProximalNewton(Solver):
         return fit.loss + self.unit * (penalty + ridge)
 
     def _score(self, fit: Fit) -> float:
-        return float(self.target.score(fit.eta)) if self.target.is_robust else fit.loss
+        if not self.target.is_robust:
+            return fit.loss
+        if self._scored[0] is not fit.eta:
+            self._scored = fit.eta, float(self.target.score(fit.eta))
+        return self._scored[1]
 
     def _size(self, objective: Objective, fit: Fit) -> float:
         """Return the objective without its outliers, which gains are relative to."""
@@ -182,7 +187,9 @@ class ProximalNewton(Solver):
     ) -> tuple[Fit, bool]:
         penalty, value = objective.penalty, self._value(objective, fit)
         gain, done = math.inf, False
-        turns = [slice(row, row + 1) for row in range(len(fit.coef))]
+        # The order of the turns can pick a local minimum, so labels must not set it.
+        order = np.argsort(-np.linalg.norm(self._slopes, axis=1), kind="stable")
+        turns = [slice(row, row + 1) for row in order]
         turns = [slice(None)] if penalty.joins_targets else turns
         linear = min(max(1 / _LINEAR, tol / _TURNS_TOL), 1.0)
         goal = tol if len(fit.coef) == 1 else tol * linear
