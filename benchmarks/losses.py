@@ -8,6 +8,7 @@ from glum import GeneralizedLinearRegressor, GeneralizedLinearRegressorCV
 from scipy import sparse
 from skglm import GeneralizedLinearEstimator, datafits, solvers
 from skglm import penalties as theirs
+from sklearn.base import clone
 from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import mean_poisson_deviance, mean_squared_error
 from sklearn.model_selection import KFold
@@ -51,7 +52,8 @@ def designs():
 
 def race(name, X, y, loss, model, peers, target=1e-6, offset=None):
     """Time `model` and each ``peer(alpha, tol)`` at a tenth of the largest alpha."""
-    alpha = regularization_path(model, X, y, values=1, offset=offset).values[0] / 10
+    unscaled = clone(model).set_params(standardize=False)
+    alpha = regularization_path(unscaled, X, y, values=1, offset=offset).values[0] / 10
     penalty = penalties.L1() if model.penalty == "l1" else model.penalty
 
     def objective(fit):

@@ -233,7 +233,8 @@ def test_some_names_and_wrong_names():
     assert_array_equal(model.fit(FRAME, TARGET).coef_ != 0, [0, 1, 0, 0])
     for settings, words in (
         ({"penalty_weights": {"z": 0}}, r"penalty_weights has names.*'z'"),
-        ({"groups": {"a": 0}}, r"groups needs every column.*'b'"),
+        ({"groups": {"a": 0}}, r"groups needs every name.*'b'"),
+        ({"penalty_weights": pd.Series({"a": 0})}, r"penalty_weights needs every.*'b'"),
     ):
         with pytest.raises(ValueError, match=words):
             SpaRSARegressor(**settings).fit(FRAME, TARGET)

@@ -129,7 +129,7 @@ def test_a_users_loss_equals_the_built_in_one():
             SpaRSARegressor(alpha, loss=loss, tol=1e-10).fit(X, y, offset=offset)
             for loss in (Exponential(), "poisson")
         ]
-        assert_close(fits[0].predict(X), fits[1].predict(X), 1e-4)
+        assert_close(fits[0].predict(X, 0), fits[1].predict(X, 0), 1e-4)
 
 
 def test_huber_ignores_outliers_and_loses_little_without():
@@ -164,9 +164,9 @@ def test_an_offset_is_an_exposure():
     exposure, model = np.exp(offset), SpaRSARegressor(0.05, loss="poisson", tol=1e-12)
     rates = SpaRSARegressor(0.05 / exposure.mean(), loss="poisson", tol=1e-12)
     rates.fit(X, y / exposure, exposure)
-    assert_close(model.fit(X, y, offset=offset).predict(X), rates.predict(X))
+    assert_close(model.fit(X, y, offset=offset).predict(X, 0), rates.predict(X))
     assert_close(model.predict(X, offset), rates.predict(X) * exposure)
-    assert model.score(X, y, offset=offset) > 0.9 > model.score(X, y)
+    assert model.score(X, y, offset=offset) > 0.9 > model.score(X, y, offset=0)
     path = regularization_path(model, X, y, values=[0.05], offset=offset)
     assert_close(path.coefs[0], model.coef_)
     plain = SpaRSARegressor(0.05).fit(X, y, offset=offset)

@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
+from .._linalg.correlation import any_correlated, are_independent
 from .._methods.base import RATIO, Method, MethodWithGrid
 from .options import Choice, Options, finish
 from .path import CachedPath
 from .prediction import Curves, cross_validate, is_large
-from .support import SupportSearch, Verdict, any_correlated, are_independent
+from .support import SupportSearch, Verdict
 
 # With fewer observations than this, none can be held out.
 _MIN_ROWS = 4
@@ -45,23 +46,25 @@ def choose(method: Method, options: Options) -> Choice:
         if _is_near_the_limit(search, curves):
             (retried := copy.copy(search)).offer_all(method.noiseless_fits())
             # Where columns can stand in for each other, a harder search fits noise.
-            search = (
-                retried if retried.best.exact or are_independent(problem) else search
-            )
+            if retried.best.exact or are_independent(problem):
+                search = retried
         if options.ridge(True) is not None:  # only a refit makes these the method's own
             search.follow(method.related_fits())
         verdict = search.verdict(curves.losses.min() if curves else None)
     if criterion == "support" or verdict is not Verdict.DENSE:
         return supported(method, options, search, path)
-    # A ridge has no empty fit.
-    is_sparse = method.penalty.size(next(iter(path)).coef) < problem.n_live
-    unproven = is_sparse and search.source is None and not any_correlated(problem)
-    if curves and curves.may_be_chance and unproven:
-        empty = _predictor(method, path, curves._replace(losses=curves.losses[:1]))
-        if curves.gain > _HINT:
-            empty.fit.warning = _UNPROVEN
-        return empty
-    return _predictor(method, path, curves)
+    if not (curves and curves.may_be_chance and _shows_nothing(search, path)):
+        return _predictor(method, path, curves)
+    empty = _predictor(method, path, curves._replace(losses=curves.losses[:1]))
+    if curves.gain > _HINT:
+        empty.fit.warning = _UNPROVEN
+    return empty
+
+
+def _shows_nothing(search: SupportSearch, path: CachedPath) -> bool:
+    """Tell whether no support and no column speaks against an empty fit."""
+    is_ridge = search.penalty.size(next(iter(path)).coef) == search.problem.n_live
+    return not (is_ridge or search.source or any_correlated(search.problem))
 
 
 def _is_near_the_limit(search: SupportSearch, curves: Curves | None) -> bool:
@@ -109,7 +112,7 @@ def supported(
     rough = search.source or next(iter(path))
     fit, exact = method.polish(rough), best.exact and ridge == 0
     if rough.dense is None and not np.isin(rough.support, fit.support).all():
-        # A feature had entered early, by the rough fit's error. It is in a step later.
+        # A feature had entered early, by the rough fit's error, so go a step further.
         fit = method.polish(rough.but(strength=RATIO * rough.strength))
     converged = best.exact or (fit.converged and rough.converged)
     coef = own = fit.coef

@@ -6,14 +6,13 @@ from enum import Enum, auto
 from typing import Any
 
 import numpy as np
-from scipy.special import betainc, gammaln
+from scipy.special import gammaln
 
-from .._design.problem import Problem
 from .._engine.result import Result
 from .._jit import TINY, Array
+from .._linalg.correlation import are_independent
 from .._linalg.least_squares import nested_errors
 from .._linalg.ranking import largest
-from .._linalg.spectrum import largest_square
 from .._methods.base import Method
 from .path import EarlyStop, gcv, max_features
 from .refit import refit
@@ -29,8 +28,6 @@ _FEW_ROWS = 40
 _BEYOND = 10
 # A support with twice the features of the best, and this many more, will not beat it.
 _FAR_PAST = 100
-# The share of tables of pure noise in which some column passes for correlated with y.
-_LEVEL = 0.05
 
 
 class Verdict(Enum):
@@ -239,21 +236,3 @@ class SupportSearch:
         half = refit(self.method, Result(fit.coef * stronger, True), rough=True)[0]
         variance = self._variance(fit.rank - self.null.rank, fit.rss)
         return float((half.rss - fit.rss) / max(fit.rank - half.rank, 1) / variance)
-
-
-def are_independent(problem: Problem) -> bool:
-    """Tell whether the columns are about as independent as random ones."""
-    squares, aspect = problem.design.squares, problem.n_live / problem.n_observations
-    top = largest_square(problem.design, 1 / np.sqrt(np.where(squares, squares, 1.0)))
-    # Random unit columns stay below half of this (Marchenko and Pastur).
-    return top < 2 * (1 + math.sqrt(aspect)) ** 2
-
-
-def any_correlated(problem: Problem) -> bool:
-    """Tell whether any column goes with any target beyond chance, by Simes's test."""
-    squares, spare = problem.design.squares, max(problem.sample.effective - 2, 1)
-    energies = np.sum(np.abs(problem.y) ** 2, axis=1, keepdims=True) + TINY
-    shares = np.abs(problem.correlation[:, squares > 0]) ** 2 / squares[squares > 0]
-    left = np.sort(np.clip(1 - shares / energies, 0.0, 1.0), axis=None)
-    chances = betainc(spare / 2, 1 / 2, left)
-    return bool((chances * len(left) <= _LEVEL * np.arange(1, len(left) + 1)).any())

@@ -19,7 +19,8 @@ def column_names(X: Any, count: int) -> Sequence[Any]:
 def by_name(name: str, values: Any, labels: Sequence[Any], default: Any) -> Any:
     """Return a Series or a dict as a list in the order of `labels`, and else `values`.
 
-    A Series that has none of the labels is read by position.
+    A dict may leave some at their `default`. A Series that has none of the labels is
+    read by position.
     """
     if not (isinstance(values, Mapping) or hasattr(values, "iloc")):
         return values
@@ -41,6 +42,7 @@ def by_name(name: str, values: Any, labels: Sequence[Any], default: Any) -> Any:
             f"The data's begin {list(labels[:_LISTED])}."
         )
     given = dict(values.items())
-    if default is REQUIRED and (missing := [k for k in labels if k not in given]):
-        raise ValueError(f"{name} needs every column, but lacks {missing[:_LISTED]}.")
+    complete = default is REQUIRED or not isinstance(values, Mapping)
+    if complete and (missing := [k for k in labels if k not in given]):
+        raise ValueError(f"{name} needs every name, but lacks {missing[:_LISTED]}.")
     return [given.get(label, default) for label in labels]
