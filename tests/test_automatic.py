@@ -71,7 +71,7 @@ def test_a_support_of_every_feature_is_no_sparse_truth():
 def test_retries_come_only_near_the_limit(k, noise, seeds, tried, monkeypatch):
     calls = []
     monkeypatch.setattr(
-        SortedL1Regressor._method, "noiseless_fits", lambda _: calls.append(1) or ()
+        SortedL1Regressor._method, "further_fits", lambda _: calls.append(1) or ()
     )
     for seed in seeds:
         X, y, _ = make_sparse_recovery(

@@ -63,6 +63,15 @@ def test_copies_of_a_continuous_y_are_not_new_observations(cls, width):
     assert kept <= 2 * width
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_any_bootstrap_sample(seed):
+    X, y, rng = planted(1060, 300, [3, -2, 1.5], seed=seed)
+    rows = rng.integers(60, size=60)
+    model = SpaRSARegressor().fit(X[rows], y[rows])
+    assert np.count_nonzero(model.coef_) <= 20
+    assert model.score(X[60:], y[60:]) > 0.8
+
+
 def subjects(seed, effects=()):
     X, y, rng = planted(40, 200, effects, seed=seed)
     groups = np.arange(200) // 5

@@ -148,3 +148,11 @@ def test_a_subclass_with_only_its_own_gradient():
 
     with pytest.raises(ValueError, match=r"Half.*own value"):
         SpaRSARegressor(loss=Half()).fit(*planted(20, 2, [1])[:2])
+
+
+@robust
+def test_a_rare_large_effect_is_no_outlier(loss):
+    X, y, _ = planted(200, 10, [3], 0.1)
+    rare = np.arange(200) < 8
+    model = SpaRSARegressor(loss=loss).fit(np.c_[X, rare], y + 50 * rare)
+    assert model.coef_[-1] == pytest.approx(50, abs=0.5)

@@ -11,6 +11,7 @@ from sklearn.preprocessing import scale
 
 from benchmarks.tables import TABLES
 from skprox import SpaRSAClassifier, SpaRSARegressor, StabilitySelector
+from skprox.penalties import TotalVariation
 
 from .helpers import every_regressor, noisy, planted
 from .test_awkward_tables import factors
@@ -103,6 +104,7 @@ def test_halves_are_complementary_stratified_and_keep_groups():
     ("model", "data", "words"),
     [
         (selector(max_false=0.01), (X, y), "least is 0.0333"),
+        (selector(SpaRSARegressor(penalty=TotalVariation())), (X, y), "TotalVariation"),
         (selector(threshold=0.5), (X, y), "threshold"),
         (selector(), (X[:3], y[:3]), "needs 4 rows"),
         (selector(), (X, y, np.arange(120) % 2), "2 groups"),

@@ -44,7 +44,7 @@ def choose(method: Method, options: Options) -> Choice:
             path.release()
         curves = _curves(method, options) if criterion == "auto" else None
         if _is_near_the_limit(search, curves):
-            (retried := copy.copy(search)).offer_all(method.noiseless_fits())
+            (retried := copy.copy(search)).offer_all(method.further_fits())
             # Where columns can stand in for each other, a harder search fits noise.
             if retried.best.exact or are_independent(problem):
                 search = retried

@@ -119,6 +119,19 @@ class Sample:
             squares = max(squares, min(squares * self._design_effect(groups), most))
         return float(weights.sum() ** 2 / squares)
 
+    @property
+    def has_copies(self) -> bool:
+        """Whether an observation is given twice, as in a bootstrap sample."""
+        counts = self.data.counts
+        given = len(self.kept) if counts is None else counts.sum()
+        return bool(given > self.repeats.sum())
+
+    @property
+    def heaviest(self) -> float:
+        """The largest share of the weight that one observation has."""
+        totals = np.bincount(self.ranks, self.weights[self.kept])
+        return float(np.max(totals / self.repeats) / totals.sum())
+
     def _design_effect(self, groups: Array) -> float:
         """Return how much the groups inflate the variance of a sum of y's ranks."""
         between = within = 0.0

@@ -15,7 +15,7 @@ _LEVEL = 0.05
 
 def are_independent(problem: Problem) -> bool:
     """Tell whether the columns are about as independent as random ones."""
-    squares, aspect = problem.design.squares, problem.n_live / problem.n_observations
+    squares, aspect = problem.design.squares, problem.n_live * problem.sample.heaviest
     top = largest_square(problem.design, 1 / np.sqrt(np.where(squares, squares, 1.0)))
     # Random unit columns stay below half of this (Marchenko and Pastur).
     return top < 2 * (1 + math.sqrt(aspect)) ** 2

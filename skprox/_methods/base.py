@@ -52,8 +52,8 @@ class Method:
         """Return iterates of one run, if they show supports sooner than `fits` do."""
         return None
 
-    def noiseless_fits(self) -> Iterator[Result]:
-        """Yield further fits that assume no noise, the cheapest first."""
+    def further_fits(self) -> Iterator[Result]:
+        """Yield fits for the limit of recovery, such as noiseless ones, cheap first."""
         yield from ()
 
     def related_fits(self) -> Iterator[Result]:

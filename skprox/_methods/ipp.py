@@ -165,7 +165,7 @@ class IPP(MethodWithGrid):
         noise = 0.0 if wide else Modes(self.problem).noise()
         return self._checks(noise, self.problem.zeros())
 
-    def noiseless_fits(self) -> Iterator[Result]:
+    def further_fits(self) -> Iterator[Result]:
         if self._one_run:
             yield from self._checks(0.0, self.problem.zeros())
         for run in self._restarts():

@@ -148,7 +148,7 @@ class MixtureISTA(MethodWithGrid):
         start = self._alternate(fit.strength, fit, fit.k, rounds).coef
         return self.run(fit.strength, start, fit.k)
 
-    def noiseless_fits(self) -> Iterator[Result]:
+    def further_fits(self) -> Iterator[Result]:
         guesses = (int(share * self.problem.n_observations) for share in _GUESSES)
         for k in dict.fromkeys(map(self._guess, guesses)):
             yield from self._descend(k)

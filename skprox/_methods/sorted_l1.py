@@ -79,7 +79,7 @@ class SortedL1Method(MethodWithGrid):
         for alpha in grid:
             yield self._reweight(float(alpha), self.problem.zeros(), stride)
 
-    def noiseless_fits(self) -> Iterator[Result]:
+    def further_fits(self) -> Iterator[Result]:
         if self.problem.design.has_columns and not self.thresholding:
             yield self.solve_at(0.0)
 

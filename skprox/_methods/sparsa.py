@@ -93,6 +93,17 @@ class SpaRSA(MethodWithGrid):
                     return
                 fits = rough.path(grid[position:])
 
+    def further_fits(self) -> Iterator[Result]:
+        """Offer the path's largest entries if copies of rows have let noise in early.
+
+        No `alpha` reproduces such a support, so other data are not offered them.
+        """
+        if self.problem.sample.has_copies and self.settings.loss._quadratic:
+            for fit in self.fits():
+                yield fit.but(dense=fit.coef)
+                if 2 * len(fit.support) > self.problem.n_observations:
+                    return
+
     def related_fits(self) -> Iterator[Result]:
         if (loss := self.settings.loss._easier()) is None:
             return

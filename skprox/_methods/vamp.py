@@ -110,7 +110,7 @@ class VAMP(MethodWithStrength):
     def iterates(self) -> Iterator[Result]:
         return self._checks(None, self.problem.zeros(), False)
 
-    def noiseless_fits(self) -> Iterator[Result]:
+    def further_fits(self) -> Iterator[Result]:
         yield from self._checks(0.0, self.problem.zeros(), False)
         yield from self._discrete(None, self.problem.zeros())
 

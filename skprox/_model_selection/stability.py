@@ -184,6 +184,11 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         model, labels = clone(self.estimator), check_data(self, X, y)[1]
         groups = check_groups("groups", groups, len(labels))
         task = model._prepare(X, y, weights, offset=offset, sample_groups=groups)
+        if task.penalty.ties_neighbours:
+            raise ValueError(
+                "StabilitySelector needs a penalty that sets features to zero, "
+                f"not {model.penalty!r}."
+            )
         labels = labels if is_classifier(model) else np.zeros(len(labels))
         halves, units = (
             list(self._halves(task.problem.sample, labels)),
