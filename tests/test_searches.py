@@ -274,3 +274,14 @@ def test_an_interrupt_stops_the_other_threads():
         on_threads(2, job, [(True,), (False,)])
     ended.set()
     assert stopped.get(timeout=60)
+
+
+@pytest.mark.parametrize("form", [pd.Series, list, lambda _: np.array(0.5)])
+@pytest.mark.parametrize("scoring", [None, "neg_mean_absolute_error"])
+def test_the_forms_of_an_offset(form, scoring):
+    search = PathCV(SpaRSARegressor(), values=ALPHAS, scoring=scoring)
+    offset = form(WEIGHTS)
+    expected = search.fit(X, y - np.asarray(offset)).cv_results_["mean_test_loss"]
+    assert_allclose(
+        search.fit(X, y, offset=offset).cv_results_["mean_test_loss"], expected
+    )

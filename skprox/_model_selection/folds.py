@@ -115,15 +115,13 @@ def run_fold(
     products = np.asarray(multiply(X, coefs.reshape(-1, X.shape[1]), test))
     etas = (products + intercepts.ravel()).T.reshape(len(coefs), -1, len(test))
     if "offset" in given:
-        etas = etas + np.transpose(given["offset"])
+        etas = etas + np.asarray(given["offset"]).T
     with np.errstate(over="ignore"):
         loss, bound = whole._loss(), judge._loss()._bind(targets, shares / shares.sum())
-        judged, count = _relinked(etas, loss, bound.loss), len(targets)
-        losses = bound.total(judged)
-        robust = bound.score(judged) if bound.is_robust else losses
-        losses, robust = np.array([losses, robust]) / (
-            1 if is_classifier(model) else count
-        )
+        judged = _relinked(etas, loss, bound.loss)
+        count = 1 if is_classifier(model) else len(targets)
+        losses = bound.total(judged) / count
+        robust = bound.score(judged) / count if bound.is_robust else losses
         if scoring in _TOGETHER and not is_classifier(model):
             scores = _score_together(y[test], loss.inverse_link(etas), weights, scoring)
         else:
@@ -148,7 +146,9 @@ def _take(data: Any, rows: Array, n: int) -> Any:
     """Return some rows of `data` if it has `n`, in the user's kind of frame."""
     if hasattr(data, "__array__") and not hasattr(data, "shape"):
         data = np.asarray(data)
-    if np.isscalar(data) or not hasattr(data, "__len__") or len(data) != n:
+    if not (np.iterable(data) and hasattr(data, "__len__")) or len(data) != n:
+        return data
+    if isinstance(data, str | dict):
         return data
     if hasattr(data, "iloc"):
         return data.iloc[rows]
@@ -161,10 +161,8 @@ def _relinked(etas: Array, loss: Loss, judge: Loss) -> Array:
     """Return what predicts under `judge` as `etas` do under `loss`."""
     if type(loss).inverse_link is type(judge).inverse_link:
         return etas
-    if (
-        type(judge)._link is Loss._link
-        and type(judge).inverse_link is not Loss.inverse_link
-    ):
+    has_link = type(judge).inverse_link is not Loss.inverse_link
+    if has_link and type(judge)._link is Loss._link:
         raise ValueError(
             f"{type(judge).__name__} cannot score losses of another link. Give the "
             "estimator a built-in loss, which will score all of the grid."

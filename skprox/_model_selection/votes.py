@@ -71,9 +71,8 @@ def vote(
         if len(used) >= _BEYOND * budget or sizes[-1] >= most:
             break
     for method, path in zip(methods, paths):
-        selected[-1] = np.union1d(
-            selected[-1], units[_beyond_doubt(method, path, budget)]
-        )
+        clear = _beyond_doubt(method, path, budget)
+        selected[-1] = np.union1d(selected[-1], units[clear])
     tick(1)
     return Votes(selected, sizes, converged)
 
@@ -86,6 +85,7 @@ def _beyond_doubt(method: Method, path: Iterable[Result], budget: int) -> Array:
         return np.asarray(used)
     if search.source is None or (size := len(search.source.support)) <= budget + 1:
         return np.zeros_like(used)
+    # Weak features may hide the margin of the rest.
     sparser = itertools.takewhile(lambda fit: len(fit.support) < size, path)
     return _beyond_doubt(method, list(sparser), budget)
 

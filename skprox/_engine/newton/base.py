@@ -48,11 +48,8 @@ class LossSolver(Solver):
         super().__init__(problem, settings)
         self.offset = problem.data.offset
         self.weights = problem.design.roots**2
-        self.centred, loss, y = (
-            problem.x_mean is not None,
-            settings.loss,
-            problem.data.y,
-        )
+        self.centred = problem.x_mean is not None
+        loss, y = settings.loss, problem.data.y
         #: What is taken from y, so that its level costs no digits.
         self.level = loss._level(y, self.weights) * self.centred
         y = y - self.level[:, None]
@@ -80,14 +77,8 @@ class LossSolver(Solver):
             self.unit = self.curvature if settings.unit_curvature else 1.0
 
     def empty_fit(self) -> Result:
-        intercept, deviance = self.null.intercept + self.level, 2 * self._null_score
-        return Result(
-            self.null.coef,
-            True,
-            intercept=intercept,
-            deviance=deviance,
-            loss=self._null_loss,
-        )
+        fit = Result(self.null.coef, True, deviance=2 * self._null_score)
+        return fit.but(intercept=self.null.intercept + self.level, loss=self._null_loss)
 
     def _value(self, objective: Objective, fit: Fit) -> float:
         ridge = float(np.vdot(fit.coef * objective.ridge, fit.coef)) / 2
