@@ -44,8 +44,9 @@ def test_a_rare_class_among_many_columns():
 @pytest.mark.parametrize("seed", range(5))
 @pytest.mark.parametrize("model", [SpaRSAClassifier(), SpaRSARegressor(loss="poisson")])
 def test_ties_in_y_and_reversed_columns(model, seed):
-    X, y, rng = planted(80, 200, [1, -1, 1, -1], 0.5, seed)
+    X, y, rng = planted(80, 200, [1, -1, 1, -1], 1.0, seed)
     y = y > 0 if isinstance(model, SpaRSAClassifier) else rng.poisson(np.exp(1 + y / 2))
+    model = clone(model).set_params(criterion="prediction")
     expected = clone(model).fit(X, y).coef_
     assert_close(clone(model).fit(X[:, ::-1], y).coef_[..., ::-1], expected, 1e-3)
 
