@@ -146,7 +146,7 @@ def _take(data: Any, rows: Array, n: int) -> Any:
     """Return some rows of `data` if it has `n`, in the user's kind of frame."""
     if hasattr(data, "__array__") and not hasattr(data, "shape"):
         data = np.asarray(data)
-    sized = hasattr(data, "__len__") and getattr(data, "ndim", 1)
+    sized = hasattr(data, "__len__") and getattr(data, "ndim", 1) > 0
     if not sized or isinstance(data, str | dict) or len(data) != n:
         return data
     if hasattr(data, "iloc"):
