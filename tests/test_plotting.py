@@ -78,7 +78,7 @@ def test_the_notebook_runs():
     table = notebook.cells[-2].outputs[0].data["text/plain"].splitlines()[1:]
     theirs, ours, *_, stable = ([*map(float, row.split()[-2:])] for row in table)
     assert ours[0] > theirs[0] - 0.01 > 0.8
-    assert stable[1] == 5 < ours[1] < theirs[1]
+    assert stable[1] == 7 < ours[1] < theirs[1]
 
 
 def test_coefficients_by_name_through_a_pipeline_and_a_search():
