@@ -46,7 +46,8 @@ def choose(method: Method, options: Options) -> Choice:
         if _is_near_the_limit(search, curves):
             (retried := copy.copy(search)).offer_all(method.further_fits())
             # Where columns can stand in for each other, a harder search fits noise.
-            if retried.best.exact or are_independent(problem):
+            improved = retried.best is not search.best
+            if improved and (retried.best.exact or are_independent(problem)):
                 search = retried
         if options.ridge(True) is not None:  # only a refit makes these the method's own
             search.follow(method.related_fits())
@@ -55,7 +56,8 @@ def choose(method: Method, options: Options) -> Choice:
         return supported(method, options, search, path)
     if not (curves and curves.may_be_chance and _shows_nothing(search, path)):
         return _predictor(method, path, curves)
-    empty = _predictor(method, path, curves._replace(losses=curves.losses[:1]))
+    first = curves._replace(losses=curves.losses[:1], errors=curves.errors[:1])
+    empty = _predictor(method, path, first)
     if curves.gain > _HINT:
         empty.fit.warning = _UNPROVEN
     return empty

@@ -41,9 +41,7 @@ class Curves(NamedTuple):
 
     def best(self) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
-        index = first_near_best(
-            self.losses.min(axis=1), self.errors[: len(self.losses)]
-        )
+        index = first_near_best(self.losses.min(axis=1), self.errors)
         way = first_near_best(self.losses[index], EPS**0.5 * self.losses[index])
         return index, self.ridges[way]
 

@@ -83,12 +83,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         A `scale` marks data that continue a fit: the columns' factors, or False.
         """
         self._check_parameters()
-        given, X = (
-            X,
-            check_features(
-                self, X, reset=scale is None, allow_complex=self.allow_complex
-            ),
-        )
+        given, reset = X, scale is None
+        X = check_features(self, X, reset=reset, allow_complex=self.allow_complex)
         y = check_targets(self, y, X.shape[0], self.allow_complex)
         weights = check_sample_weight(sample_weight, X.shape[0])
         penalty = self._regularizer(columns := column_names(given, X.shape[1]))

@@ -259,12 +259,10 @@ class IPP(MethodWithGrid):
             _OF_NOISE * radii / np.ravel(units) / math.sqrt(self.problem.mean_square)
         )
         sizes, distances = np.empty((2, len(start)))
-        rows = self.problem.count_rows() * self.problem.mean_square
-        lowest = (
-            noise_std
-            / math.sqrt(rows)
-            * (settings.stops_at_noise and not self._one_run)
-        )
+        lowest = 0.0
+        if settings.stops_at_noise and not self._one_run:
+            rows = self.problem.count_rows() * self.problem.mean_square
+            lowest = noise_std / math.sqrt(rows)
 
         while True:
             for share, x, z in self._iterate(feasible / units, first, w, radii, units):

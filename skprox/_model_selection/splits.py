@@ -19,8 +19,7 @@ def make_splits(cv: Any, classifies: bool, table: Table, given: Metadata) -> lis
         n_splits = check_cv(cv).get_n_splits()
         cv = (StratifiedGroupKFold if classifies else GroupKFold)(n_splits)
     splitter = check_cv(cv, table.y, classifier=classifies)
-    takes_groups = get_routing_for_object(splitter).consumes("split", ["groups"])
-    if together is not None and takes_groups:
+    if together is not None and _takes_groups(splitter):
         given = {"groups": together, **given}
     seen = X if hasattr(X, "__len__") else np.empty((n, 0))
     splits = list(splitter.split(seen, y if hasattr(y, "iloc") else table.y, **given))
@@ -34,3 +33,7 @@ def make_splits(cv: Any, classifies: bool, table: Table, given: Metadata) -> lis
             "groups such as GroupKFold."
         )
     return splits
+
+
+def _takes_groups(splitter: Any) -> bool:
+    return bool(get_routing_for_object(splitter).consumes("split", ["groups"]))

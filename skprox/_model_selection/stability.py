@@ -190,10 +190,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                 f"not {model.penalty!r}."
             )
         labels = labels if is_classifier(model) else np.zeros(len(labels))
-        halves, units = (
-            list(self._halves(task.problem.sample, labels)),
-            voting_units(task),
-        )
+        halves = list(self._halves(task.problem.sample, labels))
+        units = voting_units(task)
         # Constant columns, copies and unpenalised features are not in doubt.
         live = (task.problem.design.squares > 0) & (task.penalty.weights > 0)
         budget = self._budget(n_live := max(len(np.unique(units[live])), 1))
@@ -212,10 +210,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
                 sizes[step] += each.sizes[last]
         # All of a group's features have its votes, but only the first of some copies.
         self.path_scores_ = tallies[:, task.penalty.units] / len(votes)
-        self.path_sizes_, self.scores_ = (
-            sizes / len(votes),
-            self.path_scores_[-1].copy(),
-        )
+        self.path_sizes_ = sizes / len(votes)
+        self.scores_ = self.path_scores_[-1].copy()
         self.false_bound_ = budget**2 / ((2 * self.threshold - 1) * n_live)
 
     def _budget(self, n_live: int) -> int:
@@ -244,10 +240,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         rarity = totals.argsort(kind="stable").argsort(kind="stable")
         np.minimum.at(strata, places, rarity[classes])
         for _ in range(self.n_pairs):
-            first, order = (
-                np.zeros(len(repeats)),
-                np.lexsort((rng.random(len(repeats)), strata)),
-            )
+            order = np.lexsort((rng.random(len(repeats)), strata))
+            first = np.zeros(len(repeats))
             first[order[rng.randint(2) :: 2]] = 1
             first += rng.binomial(repeats.astype(np.int64) - 1, 0.5)
             for shares in first / repeats, 1 - first / repeats:

@@ -46,9 +46,9 @@ def regularizer(
 ) -> Regularizer:
     """Prepare `penalty`, a name or an object, with the estimator's flat parameters."""
     size, flat = len(columns), {name: getattr(estimator, name) for name in _FLAT}
-    flat |= _groups_by_name(estimator, columns)
+    flat |= (grouping := _groups_by_name(estimator, columns))
     if flat["groups"] is not None or flat["group_weights"] is not None:
-        GroupL2(**_groups_by_name(estimator, columns))._groups(size, 1.0)  # even unused
+        GroupL2(**grouping)._groups(size, 1.0)  # checked even if unused
     weights = by_name("penalty_weights", estimator.penalty_weights, columns, 1.0)
     if weights is not None:
         weights = as_weights("penalty_weights", weights, size, "feature")
