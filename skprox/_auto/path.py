@@ -3,13 +3,12 @@
 import itertools
 import math
 from collections.abc import Callable, Iterable, Iterator
-from typing import Any
 
 import numpy as np
 
 from .._design.problem import Problem
 from .._engine.result import Result
-from .._jit import EPS, Array
+from .._jit import Array
 from ..losses import Loss
 
 # A path ends after this many fits that do not gain this share on the best so far.
@@ -43,11 +42,6 @@ class CachedPath:
 def max_features(problem: Problem, loss: Loss) -> int:
     """Return the most features that leave enough rows to judge a fit by."""
     return min(problem.n_live, int(loss._max_share * problem.n_observations))
-
-
-def gcv(deviance: Any, size: Any, rows: float) -> Any:
-    """Return the generalised cross-validation score of a fit of `size` parameters."""
-    return deviance / np.maximum(1 - size / max(rows, 1), EPS) ** 2
 
 
 class EarlyStop:

@@ -11,10 +11,10 @@ from scipy.special import gammaln
 from .._engine.result import Result
 from .._jit import TINY, Array
 from .._linalg.correlation import are_independent
-from .._linalg.least_squares import nested_errors
+from .._linalg.least_squares import gcv, nested_errors
 from .._linalg.ranking import largest
 from .._methods.base import Method
-from .path import EarlyStop, gcv, max_features
+from .path import EarlyStop, max_features
 from .refit import refit
 
 # A support is the truth if its margin, times its gain on the best predictor, is above

@@ -8,10 +8,11 @@ import numpy as np
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._jit import EPS, Array
+from .._linalg.least_squares import gcv
 from .._methods.base import Method, MethodWithGrid, MethodWithStrength
 from .choose import choose, search_supports
 from .options import Choice, Options, finish
-from .path import CachedPath, EarlyStop, gcv
+from .path import CachedPath, EarlyStop
 from .prediction import finished_path
 from .support import Verdict
 

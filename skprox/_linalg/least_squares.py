@@ -213,3 +213,8 @@ def nested_errors(problem: Problem, order: Array) -> tuple[Array, Array | None]:
         coef, last, *_ = least_squares(problem, order, rough=True)
         exact = coef if last <= problem.rounding else None
     return last + np.append(np.cumsum(gains[:0:-1])[::-1], 0.0), exact
+
+
+def gcv(deviance: Any, size: Any, rows: float) -> Any:
+    """Return the generalised cross-validation score of a fit of `size` parameters."""
+    return deviance / np.maximum(1 - size / max(rows, 1), EPS) ** 2

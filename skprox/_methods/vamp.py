@@ -16,6 +16,7 @@ from .._design.problem import Problem, squared_norm
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
 from .._jit import EPS, Array, loop
+from .._linalg.least_squares import gcv
 from .._linalg.modes import Modes, factorises
 from .._linalg.spectrum import decompose
 from ..penalties._compiled import weighted_l1
@@ -201,7 +202,7 @@ class VAMP(MethodWithStrength):
         ridges = np.maximum(_RIDGES * self.total / self.rows, _RESOLVED * seen.min())
         spare = ridges / (modes.squares + ridges) @ modes.counts
         left = (ridges / (seen + ridges)) ** 2 @ energies
-        errors = left * self.rows / spare**2
+        errors = gcv(left / self.rows, self.rows - spare, self.rows)
         best, ones = errors.argmin(), np.ones(len(self.live))
         noise, mean = left[best] / spare[best], filtered(1 / (seen + ridges[best]))
         unexplained = max(1 - (self.rows - spare[best]) / len(ones), 0.0)

@@ -308,8 +308,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         judge, span = copy.copy(self.estimator), SPAN * _unevenness(task)
         if _classifies(self):
             judge.classes_ = model.classes_
-        elif not (loss := judge._loss())._quadratic:  # the grid may have replaced it
-            loss._check(table.y)
+        else:  # the grid may have replaced the loss that judges it
+            judge._loss()._check(table.y)
         while True:
             grid = make_grid(self.values, model, task, span)
             run = partial(run_fold, model, task, judge, grid, table, self.scoring, tick)

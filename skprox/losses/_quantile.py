@@ -14,8 +14,8 @@ from ._robust import BoundRobust, Robust
 
 # The kink's width, as a share of the objective: at a cold start, and at a warm one.
 _COLD, _WARM = 1.0, 0.04
-# It shrinks by this factor a stage, until it is this many times the tolerance, or this.
-_SHRINK, _LAST, _NARROWEST = 5.0, 1.0, 1e-9
+# It shrinks by this factor a stage, until that share is the tolerance, or this.
+_SHRINK, _NARROWEST = 5.0, 1e-9
 # The tolerance of a stage that is not the last.
 _ROUGH = 1e-3
 # A sign moves at most this share of the way to ±1.
@@ -65,7 +65,7 @@ class _BoundQuantile(BoundRobust):
         self, now: Progress, tol: float, warm: bool
     ) -> Iterator[tuple[BoundLoss, float]]:
         duals, width = _Duals(), (_WARM if warm else _COLD) * now()[1]
-        while width > (last := max(_LAST * tol, _NARROWEST) * now()[1]):
+        while width > (last := max(tol, _NARROWEST) * now()[1]):
             rounded = _Rounded(self.loss.quantile, width, duals)
             yield self.under(rounded), max(tol, _ROUGH)
             width /= _SHRINK

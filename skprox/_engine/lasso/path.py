@@ -23,7 +23,7 @@ from ..working_set import WorkingSetSolver
 from .pivots import MAX_ROUNDS, Lasso, make_history, make_state, solve_series
 
 # Beyond this side, a path touches too little of the Gram matrix to repay forming it.
-_MAX_SIDE = 1024
+_WHOLE_GRAM = 1024
 # A stretch has at most this many strengths, and ends near this share of its first.
 _STRETCH, _FALL = 16, 0.6
 # After a drop below this share, a forecast is worthless, and continuation is quicker.
@@ -62,7 +62,7 @@ class _Path:
         self.problem, self.penalty, self.settings = problem, penalty, settings
         self.block, design = Block(problem), problem.design
         n, p = design.shape
-        if design.uses_gram or p <= min(2 * n, design.max_direct, _MAX_SIDE):
+        if design.uses_gram or p <= min(2 * n, design.max_direct, _WHOLE_GRAM):
             self.block.take_all()
         self.state, self.count = make_state(len(self.block.features), n), 0
         #: The last accepted strength, its downhill gradient, and that gradient's trend.
