@@ -21,7 +21,7 @@ from skprox import PathCV, StabilitySelector, penalties, regularization_path
 
 from .cases import draw
 
-SECONDS = 15
+SECONDS = 60
 POWERS = {"squared_error": 0, "poisson": 1, "tweedie": 1.5, "gamma": 2}
 
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import check_is_fitted
 
+from ._estimators.checks.names import frame_columns
 from ._jit import Array
 from ._linalg.ranking import largest
 from ._model_selection.path import regularization_path
@@ -22,7 +23,7 @@ __all__ = [
 # The most features that a plot names.
 _NAMED = 10
 # The width that a feature's name takes on an axis.
-_INCHES = 0.18
+_INCHES = 0.24
 _LEGEND = {"frameon": False, "fontsize": "small"}
 _RING = {"fillstyle": "none", "markersize": 7, "markeredgewidth": 0.7}
 _LABELS = {"objective": "objective above its least value", "n_nonzero": "nonzeros"}
@@ -125,7 +126,7 @@ class PathDisplay(_Display):
         path = regularization_path(
             estimator, X, y, values=values, sample_weight=sample_weight, offset=offset
         )
-        names = getattr(X, "column_names", getattr(X, "columns", None))
+        names = frame_columns(X)
         name = estimator._strength
         return cls(path.values, path.coefs, name=name, feature_names=names).plot(ax)
 

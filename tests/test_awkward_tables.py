@@ -1,5 +1,7 @@
 """Tables on which an automatic choice is easily, and silently, wrong."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -302,3 +304,17 @@ def test_a_path_starts_empty_whichever_class_stands_out():
     ]
     assert_allclose(paths[0].values, paths[1].values)
     assert not paths[0].coefs[0].any()
+
+
+def test_an_empty_fit_says_when_the_folds_hint_at_a_signal():
+    warned = []
+    for seed in range(30):
+        X, y, _ = planted(20, 100, [0.6] * 4, seed=seed)
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always")
+            model = SpaRSARegressor().fit(X, y)
+        if any("hints at a signal" in str(each.message) for each in caught):
+            assert not model.coef_.any()
+            warned.append(SpaRSARegressor(criterion="prediction").fit(X, y).coef_.any())
+    assert len(warned) >= 2
+    assert all(warned)

@@ -4,8 +4,11 @@ import pytest
 
 from benchmarks.invariants import run
 
+# Rounding once tipped these: non-convex penalties, and groups under a robust loss.
+TIPPED = 10266, 11642, 12168, 10170, 11054
 
-@pytest.mark.parametrize("seed", range(72))
+
+@pytest.mark.parametrize("seed", [*range(72), *TIPPED])
 def test_what_must_always_hold(seed):
     check, violation = run(seed)
     assert violation is None, check

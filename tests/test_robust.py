@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import median_abs_deviation
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import mean_pinball_loss
 from sklearn.model_selection import GridSearchCV
@@ -156,3 +157,10 @@ def test_a_rare_large_effect_is_no_outlier(loss):
     rare = np.arange(200) < 8
     model = SpaRSARegressor(loss=loss).fit(np.c_[X, rare], y + 50 * rare)
     assert model.coef_[-1] == pytest.approx(50, abs=0.5)
+
+
+def test_a_width_that_does_not_settle_warns(monkeypatch):
+    monkeypatch.setattr("skprox.losses._huber._MAX_SOLVES", 1)
+    X, y, _ = planted(100, 5, [3, -2])
+    with pytest.warns(ConvergenceWarning, match="huber_delta"):
+        SpaRSARegressor(0.01, loss="huber").fit(X, y)

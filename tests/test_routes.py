@@ -240,3 +240,17 @@ def test_the_folds_stop_once_their_rows_are_full():
     X, y, _ = noisy(40, 400, k=30, noise=0)
     curves = curves_of(SpaRSARegressor(), X, y)
     assert 3 < len(curves.losses) < 25  # of the grid's 62 values
+
+
+@pytest.mark.parametrize("positive", [False, True])
+@pytest.mark.parametrize("penalty", ["group_l2", "sparse_group"])
+def test_groups_of_nearly_equal_columns_end_exactly(penalty, positive):
+    X, y, _ = noisy(80, 40, k=8, correlation=0.999)
+    groups, alpha = np.arange(40) // 4, 1e-3 * alpha_max(X, y)
+    model = SpaRSARegressor(alpha, penalty=penalty, groups=groups, positive=positive)
+    coef = model.set_params(tol=1e-12).fit(X, y).coef_
+    shape = penalties.GroupL2 if penalty == "group_l2" else penalties.SparseGroup
+    ahead = coef + X.T @ (y - model.predict(X)) / len(y)
+    ahead = np.maximum(ahead, 0) if positive else ahead
+    assert_close(shape(groups).prox(ahead, alpha, 1.0), coef, 1e-8)
+    assert model.n_iter_ < 300  # steps alone take thousands

@@ -9,6 +9,7 @@ from ..penalties._compiled import CompiledRegularizer
 from . import compiled
 from . import rules as paper
 from .active_set import ActiveSet
+from .group_newton import descend_on_groups
 from .objective import Iterate, Objective, Terms
 from .result import Trace
 from .rules import Rules
@@ -43,7 +44,8 @@ def descend_block(
     penalty = objective.penalty
     assert isinstance(penalty, CompiledRegularizer)
     terms = objective.terms(block.energy, 0.0)
-    solvable = penalty.concave and coef.dtype.kind == "f"
+    rounded = penalty.has_round_groups and len(coef) == 1
+    solvable = (penalty.concave or rounded) and coef.dtype.kind == "f"
     gradient = np.empty_like(coef)
     loss = compiled.evaluate(block.hessian, block.correlation, terms, coef, gradient)
     step, converged, drops, spent, owed = 1.0, False, 0, 0, 0
@@ -116,7 +118,9 @@ def _solve_exactly(
     allowed = min(
         _MIN_DROPS + 2 * drops + _FREE_DROPS / drop_work, 1 + MAX_WORK / drop_work
     )
-    if (box := penalty.box) is None:
+    if penalty.has_round_groups:
+        drops = descend_on_groups(hessian.gram, terms, coef, gradient, int(allowed))
+    elif (box := penalty.box) is None:
         drops = active.step(hessian.gram, terms, coef, gradient, int(allowed))
     else:  # those at a bound stay there, and the rest stop at the first that they meet
         free = np.where((coef > box.lower) & (coef < box.upper), coef, 0.0)

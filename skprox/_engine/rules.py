@@ -20,6 +20,9 @@ _SUFFICIENT = 0.01  # σ
 _CYCLE = 3  # steps for which the cyclic rule keeps one value
 CALM = 5  # steps for which the support must stand still
 MIN_STEP, _MAX_STEP = 1e-30, 1e12  # the safeguards 1 / α_max and 1 / α_min
+#: Where rough steps stop depends on their rounding. Solves that can end exactly go on
+#: to this tolerance, so that a series of them is reproducible.
+EXACT = 1e-9
 # A step is rounding alone within this many roundings of the iterate. Its sums add more.
 _FIXED_POINT, _NOISE = 4 * EPS, 64 * EPS
 

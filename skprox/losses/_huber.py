@@ -1,10 +1,12 @@
 """Huber's loss, which limits the influence of outliers."""
 
 import math
+import warnings
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.special import ndtri
+from sklearn.exceptions import ConvergenceWarning
 
 from .._jit import EPS, TINY, Array
 from .._rules import POSITIVE
@@ -19,6 +21,7 @@ _WIDTH = 1.345
 _SETTLED, _MAX_SOLVES = 10, 100
 # The slope of its mismatch in the width's logarithm: at first, and at least.
 _FIRST_SLOPE, _LEAST_SLOPE = 1.5, 0.3
+_UNSETTLED = "The search for Huber's width did not settle. Set huber_delta to a number."
 
 
 class Huber(Robust):
@@ -106,6 +109,7 @@ class BoundAutoHuber(BoundRobust):
             last, width = (width, mismatch), max(width + mismatch / slope, least)
             if not low < width < high:
                 width = (low + high) / 2
+        warnings.warn(_UNSETTLED, ConvergenceWarning, stacklevel=2)
 
 
 def _at_size(size: Array) -> Huber:

@@ -6,7 +6,7 @@ from .._jit import EPS, Array
 from . import _kernels
 from ._base import Packed, Penalty
 from ._regularizer import Box, Regularizer
-from ._separable import bend, is_smooth
+from ._separable import bend, is_smooth, starts_straight
 
 
 class CompiledRegularizer(Regularizer):
@@ -24,6 +24,8 @@ class CompiledRegularizer(Regularizer):
         self.has_dual_gap = self.is_convex and self.box is None
         self.concave = groups is None and not smooth
         self.kinked = not smooth
+        self.has_round_groups = groups is not None and not groups.linf
+        self.starts_straight = starts_straight(shape)
         self.units = np.arange(len(packed.weights))
         self.n_units = len(self.units)
         if groups is not None:
@@ -68,7 +70,9 @@ class CompiledRegularizer(Regularizer):
             return None
         slopes = alpha * self.weights
         bend(self.packed.shape, coef[0], slopes)
-        weights = np.where(coef[0] != 0, slopes / alpha, 1 / EPS)
+        weights = np.where(
+            self.starts_straight | (coef[0] != 0), slopes / alpha, 1 / EPS
+        )
         return CompiledRegularizer(self.packed._replace(weights=weights, shape=None))
 
     def bounded(self, box: Box) -> Regularizer:

@@ -40,6 +40,10 @@ class Regularizer:
     kinked = False
     #: Whether a tangent in each magnitude lies above the penalty.
     concave = False
+    #: Whether it is not convex, but leaves zero with the slope of an ℓ1 norm.
+    starts_straight = False
+    #: Whether it holds the ℓ2 norms of groups.
+    has_round_groups = False
     #: Whether solutions are flat in `pieces`, rather than sparse.
     ties_neighbours = False
 
@@ -123,7 +127,10 @@ class Regularizer:
         return int(np.count_nonzero(coef.any(axis=0)))
 
     def tangent(self, coef: Array, alpha: float) -> "Regularizer | None":
-        """Return a convex bound that touches at `coef` and keeps its zeros."""
+        """Return a convex bound that touches at `coef`.
+
+        Unless the penalty `starts_straight`, that bound keeps the zeros of `coef`.
+        """
         return None
 
     def bounded(self, box: Box) -> "Regularizer":

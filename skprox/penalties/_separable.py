@@ -159,6 +159,11 @@ def is_smooth(shape: Shape | None) -> bool:
     return shape is not None and shape.code == _LQ and shape.a > 1
 
 
+def starts_straight(shape: Shape | None) -> bool:
+    """Tell whether the penalty bends, but has a finite slope at zero."""
+    return shape is not None and shape.code not in (_L0, _LQ)
+
+
 @helper
 def conjugate(shape: Shape | None, slope: float, alpha: float) -> float:
     """Return the convex conjugate of a smooth penalty. ℓ1's is 0 where finite."""

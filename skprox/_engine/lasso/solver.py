@@ -10,6 +10,7 @@ from ..._jit import Array, jit
 from ...penalties._regularizer import Regularizer
 from ..objective import Terms, duality_gap, make_objective
 from ..result import Result
+from ..rules import EXACT
 from ..settings import Settings
 from ..solver import Solver
 from ..working_set import WorkingSetSolver
@@ -24,9 +25,6 @@ from .pivots import (
     start,
 )
 
-# Exact solves cost no more at this tolerance, and it makes a series reproducible.
-_EXACT = 1e-9
-
 
 class PivotSolver(Solver):
     """Keeps the factor between solves, and hands those that fail to SpaRSA's steps."""
@@ -37,7 +35,7 @@ class PivotSolver(Solver):
         self._last: Array | None = None
 
     def _lasso(self, penalty: Regularizer, correlation: Array) -> Lasso:
-        gram, tol = self.problem.design.gram, min(float(self.settings.tol), _EXACT)
+        gram, tol = self.problem.design.gram, min(float(self.settings.tol), EXACT)
         return Lasso(gram, correlation, penalty.weights, penalty.positive, tol)
 
     def solve(

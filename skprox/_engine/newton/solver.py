@@ -145,12 +145,14 @@ class ProximalNewton(LossSolver):
         caution: float = 1.0,
     ) -> tuple[Fit, bool]:
         """Minimise the quadratic model, with more damping until the objective falls."""
+        start = fit.coef[rows].take(model.features, axis=1)
+        if model.penalty.starts_straight and not ridge:
+            model = model.tangent(start, objective.alpha) or model
         loss, convex = self.loss, model.penalty.is_convex
         slope = loss.gradient(fit.eta)[rows]
         curvature = loss.curvature(fit.eta)[rows].max(axis=0)
         curvature = np.maximum(curvature, (EPS * curvature.sum() + TINY) * self.weights)
         bound = loss.max_curvature(joint=len(slope) > 1)
-        start = fit.coef[rows].take(model.features, axis=1)
         value = self._value(objective, fit)
 
         for damping in DAMPINGS:

@@ -10,9 +10,14 @@ REQUIRED: Any = object()
 _LISTED = 5
 
 
+def frame_columns(X: Any) -> Any:
+    """Return a frame's column labels, or None."""
+    return getattr(X, "column_names", getattr(X, "columns", None))  # Arrow's first
+
+
 def column_names(X: Any, count: int) -> Sequence[Any]:
     """Return a frame's column labels, or else the numbers of the `count` columns."""
-    names = getattr(X, "column_names", getattr(X, "columns", None))  # Arrow's first
+    names = frame_columns(X)
     return range(count) if names is None else list(names)
 
 
