@@ -306,3 +306,13 @@ def test_many_targets_show_a_weak_shared_support():
     model = SpaRSARegressor(penalty="group_l2").fit(X, Y + rng.standard_normal(Y.shape))
     assert model.criterion_ == "support"
     assert np.array_equal(model.coef_.any(axis=0), coef != 0)
+
+
+def test_a_target_in_small_units_does_not_share_the_strength():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((40, 30))
+    Y = X @ rng.standard_normal((30, 120)) + 3 * rng.standard_normal((40, 120))
+    Y[:, 0] = 1e-3 * X[:, 0]
+    model = SpaRSARegressor().fit(X, Y)
+    assert len(set(model.alpha_[1:])) == 1
+    assert_close(model.coef_[0], 1e-3 * np.eye(30)[0])

@@ -245,7 +245,8 @@ def test_the_folds_stop_once_their_rows_are_full():
 @pytest.mark.parametrize("positive", [False, True])
 @pytest.mark.parametrize("penalty", ["group_l2", "sparse_group"])
 def test_groups_of_nearly_equal_columns_end_exactly(penalty, positive):
-    X, y, _ = noisy(80, 40, k=8, correlation=0.999)
+    X, y, coef = noisy(80, 40, k=8, correlation=0.999)
+    y += X @ (abs(coef) - coef)
     groups, alpha = np.arange(40) // 4, 1e-3 * alpha_max(X, y)
     model = SpaRSARegressor(alpha, penalty=penalty, groups=groups, positive=positive)
     coef = model.set_params(tol=1e-12).fit(X, y).coef_

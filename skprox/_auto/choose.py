@@ -6,11 +6,12 @@ import math
 
 import numpy as np
 
+from .._design.dense import is_large
 from .._linalg.correlation import any_correlated, are_independent
 from .._methods.base import RATIO, Method, MethodWithGrid
 from .options import Choice, Options, finish
 from .path import CachedPath
-from .prediction import Curves, cross_validate, is_large
+from .prediction import Curves, cross_validate
 from .support import SupportSearch, Verdict
 
 # With fewer observations than this, none can be held out.
@@ -40,7 +41,9 @@ def choose(method: Method, options: Options) -> Choice:
 
     search, curves = search_supports(method, path), None
     if (verdict := search.verdict()) in (Verdict.UNSURE, Verdict.DENSE):
-        if method.is_convex and is_large(problem):  # a convex path can be repeated
+        if method.is_convex and is_large(
+            problem.design
+        ):  # a convex path can be repeated
             path.release()
         curves = _curves(method, options) if criterion == "auto" else None
         if _is_near_the_limit(search, curves):

@@ -8,14 +8,14 @@ import numpy as np
 
 from .._design.problem import Problem
 from .._engine.result import Result
-from .._jit import Array
+from .._jit import EPS, Array
 from ..losses import Loss
 
-# A path ends after this many fits that do not gain this share on the best so far.
-_PATIENCE, _GAIN = 3, 0.005
-# Until it has this many more features than the best, a fit may lose by chance. It then
-# counts this little, or not at all if it is no worse: small effects may lie far below.
-_GROWTH, _BY_CHANCE = 10, 0.25
+# A path ends after this many fits that are no better than the best so far, though they
+# have this many more features. Smaller ones may lose by chance.
+_PATIENCE, _GROWTH = 3, 10
+# It ends at once at twice the features of the best, and this many more.
+_FAR_PAST = 100
 # A sparser fit is preferred while its loss is within this share of the least.
 _NEAR_BEST = 0.01
 
@@ -50,22 +50,15 @@ class EarlyStop:
     def __init__(self, problem: Problem, loss: Loss) -> None:
         tall = problem.n_live < problem.n_observations
         self.most = problem.n_live if tall else max_features(problem, loss)
-        self.least, self.enough, self.waited = math.inf, 0.0, 0.0
-        self.last, self.fall = math.nan, 0.0
+        self.least, self.size, self.waited = math.inf, 0.0, 0
 
     def reached(self, error: float, size: float) -> bool:
         """Take the next fit's error and size, and tell whether to stop."""
-        before, self.fall, self.last = self.fall, self.last - error, error
-        if error < (1 - _GAIN) * self.least:
-            self.least, self.waited = error, 0
-            self.enough = min(size + _GROWTH, self.most)
-        elif 0 < before < self.fall:  # as under a ridge, the gains are only beginning
-            pass
-        elif size >= self.enough:
+        if error < (1 - EPS**0.5) * self.least:
+            self.least, self.size, self.waited = error, size, 0
+        elif size >= min(self.size + _GROWTH, self.most):
             self.waited += 1
-        elif error > (1 + _GAIN) * self.least:
-            self.waited += _BY_CHANCE
-        return self.waited >= _PATIENCE
+        return self.waited >= _PATIENCE or size > 2 * self.size + _FAR_PAST
 
 
 def first_near_best(losses: Array, errors: Array) -> int:

@@ -6,8 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._design.base import SLAB
-from .._design.dense import DenseDesign
+from .._design.dense import is_large
 from .._design.folds import Fold, make_folds
 from .._design.problem import Problem
 from .._engine.result import Result
@@ -57,11 +56,6 @@ class Curves(NamedTuple):
         return bool(self.losses[0].min() - self.losses.min() <= by_chance)
 
 
-def is_large(problem: Problem) -> bool:
-    """Tell whether several working sets at once could outgrow `X`."""
-    return isinstance(problem.design, DenseDesign) and problem.design.matrix.size > SLAB
-
-
 def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves:
     """Follow the grid in all the folds, until their pooled loss stops falling."""
     problem, loss = method.problem, method.settings.loss
@@ -76,7 +70,7 @@ def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves
         scorers = [scorer for scorer, _ in held[:count]]
         return _pool(method, ridges, folds[:count], scorers, paths)
 
-    if is_large(problem) and len(folds) > 1 and len(held[0][1]) >= _SCOUT_ROWS:
+    if is_large(problem.design) and len(folds) > 1 and len(held[0][1]) >= _SCOUT_ROWS:
         # To save memory the folds take turns, and the first finds how far to go.
         ahead = paths()
         scout, first = itertools.tee(next(ahead))

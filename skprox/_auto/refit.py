@@ -10,6 +10,7 @@ from .._design.build import on_features, on_sums
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.routes import make_solver
+from .._engine.rules import EXACT
 from .._engine.settings import Settings
 from .._jit import EPS, Array
 from .._linalg.least_squares import Refit, least_squares, normal_equations
@@ -22,10 +23,6 @@ from ..penalties._regularizer import Box
 _MAX_PIECES = 1024
 # A refit has blown up if it is this many times as long as the fit.
 _BLOWN_UP = 1.5
-# A refit's residual measures the noise if it leaves this many rows to spare.
-_SPARE = 10
-# The tolerance of a final refit by iteration.
-_TOL = 1e-9
 
 
 class Selection(NamedTuple):
@@ -104,7 +101,7 @@ def without_blow_up(method: Method, own: Array, fit: Refit) -> Refit:
     problem, penalty = method.problem, method.penalty
     squares, spare = problem.design.squares, problem.n_observations - fit.rank
     # With rows to spare, a much shrunken fit may rightly grow to the size of y.
-    size = max(np.sum(np.abs(own) ** 2 * squares), problem.energy * (spare >= _SPARE))
+    size = max(np.sum(np.abs(own) ** 2 * squares), problem.energy * (spare > 0))
     blown_up = np.sum(np.abs(fit.coef) ** 2 * squares) > _BLOWN_UP**2 * size
     if not blown_up or penalty.ties_neighbours or penalty.box:
         return fit
@@ -113,7 +110,7 @@ def without_blow_up(method: Method, own: Array, fit: Refit) -> Refit:
     norms = np.sqrt(squares[support])
     energies, vectors, _ = _decompose(problem, support, norms)
     noise = problem.rss(own) / max(problem.n_observations, 1)
-    noise = fit.rss / spare if spare >= _SPARE else noise
+    noise = fit.rss / spare if spare > 0 else noise
     lost, coef = vectors[:, noise > energies * size / len(support)], fit.coef.copy()
     coef[:, support] -= (coef - own)[:, support] * norms @ lost @ lost.conj().T / norms
     return fit._replace(coef=np.maximum(coef, 0.0) if penalty.positive else coef)
@@ -124,7 +121,7 @@ def _by_iteration(
 ) -> list[Refit]:
     """Refit under any loss or constraint, as a problem with only a ridge penalty."""
     problem, support, squares, loss, positive, box = selection
-    settings = Settings(loss=loss, l1_ratio=0.0, tol=loss._rough if rough else _TOL)
+    settings = Settings(loss=loss, l1_ratio=0.0, tol=loss._rough if rough else EXACT)
     if not len(support):
         fit = make_solver(problem, weighted_l1(squares, False), settings).empty_fit()
         empty = Refit(

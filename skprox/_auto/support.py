@@ -26,8 +26,6 @@ _BEYOND_DOUBT = 30.0
 _FEW_ROWS = 40
 # A ranking is scored up to twice the nonzeros of its fit, and this many more.
 _BEYOND = 10
-# A support with twice the features of the best, and this many more, will not beat it.
-_FAR_PAST = 100
 
 
 class Verdict(Enum):
@@ -120,8 +118,7 @@ class SupportSearch:
             if leads and self.source and not fit.converged:
                 self.source.converged = False  # this fit might have beaten it
             size = self.penalty.size(fit.coef)
-            far = size > 2 * self.best.rank + _FAR_PAST
-            if (far or self._too_many(size - self.null.rank)) and not may_be_exact:
+            if self._too_many(size - self.null.rank) and not may_be_exact:
                 return  # it could win only by being exact, as in least squares
             # A refit by iteration waits until the support stops growing.
             cheap = design.has_columns or size <= design.max_direct

@@ -147,6 +147,11 @@ class DenseDesign(Design):
         return np.array_split(np.arange(p), -(-p // max(_BATCH // n, _MIN_SIDE)))
 
 
+def is_large(design: Design) -> bool:
+    """Tell whether `design` is an array so large that copies of its columns matter."""
+    return isinstance(design, DenseDesign) and design.matrix.size > SLAB
+
+
 def slab_height(n: int, p: int) -> int:
     """Return a number of rows that BLAS is quick on, and that is little beside X."""
     return max(min(SLAB // max(p, 1), max(n // _SLABS, _BATCH // max(p, 1))), _MIN_SIDE)

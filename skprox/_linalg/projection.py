@@ -18,6 +18,8 @@ from .least_squares import ITERATIVE_ERROR, JITTER
 from .projection_kernels import Projector, corrections, project
 from .spectrum import Basis, decompose, whiten
 
+#: Single precision serves an iteration until its error is this share of the first.
+ROUGH = 3e-5
 # Conjugate gradients' tolerance and step limit: rough, fine, and for the floor.
 _ROUGH_CG, _FINE_CG, _FLOOR_CG = (1e-2, 20), (1e-4, 200), (1e-8, 1000)
 # The most updates of their damping in a rough and a fine projection, each by a factor

@@ -19,18 +19,14 @@ from .._engine.settings import Settings
 from .._jit import EPS, TINY, Array, loop
 from .._linalg.least_squares import least_squares
 from .._linalg.modes import Modes
-from .._linalg.projection import Projection, make_projection, share_projection
+from .._linalg.projection import ROUGH, Projection, make_projection, share_projection
 from .base import BATCH, RATIO, MethodWithGrid, shares
 from .ipp_steps import Steps, measure, take_steps
 
 # The first threshold, in units of the largest entry of the first correction.
 _START = 3.0
-# Single precision serves until the threshold has fallen to this share of the first.
-_ROUGH = 3e-5
 # The iterate has diverged once it is this many times the first threshold.
 _DIVERGED = 1e3
-# A run with noise goes on until its iterates are this share of the noise apart.
-_OF_NOISE = 0.01
 # With more rows the limit of recovery is sharp, and a restart changes nothing.
 _MAX_RESTART_ROWS = 1000
 # A grid of noise levels starts at this ratio of signal to noise.
@@ -255,9 +251,6 @@ class IPP(MethodWithGrid):
         limit = _DIVERGED * max(first, np.abs(feasible / units).max())
         w, tol = float(settings.w), max(settings.tol, EPS)
         crowd = projection.rank / 2
-        noise = (
-            _OF_NOISE * radii / np.ravel(units) / math.sqrt(self.problem.mean_square)
-        )
         sizes, distances = np.empty((2, len(start)))
         lowest = 0.0
         if settings.stops_at_noise and not self._one_run:
@@ -276,7 +269,7 @@ class IPP(MethodWithGrid):
                 if (done := left <= tol).any():
                     # Small effects beside a large one may yet be missing.
                     crowded = np.count_nonzero(z, axis=1) >= crowd
-                    done &= crowded | (distances <= noise) | (left <= max(tol**2, EPS))
+                    done &= crowded | (left <= max(tol**2, EPS))
                 done |= share * firsts < lowest
                 yield Level(x, z * units, share, share * firsts, distance, done)
             # Theorem 1 covers only a small w, so start again with less.
@@ -301,13 +294,13 @@ class IPP(MethodWithGrid):
         def project(x: Array) -> None:
             if scaled:  # each row counts in its own units
                 x *= units
-            self.projection.project(x, radii, share > _ROUGH)
+            self.projection.project(x, radii, share > ROUGH)
             if scaled:
                 x /= units
 
         own_prox = prox if penalty.packed is None else None
         while True:
-            projector = self.projection.projector(radii, share > _ROUGH)
+            projector = self.projection.projector(radii, share > ROUGH)
             whole = not (projector is None or own_prox or scaled)
             parts: Any = penalty.packed, projector, own_prox, None if whole else project
             idle = loop(take_steps, whole)(iterates, steps, share * first, idle, *parts)

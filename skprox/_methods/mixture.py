@@ -35,8 +35,8 @@ _MARGIN = 10
 _MAX_SHARE = 0.6
 # The weight that the mixture settles on for a zero, roughly.
 _ZERO_WEIGHT = 5.0
-# The most weighted lassos in a search for a fixed point: a rough one, and a close one.
-_ROUGH_ROUNDS, _CLOSE_ROUNDS = 2, 20
+# The most weighted lassos in a search for a fixed point. One gives a rough fit.
+_ROUNDS = 20
 # Without noise, the strength falls to this share of the largest, in this many steps.
 _NOISELESS = np.geomspace(0.1, 1e-4, 7)
 # It does so for guesses of the sparsity at these shares of the rows.
@@ -127,7 +127,7 @@ class MixtureISTA(MethodWithGrid):
         for level in map(float, grid):
             pilot = self.lasso.solve(self.penalty, level, pilot.coef)
             alpha, k = level / self._zero_weight, self._guess(len(pilot.support))
-            yield self._alternate(alpha, pilot, k, _ROUGH_ROUNDS)
+            yield self._alternate(alpha, pilot, k, 1)
 
     def _alternate(self, alpha: float, fit: Result, k: int, rounds: int) -> FixedPoint:
         """Alternate the mixture's update with the lasso under its weights."""
@@ -144,7 +144,7 @@ class MixtureISTA(MethodWithGrid):
     def polish(self, fit: Result) -> Result:
         if not isinstance(fit, FixedPoint):
             return fit
-        rounds = _CLOSE_ROUNDS * self.problem.design.has_columns
+        rounds = _ROUNDS * self.problem.design.has_columns
         start = self._alternate(fit.strength, fit, fit.k, rounds).coef
         return self.run(fit.strength, start, fit.k)
 
@@ -162,7 +162,7 @@ class MixtureISTA(MethodWithGrid):
             else:  # working sets are far cheaper than steps on all the features
                 if not (self.settings.adapt and fit.coef.any()):
                     fit = self.lasso.solve(self.penalty, level, fit.coef)
-                fit = self._alternate(alpha, fit, k, _CLOSE_ROUNDS)
+                fit = self._alternate(alpha, fit, k, _ROUNDS)
             yield fit
             if self.amp or not fit.converged:  # AMP has no strength to lower
                 return

@@ -18,33 +18,28 @@ from .._engine.settings import Settings
 from .._jit import EPS, Array, loop
 from .._linalg.least_squares import gcv
 from .._linalg.modes import Modes, factorises
+from .._linalg.projection import ROUGH
 from .._linalg.spectrum import decompose
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
-from .base import MethodWithGrid, MethodWithStrength
+from .base import MethodWithGrid, MethodWithStrength, shares
 from .sparsa import SpaRSA
 from .vamp_linear import linear_step
 from .vamp_prior import Prior
 
 # The run ends after this many iterations without a fall of the error.
 _PATIENCE = 40
-# A later posterior is preferred while its error is within this factor of the least.
+# Errors within this factor are tied. The later posterior then wins, or the sparse one.
 _TIE = 1.05
-# The noise's variance as a share of y's mean square: at first, and at least.
-_FIRST_NOISE, _LEAST_NOISE = 0.01, 1e-20
-# Single precision serves until the error has fallen to this share.
-_ROUGH = 1e-8
+# The noise's variance at first, as a share of y's mean square.
+_FIRST_NOISE = 0.01
 # After a rise of the error beyond a tie, the damping is cut; otherwise it recovers.
-_CUT, _RECOVERY, _LEAST_DAMPING = 0.7, 1.05, 0.05
+_CUT, _RECOVERY = 0.7, 1.05
 # The first prior expects this many nonzeros a row, about the most that are recovered.
 _FIRST_COUNT = 0.4
-# A prior without zeros wins if its posterior has this share of the sparse one's error.
-# At 1, it can win on pure noise.
-_DENSE = 0.9
-# The ratios of noise to signal, along the mean mode, that a prior without zeros tries.
-# Lanczos' quadrature resolves them down to this many times its least node.
-_RIDGES, _RESOLVED = np.geomspace(1e2, 1e-7, 28)[:, None], 10
-# An error below this share of y's mean square may mark an exact fit.
+# Lanczos' quadrature resolves a ridge down to this many times its least node.
+_RESOLVED = 10
+# A run has missed the signal if its error is above this share of y's mean square.
 _SUCCESS = 1e-3
 
 
@@ -132,13 +127,9 @@ class VAMP(MethodWithStrength):
     def _checks(
         self, noise_std: float | None, start: Array, discrete: bool
     ) -> Iterator[Result]:
-        """Yield the likely features whenever a run nears an exact fit, and last."""
+        """Run, keep the posterior if it is the best, and yield its likely features."""
         trace = Trace(self.settings.max_iter, self.settings.tick)
-        checked = self.power
-        for best, done in self.run(noise_std, start, discrete, trace):
-            if best.error < _SUCCESS * checked and not done:
-                checked = best.error
-                yield likely(self._result(trace, best, True))
+        best, done = self.run(noise_std, start, discrete, trace)
         fit = self._result(trace, best, done)
         if self._best is None or best.error < self._best[1] / 2:
             self._best = fit, best.error
@@ -146,8 +137,8 @@ class VAMP(MethodWithStrength):
 
     def run(
         self, noise_std: float | None, start: Array, discrete: bool, trace: Trace
-    ) -> Iterator[tuple[Posterior, bool]]:
-        """Yield the best posterior after each iteration, and whether the run is done.
+    ) -> tuple[Posterior, bool]:
+        """Return the best posterior, and whether the run came to its end.
 
         A `noise_std` of None is learned. `start` and `discrete` shape the first prior.
         """
@@ -156,9 +147,8 @@ class VAMP(MethodWithStrength):
         if not (problem.energy and self.total):
             trace.record(error=0.0, n_nonzero=0.0)
             mean, variance, proba = np.zeros((3, len(self.live)))
-            yield Posterior(mean, variance, proba, 0.0, 0.0), True
-            return
-        prior, least = self._prior(start, discrete), _LEAST_NOISE * power
+            return Posterior(mean, variance, proba, 0.0, 0.0), True
+        prior, least = self._prior(start, discrete), problem.rounding / self.rows
         learn = noise_std is None
         noise = _FIRST_NOISE * power if noise_std is None else noise_std**2 / count
         # The messages to the linear estimate, and to the denoiser.
@@ -172,7 +162,7 @@ class VAMP(MethodWithStrength):
         while trace.left and not done:
             before = prior.mean
             guess, spread = prior.denoise(noisy, blur, learn=True)
-            last, rough = error, lowest > _ROUGH * power
+            last, rough = error, lowest > ROUGH**2 * power
             fresh, fresh_blur, noise, error = self._linear(
                 guess, spread, max(noise, least), learn, rough
             )
@@ -183,15 +173,16 @@ class VAMP(MethodWithStrength):
             still = (damping * settings.tol) ** 2 * squared_norm(prior.mean)
             done = squared_norm(prior.mean - before) <= still
             done = done or waited > _PATIENCE or not np.isfinite(error)
-            if done and learn and (dense := self._gaussian()).error < _DENSE * lowest:
-                best = dense
-            yield best, done
 
             damping *= _CUT if error > _TIE * last else _RECOVERY
-            damping = min(max(damping, _LEAST_DAMPING), settings.damping)
+            damping = min(damping, settings.damping)
             noisy = noisy + damping * (fresh - noisy)
             width = (1 - damping) * math.sqrt(blur) + damping * math.sqrt(fresh_blur)
             blur = width**2
+        assert best is not None
+        if done and learn and (dense := self._gaussian()).error * _TIE < lowest:
+            best = dense
+        return best, done
 
     def _gaussian(self) -> Posterior:
         """Return the posterior under a prior without zeros, and its error by GCV.
@@ -199,7 +190,7 @@ class VAMP(MethodWithStrength):
         The linear estimate alone gives it, so it holds where X is far from random.
         """
         (seen, energies, filtered), modes = self.modes.data, self.modes
-        ridges = np.maximum(_RIDGES * self.total / self.rows, _RESOLVED * seen.min())
+        ridges = np.maximum(self.total * shares()[:, None] ** 2, _RESOLVED * seen.min())
         spare = ridges / (modes.squares + ridges) @ modes.counts
         left = (ridges / (seen + ridges)) ** 2 @ energies
         errors = gcv(left / self.rows, self.rows - spare, self.rows)

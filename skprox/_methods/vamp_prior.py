@@ -6,9 +6,9 @@ import numpy as np
 
 from .._jit import EPS, Array, helper, jit
 
-# Of a first prior's components, broad and then discrete: the largest mean and the
-# variance, in units of the nonzeros' root mean square. Both keep about that power.
-_BROAD, _DISCRETE = (0.8, 0.6), (1.0, 0.03)
+# The share of the nonzeros' power that a first prior's components, broad or discrete,
+# have as variance. The rest is in their means.
+_BROAD, _DISCRETE = 0.5, 0.03
 # Components that cannot differ in mean differ in variance, by this factor each way.
 _SPREAD = 3.0
 # EM counts the first values as one observation for this many features.
@@ -16,7 +16,7 @@ _FEATURES_PER_COUNT = 50
 # Below this, erfc underflows.
 _FAR_TAIL = -25
 # The denoiser's mean slope is kept inside (0, 1), where a message is defined.
-_LEAST_SLOPE, _MAX_SLOPE = 1e-6, 0.95
+_MAX_SLOPE = 0.95
 # A term this far below the largest, in its logarithm, is lost in their sum.
 _LOST = 2 * math.log(EPS)
 
@@ -41,8 +41,8 @@ class Prior:
         # Only real, signed values can be told apart by their means.
         self.shifts = not positive and like.dtype.kind == "f" and n_components > 1
         spread = np.linspace(-1, 1, n_components) * (n_components > 1)
-        largest, variance = _DISCRETE if discrete else _BROAD
-        self.means = largest * math.sqrt(power) * spread * self.shifts
+        variance = _DISCRETE if discrete else _BROAD
+        self.means = math.sqrt((1 - variance) * power) * spread * self.shifts
         shape = np.full(n_components, variance) if self.shifts else _SPREAD**spread
         self.variances = power * shape
         self.weights = np.full(n_components, density / n_components)
@@ -89,7 +89,7 @@ def _denoise(
     total = 0.0
     for j in range(len(noisy)):
         total += variance[j]
-    slope = min(max(total / len(noisy) / noise, _LEAST_SLOPE), _MAX_SLOPE)
+    slope = min(max(total / len(noisy) / noise, EPS**0.5), _MAX_SLOPE)
     for j in range(len(noisy)):
         guess[j] = (mean[j] - slope * noisy[j]) / (1 - slope)
     return noise * slope / (1 - slope)

@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from ..._design.dense import is_large
 from ..._design.problem import Problem
 from ..._jit import EPS, TINY, Array
 from ...penalties._regularizer import Regularizer
@@ -124,6 +125,9 @@ class ProximalNewton(LossSolver):
         needed = penalty.active(fit.coef) | penalty.active((penalty.weights == 0)[None])
         design, ratios = self.problem.design, entry / alpha
         wanted, waiting = screen(design, penalty, self._features, needed, ratios)
+        # Most of a tall table's columns, copied, would double the memory for no gain.
+        if 2 * wanted.sum() > size and is_large(design) and size <= design.shape[0]:
+            return self._on(np.arange(size), penalty), True
         return self._on(np.flatnonzero(wanted), penalty), not waiting
 
     def _on(self, features: Array, penalty: Regularizer) -> Model:
