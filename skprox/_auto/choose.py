@@ -41,9 +41,7 @@ def choose(method: Method, options: Options) -> Choice:
 
     search, curves = search_supports(method, path), None
     if (verdict := search.verdict()) in (Verdict.UNSURE, Verdict.DENSE):
-        if method.is_convex and is_large(
-            problem.design
-        ):  # a convex path can be repeated
+        if method.is_convex and is_large(problem.design):  # it can be repeated
             path.release()
         curves = _curves(method, options) if criterion == "auto" else None
         if _is_near_the_limit(search, curves):

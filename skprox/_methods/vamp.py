@@ -29,7 +29,7 @@ from .vamp_prior import Prior
 
 # The run ends after this many iterations without a fall of the error.
 _PATIENCE = 40
-# Errors within this factor are tied. The later posterior then wins, or the sparse one.
+# A later posterior is preferred while its error is within this factor of the least.
 _TIE = 1.05
 # The noise's variance at first, as a share of y's mean square.
 _FIRST_NOISE = 0.01
@@ -37,6 +37,9 @@ _FIRST_NOISE = 0.01
 _CUT, _RECOVERY = 0.7, 1.05
 # The first prior expects this many nonzeros a row, about the most that are recovered.
 _FIRST_COUNT = 0.4
+# A prior without zeros wins if its posterior has this share of the sparse one's error.
+# Nearer to 1, it wins on pure noise.
+_DENSE = 0.9
 # Lanczos' quadrature resolves a ridge down to this many times its least node.
 _RESOLVED = 10
 # A run has missed the signal if its error is above this share of y's mean square.
@@ -180,7 +183,7 @@ class VAMP(MethodWithStrength):
             width = (1 - damping) * math.sqrt(blur) + damping * math.sqrt(fresh_blur)
             blur = width**2
         assert best is not None
-        if done and learn and (dense := self._gaussian()).error * _TIE < lowest:
+        if done and learn and (dense := self._gaussian()).error < _DENSE * lowest:
             best = dense
         return best, done
 
