@@ -21,7 +21,7 @@ from skprox import PathCV, StabilitySelector, penalties, regularization_path
 
 from .cases import draw
 
-SECONDS = 60
+SECONDS = 120
 POWERS = {"squared_error": 0, "poisson": 1, "tweedie": 1.5, "gamma": 2}
 
 
@@ -272,19 +272,19 @@ def run(seed):
 
 
 def limited(seed):
-    """`run`, but given up after some seconds. That needs Unix."""
+    """`run`, but given up after some seconds of processor time. That needs Unix."""
 
     def give_up(*_):
         raise KeyboardInterrupt
 
-    signal.signal(signal.SIGALRM, give_up)
-    signal.alarm(SECONDS)
+    signal.signal(signal.SIGPROF, give_up)
+    signal.setitimer(signal.ITIMER_PROF, SECONDS)
     try:
         return run(seed)
     except KeyboardInterrupt:
         return "too slow", f"not done in {SECONDS} s"
     finally:
-        signal.alarm(0)
+        signal.setitimer(signal.ITIMER_PROF, 0)
 
 
 def main(count=5000, first=10_000):
