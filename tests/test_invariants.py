@@ -4,8 +4,9 @@ import pytest
 
 from benchmarks.invariants import run
 
-# Rounding once tipped these: non-convex penalties, and groups under a robust loss.
-TIPPED = 10266, 11642, 12168, 10170, 11054
+# Rounding once tipped these: non-convex penalties, groups under a robust loss, and
+# equal rows with unequal offsets.
+TIPPED = 10266, 11642, 12168, 10170, 11054, 20334
 
 
 @pytest.mark.parametrize("seed", [*range(72), *TIPPED])

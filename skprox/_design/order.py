@@ -6,8 +6,10 @@ from .._jit import Array
 from .base import Design
 
 
-def order_rows(design: Design | None, y: Array, rows: Array) -> Array:
-    """Return the positions that sort `rows` by their targets `y`, and ties by X.
+def order_rows(
+    design: Design | None, y: Array, offset: Array | None, rows: Array
+) -> Array:
+    """Return the positions that sort `rows` by their targets `y`, and ties by the rest.
 
     Neither the order of the rows, columns, targets or classes matters, nor their units.
     """
@@ -30,6 +32,7 @@ def order_rows(design: Design | None, y: Array, rows: Array) -> Array:
     skews = (targets * (targets**2 + marks**2)) @ shares
     signs = np.where(skews < 0, -1.0, 1.0)[:, None]
     places = np.argsort(np.abs(skews), kind="stable")
-    return np.lexsort(
-        np.vstack([(signs * marks)[places], (signs * y)[places]])[:, rows]
-    )
+    # Equal rows of X have marks that differ by rounding, so an offset comes first.
+    sizes = 0 * shares if offset is None else np.abs(np.atleast_2d(offset)).sum(axis=0)
+    keys = np.vstack([(signs * marks)[places], sizes, (signs * y)[places]])
+    return np.lexsort(keys[:, rows])

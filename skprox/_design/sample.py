@@ -186,7 +186,8 @@ class Sample:
 
         Also return the number of observations at each place.
         """
-        order = order_rows(self.design, np.asarray(self.data.y), self._firsts)
+        y, offset = np.asarray(self.data.y), self.data.offset
+        order = order_rows(self.design, y, offset, self._firsts)
         places = np.argsort(order, kind="stable")[self.ranks]
         if self.data.groups is None:
             return places, self.repeats[order]

@@ -42,7 +42,7 @@ def descend_on_groups(
             break
         slopes += move @ rows
         slopes[used] += terms.ridge[used] * move
-        if length == 1 and gain <= EPS**0.5 * value:
+        if gain <= EPS**0.5 * value and coef[0, used].all():
             break
     return int(count - np.count_nonzero(coef))
 

@@ -15,6 +15,7 @@ from .lasso.pivots import MAX_ROUNDS
 from .lasso.solver import PivotSolver
 from .newton.solver import ProximalNewton
 from .plain import PlainSolver
+from .rules import EXACT
 from .settings import Settings
 from .solver import Solver
 from .working_set import BlockSolver, WorkingSetSolver
@@ -46,6 +47,13 @@ def make_solver(
         once = job == "model" and isinstance(design, SparseDesign)
         if design.uses_gram and min(n, p) <= _SHORT and not once:
             return PivotSolver(problem, settings)
+    if (
+        job == "model"
+        and penalty.has_round_groups
+        and len(problem.y) == 1
+        and p <= _SHORT
+    ):
+        settings = settings.replace(tol=min(settings.tol, EXACT))
     if job == "model" or penalty.packed.ranks is not None:
         most = MAX_GRAM if job == "model" else _MAX_SIDE
         too_wide = isinstance(design, DenseDesign) and p > most

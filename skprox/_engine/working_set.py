@@ -6,7 +6,6 @@ optimality. The worst of them join the set, on which the compiled loop then runs
 
 import numpy as np
 
-from .._design.base import FEW_COLUMNS
 from .._design.block import Block
 from .._design.problem import Problem
 from .._jit import TINY, Array
@@ -44,8 +43,6 @@ class BlockSolver(Solver):
     ) -> Result:
         objective = make_objective(self.problem.design, penalty, alpha, ridge)
         rules = paper.make_rules(self.settings, penalty.has_dual_gap)
-        if penalty.has_round_groups and len(start) == 1 and start.size <= FEW_COLUMNS:
-            rules = rules._replace(tol=min(rules.tol, paper.EXACT))
         trace = Trace(self.settings.max_iter, self.settings.tick)
         coef = start * (self.problem.design.squares > 0)
         point = descend_block(
