@@ -4,12 +4,12 @@ import pytest
 
 from benchmarks.invariants import run
 
-# Rounding once tipped these: non-convex penalties, groups under a robust loss, and
-# equal rows with unequal offsets.
-TIPPED = 10266, 11642, 12168, 10170, 11054, 20334
+# Hard kinds: non-convex penalties under other losses, groups under a robust loss, equal
+# rows with unequal offsets, and three classes that separate or have a free feature.
+HARD = 10266, 11642, 12168, 10170, 11054, 20334, 31297, 31727
 
 
-@pytest.mark.parametrize("seed", [*range(72), *TIPPED])
+@pytest.mark.parametrize("seed", [*range(72), *HARD])
 def test_what_must_always_hold(seed):
     check, violation = run(seed)
     assert violation is None, check

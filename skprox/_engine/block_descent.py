@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from .._design.base import FEW_COLUMNS
+from .._design.base import FEW_COLUMNS, MAX_GRAM
 from .._design.block import Block
 from .._jit import MAX_WORK, Array
 from ..penalties._compiled import CompiledRegularizer
 from . import compiled
 from . import rules as paper
 from .active_set import ActiveSet
-from .group_newton import descend_on_groups
+from .group_newton import descend_on_groups, work_on_groups
 from .objective import Iterate, Objective, Terms
 from .result import Trace
 from .rules import Rules
@@ -44,15 +44,15 @@ def descend_block(
     penalty = objective.penalty
     assert isinstance(penalty, CompiledRegularizer)
     terms = objective.terms(block.energy, 0.0)
-    rounded = penalty.has_round_groups and len(coef) == 1
+    rounded = penalty.has_round_groups and coef.size <= MAX_GRAM
     solvable = (penalty.concave or rounded) and coef.dtype.kind == "f"
-    gradient = np.empty_like(coef)
+    work, gradient = work_on_groups if rounded else active.work, np.empty_like(coef)
     loss = compiled.evaluate(block.hessian, block.correlation, terms, coef, gradient)
     step, converged, drops, spent, owed = 1.0, False, 0, 0, 0
 
     while trace.left > 0 and not converged:
         exact = solvable and block.has_gram
-        price = _price(active, coef, drops) if exact else _PATIENCE
+        price = _price(work(coef, drops), coef) if exact else _PATIENCE
         step_work = coef.size * (coef.shape[1] + _ENTRY_WORK) if block.has_gram else 1
         look = max(_MIN_BURST + spent, int(_FREE_WORK / step_work) * block.has_gram)
         burst = max(min(price - owed, look, int(MAX_WORK / step_work)), 2)
@@ -76,9 +76,9 @@ def descend_block(
             if not (solvable and finishes):
                 continue
 
-        due = not converged and owed >= _price(active, coef, drops)
+        due = not converged and owed >= _price(work(coef, drops), coef)
         if not due and converged and polish:
-            due = active.work(coef, 0) <= _FREE_WORK
+            due = work(coef, 0) <= _FREE_WORK
         if not (due and trace.left > 0 and coef.any()):
             continue
         loss, drops = _solve_exactly(block, active, terms, coef, gradient, loss, drops)
@@ -95,10 +95,10 @@ def _stuck(block: Block, coef: Array, steps: int) -> bool:
     return steps >= _PATIENCE and work >= int(np.count_nonzero(coef)) ** 3
 
 
-def _price(active: ActiveSet, coef: Array, drops: int) -> int:
-    """Return the number of steps that cost as much as the next exact solve."""
+def _price(work: int, coef: Array) -> int:
+    """Return the number of steps that cost as much as an exact solve's `work`."""
     step_work = coef.size * (np.count_nonzero(coef) + _ENTRY_WORK) + _STEP_WORK
-    return int((active.work(coef, drops) + _FREE_WORK) / step_work)
+    return int((work + _FREE_WORK) / step_work)
 
 
 def _solve_exactly(

@@ -16,33 +16,40 @@ from .objective import Terms
 _SHORTEST = 1e-4
 
 
+def work_on_groups(coef: Array, drops: int) -> int:
+    """Estimate the multiply-adds of a descent: a few factorisations, at BLAS's pace."""
+    return int(np.count_nonzero(coef)) ** 3
+
+
 def descend_on_groups(
     gram: Array, terms: Terms, coef: Array, gradient: Array, max_steps: int
 ) -> int:
-    """Move one target's `coef` in place, and return how many coefficients dropped."""
+    """Move `coef` in place, and return how many coefficients dropped to zero."""
     penalty, count = CompiledRegularizer(terms.penalty), np.count_nonzero(coef)
-    slopes, value = gradient[0].copy(), penalty.value(coef, terms.alpha)
+    slopes, value = gradient.copy(), penalty.value(coef, terms.alpha)
     for _ in range(max_steps):
-        if not len(used := np.flatnonzero(coef[0])):
+        targets, features = used = np.nonzero(coef)
+        if not len(start := coef[used]):
             break
-        rows, start = gram[used, : coef.shape[1]], coef[0, used]
-        hessian = rows[:, used] + np.diag(terms.ridge[used])
-        direction, room = _direction(penalty, terms.alpha, used, start, slopes, hessian)
+        hessian = gram[np.ix_(features, features)] * (targets == targets[:, None])
+        hessian += np.diag(terms.ridge[features])
+        direction, room = _direction(
+            penalty, terms.alpha, features, start, slopes[used], hessian
+        )
         length, before = min(room.min(), 1.0), value
         shortest = _SHORTEST * length
         while length > shortest:
-            coef[0, used] = (start + length * direction) * (room > length)
-            move, value = coef[0, used] - start, penalty.value(coef, terms.alpha)
+            coef[used] = (start + length * direction) * (room > length)
+            move, value = coef[used] - start, penalty.value(coef, terms.alpha)
             gain = before - value - move @ (slopes[used] + hessian @ move / 2)
             if gain >= 0:
                 break
             length /= 2
         else:
-            coef[0, used] = start
+            coef[used] = start
             break
-        slopes += move @ rows
-        slopes[used] += terms.ridge[used] * move
-        if gain <= EPS**0.5 * value and coef[0, used].all():
+        slopes[used] += hessian @ move
+        if gain <= EPS**0.5 * value and coef[used].all():
             break
     return int(count - np.count_nonzero(coef))
 
@@ -50,21 +57,21 @@ def descend_on_groups(
 def _direction(
     penalty: CompiledRegularizer,
     alpha: float,
-    used: Array,
+    features: Array,
     coef: Array,
     slopes: Array,
     hessian: Array,
 ) -> tuple[Array, Array]:
     """Return Newton's step, and the share of it that takes each coefficient to zero."""
-    packed, groups = penalty.packed, penalty.units[used]
+    packed, groups = penalty.packed, penalty.units[features]
     assert packed.groups is not None
     norms = np.sqrt(np.bincount(groups, coef**2))[groups]
-    radial, own = coef / norms, alpha * packed.weights[used]
+    radial, own = coef / norms, alpha * packed.weights[features]
     shared = alpha * packed.groups.weights[groups]
     # A norm is straight along its own direction, and bends across it.
-    across = np.eye(len(used)) - np.outer(radial, radial) * (groups == groups[:, None])
+    across = np.eye(len(coef)) - np.outer(radial, radial) * (groups == groups[:, None])
     factor = jittered_cholesky(hessian + (shared / norms)[:, None] * across)
-    slopes = slopes[used] + shared * radial + np.copysign(own, coef)
+    slopes = slopes + shared * radial + np.copysign(own, coef)
     step = -cho_solve((factor, True), slopes, check_finite=False)
 
     inward = -np.bincount(groups, radial * step)[groups] / norms * (shared > 0)

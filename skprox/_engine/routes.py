@@ -47,12 +47,7 @@ def make_solver(
         once = job == "model" and isinstance(design, SparseDesign)
         if design.uses_gram and min(n, p) <= _SHORT and not once:
             return PivotSolver(problem, settings)
-    if (
-        job == "model"
-        and penalty.has_round_groups
-        and len(problem.y) == 1
-        and p <= _SHORT
-    ):
+    if job == "model" and penalty.has_round_groups and len(problem.y) * p <= _SHORT:
         settings = settings.replace(tol=min(settings.tol, EXACT))
     if job == "model" or penalty.packed.ranks is not None:
         most = MAX_GRAM if job == "model" else _MAX_SIDE

@@ -307,8 +307,13 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         return np.shape(getattr(self, "coef_", 0)) == task.problem.zeros().shape
 
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
-        shift = intercept.mean(axis=1, keepdims=True) * (intercept.shape[1] > 1)
-        return coef, intercept - shift
+        """Centre across the classes what neither the loss nor the penalty fixes."""
+        if intercept.shape[1] == 1:
+            return coef, intercept
+        penalty = task.penalty
+        free = (penalty.weights == 0) & (not (penalty.positive or penalty.box))
+        coef = coef - coef.mean(axis=1, keepdims=True) * free
+        return coef, intercept - intercept.mean(axis=1, keepdims=True)
 
     def _prepare(
         self,

@@ -105,7 +105,7 @@ class ProximalNewton(LossSolver):
             gain = (before - value) / size
             done = solved and gain <= goal and accuracy <= goal
             # Separable classes would otherwise let the run go on for ever.
-            done |= self.settings.loss._separates and fit.loss <= tol * self.null.loss
+            done |= self.settings.loss._separates and value <= tol * self.null.loss
         return fit, done
 
     def _precond(self, penalty: Regularizer) -> Array:
