@@ -196,8 +196,8 @@ class ProximalNewton(LossSolver):
         """Shift each feature's coefficients together, which the loss does not feel."""
         ordered, count = np.sort(fit.coef, axis=0), len(fit.coef)
         shift = np.clip(0.0, ordered[(count - 1) // 2], ordered[count // 2])
-        if objective.ridge.any() and not objective.alpha:
-            shift = fit.coef.mean(axis=0)
+        if not objective.alpha:  # a ridge is least there, and nothing else has a say
+            return self._predict(fit.coef - fit.coef.mean(axis=0), fit.intercept)
         if not shift.any():
             return fit
         trial = self._predict(fit.coef - shift, fit.intercept)
