@@ -15,6 +15,7 @@ HELPERS = {
     "recovery",
     "tables",
     "trials",
+    "videos",
 }
 NAMES = [
     module.name

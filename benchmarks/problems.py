@@ -31,6 +31,20 @@ def noiseless(seed=0):
     return spikes(seed, noise=0.0, fraction=0.001)
 
 
+def paper_sparse(p):
+    """Return X, y and alpha for the SpaRSA paper's test of growth."""
+    rng, n = np.random.default_rng(0), p // 10
+    places = (
+        rng.integers(n, size=3 * p, dtype=np.int32),
+        rng.integers(p, size=3 * p, dtype=np.int32),
+    )
+    X = sparse.csc_array((rng.standard_normal(3 * p), places), (n, p))
+    coef = np.zeros(p)
+    coef[rng.choice(p, n // 4, replace=False)] = rng.choice([-1, 1], n // 4)
+    y = X @ coef + 0.01 * rng.standard_normal(n)
+    return X, y, 0.1 * np.abs(X.T @ y).max() / n
+
+
 def correlated(seed=0, shape=(500, 10_000), k=50, correlation=0.8, fraction=0.02):
     X, y, _ = make_sparse_recovery(
         *shape, n_nonzero=k, correlation=correlation, random_state=seed

@@ -1,73 +1,162 @@
-"""Tables I and II of the SpaRSA paper, and its experiment on groups."""
+"""The tables and figures of the SpaRSA paper."""
+
+import warnings
+from functools import partial
 
 import numpy as np
+from scipy.fft import idct
+from scipy.sparse.linalg import LinearOperator
 
 from skprox import SpaRSARegressor
-from skprox.penalties import Penalty
 
-from .common import row
-from .problems import noiseless, spikes, spikes_truth
+from .common import best_time, ms, row
+from .problems import noiseless, paper_sparse, spikes, spikes_truth
 
-
-class PlainL1(Penalty):
-    """A user's penalty takes the paper's own loop, without working sets."""
-
-    def value(self, coef, alpha):
-        return alpha * np.abs(coef).sum()
-
-    def prox(self, z, alpha, step):
-        return z - np.clip(z, -step * alpha, step * alpha)
+PLAIN = {"plain": True, "continuation": False}
 
 
 def fit(X, y, fraction, **settings):
-    alpha = fraction * np.abs(X.T @ y).max() / len(y)
-    return SpaRSARegressor(alpha, fit_intercept=False, **settings).fit(X, y)
+    alpha = fraction and fraction * np.abs(y.conj() @ X).max() / len(y)
+    return SpaRSARegressor(alpha or "auto", fit_intercept=False, **settings).fit(X, y)
 
 
 def mse(model, coef):
-    return np.mean((model.coef_ - coef) ** 2)
+    return np.mean(np.abs(model.coef_ - coef) ** 2)
 
 
 def table_1(seed):
     """Return the MSE before and after debiasing."""
     problem, coef = spikes(seed), spikes_truth(seed)
-    return [mse(fit(*problem, debias=debias), coef) for debias in (False, True)]
+    return [mse(fit(*problem, debias=on, **PLAIN), coef) for on in (False, True)]
 
 
-def table_2(seed):
+def table_2(seed, fraction=1e-3, **settings):
     """Return the steps and the MSE, without and with continuation."""
-    problem, coef = noiseless(seed), spikes_truth(seed)
-    settings = {"penalty": PlainL1(), "stop": "objective", "tol": 1e-7}
+    problem, coef = (*noiseless(seed)[:2], fraction), spikes_truth(seed)
+    settings |= {"plain": True, "stop": "objective", "tol": 1e-7}
     models = [fit(*problem, continuation=on, **settings) for on in (False, True)]
     return [(model.n_iter_, mse(model, coef)) for model in models]
 
 
-def groups(seed, flat, n_values=12):
+def lassos():
+    X, y, fraction = spikes(0)
+    seeds = range(10)
+    row("Table I", "MSE", "debiased", "default")
+    defaults = [mse(fit(*spikes(s)[:2], None), spikes_truth(s)) for s in seeds]
+    found = *np.mean([table_1(s) for s in seeds], axis=0), np.mean(defaults)
+    row("", *(f"{x:.2e}" for x in found))
+    for name, settings in {
+        "plain": PLAIN,
+        "monotone": PLAIN | {"nonmonotone": 0, "min_decrease": 1e-5},
+        "alternating": PLAIN | {"step_rule": "alternating"},
+        "IST": PLAIN | {"step_rule": "fixed"},
+        "default route": {},
+    }.items():
+        run = partial(fit, X, y, fraction, **settings)
+        row(name, f"{run().n_iter_} steps", ms(best_time(run, 2)))
+    row("Table II, Fig. 2", "steps", "continued", "MSE")
+    for fraction in 1e-1, 1e-2, 1e-3:
+        (slow, _), (fast, error) = table_2(0, fraction)
+        row(fraction, slow, fast, f"{error:.2e}")
+    row("default", f"{mse(fit(*noiseless(0)[:2], None), spikes_truth(0)):.0e}")
+
+
+def growth():
+    row("Fig. 1", "exponent")
+    sizes = 10**4, 10**5, 10**6
+    for name, settings in {"plain": PLAIN, "default route": {}}.items():
+        times = [
+            best_time(
+                partial(
+                    SpaRSARegressor(a, fit_intercept=False, tol=1e-3, **settings).fit,
+                    X,
+                    y,
+                ),
+                2,
+            )
+            for X, y, a in map(paper_sparse, sizes)
+        ]
+        row(name, f"{np.polyfit(np.log(sizes), np.log(times), 1)[0]:.2f}")
+
+
+def groups(seed, flat, n_values=6, **settings):
     """Return each penalty's least MSE over alpha, with 8 of 64 groups active."""
     rng = np.random.default_rng(seed)
     labels = np.arange(4096) // 64
     X = rng.standard_normal((1024, 4096)) / np.sqrt(8192)
     coef = np.isin(labels, rng.choice(64, 8, replace=False)) * 1.0
     coef *= 1 if flat else rng.standard_normal(4096)
-    y = X @ coef + 0.02 * rng.standard_normal(1024)
-    ranges = {"l1": (0.1, 0.02), "group_l2": (0.5, 0.05), "group_linf": (4, 0.4)}
+    y = X @ coef + 0.01 * rng.standard_normal(1024)
+    ranges = {"l1": (0.1, 0.01), "group_l2": (0.3, 0.03), "group_linf": (3, 0.3)}
+    settings |= {"groups": labels, "tol": 1e-3}
     return {
         name: min(
-            mse(fit(X, y, fraction, penalty=name, groups=labels, tol=1e-3), coef)
-            for fraction in np.geomspace(*ends, n_values)
+            mse(fit(X, y, fraction, penalty=name, **settings), coef)
+            for fraction in (np.geomspace(*ends, n_values) if n_values else [None])
         )
         for name, ends in ranges.items()
     }
 
 
+def group_figures():
+    row("Figs. 3 and 4", "l1", "group_l2", "group_linf")
+    for flat, kind in enumerate(["Gaussian", "flat"]):
+        for name, found in {
+            "plain": groups(0, flat, plain=True),
+            "default": groups(0, flat, 0),
+        }.items():
+            row(f"{kind}, {name}", *(f"{x:.1e}" for x in found.values()))
+
+
+def sinusoids():
+    rng, tones = np.random.default_rng(0), np.arange(1, 257)
+    X = np.exp(2j * np.pi * np.outer(np.arange(1, 129), np.r_[tones, -tones]) / 512)
+    half = np.zeros(256, complex)
+    half[rng.choice(255, 4, replace=False)] = rng.standard_normal((4, 2)) @ [1, 1j]
+    clean = X @ np.r_[half, half.conj()]
+    y = clean + 0.05 * rng.standard_normal((128, 2)) @ [1, 1j] / np.sqrt(2)
+    models = (fit(X, y, f, plain=bool(f), allow_complex=True) for f in (0.002, None))
+    row("Fig. 5, error", "data", "plain", "default")
+    found = y, *(model.predict(X) for model in models)
+    row("", *(f"{np.sqrt(np.mean(abs(each - clean) ** 2)):.3f}" for each in found))
+
+
+def brain():
+    """Return a smooth lead field times windows of slow cosines, at 5 dB, and blocks."""
+    rng = np.random.default_rng(0)
+    sensors, sources = rng.uniform(-1, 1, (64, 1, 2)), rng.uniform(-1, 1, (100, 2))
+    apart = np.concatenate([sensors - sources, np.full((64, 100, 1), 0.4)], axis=2)
+    lead = (apart / np.linalg.norm(apart, axis=2, keepdims=True) ** 3).reshape(64, 300)
+    waves = np.kron(np.eye(4), idct(np.eye(16), axis=0, norm="ortho")[:, :8])
+    X = LinearOperator(
+        (64 * 64, 300 * 32),
+        lambda w: (lead @ w.reshape(300, 32) @ waves.T).ravel(),
+        lambda r: (lead.T @ r.reshape(64, 64) @ waves).ravel(),
+        dtype=float,
+    )
+    blocks = (np.arange(300)[:, None] // 3 * 4 + np.arange(32) // 8).ravel()
+    y = X @ (np.isin(blocks, rng.choice(400, 4)) * rng.standard_normal(len(blocks)))
+    return X, y + 10**-0.25 * y.std() * rng.standard_normal(len(y)), blocks
+
+
+def magnetoencephalography():
+    warnings.simplefilter("ignore")
+    X, y, blocks = brain()
+    top = np.sqrt(np.bincount(blocks, (X.T @ y) ** 2)).max() / len(y)
+    shared = {"penalty": "group_l2", "groups": blocks, "fit_intercept": False}
+    models = {
+        "IST": PLAIN | {"step_rule": "fixed"},
+        "SpaRSA": PLAIN,
+        "monotone": PLAIN | {"nonmonotone": 0},
+        "warm": PLAIN | {"warm_start": True},
+        "default route": {},
+    }
+    row("Tables III and IV", *(shares := (0.7, 0.5, 0.4, 0.3, 0.2)))
+    for name, settings in models.items():
+        model = SpaRSARegressor(tol=1e-4, **shared, **settings)
+        row(name, *(model.set_params(alpha=s * top).fit(X, y).n_iter_ for s in shares))
+
+
 def main():
-    seeds = range(10)
-    row("Table I", "MSE", "debiased")
-    row("", *(f"{x:.2e}" for x in np.mean([table_1(s) for s in seeds], axis=0)))
-    row("Table II", "steps", "MSE")
-    for name, (steps, error) in zip(["plain", "continuation"], table_2(0)):
-        row(name, f"{steps:.0f}", f"{error:.2e}")
-    row("groups", "l1", "group_l2", "group_linf")
-    for flat in (False, True):
-        errors = np.mean([list(groups(s, flat).values()) for s in range(3)], axis=0)
-        row("flat" if flat else "Gaussian", *(f"{x:.2e}" for x in errors))
+    for part in (lassos, growth, group_figures, sinusoids, magnetoencephalography):
+        part()

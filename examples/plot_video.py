@@ -3,9 +3,9 @@ Following a slowly deforming picture
 ====================================
 
 A 64 × 64 photograph swirls gently for 20 frames. The first frame is measured with half
-as many rows as pixels, and the rest with a fifth. DZAP follows it in a wavelet basis,
-with adaptive and with fixed smoothing of its forecast. So few rows cannot keep up with
-the detail, which fades.
+as many rows as pixels, and the rest with a fifth. A picture is not exactly sparse, so
+DZAP carries its dense iterate forward, and each frame's rows add to the detail. The
+paper's algorithm alone lags, and its attraction erases some of that detail.
 """
 
 import matplotlib.pyplot as plt
@@ -22,8 +22,8 @@ wavelets = DWT2D((64, 64), wavelet="db4", level=2)
 
 rng = np.random.default_rng(0)
 models = {
-    "adaptive": DZAPRegressor(alpha_out=1, fit_intercept=False),
-    "γ = 1": DZAPRegressor(alpha_out=1, smoothing=1.0, fit_intercept=False),
+    "default": DZAPRegressor(fit_intercept=False),
+    "plain": DZAPRegressor(alpha_out=1, plain=True, fit_intercept=False),
 }
 recovered = {name: [] for name in models}
 for t, frame in enumerate(frames):

@@ -79,6 +79,10 @@ NONE = instance(type(None), "None")
 NONNEGATIVE = number(0)
 POSITIVE = number(0, ends="()")
 FRACTION = number(0, 1, "[]")
+INTERVAL = Rule(
+    lambda v: np.shape(v) == (2,) and all(map(POSITIVE.accepts, v)) and v[0] <= v[1],
+    "a pair of positive numbers, the smaller first",
+)
 N_JOBS = NONE | count(1, 10_000) | count(-10_000, -1)
 VERBOSE = BOOL | integer(0)
 

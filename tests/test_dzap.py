@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 
+from benchmarks.videos import channel, psnr, video
 from skprox import DZAPRegressor
 from skprox._linalg import spectrum
 from skprox.datasets import make_sparse_recovery, make_sparse_sequence
@@ -214,3 +215,63 @@ def test_sparse_frames_and_several_targets():
     for X, y, coef in stream(5, snr=None):
         model.partial_fit(sparse.csr_array(X), np.c_[y, -3 * y])
         assert_close(model.coef_, np.array([coef, -3 * coef]))
+
+
+def qualities(frames, **settings):
+    model = DZAPRegressor(fit_intercept=False, **settings)
+    return np.array(
+        [psnr(model.partial_fit(X, y).coef_, coef) for X, y, coef in frames]
+    )
+
+
+@pytest.mark.filterwarnings("ignore:DZAPRegressor")
+@pytest.mark.parametrize(
+    ("picture", "motion", "settings"),
+    [
+        ("camera", "swirl", {}),
+        ("phantom", "turn", {}),
+        ("ascent", "pan", {"noise": 0.02}),
+    ],
+)
+def test_a_video_keeps_its_detail(picture, motion, settings):
+    frames = list(video(picture, motion, 32, 12, **settings))
+    last, projected = DZAPRegressor(fit_intercept=False).fit(*frames[0][:2]).coef_, []
+    for X, y, coef in frames:
+        last = last + X.T @ np.linalg.solve(X @ X.T, y - X @ last)
+        projected.append(psnr(last, coef))
+    assert qualities(frames).mean() > np.mean(projected) + 1
+
+
+@pytest.mark.parametrize("smoothing", ["adaptive", 0.5])
+def test_a_still_picture_gains_with_each_frame(smoothing):
+    found = qualities(video("camera", "still", 32, 15), smoothing=smoothing)
+    assert found[-1] > found[1] + 6
+
+
+@pytest.mark.filterwarnings("ignore:DZAPRegressor")
+def test_a_sparse_truth_is_cut_to_its_support_again_after_too_few_rows():
+    rng, model, sizes = np.random.default_rng(0), DZAPRegressor(), []
+    frames = make_sparse_sequence(
+        12, 100, 300, n_nonzero=15, speed=0.01, random_state=0
+    )
+    for t, (_, _, coef) in enumerate(frames):
+        X = rng.standard_normal((10 if t in (3, 4) else 100, 300))
+        model.partial_fit(X, X @ coef + 0.1 * rng.standard_normal(len(X)))
+        sizes.append(np.count_nonzero(model.coef_))
+    assert sizes[2:5] == [15, 300, 300]
+    assert sizes[-1] <= 18
+    assert_close(model.coef_, coef, 0.03)
+
+
+@pytest.mark.filterwarnings("ignore:DZAPRegressor")
+def test_a_drifting_channel_is_mostly_flagged_when_lost():
+    rows = []
+    for seed in range(4):
+        model = DZAPRegressor(allow_complex=True, fit_intercept=False)
+        for X, y, coef in channel(60, seed=seed):
+            rows.append(
+                (relative_error(model.partial_fit(X, y).coef_, coef), model.tracking_)
+            )
+    errors, tracking = np.transpose(rows)
+    assert np.sum(errors**2 > 0.1) > 100
+    assert tracking[errors**2 > 0.1].mean() < 0.25

@@ -96,9 +96,9 @@ def descend(
             move = Move(length, curvature, response, norm)
             trial_value = _kernels.value(trial, alpha, *penalty[:])
             change = paper.change_in_objective(move, step, slope, trial_value - value)
-            if paper.accepts(move, step, change, recent):
+            if paper.accepts(rules, move, step, change, recent):
                 break
-            step /= paper.BACKTRACK
+            step /= rules.backtrack
             if step < paper.MIN_STEP:
                 return iteration, loss, 1.0, True
 

@@ -7,6 +7,7 @@ import numpy as np
 from .._design.base import Design
 from .._design.problem import squared_norm
 from .._jit import Array, jit
+from .._linalg.spectrum import largest_square
 from ..penalties._regularizer import Regularizer
 from . import rules as paper
 from .objective import Iterate, Objective, finish, make_objective
@@ -14,8 +15,9 @@ from .result import Result, Trace
 from .rules import Move, Rules
 from .solver import Solver
 
-# A stage of continuation ends once a step changes the objective by this share.
-_STAGE = 1e-3
+# A stage of continuation ends once a step moves the objective by this share: ours,
+# and the paper's.
+_STAGE, _PAPERS_STAGE = 1e-3, 1e-5
 
 
 def descend(
@@ -35,7 +37,7 @@ def descend(
     loss = (squared_norm(residual) + np.vdot(ridge * coef, coef).real) / 2
     value, energy = penalty.value(coef, alpha), squared_norm(y)
     recent, moved = np.zeros(rules.memory), np.empty_like(coef)
-    step, calm, done = 1.0, 0, False
+    step, calm, done = rules.first, 0, False
 
     for iteration in range(trace.left):
         while True:
@@ -50,9 +52,9 @@ def descend(
             # An infinite value marks a start outside a user's constraint.
             rise = trial_value - value if math.isfinite(value) else math.inf
             change = paper.change_in_objective(move, step, slope, rise)
-            if paper.accepts(move, step, change, recent):
+            if paper.accepts(rules, move, step, change, recent):
                 break
-            step /= paper.BACKTRACK
+            step /= rules.backtrack
             if step < paper.MIN_STEP:
                 return Iterate(coef, gradient, loss)
 
@@ -83,7 +85,12 @@ class PlainSolver(Solver):
         objective = make_objective(design, penalty, alpha, ridge)
         trace = Trace(settings.max_iter, settings.tick)
         final = paper.make_rules(settings, penalty.has_dual_gap)
-        rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, _STAGE))
+        if settings.shares_one_step:
+            unit = 1 / ((design.squares + objective.ridge).mean() or 1.0)
+            objective = objective._replace(precond=np.full(design.shape[1], unit))
+            final = self._sized(final, unit, float(objective.ridge.max()))
+        loose = _PAPERS_STAGE if settings.plain else _STAGE
+        rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, loose))
         residual, gradient, level = -y, -self.problem.correlation, np.inf
         if start.any():
             residual = design.matvec(start) - y
@@ -91,7 +98,7 @@ class PlainSolver(Solver):
         point = Iterate(start, gradient, self.problem.energy / 2, residual=residual)
 
         while level > alpha and trace.left:
-            idle = (point.coef == 0) & (penalty.weights > 0)
+            idle = ((point.coef == 0) | settings.plain) & (penalty.weights > 0)
             entry = penalty.critical(point.gradient * idle, objective.precond).max()
             level = paper.next_level(settings, level, float(entry), objective.alpha)
             rules = final if level == alpha else rough
@@ -99,6 +106,32 @@ class PlainSolver(Solver):
             point = descend(design, y, stage, point, rules, trace)
         converged = point.converged and level == alpha
         return finish(self.problem, objective, point, converged, trace)
+
+    def _sized(self, rules: Rules, unit: float, ridge: float) -> Rules:
+        """Return `rules` with the steps that the user set, as multiples of `unit`."""
+        step, bounds = self.settings.step_size, self.settings.step_bounds
+        if rules.step_rule == paper.FIXED:
+            step = fixed_step(self.problem.design, step, ridge)
+        if bounds is not None:
+            rules = rules._replace(least=bounds[0] / unit, most=bounds[1] / unit)
+        first = 1.0 if step == "auto" else step / unit
+        return rules._replace(first=min(max(first, rules.least), rules.most))
+
+
+def fixed_step(design: Design, given: float | str, ridge: float = 0.0) -> float:
+    """Return the `given` step if it converges. "auto" is one over the curvature."""
+    if "curvature" not in design.factors:  # all the targets share it
+        ones, exact = np.ones(design.shape[1]), not design.products_are_costly
+        design.factors["curvature"] = largest_square(design, ones, exact)
+    safe = 1 / (float(design.factors["curvature"]) + ridge or 1.0)
+    if isinstance(given, str):
+        return safe
+    if given >= 2 * safe:
+        raise ValueError(
+            f"A fixed step_size must be below 2 n / ‖X‖², here {2 * safe:.3g}, or the "
+            f"iteration diverges; got {given!r}."
+        )
+    return float(given)
 
 
 @jit

@@ -5,13 +5,14 @@ from concurrent.futures import CancelledError
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from threading import Event
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from .._jit import Array
 from .settings import Tick, no_tick
 
+Self = TypeVar("Self", bound="Result")
 #: In a worker thread: set once the caller has stopped waiting, as after Ctrl-C.
 CANCELLED: ContextVar[Event | None] = ContextVar("cancelled", default=None)
 
@@ -49,7 +50,7 @@ class Result:
     #: What the user must be told about this fit.
     warning: str | None = None
 
-    def but(self, **changes: Any) -> "Result":
+    def but(self: Self, **changes: Any) -> Self:
         """Return a changed copy, five times as fast as `dataclasses.replace`."""
         twin = object.__new__(type(self))
         twin.__dict__ = {**vars(self), **changes}

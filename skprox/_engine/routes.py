@@ -28,7 +28,16 @@ Job = Literal["fit", "series", "model"]
 _SHORT = 256
 # Up to this many features, a step on their Gram matrix beats two products.
 _MAX_SIDE = 1024
-_STEPS = "step_rule", "nonmonotone", "continuation", "stop", "l1_ratio"
+_STEPS = (
+    "step_rule",
+    "nonmonotone",
+    "backtrack",
+    "min_decrease",
+    "continuation",
+    "continuation_ratio",
+    "stop",
+    "l1_ratio",
+)
 
 
 def make_solver(
@@ -38,7 +47,7 @@ def make_solver(
     design, (n, p) = problem.design, problem.design.shape
     if not settings.loss._quadratic:
         return ProximalNewton(problem, settings, make_solver)
-    if not design.has_columns or penalty.packed is None:
+    if not design.has_columns or penalty.packed is None or settings.shares_one_step:
         return PlainSolver(problem, settings)
     if _is_plain_lasso(problem, penalty, settings):
         if job == "fit":

@@ -9,14 +9,11 @@ from typing import NamedTuple
 from .._jit import EPS, Array, helper
 from .settings import Settings
 
-STEP_RULES = ("bb", "inverse_bb", "cyclic")
-BB, INVERSE_BB, CYCLIC = range(3)
+STEP_RULES = ("bb", "inverse_bb", "cyclic", "alternating", "fixed")
+BB, INVERSE_BB, CYCLIC, ALTERNATING, FIXED = range(5)
 STOP_RULES = ("gap", "complementarity", "support", "objective", "step")
 GAP, COMPLEMENTARITY, SUPPORT, OBJECTIVE, STEP = range(5)
 
-BACKTRACK = 2.0  # η
-_CONTINUATION = 0.2  # ζ
-_SUFFICIENT = 0.01  # σ
 _CYCLE = 3  # steps for which the cyclic rule keeps one value
 CALM = 5  # steps for which the support must stand still
 MIN_STEP, _MAX_STEP = 1e-30, 1e12  # the safeguards 1 / α_max and 1 / α_min
@@ -31,9 +28,16 @@ class Rules(NamedTuple):
     """How to step, and when to stop."""
 
     step_rule: int
+    #: The paper's M, η and σ.
     memory: int
+    backtrack: float
+    min_decrease: float
     stop: int
     tol: float
+    #: The first step, and the least and the most that a rule may choose.
+    first: float = 1.0
+    least: float = MIN_STEP
+    most: float = _MAX_STEP
 
 
 def make_rules(settings: Settings, convex: bool) -> Rules:
@@ -41,12 +45,19 @@ def make_rules(settings: Settings, convex: bool) -> Rules:
     best = "gap" if convex else "complementarity"
     stop = STOP_RULES.index(best if settings.stop == "auto" else settings.stop)
     step_rule = STEP_RULES.index(settings.step_rule)
-    return Rules(step_rule, int(settings.nonmonotone), stop, float(settings.tol))
+    test = (
+        int(settings.nonmonotone),
+        float(settings.backtrack),
+        float(settings.min_decrease),
+    )
+    return Rules(step_rule, *test, stop, float(settings.tol))
 
 
 def next_level(settings: Settings, level: float, entry: float, alpha: float) -> float:
     """Return continuation's next strength, if a zero would move below `entry`."""
-    lower = _CONTINUATION * min(level, entry)
+    lower = settings.continuation_ratio * (
+        entry if settings.plain else min(level, entry)
+    )
     return lower if settings.continuation and lower > alpha > 0 else alpha
 
 
@@ -73,12 +84,16 @@ def change_in_objective(
 
 
 @helper
-def accepts(move: Move, step: float, change: float, recent: Array) -> bool:
+def accepts(
+    rules: Rules, move: Move, step: float, change: float, recent: Array
+) -> bool:
     """Apply test 22. If it passes, advance `recent`, the past objectives' excesses."""
+    if rules.step_rule == FIXED:
+        return True
     room = 0.0
     for excess in recent:
         room = max(room, excess)
-    if not change <= room - _SUFFICIENT * move.length / (2 * step):
+    if not change <= room - rules.min_decrease * move.length / (2 * step):
         return False
     for i in range(len(recent) - 1, -1, -1):
         recent[i] = (recent[i - 1] if i else 0.0) - change
@@ -88,13 +103,14 @@ def accepts(move: Move, step: float, change: float, recent: Array) -> bool:
 @helper
 def next_step(rules: Rules, move: Move, step: float, iteration: int) -> float:
     """Return the Barzilai-Borwein step of Section II-E."""
-    if rules.step_rule == CYCLIC and iteration % _CYCLE:
-        return step
-    if not (move.curvature > 0 and move.response > 0):
-        return step
-    if rules.step_rule == INVERSE_BB:
-        return min(move.curvature / move.response, _MAX_STEP)
-    return min(move.length / move.curvature, _MAX_STEP)
+    rule = rules.step_rule
+    kept = rule == FIXED or (rule == CYCLIC and iteration % _CYCLE != 0)
+    if not kept and move.curvature > 0 and move.response > 0:
+        inverse = rule == INVERSE_BB or (rule == ALTERNATING and iteration % 2 == 1)
+        step = (
+            move.curvature / move.response if inverse else move.length / move.curvature
+        )
+    return min(max(step, rules.least), rules.most)
 
 
 @helper

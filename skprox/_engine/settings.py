@@ -31,7 +31,14 @@ class Settings:
     max_iter: int = 10_000
     step_rule: str = "bb"
     nonmonotone: int = 5
+    step_size: Any = "auto"
+    step_bounds: Any = None
+    backtrack: float = 2.0
+    min_decrease: float = 0.01
     continuation: bool = True
+    continuation_ratio: float = 0.2
+    #: Whether to run the paper's algorithm, and nothing else.
+    plain: bool = False
     stop: str = "auto"
     l1_ratio: float = 1.0
     loss: Loss = SQUARED_ERROR
@@ -41,6 +48,12 @@ class Settings:
     #: For a method that would learn the noise: its level, if other targets gave it.
     known_noise: float | None = None
     tick: Tick = no_tick
+
+    @property
+    def shares_one_step(self) -> bool:
+        """Whether all the features take the same step, as they do in the papers."""
+        sized = self.step_size != "auto" or self.step_bounds is not None
+        return self.plain or sized or self.step_rule == "fixed"
 
     def replace(self: Self, **changes: Any) -> Self:
         """Return a copy with some values changed."""

@@ -42,6 +42,7 @@ from ..losses import Loss
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .checks.data import check_features, check_offset
+from .checks.start import check_start
 from .targets import solve_targets
 from .task import Task
 from .threads import on_threads
@@ -126,6 +127,8 @@ class LinearEstimator(BaseEstimator, ABC):
     n_features_in_: int
     #: Whether the fit was given an offset.
     _has_offset = False
+    #: A parameter of the estimators that follow one of the five papers.
+    plain = False
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give the parameters that an earlier release lacked their defaults."""
@@ -143,6 +146,7 @@ class LinearEstimator(BaseEstimator, ABC):
         sample_weight: ArrayLike | None = None,
         *,
         sample_groups: ArrayLike | None = None,
+        coef_init: ArrayLike | None = None,
     ) -> Self:
         """Fit the model. If this raises, an earlier fit stays as it was.
 
@@ -157,6 +161,9 @@ class LinearEstimator(BaseEstimator, ABC):
         sample_groups : array-like of shape (n_samples,), default=None
             Labels of rows that belong together, such as a subject's replicates. "auto"
             holds them out together, and does not count them as independent.
+        coef_init : array-like, default=None
+            Where the iteration starts, in the shape and units of `coef_`. It needs a
+            number for the strength. A method that has no use for it raises.
 
         Returns
         -------
@@ -164,7 +171,7 @@ class LinearEstimator(BaseEstimator, ABC):
             The fitted estimator.
         """
         with transaction(self) as draft:
-            draft._fit(X, y, sample_weight, sample_groups=sample_groups)
+            draft._fit(X, y, sample_weight, coef_init, sample_groups=sample_groups)
         return self
 
     @property
@@ -174,6 +181,14 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def _check_parameters(self) -> None:
         check_parameters(self)
+        if self.plain:
+            self._require_number("plain=True")
+
+    def _require_number(self, needs: str) -> None:
+        if self._is_automatic():
+            raise ValueError(
+                f"{needs} needs a number for {self._strength}, not 'auto'."
+            )
 
     def _is_automatic(self) -> bool:
         return isinstance(getattr(self, self._strength), str)
@@ -225,6 +240,7 @@ class LinearEstimator(BaseEstimator, ABC):
         if scale is None:
             shared = isinstance(data.X, Operator) or penalty.ties_neighbours
             automatic = isinstance(getattr(self, "alpha", "auto"), str) and not shared
+            automatic = automatic and not self.plain
             scale = automatic if self.standardize == "auto" else bool(self.standardize)
         folds = self._is_automatic()
         return make_problem(
@@ -246,13 +262,21 @@ class LinearEstimator(BaseEstimator, ABC):
         return [problem.target(t) for t in range(count)]
 
     @mending_cache
-    def _fit(self, X: Any, y: Any, sample_weight: Any, **given: Any) -> None:
-        self._fit_task(self._prepare(X, y, sample_weight, **given))
+    def _fit(
+        self, X: Any, y: Any, sample_weight: Any, coef_init: Any = None, **given: Any
+    ) -> None:
+        task = self._prepare(X, y, sample_weight, **given)
+        if coef_init is not None:
+            self._require_number("coef_init")
+            task = task._replace(start=check_start(coef_init, task))
+        self._fit_task(task)
 
     def _fit_task(self, task: Task) -> None:
-        start = task.problem.zeros()
-        if self.warm_start and self._continues(task):
-            start = task.problem.to_solver(np.atleast_2d(self.coef_))
+        start, given = task.problem.zeros(), task.start
+        if given is None and self.warm_start and self._continues(task):
+            given = np.atleast_2d(self.coef_)
+        if given is not None:
+            start = task.problem.to_solver(given)
             start = np.maximum(start, 0.0) if self.positive else start
         with progress(self) as tick:
             choices = solve_targets(self, task, self._final_settings(task, tick), start)

@@ -172,6 +172,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         offset: ArrayLike | None = None,
         *,
         sample_groups: ArrayLike | None = None,
+        coef_init: ArrayLike | None = None,
     ) -> "SpaRSAClassifier":
         """Fit the model. If this raises, an earlier fit stays as it was.
 
@@ -188,6 +189,9 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         sample_groups : array-like of shape (n_samples,), default=None
             Labels of rows that belong together, such as a subject's replicates. "auto"
             holds them out together, and does not count them as independent.
+        coef_init : array-like, default=None
+            Where the iteration starts, in the shape and units of `coef_`. It needs a
+            number for the strength. A method that has no use for it raises.
 
         Returns
         -------
@@ -195,7 +199,14 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             The fitted estimator.
         """
         with transaction(self) as draft:
-            draft._fit(X, y, sample_weight, offset=offset, sample_groups=sample_groups)
+            draft._fit(
+                X,
+                y,
+                sample_weight,
+                coef_init,
+                offset=offset,
+                sample_groups=sample_groups,
+            )
         return self
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Array:

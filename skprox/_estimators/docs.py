@@ -24,6 +24,12 @@ n_jobs : int, default=None
 verbose : int, default=0
     Whether to draw a progress bar."""
 
+_PLAIN = """\
+plain : bool, default=False
+    Whether to run the :doc:`paper's algorithm </papers>` and nothing else. The first
+    parameter must then be a number. `coef_` is the last iterate, dense if that is,
+    and "auto" neither scales nor refits anything."""
+
 _CRITERION = """\
 criterion : {"auto", "support", "prediction"}, default="auto"
     What an automatic strength aims at: the true nonzeros, or the least error on new
@@ -68,7 +74,7 @@ def with_shared_docs(cls: Class) -> Class:
     if cls.__doc__:  # absent under python -OO
         first = cls.__doc__.split("\n", 1)
         text = first[0] + "\n" + textwrap.dedent(first[1])
-        text = text.replace("{parameters}", _PARAMETERS)
+        text = text.replace("{parameters}", _PARAMETERS).replace("{plain}", _PLAIN)
         text = text.replace("{choice}", "{criterion}\n" + _REFIT)
         text = text.replace("{criterion}", _CRITERION).replace("{chosen}", _CHOSEN)
         cls.__doc__ = text.replace("{attributes}", _ATTRIBUTES)

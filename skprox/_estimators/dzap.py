@@ -12,7 +12,7 @@ from .._jit import Array, mending_cache
 from .._linalg.spectrum import FactorCache
 from .._methods.base import MethodWithStrength
 from .._methods.dzap import smooth
-from .._rules import AUTO, NONNEGATIVE, POSITIVE, Rule, number, one_of
+from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, number, one_of
 from .._stream.frames import NOTHING_EXPECTED, Frames
 from .._stream.pruning import PROBATION
 from .._stream.stream import Frame, Memory, Stream
@@ -22,9 +22,18 @@ from .docs import with_shared_docs
 from .regressor import Regressor
 from .task import Task
 
-# The attribute that keeps each field of `Memory`. Stored streams have these names, and
-# keep `Frame.expected` as `_echo_`.
-_MEMORY = "tracking_", "_ages_", "noise_share_", "_white_share_", "_drift_", "_unrest_"
+# The attribute that keeps each field of `Memory`. Stored streams have these names.
+_MEMORY = (
+    "tracking_",
+    "_ages_",
+    "noise_share_",
+    "_white_share_",
+    "_echo_",
+    "_pull_",
+    "_pull_share_",
+    "_drift_",
+    "_unrest_",
+)
 _NOT_FOUND = (
     "DZAPRegressor found no sparse signal that explains y, so coef_ may be empty or "
     "wrong. It needs more rows; for a noisy table, use SpaRSARegressor. See tracking_."
@@ -37,7 +46,9 @@ class DZAPRegressor(Regressor):
 
     :meth:`fit` recovers one frame by zero-point attracting projection.
     :meth:`partial_fit` recovers the next from far fewer rows, by starting at a
-    forecast and sparing the last frame's support. See the :doc:`guide </dzap>`.
+    forecast and sparing the last frame's support. `coef_` is cut to a support where the
+    stream shows a sparse truth, and is dense otherwise, as for a video. See the
+    :doc:`guide </dzap>`.
 
     Parameters
     ----------
@@ -55,10 +66,11 @@ class DZAPRegressor(Regressor):
         The share of the last frame's energy that defines its support.
     smoothing : float or "adaptive", default="adaptive"
         The forecast's weight on the latest frame, in (0, 1]. "adaptive" uses the
-        last forecast's relative error.
+        last forecast's relative error, and lets a dense frame's rows correct it.
     coef_scale : float or "auto", default="auto"
         The typical size of a nonzero. Like the columns' scales, it is fixed at the
-        first frame.
+        first frame. With `plain`, "auto" is 1.
+    {plain}
     max_iter : int, default=10000
         The most steps for one frame.
     tol : float, default=1e-2
@@ -116,6 +128,7 @@ class DZAPRegressor(Regressor):
         "energy": number(0, 1, "(]"),
         "smoothing": one_of("adaptive") | number(0, 1, "(]"),
         "coef_scale": AUTO | POSITIVE,
+        "plain": BOOL,
     }
     coef_scale_: Any
     noise_share_: Any
@@ -123,6 +136,8 @@ class DZAPRegressor(Regressor):
     _ages_: Any
     _drift_: Any
     _unrest_: Any
+    _pull_: Any
+    _pull_share_: Any
     _white_share_: Any
     _echo_: Any
 
@@ -136,6 +151,7 @@ class DZAPRegressor(Regressor):
         energy: float = 0.999,
         smoothing: float | str = "adaptive",
         coef_scale: float | str = "auto",
+        plain: bool = False,
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         positive: bool = False,
@@ -153,6 +169,7 @@ class DZAPRegressor(Regressor):
         self.energy = energy
         self.smoothing = smoothing
         self.coef_scale = coef_scale
+        self.plain = plain
         self.fit_intercept = fit_intercept
         self.standardize = standardize
         self.positive = positive
@@ -199,6 +216,12 @@ class DZAPRegressor(Regressor):
             self.tracking_ = self._drift_ == 0
         if "coef_" in state and "_echo_" not in state:
             self._white_share_, self._echo_ = self.noise_share_, NOTHING_EXPECTED
+        if "coef_" in state and "_pull_" not in state:
+            targets = self.coef_.shape[:-1]
+            self._pull_, self._pull_share_ = 0 * self.coef_, np.ones(targets)[()]
+            self._echo_ = np.broadcast_to(
+                self._echo_, (*targets, *self._echo_.shape[-2:])
+            )
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         assert isinstance(fit, Frame)
@@ -215,7 +238,6 @@ class DZAPRegressor(Regressor):
             "n_iter_": frame.n_iter,
             "noise_std_": float(self.noise_std),
             "coef_scale_": frame.coef_scale,
-            "_echo_": frame.expected,
             **dict(zip(_MEMORY, frame.memory)),
         }
 
@@ -239,9 +261,6 @@ class DZAPRegressor(Regressor):
         )
         Frames.share(problem)
         scales, n_frames = np.atleast_1d(self.coef_scale_), self.n_frames_
-        expected = np.broadcast_to(
-            self._echo_, (len(previous), *self._echo_.shape[-2:])
-        )
         memory = [getattr(self, name) for name in _MEMORY]
         memories = [memory] if len(previous) == 1 else list(zip(*memory))
         was_tracking = self.tracking_
@@ -251,7 +270,7 @@ class DZAPRegressor(Regressor):
             settings: Any = self._settings(tick).replace(coef_scale=scales[t] or "auto")
             frames = Frames(problem.target(t), penalty, settings)
             last, ahead = (start[t : t + 1] for start in starts)
-            stream = Stream(last, ahead, Memory(*memories[t]), n_frames, expected[t])
+            stream = Stream(last, ahead, Memory(*memories[t]), n_frames)
             return Choice(frames.follow(self.noise_std, stream))
 
         with progress(self) as tick:

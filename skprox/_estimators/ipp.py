@@ -10,7 +10,7 @@ from .._engine.result import Result
 from .._engine.settings import Settings, Tick, no_tick
 from .._methods.base import MethodWithStrength
 from .._methods.ipp import IPP
-from .._rules import AUTO, NONNEGATIVE, Rule, count, number
+from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, count, number
 from ..penalties import Penalty
 from ..penalties._names import penalty_rule
 from ..penalties._regularizer import Regularizer
@@ -40,17 +40,25 @@ class IPPRegressor(Regressor):
         "auto" is :doc:`chosen </automatic>` from the data.
     penalty : str or Penalty, default="scad"
         Any penalty of :class:`SpaRSARegressor`, or "sl0" for the paper's
-        Algorithm 2, ImpISP.
+        Algorithm 2, ImpISP. Its iterate is dense, so without `plain` the entries
+        below the last threshold are set to zero.
     a : float, default=None
         The shape of "scad" (25), "mcp" (3), "log" (1) or "capped_l1" (3).
     w : float, default=0.95
         The extrapolation weight, in [0, 1).
     mu_x, mu_z : float, default=0.99
         The relaxations of the feasible and the sparse iterate, in (0, 1].
+    mu : float, default=0.5
+        The gradient step of "sl0", in units of the squared threshold, in (0, 1].
+    first_threshold, last_threshold : float or "auto", default="auto"
+        A run takes the thresholds from the first down to above the last. "auto" is
+        three times the first iterate's largest entry, and an end by `tol`.
     decay : float, default=0.9
         The factor by which each iteration lowers the threshold.
     n_inner : int, default=5
-        The number of steps at each threshold.
+        The most steps at each threshold.
+    inner_tol : float, default=0.0
+        The paper's τ: those steps end after one that is no longer than this.
     n_restarts : int, default=3
         The most further runs after one without noise, on up to 1000 rows, finds no
         sparse fit. Each passes over every threshold once more than the last. Several
@@ -66,6 +74,7 @@ class IPPRegressor(Regressor):
     group_weights : array-like of shape (n_groups,) or "size", default=None
         Factors on the threshold, in sorted label order. "size" is the root of each
         group's size. None means that under an automatic strength, and otherwise 1.
+    {plain}
     {choice}
     max_iter : int, default=1000
         The most thresholds in one run.
@@ -110,6 +119,11 @@ class IPPRegressor(Regressor):
         "w": number(0, 1),
         "mu_x": number(0, 1, "(]"),
         "mu_z": number(0, 1, "(]"),
+        "mu": number(0, 1, "(]"),
+        "first_threshold": AUTO | POSITIVE,
+        "last_threshold": AUTO | POSITIVE,
+        "inner_tol": NONNEGATIVE,
+        "plain": BOOL,
         "decay": number(0, 1, "()"),
         "n_inner": count(1),
         "n_restarts": count(0, 1000),
@@ -125,14 +139,19 @@ class IPPRegressor(Regressor):
         w: float = 0.95,
         mu_x: float = 0.99,
         mu_z: float = 0.99,
+        mu: float = 0.5,
+        first_threshold: float | str = "auto",
+        last_threshold: float | str = "auto",
         decay: float = 0.9,
         n_inner: int = 5,
+        inner_tol: float = 0.0,
         n_restarts: int = 3,
         q: float = 0.5,
         groups: ArrayLike | None = None,
         group_ratio: float = 0.5,
         penalty_weights: ArrayLike | None = None,
         group_weights: ArrayLike | str | None = None,
+        plain: bool = False,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -152,14 +171,19 @@ class IPPRegressor(Regressor):
         self.w = w
         self.mu_x = mu_x
         self.mu_z = mu_z
+        self.mu = mu
+        self.first_threshold = first_threshold
+        self.last_threshold = last_threshold
         self.decay = decay
         self.n_inner = n_inner
+        self.inner_tol = inner_tol
         self.n_restarts = n_restarts
         self.q = q
         self.groups = groups
         self.group_ratio = group_ratio
         self.penalty_weights = penalty_weights
         self.group_weights = group_weights
+        self.plain = plain
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge
@@ -174,6 +198,11 @@ class IPPRegressor(Regressor):
         self.verbose = verbose
 
     def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
+        first, last = self.first_threshold, self.last_threshold
+        if not (isinstance(first, str) or isinstance(last, str) or last < first):
+            raise ValueError(
+                f"last_threshold must be below first_threshold={first}; got {last}."
+            )
         a = _SCAD_A if self.a is None and self.penalty == "scad" else self.a
         penalty = "l1" if self.penalty == "sl0" else self.penalty
         return regularizer(self, columns, penalty, a)
@@ -182,4 +211,4 @@ class IPPRegressor(Regressor):
         return super()._settings(tick).replace(stops_at_noise=self._is_automatic())
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
-        return finish(method, fit, self._options().ridge(debias=True))
+        return finish(method, fit, self._options().ridge(debias=not self.plain))

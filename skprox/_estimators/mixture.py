@@ -31,14 +31,22 @@ class LaplaceMixtureISTA(Regressor):
     k : int or "auto", default="auto"
         The paper's K, a generous guess of the number of nonzeros. It must be less
         than the number of features. "auto" takes it from a pilot lasso.
-    solver : {"ista", "fista", "amp"}, default="fista"
-        The iteration. Where AMP diverges, FISTA takes over, with a warning.
+    solver : {"ista", "fista", "amp", "irl1"}, default="fista"
+        The iteration. Where AMP diverges, FISTA takes over, with a warning. "irl1" is
+        the paper's Algorithm 2: ISTA with the weights ``1 / (|w| + first_scale)``.
     adapt : bool, default=True
-        False keeps every weight at 1, which is the plain method.
+        False keeps every weight at 1, which is the method without the mixture.
     amp_threshold : float or "auto", default="auto"
         AMP's threshold for a zero, in standard deviations of its effective noise.
     coef_scale : float or "auto", default="auto"
-        The typical size of a nonzero. 1 gives the paper's units.
+        The typical size of a nonzero. 1 gives the paper's units, and is what "auto"
+        means with `plain`.
+    first_scale : float, default=0.1
+        The narrow component's scale at the start, in units of `coef_scale`.
+    step_size : float or "auto", default="auto"
+        The step on the objective above, which AMP does not use. "auto" is
+        ``n / ‖X‖₂²`` with `plain`, and otherwise suits each column's norm.
+    {plain}
     {choice}
     max_iter : int, default=20000
         The most steps of one run.
@@ -85,10 +93,13 @@ class LaplaceMixtureISTA(Regressor):
         **Regressor._rules,
         "alpha": AUTO | NONNEGATIVE,
         "k": AUTO | integer(1),
-        "solver": one_of("ista", "fista", "amp"),
+        "solver": one_of("ista", "fista", "amp", "irl1"),
         "adapt": BOOL,
         "amp_threshold": AUTO | POSITIVE,
         "coef_scale": AUTO | POSITIVE,
+        "first_scale": POSITIVE,
+        "step_size": AUTO | POSITIVE,
+        "plain": BOOL,
         **REFIT_RULES,
     }
 
@@ -101,6 +112,9 @@ class LaplaceMixtureISTA(Regressor):
         adapt: bool = True,
         amp_threshold: float | str = "auto",
         coef_scale: float | str = "auto",
+        first_scale: float = 0.1,
+        step_size: float | str = "auto",
+        plain: bool = False,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -120,6 +134,9 @@ class LaplaceMixtureISTA(Regressor):
         self.adapt = adapt
         self.amp_threshold = amp_threshold
         self.coef_scale = coef_scale
+        self.first_scale = first_scale
+        self.step_size = step_size
+        self.plain = plain
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge

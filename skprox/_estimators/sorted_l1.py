@@ -8,7 +8,18 @@ from numpy.typing import ArrayLike
 
 from .._jit import Array
 from .._methods.sorted_l1 import SCHEDULES, SortedL1Method
-from .._rules import AUTO, FRACTION, NONNEGATIVE, Rule, count, integer, number, one_of
+from .._rules import (
+    AUTO,
+    BOOL,
+    FRACTION,
+    NONNEGATIVE,
+    POSITIVE,
+    Rule,
+    count,
+    integer,
+    number,
+    one_of,
+)
 from ..penalties._regularizer import Regularizer
 from ..penalties._sorted import check_rank_weights
 from .base import REFIT_RULES
@@ -35,7 +46,8 @@ class SortedL1Regressor(Regressor):
     schedule : str, array-like or callable, default="multilevel"
         "multilevel", "two_level", "isd", "smap", "k_sparse", "irl1" or "l1"; a
         nondecreasing array with one weight per feature; or a function
-        ``(round, coef)`` that returns one. Rounds count from 1, after an ℓ1 fit.
+        ``(round, coef)`` that returns one. Rounds count from 1, after an ℓ1 fit
+        or from the `coef_init` of :meth:`fit`.
     n_top : int or "auto", default="auto"
         The paper's K, the number of lightly penalised coefficients.
     min_weight : float, default=0.1
@@ -48,6 +60,10 @@ class SortedL1Regressor(Regressor):
         The paper's Algorithm 1 or 2. Only the first takes ``alpha=0``.
     max_reweights : int, default=10
         The most rounds after the ℓ1 fit.
+    step_size : float or "auto", default="auto"
+        The fixed step of "thresholding" on the objective above. "auto" is
+        ``n / ‖X‖₂²`` with `plain`, and otherwise takes Barzilai-Borwein steps.
+    {plain}
     {choice}
     max_iter : int, default=10000
         The most steps of one inner solve.
@@ -65,7 +81,7 @@ class SortedL1Regressor(Regressor):
         The last round's weights, largest coefficient first.
     history_ : dict of ndarray
         The "objective", under that round's weights, and "n_nonzero" after the ℓ1 fit
-        and after each round.
+        and after each round. With `plain`, "thresholding" records each step.
     {chosen}
     {attributes}
 
@@ -96,6 +112,8 @@ class SortedL1Regressor(Regressor):
         "rate": NONNEGATIVE,
         "solver": one_of("reweighted", "thresholding"),
         "max_reweights": count(0),
+        "step_size": AUTO | POSITIVE,
+        "plain": BOOL,
         **REFIT_RULES,
     }
 
@@ -110,6 +128,8 @@ class SortedL1Regressor(Regressor):
         rate: float = 0.15,
         solver: str = "reweighted",
         max_reweights: int = 10,
+        step_size: float | str = "auto",
+        plain: bool = False,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -131,6 +151,8 @@ class SortedL1Regressor(Regressor):
         self.rate = rate
         self.solver = solver
         self.max_reweights = max_reweights
+        self.step_size = step_size
+        self.plain = plain
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge

@@ -16,7 +16,17 @@ from .._engine.settings import Settings
 from .._jit import Array
 from .._methods.base import MethodWithStrength
 from .._methods.sparsa import SpaRSA
-from .._rules import AUTO, POSITIVE, Rule, instance, number, one_of
+from .._rules import (
+    AUTO,
+    BOOL,
+    INTERVAL,
+    NONE,
+    POSITIVE,
+    Rule,
+    instance,
+    number,
+    one_of,
+)
 from ..losses import Loss
 from ..losses._huber import AutoHuber
 from ..losses._subclass import as_written
@@ -89,17 +99,29 @@ class SpaRSARegressor(Regressor):
     bounds : tuple, default=None
         ``(lower, upper)``, each None, a number or one per feature, in your units. Each
         range must contain 0. They need a penalty on single coefficients.
-    step_rule : {"bb", "inverse_bb", "cyclic"}, default="bb"
-        The form of the Barzilai-Borwein step.
+    step_rule : {"bb", "inverse_bb", "cyclic", "alternating", "fixed"}, default="bb"
+        The form of the Barzilai-Borwein step, or the fixed step of IST.
+    step_size : float or "auto", default="auto"
+        The fixed step on the objective above, or else the first. "auto" fixes it at
+        ``n / ‖X‖₂²``.
+    step_bounds : tuple, default=None
+        The least and the largest step that `step_rule` may choose.
     nonmonotone : int, default=5
         The paper's M: a step must improve on the worst of this many earlier
         objectives and the current one. 0 makes the descent monotone.
+    backtrack : float, default=2.0
+        The paper's η, by which a step that fails that test is divided.
+    min_decrease : float, default=0.01
+        The paper's σ, which sets the improvement that the test asks for.
     continuation : bool, default=True
         Whether to reach `alpha` through a series of larger values.
+    continuation_ratio : float, default=0.2
+        The paper's ζ: each of those values over the largest gradient before it.
     stop : str, default="auto"
         What is compared with `tol`: "gap", "complementarity", "support",
         "objective" or "step". "auto" is the duality gap for a convex built-in
         penalty, and "complementarity" otherwise.
+    {plain}
     {choice}
     max_iter : int, default=10000
         The most steps for one value of `alpha`.
@@ -143,6 +165,12 @@ class SpaRSARegressor(Regressor):
         **Regressor._rules,
         **SPARSA_RULES,
         "stop": STOP_RULE,
+        "step_size": AUTO | POSITIVE,
+        "step_bounds": NONE | INTERVAL,
+        "backtrack": number(1, ends="()"),
+        "min_decrease": number(0, 1, "()"),
+        "continuation_ratio": number(0, 1, "()"),
+        "plain": BOOL,
         "loss": one_of(*_LOSSES) | instance(Loss, "a skprox.losses.Loss"),
         "huber_delta": AUTO | POSITIVE,
         "quantile": number(0, 1, "()"),
@@ -168,9 +196,15 @@ class SpaRSARegressor(Regressor):
         power: float = 1.5,
         bounds: tuple[ArrayLike, ArrayLike] | None = None,
         step_rule: str = "bb",
+        step_size: float | str = "auto",
+        step_bounds: tuple[float, float] | None = None,
         nonmonotone: int = 5,
+        backtrack: float = 2.0,
+        min_decrease: float = 0.01,
         continuation: bool = True,
+        continuation_ratio: float = 0.2,
         stop: str = "auto",
+        plain: bool = False,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -199,9 +233,15 @@ class SpaRSARegressor(Regressor):
         self.power = power
         self.bounds = bounds
         self.step_rule = step_rule
+        self.step_size = step_size
+        self.step_bounds = step_bounds
         self.nonmonotone = nonmonotone
+        self.backtrack = backtrack
+        self.min_decrease = min_decrease
         self.continuation = continuation
+        self.continuation_ratio = continuation_ratio
         self.stop = stop
+        self.plain = plain
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge
@@ -230,6 +270,7 @@ class SpaRSARegressor(Regressor):
         offset: ArrayLike | None = None,
         *,
         sample_groups: ArrayLike | None = None,
+        coef_init: ArrayLike | None = None,
     ) -> "SpaRSARegressor":
         """Fit the model. If this raises, an earlier fit stays as it was.
 
@@ -246,6 +287,9 @@ class SpaRSARegressor(Regressor):
         sample_groups : array-like of shape (n_samples,), default=None
             Labels of rows that belong together, such as a subject's replicates. "auto"
             holds them out together, and does not count them as independent.
+        coef_init : array-like, default=None
+            Where the iteration starts, in the shape and units of `coef_`. It needs a
+            number for the strength. A method that has no use for it raises.
 
         Returns
         -------
@@ -253,7 +297,14 @@ class SpaRSARegressor(Regressor):
             The fitted estimator.
         """
         with transaction(self) as draft:
-            draft._fit(X, y, sample_weight, offset=offset, sample_groups=sample_groups)
+            draft._fit(
+                X,
+                y,
+                sample_weight,
+                coef_init,
+                offset=offset,
+                sample_groups=sample_groups,
+            )
         return self
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
@@ -308,6 +359,10 @@ class SpaRSARegressor(Regressor):
     def _with_offset(self, data: Data, offset: Any) -> Data:
         loss, shifts = self._loss(), check_offset(offset, data.X.shape[0])
         if not loss._quadratic:
+            if self.plain:
+                raise ValueError(
+                    f"plain=True needs squared error, not loss={self.loss!r}."
+                )
             if data.X.dtype.kind == "c" or is_dask(data.X):
                 raise ValueError(
                     f"loss={self.loss!r} needs real data, and X not in Dask."

@@ -43,7 +43,8 @@ def solve_targets(
     def solved(index: int) -> Choice:
         method = make(parts[index])
         rows = start if len(parts) == 1 else start[index : index + 1]
-        fit = fits[index] or method.solve(float(value), rows)
+        solve = method.solve if task.start is None else method.solve_from
+        fit = fits[index] or solve(float(value), rows)
         fit.strength = float(value)
         return model._finish(method, fit)
 

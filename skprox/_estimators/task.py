@@ -19,6 +19,8 @@ class Task(NamedTuple):
     columns: Sequence[Any]
     has_offset: bool
     bounds: Array | None = None
+    #: The user's `coef_init`, with a row for each target.
+    start: Array | None = None
 
     def on(self, problem: Problem) -> "Task":
         """Return the task on other weights and scales of the same data."""

@@ -25,8 +25,8 @@ _NEGLIGIBLE = 1e-11
 _MIN_WHITEN, _MIN_HALF, _MIN_LANCZOS = 16, 24, 32
 # Whitening magnifies rounding by about the condition number, so it stops at this one.
 _MAX_CONDITION = 30
-# Lanczos' estimate is low by up to its tolerance, and is raised by five times that.
-_LANCZOS_TOL, _LANCZOS_MARGIN = 1e-3, 1.005
+# Lanczos' estimate is low by up to its tolerance, and is raised by this many of them.
+_LANCZOS_TOL, _LANCZOS_MARGIN = 1e-3, 5
 
 
 class Spectrum(NamedTuple):
@@ -133,8 +133,8 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
     return values, vectors, right
 
 
-def largest_square(design: Design, scale: Array) -> float:
-    """Return the squared norm of ``A diag(scale)``, or very slightly more."""
+def largest_square(design: Design, scale: Array, exact: bool = False) -> float:
+    """Return the squared norm of ``A diag(scale)``, or unless `exact` slightly more."""
     size = design.shape[1]
     if size <= _MIN_LANCZOS:
         gram = design.normal(np.diag(scale).astype(design.dtype)) * scale
@@ -147,8 +147,9 @@ def largest_square(design: Design, scale: Array) -> float:
         dtype=design.dtype,
     )
     start = np.random.default_rng(0).standard_normal(size).astype(design.dtype)
-    top = eigsh(normal, 1, v0=start, tol=_LANCZOS_TOL, return_eigenvectors=False)
-    return _LANCZOS_MARGIN * float(top[0].real)
+    tol = design.eps**0.5 if exact else _LANCZOS_TOL
+    top = eigsh(normal, 1, v0=start, tol=tol, return_eigenvectors=False)
+    return (1 + _LANCZOS_MARGIN * tol) * float(top[0].real)
 
 
 class FactorCache:

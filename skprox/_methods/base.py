@@ -72,6 +72,10 @@ class MethodWithStrength(Method, ABC):
     def solve(self, strength: float, start: Array) -> Result:
         """Return the fit at `strength`, starting from the coefficients `start`."""
 
+    def solve_from(self, strength: float, start: Array) -> Result:
+        """Return the fit from the user's own `start`, which is more than a hint."""
+        return self.solve(strength, start)
+
     @abstractmethod
     def strongest(self) -> float:
         """Return the strength at which the first penalised unit is about to enter."""

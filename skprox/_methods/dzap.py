@@ -42,6 +42,7 @@ class ZAPSettings(Settings):
     alpha_out: float
     step_size: float
     energy: float
+    smoothing: Any
     coef_scale: Any
 
 
@@ -55,7 +56,9 @@ class ZAP(MethodWithStrength):
     def __init__(self, problem: Problem, penalty: Regularizer, settings: ZAPSettings):
         super().__init__(problem, penalty, settings)
         self.projection = make_projection(problem)
-        if settings.coef_scale == "auto":  # nonzeros of this size would explain y
+        if settings.coef_scale == "auto" and settings.plain:
+            self.unit = 1 / problem.typical_scale
+        elif settings.coef_scale == "auto":  # nonzeros of this size would explain y
             count = max(
                 min(problem.n_observations / _ROWS_PER_NONZERO, problem.n_live), 1
             )
@@ -67,18 +70,29 @@ class ZAP(MethodWithStrength):
         return self.projection.largest_noise()
 
     def solve(self, strength: float, start: Array) -> Result:
-        x, trace = start.copy(), Trace(self.settings.max_iter, self.settings.tick)
-        done = self.anneal(x, np.zeros(x.shape[1], bool), strength, trace)
+        x, done = self.recover(start, strength, trace := self.trace())
         return trace.result(x, done)
+
+    def trace(self) -> Trace:
+        """Return an empty record for one frame."""
+        return Trace(self.settings.max_iter, self.settings.tick)
+
+    def recover(
+        self, start: Array, noise_std: float, trace: Trace
+    ) -> tuple[Array, bool]:
+        """Iterate without a known support.
+
+        The paper leaves this frame's penalty open. From the pseudo-inverse, `alpha_out`
+        alone is too sharp to find a signal, so the sharpness rises to it.
+        """
+        x, known = start.copy(), np.zeros(start.shape[1], bool)
+        stages = _STAGES[-1:] if self.settings.plain and x.any() else _STAGES
+        return x, all(self.attract(x, known, noise_std, trace, s) for s in stages)
 
     def known(self, previous: Array) -> Array:
         """Mark the entries that the last frame exempts from the attraction."""
         live = self.problem.design.squares > 0
         return energy_support(previous[0], self.settings.energy) & live
-
-    def anneal(self, x: Array, known: Array, noise_std: float, trace: Trace) -> bool:
-        """Run `attract` with a rising sharpness."""
-        return all(self.attract(x, known, noise_std, trace, s) for s in _STAGES)
 
     def attract(
         self, x: Array, known: Array, noise_std: float, trace: Trace, share: float = 1.0
@@ -88,8 +102,8 @@ class ZAP(MethodWithStrength):
         sharpness = share * np.where(known, settings.alpha_in, settings.alpha_out)
         step = settings.step_size / share**2  # the same share of the zone's width
         radii, least = self.projection.radii(noise_std), _LEAST_STEP * step
-        projector = self.projection.projector(radii, True)
-        own = partial(self.projection.project, radii=radii, rough=True)
+        projector = self.projection.projector(radii, not settings.plain)
+        own = partial(self.projection.project, radii=radii, rough=not settings.plain)
         terms = (
             sharpness * 1.0,
             self.unit or 1.0,
@@ -97,7 +111,8 @@ class ZAP(MethodWithStrength):
             float(settings.tol),
         )
         run, pace = loop(_attract, projector is not None), (float(step), math.inf, 0)
-        own(x)
+        if not (settings.plain and x.any()):  # the paper steps from a forecast at once
+            own(x)
         while pace[0] > least and trace.left:
             values = np.empty(min(trace.left, SLICE))
             taken, pace = run(

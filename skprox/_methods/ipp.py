@@ -35,6 +35,10 @@ _LEAST_SIGNAL = 0.02
 _PAST = 0.6
 # It batches this many, up to this many entries of X, where Python's time still counts.
 _TOGETHER, _MAX_TOGETHER = 8, 2**17
+_TOO_FAR = (
+    "The iteration diverged. Lower w: the paper proves convergence only below "
+    "1 / max(mu_x, mu_z) - 1. Without plain=True, w is lowered for you."
+)
 
 
 @dataclass(kw_only=True)
@@ -45,8 +49,12 @@ class IPPSettings(Settings):
     w: float
     mu_x: float
     mu_z: float
+    mu: float
+    first_threshold: Any
+    last_threshold: Any
     decay: float
     n_inner: int
+    inner_tol: float
     n_restarts: int
     #: Whether a run ends once its threshold is below a coefficient's standard error.
     stops_at_noise: bool = False
@@ -83,6 +91,8 @@ class IPP(MethodWithGrid):
 
     def solve(self, strength: float, start: Array) -> Result:
         """Return the sparse iterate. Without noise, an exact fit ends the run early."""
+        if self.settings.plain:
+            return self._as_written(strength, start)
         problem, first = self.problem, None
         wide = self.projection.rank < problem.n_live
         seeks = wide and not (strength or self.penalty.ties_neighbours)
@@ -100,6 +110,40 @@ class IPP(MethodWithGrid):
                 break
         assert first is not None
         return first
+
+    def _as_written(self, noise_std: float, start: Array) -> Result:
+        """Return the feasible iterate after the last threshold."""
+        settings, projection, x = self.settings, self.projection, start.copy()
+        if not x.any():
+            projection.project(x, projection.radii(0.0))
+        largest = float(np.abs(x).max())
+        first = self._size(settings.first_threshold) or _START * largest or 1.0
+        last = self._size(settings.last_threshold) or settings.tol * first
+        trace, radii = (
+            Trace(settings.max_iter, settings.tick),
+            projection.radii(noise_std),
+        )
+        for share, _, z in self._iterate(x, first, float(settings.w), radii, 1.0):
+            if not np.abs(x).max() < _DIVERGED * max(first, largest):
+                raise ValueError(_TOO_FAR)
+            distance = np.linalg.norm(x - z) / (np.linalg.norm(x) or 1.0)
+            count = np.count_nonzero(z)
+            trace.record(threshold=share * first, distance=distance, n_nonzero=count)
+            if (done := share * first * settings.decay <= last) or not trace.left:
+                break
+        return trace.result(np.maximum(x, 0.0) if self.penalty.positive else x, done)
+
+    def _size(self, given: float | str) -> float:
+        """Return a size of coefficients in the solver's units, or 0 for "auto"."""
+        return 0.0 if isinstance(given, str) else given / self.problem.typical_scale
+
+    @property
+    def _batches(self) -> bool:
+        """Whether runs can share their thresholds, each in units of its own first."""
+        settings = self.settings
+        sizes = settings.first_threshold, settings.last_threshold, settings.inner_tol
+        fixed = settings.plain or any(map(self._size, sizes))
+        return self.penalty.packed is not None and not fixed
 
     @property
     def _one_run(self) -> bool:
@@ -131,7 +175,7 @@ class IPP(MethodWithGrid):
     def _runs(self, grid: Array) -> Iterator[Result]:
         problem = self.problem
         large = math.prod(problem.design.shape) > _MAX_TOGETHER
-        if large or self.penalty.packed is None or self.penalty.joins_targets:
+        if large or not self._batches or self.penalty.joins_targets:
             yield from (self._cold(noise) for noise in grid)
             return
         for noises in np.array_split(grid, max(len(grid) // _TOGETHER, 1)):
@@ -205,7 +249,7 @@ class IPP(MethodWithGrid):
 
     def batch_size(self) -> int:
         most = SLAB // self.problem.design.shape[1] or 1
-        return 0 if self.penalty.packed is None else min(BATCH, most)
+        return min(BATCH, most) * self._batches
 
     def solve_each(self, noise_std: float | Array) -> list[Result]:
         """Solve independent targets together, at one noise level or one each."""
@@ -239,13 +283,13 @@ class IPP(MethodWithGrid):
         radii, feasible = projection.radii(noise_std), start.copy()
         projection.project(feasible, radii)
         firsts = _START * np.abs(feasible - start).max(axis=1)
-        if not firsts.any() and start.any():  # a sparser fit may do as well
-            yield from self._levels(noise_std, 0 * start, apart)
-            return
+        if not firsts.any():  # the start fits, but a sparser fit may do as well
+            firsts = _START * np.abs(start).max(axis=1)
         if not firsts.any():
             yield Level(feasible, feasible, 1.0, firsts, firsts, firsts == 0)
             return
-        first = 1.0 if apart else float(firsts.max())
+        first = self._size(settings.first_threshold) or float(firsts.max())
+        first = 1.0 if apart else first
         units = np.where(firsts > 0, firsts, 1.0)[:, None] if apart else 1.0
         firsts = firsts if apart else np.full(len(start), first)
         limit = _DIVERGED * max(first, np.abs(feasible / units).max())
@@ -271,6 +315,8 @@ class IPP(MethodWithGrid):
                     crowded = np.count_nonzero(z, axis=1) >= crowd
                     done &= crowded | (left <= max(tol**2, EPS))
                 done |= share * firsts < lowest
+                if last := self._size(settings.last_threshold):
+                    done = share * firsts * settings.decay <= last
                 yield Level(x, z * units, share, share * firsts, distance, done)
             # Theorem 1 covers only a small w, so start again with less.
             w, ones = w / 2, np.ones(len(start))
@@ -284,9 +330,12 @@ class IPP(MethodWithGrid):
         smoothed = settings.penalty == "sl0"
         mu_x = 1.0 if smoothed else float(settings.mu_x)
         mu_z = 1.0 if smoothed else float(settings.mu_z)
-        ones, iterates = np.ones(x.shape[1]), (x, x.copy(), z := x.copy())
-        steps = Steps(int(settings.n_inner), w, mu_x, mu_z, smoothed, ones)
-        scaled, share, idle = isinstance(units, np.ndarray), 1.0, True
+        ones, plain = np.ones(x.shape[1]), settings.plain
+        iterates = (x, x * (not (smoothed and plain)), z := x.copy())
+        inner = int(settings.n_inner), float(self._size(settings.inner_tol))
+        steps = Steps(*inner, w, mu_x, mu_z, float(settings.mu) * smoothed, ones)
+        scaled, share, idle = isinstance(units, np.ndarray), 1.0, not plain
+        precise = 1.0 if plain else ROUGH
 
         def prox(z: Array, threshold: float) -> None:
             z[:] = penalty.prox(z, threshold, mu_z, ones)
@@ -294,13 +343,13 @@ class IPP(MethodWithGrid):
         def project(x: Array) -> None:
             if scaled:  # each row counts in its own units
                 x *= units
-            self.projection.project(x, radii, share > ROUGH)
+            self.projection.project(x, radii, share > precise)
             if scaled:
                 x /= units
 
         own_prox = prox if penalty.packed is None else None
         while True:
-            projector = self.projection.projector(radii, share > ROUGH)
+            projector = self.projection.projector(radii, share > precise)
             whole = not (projector is None or own_prox or scaled)
             parts: Any = penalty.packed, projector, own_prox, None if whole else project
             idle = loop(take_steps, whole)(iterates, steps, share * first, idle, *parts)

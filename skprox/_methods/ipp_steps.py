@@ -14,10 +14,12 @@ class Steps(NamedTuple):
     """The paper's parameters, and a step of 1 for each feature."""
 
     n_inner: int
+    inner_tol: float
     w: float
     mu_x: float
     mu_z: float
-    smoothed: bool
+    #: ImpISP's step over σ², or 0 for Algorithm 1.
+    mu: float
     ones: Array
 
 
@@ -46,7 +48,7 @@ def take_steps(
         else:
             own_project(x)
         idle = idle and not z.any()
-        if idle:
+        if idle or (steps.inner_tol and _distance(x, previous) <= steps.inner_tol):
             break
     return idle
 
@@ -57,11 +59,12 @@ def _step(
 ) -> None:
     """Do all that lies between two projections."""
     _extrapolate(x, previous, z, steps.w, steps.mu_z)
-    if steps.smoothed:  # a gradient step of σ² / 2 on the smoothed ℓ0 norm
+    if steps.mu:  # a gradient step on the smoothed ℓ0 norm
         for t in range(z.shape[0]):
             for j in range(z.shape[1]):
                 size = max(z[t, j].real, 0.0) if penalty.positive else abs(z[t, j])
-                z[t, j] *= -math.expm1(-((size / threshold) ** 2))
+                kept = 1 - 2 * steps.mu * math.exp(-((size / threshold) ** 2))
+                z[t, j] *= kept if size else 0.0
     else:
         _kernels.prox(z, threshold, steps.mu_z, steps.ones, *penalty[:])
     _relax(x, z, steps.mu_x)
@@ -81,6 +84,15 @@ def _relax(x: Array, z: Array, mu_x: float) -> None:
     for t in range(x.shape[0]):
         for j in range(x.shape[1]):
             x[t, j] += mu_x * (z[t, j] - x[t, j])
+
+
+@jit
+def _distance(x: Array, other: Array) -> float:
+    total = 0.0
+    for t in range(x.shape[0]):
+        for j in range(x.shape[1]):
+            total += abs(x[t, j] - other[t, j]) ** 2
+    return math.sqrt(total)
 
 
 @jit

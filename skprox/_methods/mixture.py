@@ -18,6 +18,7 @@ from scipy.special import ndtr, ndtri
 from .._design.base import SLAB
 from .._design.dense import DenseDesign
 from .._design.problem import Problem, squared_norm
+from .._engine.plain import fixed_step
 from .._engine.result import Result, Trace
 from .._engine.routes import make_solver
 from .._engine.settings import Settings
@@ -27,7 +28,7 @@ from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import MethodWithGrid
 from .mixture_steps import Terms, pass_messages, threshold
-from .mixture_weights import Mixture, make_mixture
+from .mixture_weights import Mixture, make_mixture, warm_up
 
 # The paper's guess exceeds the true count by this much.
 _MARGIN = 10
@@ -47,10 +48,8 @@ _DAMPINGS = 1.0, 0.7, 0.3
 _ALARMS = 0.7
 # Beyond this many rows a feature, its best threshold would fall to 0 and let all in.
 _MAX_UNDERSAMPLING = 0.8
-_WARNING = (
-    "AMP diverged, as it does on correlated or uncentred columns, so FISTA made this "
-    "fit. Use solver='fista' for such data."
-)
+_DIVERGED = "AMP diverged, as it does on correlated or uncentred columns"
+_WARNING = f"{_DIVERGED}, so FISTA made this fit. Use solver='fista' for such data."
 
 
 @dataclass(kw_only=True)
@@ -62,6 +61,7 @@ class MixtureSettings(Settings):
     adapt: bool
     amp_threshold: Any
     coef_scale: Any
+    first_scale: float
 
 
 class Attributes(NamedTuple):
@@ -98,19 +98,23 @@ class MixtureISTA(MethodWithGrid):
             design.keep_gram()
         self.live = design.squares > 0
         self.precond = 1 / np.where(self.live, design.squares, 1.0)
-        if not design.has_columns and design.scale is None:  # the paper's single step
+        if settings.shares_one_step or not (
+            design.has_columns or design.scale is not None
+        ):
             self.precond = np.full(p, 1 / (design.squares.mean() or 1.0))
         self.amp = settings.solver == "amp"
         pilot = Settings(tick=settings.tick).rough(design.products_are_costly)
         self.lasso = make_solver(problem, penalty, pilot, "series")
 
     @property
-    def _step(self) -> float:
+    def _steps(self) -> Array:
         design = self.problem.design
+        if self.settings.shares_one_step:
+            return np.full(design.shape[1], fixed_step(design, self.settings.step_size))
         if "step" not in design.factors:  # all the targets share it
             top = largest_square(design, np.sqrt(self.precond))
             design.factors["step"] = 1 / (top or 1.0)
-        return float(design.factors["step"])
+        return float(design.factors["step"]) * self.precond
 
     def strongest(self) -> float:
         return self.lasso.strongest(self.penalty)
@@ -133,7 +137,7 @@ class MixtureISTA(MethodWithGrid):
         """Alternate the mixture's update with the lasso under its weights."""
         for _ in range(rounds * (self.settings.adapt and fit.coef.any())):
             before = fit.coef
-            mixture = make_mixture(self.live, k, self._unit(k), True, before)
+            mixture = self._mixture(k, before)
             weighted = weighted_l1(mixture.weights, self.penalty.positive)
             fit = self.lasso.solve(weighted, alpha, before)
             moved = squared_norm(fit.coef - before)
@@ -146,7 +150,7 @@ class MixtureISTA(MethodWithGrid):
             return fit
         rounds = _ROUNDS * self.problem.design.has_columns
         start = self._alternate(fit.strength, fit, fit.k, rounds).coef
-        return self.run(fit.strength, start, fit.k)
+        return self.run(fit.strength, start * (not self.amp), fit.k)
 
     def further_fits(self) -> Iterator[Result]:
         guesses = (int(share * self.problem.n_observations) for share in _GUESSES)
@@ -171,13 +175,13 @@ class MixtureISTA(MethodWithGrid):
         """Iterate from `start`, with the paper's K at `k`."""
         settings, result, unit = self.settings, None, self._unit(k)
         for damping in _DAMPINGS * self.amp:  # more each time that AMP diverges
-            mixture = make_mixture(self.live, k, unit, settings.adapt, 0 * start)
-            if result := self._amp(mixture, damping):
+            if result := self._amp(start, mixture := self._mixture(k, start), damping):
                 break
+            if settings.plain:
+                raise ValueError(f"{_DIVERGED}. Use solver='fista', or plain=False.")
         if result is None:
             self.amp = False  # once it has always diverged, FISTA takes over
-            mixture = make_mixture(self.live, k, unit, settings.adapt, start)
-            result = self._threshold(alpha, start, mixture)
+            result = self._threshold(alpha, start, mixture := self._mixture(k, start))
         fell_back = settings.solver == "amp" and not self.amp
         solver = "fista" if fell_back else settings.solver
         scale, share = unit * self.problem.typical_scale, 1 - mixture.share
@@ -187,6 +191,12 @@ class MixtureISTA(MethodWithGrid):
             dense=result.coef,
             warning=_WARNING if fell_back else None,
         )
+
+    def _mixture(self, k: int, start: Array) -> Mixture:
+        settings = self.settings
+        kind = settings.adapt, settings.solver == "irl1", float(settings.first_scale)
+        mixture = make_mixture(self.live, k, self._unit(k), *kind)
+        return mixture if settings.plain else warm_up(mixture, start)
 
     def _guess(self, count: int) -> int:
         """Return the paper's K: the user's, or a little above `count` nonzeros."""
@@ -202,6 +212,8 @@ class MixtureISTA(MethodWithGrid):
         problem = self.problem
         if self.settings.coef_scale != "auto":
             return float(self.settings.coef_scale / problem.typical_scale)
+        if self.settings.plain:
+            return 1 / problem.typical_scale
         return math.sqrt(problem.energy / k / (problem.mean_square or 1.0)) or 1.0
 
     @cached_property
@@ -217,12 +229,19 @@ class MixtureISTA(MethodWithGrid):
         problem, eps = self.problem, self.problem.design.eps
         data = problem.correlation[0], problem.energy
         limits = float(max(self.settings.tol, eps)), eps / steps.min()
-        return Terms(float(alpha), self.penalty.positive, steps, *data, *limits)
+        return Terms(
+            float(alpha),
+            self.penalty.positive,
+            steps,
+            *data,
+            *limits,
+            bool(self.settings.plain),
+        )
 
     def _threshold(self, alpha: float, start: Array, mixture: Mixture) -> Result:
         """ISTA, or FISTA."""
         problem, design, settings = self.problem, self.problem.design, self.settings
-        terms, coef = self._terms(alpha, self._step * self.precond), start * self.live
+        terms, coef = self._terms(alpha, self._steps), start * self.live
         gradient = design.normal(coef) - problem.correlation
         vectors = np.concatenate([coef, gradient] * 2)
         small = design.uses_gram and design.gram.size <= SLAB and design.dtype == float
@@ -231,14 +250,14 @@ class MixtureISTA(MethodWithGrid):
         parts = gram, columns, np.empty(design.shape[0]), own
         trace = Trace(settings.max_iter, settings.tick)
         run = loop(threshold, own is None)
-        pace, done = float(settings.solver != "ista"), False
+        pace, done = float(settings.solver in ("fista", "amp")), False
         while trace.left and not done:
             history = np.empty((2, min(trace.left, SLICE)))
             taken, pace, done = run(vectors, terms, mixture, pace, history, *parts)
             trace.record_steps(history[:, :taken])
         return trace.result(vectors[:1].copy(), done)
 
-    def _amp(self, mixture: Mixture, damping: float) -> Result | None:
+    def _amp(self, start: Array, mixture: Mixture, damping: float) -> Result | None:
         """AMP, or None if it diverges."""
         problem, settings, rows = (
             self.problem,
@@ -247,8 +266,14 @@ class MixtureISTA(MethodWithGrid):
         )
         chi = settings.amp_threshold
         chi = _amp_threshold(rows, mixture) if chi == "auto" else chi
-        vectors, data = problem.zeros().repeat(2, axis=0), problem.y.repeat(3, axis=0)
-        state = vectors, data, self._terms(chi, self.precond), mixture, rows, damping
+        vectors, data = (
+            (start * self.live).repeat(2, axis=0),
+            problem.y.repeat(3, axis=0),
+        )
+        data[1] -= problem.design.matvec(start)[0]
+        energy = max(problem.energy, squared_norm(data[1]))  # a loss above it diverges
+        terms = self._terms(chi, self.precond)._replace(energy=energy)
+        state = vectors, data, terms, mixture, rows, damping
         own = problem.design if self._columns is None else None
         trace = Trace(settings.max_iter, settings.tick)
         run = loop(pass_messages, own is None)

@@ -27,6 +27,8 @@ class Terms(NamedTuple):
     tol: float
     #: The error of a gradient, for coefficients of unit norm.
     noise: float
+    #: Whether to go without restarts, and to stop at any short step.
+    plain: bool
 
 
 @jit
@@ -54,7 +56,7 @@ def threshold(
             vectors, terms, mixture.weights, momentum
         )
         if pace:
-            pace = 1.0 if against > 0 else faster  # restart after an overshoot
+            pace = 1.0 if against > 0 and not terms.plain else faster  # a restart
         if design is not None:
             gradient[:] = design.normal(coef[None])[0]
         elif gram is not None:
@@ -67,8 +69,9 @@ def threshold(
         # Beside a large effect, a short step may still be far from the small ones.
         allowed = _VIOLATION * terms.alpha + terms.noise * size
         ready = mixture.scalars[-1] > 2 or not mixture.adapt
-        short = moved <= terms.tol * max(size, mixture.unit * mixture.adapt)
-        if short and ready and (worst <= allowed or terms.alpha == 0):
+        least = 0.0 if terms.plain else mixture.unit * mixture.adapt
+        short = moved <= terms.tol * max(size, least)
+        if short and ready and (worst <= allowed or terms.plain or terms.alpha == 0):
             return step + 1, pace, True
     return history.shape[1], pace, False
 

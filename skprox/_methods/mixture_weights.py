@@ -12,8 +12,6 @@ import numpy as np
 from .._jit import TINY, Array, helper, jit
 from ..penalties._ranks import kth_largest
 
-# The paper's first α, β and ε.
-_FIRST = 0.1, 1.0, 1.0
 # A warm start counts as a typical run's steps, and gets this many updates.
 _TYPICAL_STEPS, _WARM_UPDATES = 300, 5
 
@@ -26,6 +24,8 @@ class Mixture(NamedTuple):
     k: int
     unit: float
     adapt: bool
+    #: Whether each weight follows from its own coefficient, as in Algorithm 2.
+    by_value: bool
     share: Array
     weights: Array
     #: α, β, ε and the number of updates.
@@ -34,20 +34,27 @@ class Mixture(NamedTuple):
 
 
 def make_mixture(
-    live: Array, k: int, unit: float, adapt: bool, start: Array
+    live: Array, k: int, unit: float, adapt: bool, by_value: bool, first_scale: float
 ) -> Mixture:
-    """Return the paper's first state, or that of a run which has led to `start`."""
+    """Return the paper's first state, in which β and ε are 1."""
     size, ones = max(int(np.count_nonzero(live)), 1), np.ones(len(live))
-    adapt, scalars = bool(adapt and 1 <= k < size), np.array([*_FIRST, 0.0])
+    adapt, scalars = (
+        bool(adapt and 1 <= k < size),
+        np.array([first_scale, 1.0, 1.0, 0.0]),
+    )
     arrays = (
         ones,
-        ones / (_FIRST[0] if adapt else 1.0),
+        ones / (first_scale if adapt else 1.0),
         scalars,
         np.empty((2, len(live))),
     )
-    mixture = Mixture(live, size, int(k), float(unit), adapt, *arrays)
+    return Mixture(live, size, int(k), float(unit), adapt, by_value, *arrays)
+
+
+def warm_up(mixture: Mixture, start: Array) -> Mixture:
+    """Bring `mixture` to the state of a run that has led to `start`."""
     if start.any():
-        scalars[-1] = _TYPICAL_STEPS
+        mixture.scalars[-1] = _TYPICAL_STEPS
         for _ in range(_WARM_UPDATES):
             update(mixture, start[0], 0.0)
     return mixture
@@ -63,15 +70,29 @@ def update(mixture: Mixture, coef: Array, moved: float) -> float:
     if not mixture.adapt:
         return total
     scalars = mixture.scalars
+    scalars[-1] += 1
+    if mixture.by_value:
+        return (
+            _reweight(sizes, scalars[0], mixture.share, mixture.weights) * mixture.unit
+        )
     next_largest = kth_largest(sizes, mixture.k, mixture.spare[1])
     model = scalars[2], mixture.k / mixture.size, scalars[0], scalars[1]
     scalars[0], scalars[1], cost = _refit(
         sizes, mixture.live, next_largest, model, mixture.share, mixture.weights
     )
-    scalars[-1] += 1
     decayed = 1 / math.log(scalars[-1] + 1) + moved / mixture.unit
     scalars[2] = min(scalars[2], decayed + next_largest / mixture.size)
     return cost * mixture.unit
+
+
+@helper
+def _reweight(sizes: Array, offset: float, share: Array, weights: Array) -> float:
+    """Set the weights of IRL1. Return the penalty whose slopes they are."""
+    cost = 0.0
+    for j in range(len(sizes)):
+        weights[j] = 1 / (sizes[j] + offset)
+        share[j], cost = offset * weights[j], cost + math.log1p(sizes[j] / offset)
+    return cost
 
 
 @helper

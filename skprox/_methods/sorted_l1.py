@@ -4,6 +4,7 @@ X. Huang, L. Shi and M. Yan, "Nonconvex sorted ℓ1 minimization for sparse
 approximation", Journal of the Operations Research Society of China 3, 2015.
 """
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -63,15 +64,56 @@ class SortedL1Method(MethodWithGrid):
         schedule = self.settings.schedule
         self.name = schedule if isinstance(schedule, str) else None
         self.thresholding = self.settings.solver == "thresholding"
-        self.lasso = make_solver(problem, penalty, settings, "series")
-        self.pursuit = BasisPursuit(make_solver(problem, penalty, settings))
+        # The paper leaves open how a weighted lasso is solved.
+        self.inner = settings.replace(plain=False, step_size="auto")
+        self.lasso = make_solver(problem, penalty, self.inner, "series")
+        self.pursuit = BasisPursuit(make_solver(problem, penalty, self.inner))
         self._first: Array | None = None
 
     def strongest(self) -> float:
         return self.lasso.strongest(self.penalty)
 
     def solve(self, strength: float, start: Array) -> Result:
+        if self.thresholding and self.settings.plain:
+            return self._threshold(strength, start)
         return self._reweight(strength, start, 1)
+
+    def solve_from(self, strength: float, start: Array) -> Result:
+        """Rank the features by `start`, in the place of the ℓ1 fit."""
+        has_rounds = self.name != "l1" and self.settings.max_reweights
+        if not (has_rounds or strength):
+            raise ValueError(
+                "Basis pursuit has no use for coef_init: it follows the lasso path."
+            )
+        if (self.thresholding and self.settings.plain) or not (
+            has_rounds and start.any()
+        ):
+            return self.solve(strength, start)
+        return self._rounds(strength, start, Trace(self.settings.max_reweights), 1)
+
+    def _threshold(self, alpha: float, coef: Array) -> Result:
+        """Algorithm 2. The schedule moves on after each step, until its last round."""
+        settings, weights, n_top = (
+            self.settings,
+            self.penalty.weights,
+            self._n_top(coef),
+        )
+        steps = settings.replace(step_rule="fixed", continuation=False, stop="step")
+        trace = Trace(settings.max_iter)
+        for round in itertools.count(1):
+            if round <= settings.max_reweights:
+                weights, n_top = self._schedule(round, coef, n_top)
+            last = round >= min(settings.max_reweights, settings.max_iter)
+            penalty = RankedRegularizer(weights, self.penalty.positive)
+            steps = steps.replace(max_iter=trace.left if last else 1)
+            fit = make_solver(self.problem, penalty, steps).solve(penalty, alpha, coef)
+            trace.record(**fit.history)
+            coef = fit.coef
+            if last:
+                break
+        return trace.result(
+            coef, fit.converged, attributes=Attributes(n_top, weights.copy())
+        )
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         """Take only two of the rounds: the middle one, and the last."""
@@ -90,32 +132,42 @@ class SortedL1Method(MethodWithGrid):
         return self.solve(value, self.problem.zeros())
 
     def _reweight(self, alpha: float, start: Array, stride: int) -> Result:
-        settings, weights = self.settings, self.penalty.weights
-        trace = Trace(settings.max_reweights + 1)
-        start = start if self._first is None else self._first
-        result = self._weighted(weights, alpha, start)
-        self._first = coef = result.coef
-        self._record(trace, coef, weights, alpha)
-        n_top, rows = self._n_top(coef), max(self.problem.n_observations, 1)
+        trace, ones = Trace(self.settings.max_reweights + 1), self.penalty.weights
+        fit = self._weighted(ones, alpha, start if self._first is None else self._first)
+        self._first = fit.coef
+        self._record(trace, fit.coef, ones, alpha)
+        return self._rounds(alpha, fit.coef, trace, stride, fit.converged)
 
+    def _rounds(
+        self,
+        alpha: float,
+        coef: Array,
+        trace: Trace,
+        stride: int,
+        converged: bool = True,
+    ) -> Result:
+        """Algorithm 1 from `coef`, with every `stride`-th round of the schedule."""
+        settings, weights = self.settings, self.penalty.weights
+        n_top, rows = self._n_top(coef), max(self.problem.n_observations, 1)
         for round in range(settings.max_reweights, 0, -stride)[::-1]:
-            if self.name == "l1" or not (coef.any() and result.converged):
+            if self.name == "l1" or not (coef.any() and converged):
                 break
-            if self.name == "isd" and settings.n_top == "auto":
-                n_top = detect_support(round, coef[0], rows)
-            previous, weights = weights, self._schedule(round, coef, n_top)
+            previous, (weights, n_top) = weights, self._schedule(round, coef, n_top)
             fixed = np.array_equal(weights, previous) and self.name != "isd"
             last = fixed or round == settings.max_reweights
-            result = self._round(weights, alpha, coef, last)
-            moved, coef = squared_norm(result.coef - coef), result.coef
+            fit = self._round(weights, alpha, coef, last or settings.plain)
+            moved = squared_norm(fit.coef - coef)
+            coef, converged = fit.coef, fit.converged
             self._record(trace, coef, weights, alpha)
             # No growth of the schedule can improve on an exact fit this sparse.
-            sparse = not alpha and 2 * np.count_nonzero(coef) <= rows
+            sparse = (
+                not (alpha or settings.plain) and 2 * np.count_nonzero(coef) <= rows
+            )
             if moved <= EPS * squared_norm(coef) and (fixed or sparse):
                 break
         found = Attributes(n_top, weights.copy())
         return trace.result(
-            coef, result.converged, strength=alpha, attributes=found, dense=coef
+            coef, converged, strength=alpha, attributes=found, dense=coef
         )
 
     def _round(self, weights: Array, alpha: float, coef: Array, last: bool) -> Result:
@@ -128,8 +180,10 @@ class SortedL1Method(MethodWithGrid):
         else:
             return self._weighted(self._assign(weights, coef), alpha, coef)
         tol = self.settings.tol if last else self.settings.tol**0.5
-        monotone = self.settings.replace(nonmonotone=0, continuation=False, tol=tol)
-        return make_solver(problem, penalty, monotone).solve(penalty, alpha, coef)
+        steps = self.inner.replace(nonmonotone=0, continuation=False, tol=tol)
+        if self.thresholding and self.settings.step_size != "auto":
+            steps = steps.replace(step_rule="fixed", step_size=self.settings.step_size)
+        return make_solver(problem, penalty, steps).solve(penalty, alpha, coef)
 
     def _weighted(self, weights: Array, alpha: float, start: Array) -> Result:
         penalty = weighted_l1(weights, self.penalty.positive)
@@ -137,14 +191,14 @@ class SortedL1Method(MethodWithGrid):
             return self.pursuit.solve(penalty)
         return self.lasso.solve(penalty, alpha, start)
 
-    def _schedule(self, round: int, coef: Array, n_top: int) -> Array:
-        """Return a round's weights, largest coefficient first. Rounds count from 1."""
+    def _schedule(self, round: int, coef: Array, n_top: int) -> tuple[Array, int]:
+        """Return the weights, largest coefficient first, and K. Rounds count from 1."""
         settings, name, size = self.settings, self.name, coef.shape[1]
         if name is None:
             given = settings.schedule
             if callable(given):
                 given = given(round, self.problem.to_user(coef)[0][0].copy())
-            return check_rank_weights("schedule", given, size)
+            return check_rank_weights("schedule", given, size), n_top
         weights = np.ones(size)
         if name == "multilevel":
             rate = min(_MAX_RATE, settings.rate * round)
@@ -157,13 +211,20 @@ class SortedL1Method(MethodWithGrid):
         elif name == "k_sparse":
             weights[:n_top], weights[n_top:] = 0.0, np.inf
         elif name == "isd":
+            if settings.n_top == "auto":
+                n_top = detect_support(
+                    round, coef[0], max(self.problem.n_observations, 1)
+                )
             weights[:n_top] = 0.0
         elif name == "irl1":
-            sizes = np.sort(np.abs(coef[coef != 0]))[::-1]
+            sizes = np.sort(np.abs(coef[0]))[::-1]
+            offset = 0.5 ** min(round - 1, _MAX_HALVINGS)
+            if settings.plain:
+                return 1 / (sizes + offset), n_top
             # The paper's offset is for nonzeros of size 1.
-            offset = 0.5 ** min(round - 1, _MAX_HALVINGS) * np.sqrt(np.mean(sizes**2))
-            weights[: len(sizes)] = offset / (sizes + offset)
-        return weights
+            offset *= np.sqrt(np.mean(sizes[sizes > 0] ** 2))
+            weights = offset / (sizes + offset)
+        return weights, n_top
 
     def _n_top(self, first: Array) -> int:
         if self.settings.n_top != "auto":
@@ -172,10 +233,11 @@ class SortedL1Method(MethodWithGrid):
             int(np.count_nonzero(first)),
             max(self.problem.n_observations // 2, 1),
         )
-        if self.name == "k_sparse":
+        if self.name == "k_sparse" and (count or not self.settings.plain):
             return min(count, half)
         if self.thresholding:
-            return min(self.problem.n_live // _FEATURES_PER_TOP, half)
+            top = self.problem.n_live // _FEATURES_PER_TOP
+            return top if self.settings.plain else min(top, half)
         return count // _COUNT_PER_TOP
 
     def _assign(self, weights: Array, coef: Array) -> Array:
@@ -199,7 +261,7 @@ class SortedL1Method(MethodWithGrid):
 def detect_support(round: int, coef: Array, n_rows: int) -> int:
     """Count the magnitudes above the first large gap: ISD's growth rule."""
     sizes = np.sort(np.abs(coef[coef != 0]))
-    threshold = _ISD_GAP * _ISD_DECAY ** (round - 1) * sizes[-1] / n_rows
+    threshold = _ISD_GAP * _ISD_DECAY ** (round - 1) * sizes.max(initial=0.0) / n_rows
     jumps = np.flatnonzero(np.diff(sizes, prepend=0.0) > threshold)
     count = len(sizes) - jumps[0] if len(jumps) else 0
     return int(min(count, _ISD_SHARE * n_rows))

@@ -103,6 +103,12 @@ class VAMP(MethodWithStrength):
         list(self._discrete(strength, start))
         return self._posterior()
 
+    def solve_from(self, strength: float, start: Array) -> Result:
+        raise ValueError(
+            "VAMP has no use for coef_init: it starts from its prior, since a guess "
+            "that was fitted to the same data would make it overconfident."
+        )
+
     def fits(self) -> Iterator[Result]:
         yield self._posterior()
 

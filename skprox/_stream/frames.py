@@ -1,4 +1,4 @@
-"""From DZAP's dense iterates to the sparse frames of a stream."""
+"""DZAP's frames: dense as in the paper, or cut to a support if the truth is sparse."""
 
 import numpy as np
 
@@ -9,12 +9,11 @@ from .._jit import Array
 from .._linalg.modes import Modes
 from .._linalg.ranking import largest
 from .._methods.dzap import ZAP
+from .detail import best_start, sparse_support
 from .pruning import MAX_SHARE, PROBATION, Pruner, level
 from .stream import Frame, Memory, Stream
 from .tracking import EXPLAINED, LOST, remember
 
-# A frame without a prior proposes features for up to this share of its rows.
-_PROPOSED = 0.75
 # A frame is also solved afresh if it has this many rows for each old nonzero.
 _AFRESH = 2.5
 # A frame is sparse if its weaker effects explain this many times what noise would.
@@ -26,102 +25,91 @@ NOTHING_EXPECTED = np.zeros((2, 0))
 
 
 class Frames(ZAP):
-    """DZAP, with each iterate cut down to a support."""
+    """Recovers the frames of one target."""
 
     def solve(self, strength: float, start: Array) -> Frame:
         """Recover a frame without a prior."""
-        trace = Trace(self.settings.max_iter, self.settings.tick)
-        search = SupportSearch(self)
-        converged = self._propose(search, strength, start.copy(), trace)
-        if converged and not (strength or search.best.exact):
+        problem, plain = self.problem, self.settings.plain
+        trace, search = self.trace(), SupportSearch(self)
+
+        def offer(noise_std: float) -> tuple[Array, bool]:
+            x, converged = self.recover(start, noise_std, trace)
+            sizes, proposed = np.abs(x[0]), np.zeros_like(x)
+            top = largest(sizes, int(MAX_SHARE * problem.n_observations))
+            proposed[0, top] = sizes[top] > _RIPPLE * sizes.max()
+            search.offer(Result(proposed, converged, dense=x))
+            return x, converged
+
+        x, converged = offer(strength)
+        if converged and not (plain or strength or search.best.exact):
             # An exact projection amplifies noise where X is nearly singular.
-            if not _is_sparse(search) and (noise := Modes(self.problem).noise()):
-                self._propose(search, noise, start.copy(), trace)
-            converged = self._propose(search, search.noise, start.copy(), trace)
-        coef = search.best.coef
-        share = level(self.problem, np.flatnonzero(coef), search.best.rss)
-        # A frame that shows no sparse truth, or leaves most of y, may be a miss.
-        tracking = bool(_is_sparse(search) or share < EXPLAINED)
-        ages = (PROBATION + 1.0) * (coef[0] != 0)
-        return self._result(
-            trace, coef, converged, Memory(tracking, ages, share, share)
-        )
+            if search.margin() <= _SPARSE and (noise := Modes(problem).noise()):
+                offer(noise)
+            converged = offer(search.noise)[1]
+        best = search.best
+        share = level(problem, np.flatnonzero(best.coef), best.rss)
+        # A frame that shows no sparse truth, and leaves much of y, may be a miss.
+        tracking = bool(best.exact or share < EXPLAINED or search.margin() > _SPARSE)
+        ages, coef = (PROBATION + 1.0) * (best.coef[0] != 0), x if plain else best.coef
+        memory = Memory(tracking, ages, share, share, NOTHING_EXPECTED, (x - coef)[0])
+        return self._frame(trace, coef, converged, memory)
 
     def follow(self, noise_std: float, stream: Stream) -> Frame:
         """Recover the next frame of `stream`."""
-        problem, expected = self.problem, self.problem.y
-        room = min(MAX_SHARE * problem.n_observations, problem.design.max_direct)
+        problem, (expected, repeated) = self.problem, stream.expect(self.problem)
+        ages = sparse_support(stream, problem, repeated)
         if not stream.previous.any():
-            fit = self.solve(noise_std, problem.zeros())
-        elif np.count_nonzero(self.known(stream.previous)) > room:
-            fit, expected = self._truncate(noise_std, stream)
+            fit, expected = self.solve(noise_std, problem.zeros()), problem.y
+        elif ages.any() and not self.settings.plain:
+            stream = stream._replace(memory=stream.memory._replace(ages=ages))
+            fit, expected = self._sparse(noise_std, stream), problem.y
         else:
-            fit = self._prune(noise_std, stream)
-        fit.expected = np.vstack([problem.design.matvec(fit.coef), expected])
-        return fit
+            # An iterate fits the rows that it has seen. So it is judged by its error on
+            # them while they were new, and repeated rows cannot restore trust.
+            near = squared_norm(problem.y - expected) <= EXPLAINED * problem.energy
+            tracking = near and (stream.memory.tracking or not repeated)
+            fit = self._dense(noise_std, stream, bool(tracking))
+        expected = np.vstack([problem.design.matvec(fit.coef), expected])
+        return fit.but(memory=fit.memory._replace(expected=expected))
 
-    def _truncate(self, noise_std: float, stream: Stream) -> tuple[Frame, Array]:
-        """Keep the iterate's largest entries, and return the y to judge them by.
-
-        The iterate holds what earlier frames knew, which a refit would lose.
-        """
-        problem, memory = self.problem, stream.memory
-        trace = Trace(self.settings.max_iter, self.settings.tick)
-        x = stream.forecast.copy()
+    def _dense(self, noise_std: float, stream: Stream, tracking: bool) -> Frame:
+        """Keep the iterate, which holds what earlier frames knew."""
+        start, share, trace = stream.forecast.copy(), 1.0, self.trace()
+        if not self.settings.plain:
+            adapts = self.settings.smoothing == "adaptive"
+            start, share = best_start(stream, self.problem, adapts)
+            self.projection.project(start, self.projection.radii(noise_std))
+        x = start.copy()
         converged = self.attract(x, self.known(stream.previous), noise_std, trace)
-        coef = np.maximum(x, 0.0) if self.penalty.positive else x
-        order = np.argsort(-np.abs(coef[0]), kind="stable")
-        coef[0, order[np.count_nonzero(stream.previous) :]] = 0
-        # Any iterate fits the rows that it has seen. So it is judged by its error on
-        # them while they were new, and repeated rows cannot restore trust.
-        expected, repeated = stream.expect(problem)
-        near = squared_norm(problem.y - expected) <= EXPLAINED * problem.energy
-        memory = memory._replace(
-            tracking=bool(near and (memory.tracking or not repeated)),
-            ages=np.maximum(memory.ages, 1) * (coef[0] != 0),
+        memory = stream.memory._replace(
+            tracking=tracking,
+            ages=0 * stream.memory.ages,
+            pull=(x - start)[0],
+            pull_share=share,
         )
-        return self._result(trace, coef, converged, memory), expected
+        return self._frame(trace, start + share * (x - start), converged, memory)
 
-    def _prune(self, noise_std: float, stream: Stream) -> Frame:
+    def _sparse(self, noise_std: float, stream: Stream) -> Frame:
         """Refit on the old support and the newcomers that are worth their price."""
-        problem, positive = self.problem, self.penalty.positive
-        trace = Trace(self.settings.max_iter, self.settings.tick)
-        known, x = self.known(stream.previous), stream.forecast.copy()
-        converged = self.attract(x, known, noise_std, trace)
+        problem, trace, x = self.problem, self.trace(), stream.forecast.copy()
+        converged = self.attract(x, self.known(stream.previous), noise_std, trace)
         pruner = Pruner(problem, stream)
-        fit = pruner.prune(x, positive)
-        if pruner.surprise(fit) > LOST and converged:
-            # Newcomers may be too large for a sharp penalty, or the scene may be new.
-            x = stream.forecast * known
-            converged = self.anneal(x, known, noise_std, trace)
-            fit = min(fit, pruner.prune(x, positive), key=pruner.surprise)
-        surprise = pruner.surprise(fit)
-        enough = _AFRESH * np.count_nonzero(stream.previous) < problem.n_observations
-        if surprise > LOST and converged and enough:
+        surprise = pruner.surprise(fit := pruner.prune(x, self.penalty.positive))
+        enough = _AFRESH * pruner.n_held < problem.n_observations
+        if surprise > LOST and converged and enough:  # the scene may be new
             fresh = self.solve(noise_std, problem.zeros())
             if fresh.memory.tracking:
                 return fresh
-        memory = remember(problem, stream, fit, surprise)
-        return self._result(trace, fit.coef, converged, memory)
+        x = fit.coef.copy()
+        self.projection.project(x, self.projection.radii(noise_std), True)
+        memory = remember(problem, stream, fit, surprise, (x - fit.coef)[0])
+        return self._frame(trace, fit.coef, converged, memory)
 
-    def _propose(
-        self, search: SupportSearch, noise_std: float, x: Array, trace: Trace
-    ) -> bool:
-        converged = self.anneal(x, np.zeros(x.shape[1], bool), noise_std, trace)
-        sizes = np.abs(x[0])
-        proposed = largest(sizes, int(_PROPOSED * self.problem.n_observations))
-        sparse = np.zeros_like(x)
-        sparse[0, proposed] = sizes[proposed] > _RIPPLE * sizes.max()
-        search.offer(Result(sparse, converged, dense=x))
-        return converged
-
-    def _result(
+    def _frame(
         self, trace: Trace, coef: Array, converged: bool, memory: Memory
     ) -> Frame:
+        coef = np.maximum(coef, 0.0) if self.penalty.positive else coef
         scale = self.unit * self.problem.typical_scale
-        run = vars(trace.result(coef, converged))
-        return Frame(**run, memory=memory, coef_scale=scale, expected=NOTHING_EXPECTED)
-
-
-def _is_sparse(search: SupportSearch) -> bool:
-    return search.best.exact or search.margin() > _SPARSE
+        return Frame(
+            **vars(trace.result(coef, converged)), memory=memory, coef_scale=scale
+        )

@@ -11,7 +11,7 @@ from .._jit import Array
 from .._linalg.least_squares import jittered_cholesky
 from .._linalg.ranking import largest
 
-# The most multiply-adds of a search.
+# The most multiply-adds of a search, which narrows its beam to keep to them.
 _MAX_WORK = 3e8
 
 
@@ -20,7 +20,8 @@ def find_newcomers(
 ) -> list[Array]:
     """Return the set of each size, up to `depth`, that lowers the residual most."""
     design, (n, p) = problem.design, problem.design.shape
-    if not len(support) or (len(support) + 2 * depth * width) * n * p > _MAX_WORK:
+    products = int(_MAX_WORK / (n * p)) - len(support)
+    if not len(support) or (width := min(width, products // max(2 * depth, 1))) < 1:
         return []
     columns = design.gather(support)
     basis = np.linalg.inv(jittered_cholesky(columns @ columns.conj().T)) @ columns

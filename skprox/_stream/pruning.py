@@ -8,7 +8,6 @@ lowered much by false features that imitate a missed one.
 import copy
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -31,34 +30,16 @@ PROBATION, _YOUNG, _OLD = 6, 0.5, 2.0
 _MEMORY = 60
 # The least share of y that is put down to noise, well above a Gram matrix's error.
 _LEAST_NOISE = 1e-8
-# An entry that moves by more than this many times the drift has jumped.
+#: An entry that moves by more than this many times the drift has jumped.
 JUMP = 5.0
 #: A frame as surprising as this many newcomers may hide a mistake.
 RESTLESS = 2.2
+# A beam search for missed features begins at this surprise, with this width and depth.
+_ALARM, _WIDTH, _DEPTH = 1.5, 100, 6
 # This share of the features may be on probation without surprise.
 _TURNOVER = 0.1
 # The iterate proposes up to half as many newcomers as there are features, or this many.
 _PROPOSALS = 10
-
-
-class Search(NamedTuple):
-    """A beam search for newcomers."""
-
-    #: It runs when the surprise is that of this many newcomers.
-    alarm: float
-    width: int
-    depth: int
-    #: Whether it first forgets the features on probation, which may be false.
-    forgets: bool
-
-
-_SEARCHES = (
-    Search(1.5, width=1, depth=3, forgets=False),
-    Search(RESTLESS, width=20, depth=4, forgets=False),
-    Search(2.8, width=30, depth=6, forgets=True),
-    Search(3.5, width=600, depth=2, forgets=True),
-    Search(4.0, width=200, depth=9, forgets=True),
-)
 
 
 class Pruner:
@@ -74,8 +55,7 @@ class Pruner:
             max(usual, _LEAST_NOISE) * problem.energy / max(problem.n_observations, 1)
             + TINY
         )
-        # The best of p features of pure noise gains about this much.
-        self.price = 2 * math.log(max(problem.n_live, 2)) + _OLD
+        self.price = price(problem)
         young = np.where(self.ages > 0, _YOUNG, 1.0) * self.price
         self.prices = np.where(self.ages > PROBATION, _OLD, young)
 
@@ -84,44 +64,37 @@ class Pruner:
         problem, design, held = self.problem, self.problem.design, self.ages > 0
         sizes = np.abs(dense[0]) * np.sqrt(design.squares)
         most = int(MAX_SHARE * problem.n_observations)
-        room = self.n_held + max(self.n_held // 2, _PROPOSALS) if self.n_held else most
+        room = self.n_held + max(self.n_held // 2, _PROPOSALS)
         room = min(room, max(most, self.n_held + 1), problem.n_live, design.max_direct)
         if room < 1 or not problem.energy:
             return Refit(problem.zeros(), problem.energy, 0)
         features = largest(sizes + held * 2 * sizes.max(), room)
         chosen = self._eliminate(features[design.squares[features] > 0])[1]
         fit = least_squares(problem, chosen, positive=positive, rough=True)
-        judge, cost = None, math.inf
-        for alarm, width, depth, forgets in _SEARCHES:
-            if self.surprise(fit) + _YOUNG * self.memory.unrest <= alarm:
-                break
-            if judge is None:
-                judge = self._anchored(fit.coef)
-                cost = judge._eliminate(chosen)[0]
-            kept = np.flatnonzero(self.ages > PROBATION * forgets)
-            kept = np.intersect1d(kept, chosen) if forgets else kept
-            depth = min(depth, problem.n_observations - 2 - len(kept))
-            for newcomers in find_newcomers(judge.problem, kept, depth, width):
-                other, support = judge._eliminate(np.union1d(kept, newcomers))
-                if other < cost:
-                    cost, chosen = other, support
-            fit = least_squares(problem, chosen, positive=positive, rough=True)
-        return fit
+        if self.surprise(fit) + _YOUNG * self.memory.unrest <= _ALARM:
+            return fit
+        judge, supports = self._anchored(fit.coef), [chosen]
+        # The second search forgets the features on probation, which may be false.
+        for kept in np.flatnonzero(held), chosen[self.ages[chosen] > PROBATION]:
+            depth = min(_DEPTH, problem.n_observations - 2 - len(kept))
+            found = find_newcomers(judge.problem, kept, depth, _WIDTH)
+            supports += [np.union1d(kept, newcomers) for newcomers in found]
+        chosen = min(map(judge._eliminate, supports), key=lambda each: each[0])[1]
+        return least_squares(problem, chosen, positive=positive, rough=True)
 
     def _anchored(self, coef: Array) -> "Pruner":
         """Return the pruner of a problem in which the last frame measures this one.
 
-        False features can imitate a missed one only by moving all the others.
+        False features can imitate missed ones only by moving all the others.
         """
-        problem, previous = self.problem, self.previous
-        drift, unrest = self.memory.drift, self.memory.unrest
-        n, p = self.problem.design.shape
+        problem, previous, drift = self.problem, self.previous, self.memory.drift
+        (n, p), twin = problem.design.shape, copy.copy(self)
         steady = (np.abs(coef - previous)[0] ** 2 < JUMP**2 * drift) & (coef[0] != 0)
         steady = np.flatnonzero(steady & (self.ages > 1))
         if not (len(steady) and problem.design.has_columns and n * p <= SLAB):
             return self
         # After a restless frame, that frame itself may be what is wrong.
-        weight, twin = math.sqrt(self.noise / drift) / (1 + unrest), copy.copy(self)
+        weight = math.sqrt(self.noise / drift) / (1 + self.memory.unrest)
         rows = weight * (steady[:, None] == np.arange(p))
         design = DenseDesign(np.vstack([problem.design.gather(np.arange(p)).T, rows]))
         y = np.hstack([problem.y, weight * previous[:, steady]])
@@ -158,6 +131,11 @@ class Pruner:
         costs = misfits + np.concatenate([[0], np.cumsum(self.prices[ranked])])
         best = costs.argmin()
         return float(costs[best]), ranked[:best]
+
+
+def price(problem: Problem) -> float:
+    """Return what a newcomer must gain: more than the best of p columns of noise."""
+    return 2 * math.log(max(problem.n_live, 2)) + _OLD
 
 
 def level(problem: Problem, support: Array, rss: float) -> float:

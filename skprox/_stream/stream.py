@@ -5,10 +5,7 @@ from typing import NamedTuple
 
 from .._design.problem import Problem, squared_norm
 from .._engine.result import Result
-from .._jit import Array
-
-# Rows that predict the last frame to this relative squared error are the same rows.
-_SAME = 1e-8
+from .._jit import EPS, Array
 
 
 class Memory(NamedTuple):
@@ -16,11 +13,17 @@ class Memory(NamedTuple):
 
     #: False if the latest frame probably missed the signal.
     tracking: bool
-    #: For how many frames each feature has been held, up to the end of its probation.
+    #: For how many frames each feature has been held. All 0 without a sparse truth.
     ages: Array
     #: The share of y that the fits leave, and the part of it that is new in each frame.
     noise_share: float
     white_share: float
+    #: Two rows: the last frame's fitted values, and the y to expect from the same X.
+    expected: Array
+    #: The move that the next rows will judge: from a cut frame back to its data, or the
+    #: attraction of a dense one, of which a share was kept.
+    pull: Array
+    pull_share: float = 1.0
     #: The mean squared change of a coefficient.
     drift: float = 0.0
     #: How many of the latest frames have been surprising.
@@ -33,8 +36,6 @@ class Frame(Result):
 
     memory: Memory
     coef_scale: float
-    #: The next `Stream.expected`.
-    expected: Array
 
 
 class Stream(NamedTuple):
@@ -44,14 +45,14 @@ class Stream(NamedTuple):
     forecast: Array
     memory: Memory
     n_frames: int
-    #: Two rows: the last frame's fitted values, and the y to expect from the same X.
-    expected: Array
 
     def expect(self, problem: Problem) -> tuple[Array, bool]:
         """Return y as it would be without a change, and if X is the last frame's."""
-        predicted = problem.design.matvec(self.previous)
-        repeated = self.expected.shape[1] == predicted.shape[1] and (
-            squared_norm(self.expected[:1] - predicted)
-            <= _SAME * squared_norm(predicted)
+        predicted, (fitted, y) = (
+            problem.design.matvec(self.previous),
+            self.memory.expected,
         )
-        return (self.expected[1:] if repeated else predicted), repeated
+        repeated = len(fitted) == predicted.shape[1] and (
+            squared_norm(fitted - predicted) <= EPS**0.5 * squared_norm(predicted)
+        )
+        return (y[None] if repeated else predicted), repeated

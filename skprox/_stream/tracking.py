@@ -19,9 +19,11 @@ _MEMORY, _CLIP, _CLIP_LOST = 20, 4.0, 1.5
 _STALE = 2.0
 
 
-def remember(problem: Problem, stream: Stream, fit: Refit, surprise: float) -> Memory:
+def remember(
+    problem: Problem, stream: Stream, fit: Refit, surprise: float, pull: Array
+) -> Memory:
     """Return the stream's memory after the frame `fit`."""
-    _, ages, share, white, drift, unrest = stream.memory
+    _, ages, share, white, last, *_, drift, unrest = stream.memory
     held, support = fit.coef[0] != 0, np.flatnonzero(fit.coef)
     calm, pace = surprise <= LOST, 1 / min(stream.n_frames + 1, _MEMORY)
 
@@ -53,7 +55,7 @@ def remember(problem: Problem, stream: Stream, fit: Refit, surprise: float) -> M
         tracking = calm and not _hides_signal(problem, len(support), share, white)
     else:
         tracking = calm or _is_near(problem, expected, stream.previous, fit.coef)
-    return Memory(bool(tracking), ages, share, white, drift, unrest)
+    return Memory(bool(tracking), ages, share, white, last, pull, 1.0, drift, unrest)
 
 
 def _is_near(problem: Problem, expected: Array, previous: Array, coef: Array) -> bool:

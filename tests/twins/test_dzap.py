@@ -15,10 +15,11 @@ FRAMES = list(
 )
 
 
-def zap(A, y, s, alpha, kappa):
+def zap(A, y, s, alpha, kappa, plain=False):
     """Return the last iterate of equations 5 and 6, and the penalty before each."""
     inverse, values, lowest, waited, halvings = np.linalg.pinv(A), [], np.inf, 0, 0
-    s = s + inverse @ (y - A @ s)  # departure: the forecast is projected too
+    if not plain:  # the default adds: the forecast is projected too
+        s = s + inverse @ (y - A @ s)
     while halvings < 4:
         near = alpha * abs(s) <= 1
         values.append(np.where(near, 2 * alpha * abs(s) - (alpha * s) ** 2, 1).sum())
@@ -31,13 +32,15 @@ def zap(A, y, s, alpha, kappa):
     return s, values
 
 
-def test_the_first_frame():
+@pytest.mark.parametrize("plain", [True, False])
+def test_the_first_frame(plain):
     A, y, _ = FRAMES[0]
     s, values = np.zeros(80), []
-    for share in (0.03, 0.1, 0.3, 1):  # departure: the sharpness rises in stages
+    for share in (0.03, 0.1, 0.3, 1):  # the paper leaves this penalty open
         s, stage = zap(A, y, s, 8 * share, 1e-3 / share**2)
         values += stage
-    model = run(DZAPRegressor(alpha_out=8, step_size=1e-3, coef_scale=1), A, y)
+    model = DZAPRegressor(alpha_out=8, step_size=1e-3, coef_scale=1, plain=plain)
+    run(model, A, y)
     assert_allclose(model.history_["penalty"], values, 1e-6)
 
 
@@ -61,3 +64,21 @@ def test_later_frames(alpha_in, energy, smoothing):
         gamma = np.clip(error, 1e-4, 1) if smoothing == "adaptive" else smoothing
         forecast = gamma * frame + (1 - gamma) * forecast if t else frame  # equation 9
         assert_close(model.forecast_, forecast)
+
+
+@pytest.mark.parametrize("smoothing", [0.4, "adaptive"])
+def test_table_1_as_written(smoothing):
+    model = DZAPRegressor(plain=True, alpha_in=0.2, energy=0.95, smoothing=smoothing)
+    model.set_params(fit_intercept=False)
+    forecast, alpha = np.linalg.pinv(FRAMES[0][0]) @ FRAMES[0][1], np.full(80, 10.0)
+    for t, (A, y, _) in enumerate(FRAMES):
+        frame, values = zap(A, y, forecast, alpha, 5e-4, plain=True)
+        model = model.partial_fit(A, y) if t else model.fit(A, y, coef_init=forecast)
+        assert_close(model.coef_, frame)
+        assert_allclose(model.history_["penalty"], values, 1e-6)
+        order, alpha = np.argsort(-abs(frame)), np.full(80, 10.0)
+        held = np.cumsum(frame[order] ** 2) / np.sum(frame**2)
+        alpha[order[: np.argmax(held >= 0.95) + 1]] = 0.2
+        error = np.linalg.norm(forecast - frame) / np.linalg.norm(frame)
+        gamma = min(error, 1) if smoothing == "adaptive" else smoothing
+        forecast = gamma * frame + (1 - gamma) * forecast if t > 1 else frame
