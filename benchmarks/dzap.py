@@ -1,9 +1,8 @@
-"""DZAP on streams at 30 dB: the paper's sweeps, a frame's cost, and lost frames."""
+"""DZAP on streams at 30 dB: accuracy, a frame's cost, and lost frames."""
 
 import time
 import warnings
 
-import matplotlib.pyplot as plt
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.linear_model import Lasso
@@ -11,8 +10,9 @@ from sklearn.linear_model import Lasso
 from skprox import DZAPRegressor
 from skprox.datasets import make_sparse_sequence
 
-from .common import ms, row, save
+from .common import ms, row
 from .recovery import error
+from .videos import channel
 
 
 def follow(method, n_frames=50, scale=1.0, **settings):
@@ -70,6 +70,14 @@ def endurance():
         row(f"seed {seed}", f"{np.mean(errors < 0.01):.1%}", int(sizes.max()))
 
 
+def flags(label, trusted, *kinds):
+    cells = []
+    for kind in kinds:
+        flagged = f"{1 - trusted[kind].mean():.1%}" if kind.any() else "-"
+        cells += [int(kind.sum()), flagged]
+    row(label, *cells)
+
+
 def tracking():
     row("rows, nonzeros", "under 10 dB", "flagged", "over 20 dB", "flagged")
     for n, k in [(20, 5), (20, 10), (20, 30), (50, 30), (60, 30)]:
@@ -78,38 +86,23 @@ def tracking():
             for s in range(10)
         )
         errors, _, _, trusted = np.hstack(runs)
-        cells = []
-        for kind in errors > 0.1, errors < 0.01:
-            flagged = f"{1 - trusted[kind].mean():.1%}" if kind.any() else "-"
-            cells += [int(kind.sum()), flagged]
-        row(f"{n}, {k}", *cells)
+        flags(f"{n}, {k}", trusted, errors > 0.1, errors < 0.01)
 
 
-def sweeps():
-    figure, axes = plt.subplots(
-        1, 2, figsize=(8, 3.2), sharey=True, layout="constrained"
-    )
-    panels = [
-        ("n_samples", [40, 50, 60, 80, 120, 160], {}, "rows a frame, for 30 nonzeros"),
-        (
-            "n_nonzero",
-            [10, 20, 40, 55, 70],
-            {"n_samples": 100, "n_first_samples": 400},
-            "nonzeros, for 100 rows a frame",
-        ),
-    ]
-    for ax, (name, values, settings, label) in zip(axes, panels):
-        row(name, *values)
-        for method in ("DZAP", "static ZAP", "warm Lasso"):
-            shares = [share(method, 2, **settings, **{name: v}) for v in values]
-            row(method, *(f"{s:.0%}" for s in shares))
-            ax.plot(values, shares, "o-", markersize=3, label=method)
-        ax.set_xlabel(label)
-    axes[0].set_ylabel("share of frames within 0.01")
-    axes[1].legend()
-    save(figure, "dzap_sweeps")
+def drifting_channel():
+    warnings.simplefilter("ignore")
+    row("pilots, taps a frame", "under 10 dB", "flagged", "over 13 dB", "flagged")
+    for n_pilots, speed in (32, 0.02), (32, 0.005), (48, 0.005):
+        rows = []
+        for seed in range(10, 20):
+            model = DZAPRegressor(allow_complex=True, fit_intercept=False)
+            for X, y, coef in channel(n_pilots=n_pilots, speed=speed, seed=seed):
+                model.partial_fit(X, y)
+                rows.append((error(model.coef_, coef) ** 2, model.tracking_))
+        errors, trusted = np.transpose(rows)
+        flags(f"{n_pilots}, {speed}", trusted, errors > 0.1, errors < 0.05)
 
 
 def main():
-    for part in (accuracy, speed, endurance, tracking, sweeps):
+    for part in (accuracy, speed, endurance, tracking, drifting_channel):
         part()

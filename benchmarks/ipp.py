@@ -1,4 +1,4 @@
-"""IPP's recovery, speed, memory and accuracy, and its paper's experiments."""
+"""IPP's recovery, speed, memory and accuracy."""
 
 import tracemalloc
 from functools import partial
@@ -104,40 +104,6 @@ def noise():
         row(f"{shape}, {k}", f"{excess(IPPRegressor(), k, SEEDS, shape=shape):.2f}")
 
 
-def paper():
-    def compressible(q, seed):
-        rng = np.random.default_rng(seed)
-        X = rng.standard_normal((400, 1000))
-        coef = rng.pareto(q, 1000) * rng.choice([-1, 1], 1000)
-        return X, X @ coef, coef
-
-    def columns(normalise, noise, seed):
-        X, y, coef = problem(160, seed, noise_std=noise)
-        unit = X / np.linalg.norm(X, axis=0) if normalise else X
-        return unit, y + (unit - X) @ coef, coef
-
-    row("Pareto q", "IPP", "OMP", "spgl1")
-    for q in (0.3, 0.5, 0.7, 0.9):
-        models = single_run(debias=False, tol=1e-12), OMP, SPGL1(max_iter=1500)
-        found = [errors(m, lambda s, q=q: compressible(q, s), 10) for m in models]
-        row(q, *(f"{decibels(e).mean():.1f} dB" for e in found))
-    row("columns", "noiseless", "noise 0.01")
-    for name, normalise, rescale in [
-        ("raw", False, False),
-        ("unit", True, False),
-        ("rescaled", False, True),
-    ]:
-        found = [
-            errors(
-                IPPRegressor(level, a=30, standardize=rescale, fit_intercept=False),
-                lambda s, n=normalise, level=level: columns(n, level, s),
-                10,
-            )
-            for level in (0, 0.01)
-        ]
-        row(name, *(f"{decibels(e).mean():.1f} dB" for e in found))
-
-
 def main():
-    for part in (defaults, speed, noise, paper, curves):
+    for part in (defaults, speed, noise, curves):
         part()

@@ -8,6 +8,8 @@ from sklearn.base import BaseEstimator, clone
 
 from skprox.datasets import make_sparse_recovery
 
+from .common import row
+
 
 def problem(k, seed, shape=(400, 1000), **settings):
     return make_sparse_recovery(*shape, n_nonzero=k, random_state=seed, **settings)
@@ -44,6 +46,18 @@ def errors(model, make, n_seeds):
 def successes(model, k, n_seeds, **settings):
     found = errors(model, lambda seed: problem(k, seed, **settings), n_seeds)
     return int(np.count_nonzero(found < 1e-3))
+
+
+def scores(label, models, measure, n_seeds, form=".3g", summary=np.mean):
+    """Print a row: the summary over the seeds of ``measure(model, seed)``, by model."""
+
+    def trial(model, seed):
+        warnings.simplefilter("ignore")
+        return measure(clone(model), seed)
+
+    runs = Parallel(-1)(delayed(trial)(m, s) for m in models for s in range(n_seeds))
+    found = summary(np.reshape(runs, (len(models), n_seeds)), axis=1)
+    row(label, *(format(each, form) for each in found))
 
 
 def excess(model, k, n_seeds, **settings):

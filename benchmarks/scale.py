@@ -14,25 +14,16 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
-from scipy import sparse
 
 from skprox import SpaRSARegressor
 
 from .common import best_time, ms, on_one_thread, passes, row
+from .problems import paper_sparse
 from .recovery import error
 
 
 def _sparse_fit(p):
-    rng, n = np.random.default_rng(0), p // 10
-    places = (
-        rng.integers(n, size=3 * p, dtype=np.int32),
-        rng.integers(p, size=3 * p, dtype=np.int32),
-    )
-    X = sparse.csc_array((rng.standard_normal(3 * p), places), (n, p))
-    coef = np.zeros(p)
-    coef[rng.choice(p, n // 4, replace=False)] = rng.choice([-1, 1], n // 4)
-    y = X @ coef + 0.01 * rng.standard_normal(n)
-    alpha = 0.1 * np.abs(X.T @ y).max() / n
+    X, y, alpha = paper_sparse(p)
     fit = partial(SpaRSARegressor(alpha).fit, X, y)
     steps, seconds = fit().n_iter_, best_time(fit)
     status = Path("/proc/self/status").read_text()

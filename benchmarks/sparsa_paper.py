@@ -139,7 +139,7 @@ def brain():
     return X, y + 10**-0.25 * y.std() * rng.standard_normal(len(y)), blocks
 
 
-def magnetoencephalography():
+def meg():
     warnings.simplefilter("ignore")
     X, y, blocks = brain()
     top = np.sqrt(np.bincount(blocks, (X.T @ y) ** 2)).max() / len(y)
@@ -158,5 +158,5 @@ def magnetoencephalography():
 
 
 def main():
-    for part in (lassos, growth, group_figures, sinusoids, magnetoencephalography):
+    for part in (lassos, growth, group_figures, sinusoids, meg):
         part()

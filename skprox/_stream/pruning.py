@@ -34,8 +34,8 @@ _LEAST_NOISE = 1e-8
 JUMP = 5.0
 #: A frame as surprising as this many newcomers may hide a mistake.
 RESTLESS = 2.2
-# A beam search for missed features begins at this surprise, with this width and depth.
-_ALARM, _WIDTH, _DEPTH = 1.5, 100, 6
+# The most missed features to seek, and the surprise and the width of each search.
+_DEPTH, _SEARCHES = 6, ((1.5, 1), (2.8, 100))
 # This share of the features may be on probation without surprise.
 _TURNOVER = 0.1
 # The iterate proposes up to half as many newcomers as there are features, or this many.
@@ -71,16 +71,22 @@ class Pruner:
         features = largest(sizes + held * 2 * sizes.max(), room)
         chosen = self._eliminate(features[design.squares[features] > 0])[1]
         fit = least_squares(problem, chosen, positive=positive, rough=True)
-        if self.surprise(fit) + _YOUNG * self.memory.unrest <= _ALARM:
-            return fit
-        judge, supports = self._anchored(fit.coef), [chosen]
+        for alarm, width in _SEARCHES:
+            if self.surprise(fit) + _YOUNG * self.memory.unrest > alarm:
+                chosen = self._anchored(fit.coef)._search(chosen, width)
+                fit = least_squares(problem, chosen, positive=positive, rough=True)
+        return fit
+
+    def _search(self, chosen: Array, width: int) -> Array:
+        """Return `chosen`, or a cheaper support that a beam search finds."""
+        supports, rows = [chosen], self.problem.n_observations
         # The second search forgets the features on probation, which may be false.
-        for kept in np.flatnonzero(held), chosen[self.ages[chosen] > PROBATION]:
-            depth = min(_DEPTH, problem.n_observations - 2 - len(kept))
-            found = find_newcomers(judge.problem, kept, depth, _WIDTH)
+        for kept in np.flatnonzero(self.ages), chosen[self.ages[chosen] > PROBATION]:
+            found = find_newcomers(
+                self.problem, kept, min(_DEPTH, rows - 2 - len(kept)), width
+            )
             supports += [np.union1d(kept, newcomers) for newcomers in found]
-        chosen = min(map(judge._eliminate, supports), key=lambda each: each[0])[1]
-        return least_squares(problem, chosen, positive=positive, rough=True)
+        return min(map(self._eliminate, supports), key=lambda each: each[0])[1]
 
     def _anchored(self, coef: Array) -> "Pruner":
         """Return the pruner of a problem in which the last frame measures this one.
