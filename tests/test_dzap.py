@@ -275,3 +275,20 @@ def test_a_drifting_channel_is_mostly_flagged_when_lost():
     errors, tracking = np.transpose(rows)
     assert np.sum(errors**2 > 0.1) > 100
     assert tracking[errors**2 > 0.1].mean() < 0.25
+
+
+@pytest.mark.filterwarnings("ignore:DZAPRegressor")
+def test_one_short_frame_does_not_cost_the_support():
+    model, frames = DZAPRegressor(), list(stream(12))
+    X, y, coef = frames[4]
+    frames[4] = X[:3], y[:3], coef
+    assert follow(model, frames)[5:].max() < 0.01
+    assert np.count_nonzero(model.coef_) <= 18
+
+
+@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
+def test_real_frames_may_follow_complex_ones():
+    first, *frames = video("camera", "still", 16, 3)
+    model = DZAPRegressor(allow_complex=True, fit_intercept=False)
+    before = relative_error(model.fit(first[0], first[1] + 0j).coef_, first[2])
+    assert follow(model, frames)[-1] < before**2

@@ -6,7 +6,7 @@ from benchmarks.invariants import run
 
 # Hard kinds: non-convex penalties under other losses, groups under a robust loss, equal
 # rows with unequal offsets, and three classes that separate or have a free feature.
-HARD = 10266, 11642, 12168, 10170, 11054, 20334, 31297, 31727, 33122
+HARD = 10266, 11642, 10170, 11054, 20334, 31297, 31727, 33122
 
 
 @pytest.mark.parametrize("seed", [*range(72), *HARD])

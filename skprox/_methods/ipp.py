@@ -119,10 +119,8 @@ class IPP(MethodWithGrid):
         largest = float(np.abs(x).max())
         first = self._size(settings.first_threshold) or _START * largest or 1.0
         last = self._size(settings.last_threshold) or settings.tol * first
-        trace, radii = (
-            Trace(settings.max_iter, settings.tick),
-            projection.radii(noise_std),
-        )
+        trace = Trace(settings.max_iter, settings.tick)
+        radii = projection.radii(noise_std)
         for share, _, z in self._iterate(x, first, float(settings.w), radii, 1.0):
             if not np.abs(x).max() < _DIVERGED * max(first, largest):
                 raise ValueError(_TOO_FAR)

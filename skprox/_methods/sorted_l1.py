@@ -85,21 +85,16 @@ class SortedL1Method(MethodWithGrid):
             raise ValueError(
                 "Basis pursuit has no use for coef_init: it follows the lasso path."
             )
-        if (self.thresholding and self.settings.plain) or not (
-            has_rounds and start.any()
-        ):
+        steps_from_it = self.thresholding and self.settings.plain
+        if steps_from_it or not (has_rounds and start.any()):
             return self.solve(strength, start)
         return self._rounds(strength, start, Trace(self.settings.max_reweights), 1)
 
     def _threshold(self, alpha: float, coef: Array) -> Result:
         """Algorithm 2. The schedule moves on after each step, until its last round."""
-        settings, weights, n_top = (
-            self.settings,
-            self.penalty.weights,
-            self._n_top(coef),
-        )
+        settings, weights = self.settings, self.penalty.weights
         steps = settings.replace(step_rule="fixed", continuation=False, stop="step")
-        trace = Trace(settings.max_iter)
+        trace, n_top = Trace(settings.max_iter), self._n_top(coef)
         for round in itertools.count(1):
             if round <= settings.max_reweights:
                 weights, n_top = self._schedule(round, coef, n_top)

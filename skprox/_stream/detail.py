@@ -12,25 +12,30 @@ from .pruning import MAX_SHARE, PROBATION, price
 from .stream import Stream
 
 
+def can_refit(problem: Problem, ages: Array) -> bool:
+    """Tell whether a support is held, and the frame has rows enough to refit it."""
+    room = min(MAX_SHARE * problem.n_observations, problem.design.max_direct)
+    return bool(0 < np.count_nonzero(ages) <= room)
+
+
 def sparse_support(stream: Stream, problem: Problem, repeated: bool) -> Array:
-    """Return the ages of the features to cut this frame to, or zeros to keep all.
+    """Return the ages of the features to hold, or zeros if the truth is not sparse.
 
     What a support leaves out may be noise or detail, and only detail predicts new
-    rows. The stream changes its ways when they speak as clearly as for a feature.
+    rows. The stream changes its mind when they speak as clearly as for a feature.
     """
-    ages, rows, rest = stream.memory.ages, problem.n_observations, stream.memory.pull
+    ages, rows = stream.memory.ages, problem.n_observations
     if not (was_sparse := ages.any()):
-        ages, rest = ages.copy(), stream.previous[0]
-        ages[largest(np.abs(rest), rows // 2)] = PROBATION + 1
+        ages = ages.copy()
+        ages[largest(np.abs(stream.previous[0]), rows // 2)] = PROBATION + 1
+    if repeated or not can_refit(problem, ages):
+        return stream.memory.ages
+    rest = stream.memory.pull if stream.was_cut else stream.previous[0]
     held = np.flatnonzero(ages * problem.design.squares)
-    if len(held) > min(MAX_SHARE * rows, problem.design.max_direct):
-        return 0 * ages
-    if repeated:
-        return ages * was_sparse
-    rid = problem.y - problem.design.matvec((rest * (ages == 0))[None])
+    without = problem.y - problem.design.matvec((rest * (ages == 0))[None])
     cut, kept = (
         least_squares(each, held, rough=True).rss + problem.rounding + TINY
-        for each in (problem, problem.with_targets(rid))
+        for each in (problem, problem.with_targets(without))
     )
     evidence, bar = (rows - len(held)) * math.log(cut / kept), price(problem)
     return ages * (evidence < (bar if was_sparse else -bar))
@@ -51,4 +56,4 @@ def best_start(stream: Stream, problem: Problem, adapts: bool) -> tuple[Array, f
     weights = np.linalg.solve(gram, (images.conj() @ residual[0]).real)
     share = min(max(stream.memory.pull_share + weights[1], 0.0), 1.0)
     # After a cut frame no attraction has been judged yet, so half of it is kept.
-    return start + weights @ moves, 0.5 if stream.memory.ages.any() else float(share)
+    return start + weights @ moves, 0.5 if stream.was_cut else float(share)

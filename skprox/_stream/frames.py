@@ -9,7 +9,7 @@ from .._jit import Array
 from .._linalg.modes import Modes
 from .._linalg.ranking import largest
 from .._methods.dzap import ZAP
-from .detail import best_start, sparse_support
+from .detail import best_start, can_refit, sparse_support
 from .pruning import MAX_SHARE, PROBATION, Pruner, level
 from .stream import Frame, Memory, Stream
 from .tracking import EXPLAINED, LOST, remember
@@ -60,7 +60,7 @@ class Frames(ZAP):
         ages = sparse_support(stream, problem, repeated)
         if not stream.previous.any():
             fit, expected = self.solve(noise_std, problem.zeros()), problem.y
-        elif ages.any() and not self.settings.plain:
+        elif can_refit(problem, ages) and not self.settings.plain:
             stream = stream._replace(memory=stream.memory._replace(ages=ages))
             fit, expected = self._sparse(noise_std, stream), problem.y
         else:
@@ -68,11 +68,12 @@ class Frames(ZAP):
             # them while they were new, and repeated rows cannot restore trust.
             near = squared_norm(problem.y - expected) <= EXPLAINED * problem.energy
             tracking = near and (stream.memory.tracking or not repeated)
-            fit = self._dense(noise_std, stream, bool(tracking))
+            fit = self._dense(noise_std, stream)
+            fit.memory = fit.memory._replace(tracking=bool(tracking), ages=ages)
         expected = np.vstack([problem.design.matvec(fit.coef), expected])
         return fit.but(memory=fit.memory._replace(expected=expected))
 
-    def _dense(self, noise_std: float, stream: Stream, tracking: bool) -> Frame:
+    def _dense(self, noise_std: float, stream: Stream) -> Frame:
         """Keep the iterate, which holds what earlier frames knew."""
         start, share, trace = stream.forecast.copy(), 1.0, self.trace()
         if not self.settings.plain:
@@ -81,12 +82,7 @@ class Frames(ZAP):
             self.projection.project(start, self.projection.radii(noise_std))
         x = start.copy()
         converged = self.attract(x, self.known(stream.previous), noise_std, trace)
-        memory = stream.memory._replace(
-            tracking=tracking,
-            ages=0 * stream.memory.ages,
-            pull=(x - start)[0],
-            pull_share=share,
-        )
+        memory = stream.memory._replace(pull=(x - start)[0], pull_share=share)
         return self._frame(trace, start + share * (x - start), converged, memory)
 
     def _sparse(self, noise_std: float, stream: Stream) -> Frame:

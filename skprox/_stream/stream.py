@@ -46,6 +46,11 @@ class Stream(NamedTuple):
     memory: Memory
     n_frames: int
 
+    @property
+    def was_cut(self) -> bool:
+        """Whether the last frame was cut to the support."""
+        return not self.previous[0, self.memory.ages == 0].any()
+
     def expect(self, problem: Problem) -> tuple[Array, bool]:
         """Return y as it would be without a change, and if X is the last frame's."""
         predicted, (fitted, y) = (
