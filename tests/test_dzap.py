@@ -288,7 +288,20 @@ def test_one_short_frame_does_not_cost_the_support():
 
 @pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
 def test_real_frames_may_follow_complex_ones():
-    first, *frames = video("camera", "still", 16, 3)
+    first, *frames = video("camera", "still", 32, 3)
     model = DZAPRegressor(allow_complex=True, fit_intercept=False)
     before = relative_error(model.fit(first[0], first[1] + 0j).coef_, first[2])
     assert follow(model, frames)[-1] < before**2
+
+
+@pytest.mark.filterwarnings("ignore:DZAPRegressor")
+def test_a_dense_stream_is_cut_once_its_detail_has_gone():
+    model, frames = (
+        DZAPRegressor(fit_intercept=False),
+        list(video("camera", "still", 32, 8)),
+    )
+    follow(model, frames[:4])
+    assert model.coef_.all()
+    coef = frames[0][2] * (abs(frames[0][2]) > np.sort(abs(frames[0][2]))[-61])
+    assert follow(model, [(X, X @ coef, coef) for X, *_ in frames[4:]])[-1] < 1e-12
+    assert np.count_nonzero(model.coef_) == 60
