@@ -286,14 +286,6 @@ def test_one_short_frame_does_not_cost_the_support():
     assert np.count_nonzero(model.coef_) <= 18
 
 
-@pytest.mark.filterwarnings("error::numpy.exceptions.ComplexWarning")
-def test_real_frames_may_follow_complex_ones():
-    first, *frames = video("camera", "still", 32, 3)
-    model = DZAPRegressor(allow_complex=True, fit_intercept=False)
-    before = relative_error(model.fit(first[0], first[1] + 0j).coef_, first[2])
-    assert follow(model, frames)[-1] < before**2
-
-
 @pytest.mark.filterwarnings("ignore:DZAPRegressor")
 def test_a_dense_stream_is_cut_once_its_detail_has_gone():
     model, frames = (

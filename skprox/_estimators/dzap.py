@@ -261,7 +261,6 @@ class DZAPRegressor(Regressor):
         )
         Frames.share(problem)
         scales, n_frames = np.atleast_1d(self.coef_scale_), self.n_frames_
-        self._pull_ = self._pull_ if dtype.kind == "c" else self._pull_.real
         memory = [getattr(self, name) for name in _MEMORY]
         memories = [memory] if len(previous) == 1 else list(zip(*memory))
         was_tracking = self.tracking_
