@@ -127,3 +127,10 @@ def test_plain_amp_does_not_hand_over_to_fista():
     model = LaplaceMixtureISTA(0.01, k=10, solver="amp", plain=True)
     with pytest.raises(ValueError, match="AMP diverged"):
         model.fit(*noisy(correlation=0.95)[:2])
+
+
+def test_hard_thresholding_keeps_a_feature_of_very_few():
+    model = SortedL1Regressor(
+        0.01, schedule="k_sparse", solver="thresholding", plain=True
+    )
+    assert_close(model.fit(X[:, :3], 2 * X[:, 1]).coef_, np.array([0, 2.0, 0]), 1e-4)

@@ -232,7 +232,7 @@ class SortedL1Method(MethodWithGrid):
             return min(count, half)
         if self.thresholding:
             top = self.problem.n_live // _FEATURES_PER_TOP
-            return top if self.settings.plain else min(top, half)
+            return max(top, 1) if self.settings.plain else min(top, half)
         return count // _COUNT_PER_TOP
 
     def _assign(self, weights: Array, coef: Array) -> Array:
