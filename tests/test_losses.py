@@ -311,3 +311,10 @@ def test_huber_takes_few_steps_on_wide_data():
     model = SpaRSARegressor(0.03, loss=losses.Huber(1.0)).fit(X, y)
     assert np.count_nonzero(model.coef_) > 200
     assert model.n_iter_ <= 14
+
+
+def test_the_refit_of_joined_targets_fits_each_by_itself():
+    X, y, _ = noisy(80, 12, k=3)
+    Y, huber = np.c_[y, y + X @ np.ones(12)], {"loss": "huber", "huber_delta": 1.0}
+    joint = SpaRSARegressor(0.01, penalty="group_l2", debias=True, **huber).fit(X, Y)
+    assert_close(joint.coef_, SpaRSARegressor(0, **huber).fit(X, Y).coef_, 1e-3)

@@ -95,7 +95,8 @@ class ProximalNewton(LossSolver):
                     objective, ridge, fit, rows, model, accuracy * size, caution
                 )
                 solved &= converged
-            if len(turns) > 1 and not (penalty.positive or penalty.box):
+            classes = len(turns) > 1 and self.settings.loss._separates
+            if classes and not (penalty.positive or penalty.box):
                 fit = self._recentre(objective, fit)
             value = self._value(objective, fit)
             trace.record(
@@ -193,7 +194,7 @@ class ProximalNewton(LossSolver):
         return self._evaluate(coef, intercept, eta)
 
     def _recentre(self, objective: Objective, fit: Fit) -> Fit:
-        """Shift each feature's coefficients together, which the loss does not feel."""
+        """Shift each feature's coefficients together, which no class's odds feel."""
         ordered, count = np.sort(fit.coef, axis=0), len(fit.coef)
         shift = np.clip(0.0, ordered[(count - 1) // 2], ordered[count // 2])
         if not objective.alpha:  # a ridge is least there, and nothing else has a say
