@@ -8,7 +8,7 @@ from .._design.base import Design
 from .._design.problem import squared_norm
 from .._jit import Array, jit
 from .._linalg.spectrum import largest_square
-from ..penalties._regularizer import Regularizer
+from ..penalties._regularizer import Regularizer, shared_steps
 from . import rules as paper
 from .objective import Iterate, Objective, finish, make_objective
 from .result import Result, Trace
@@ -86,9 +86,9 @@ class PlainSolver(Solver):
         trace = Trace(settings.max_iter, settings.tick)
         final = paper.make_rules(settings, penalty.has_dual_gap)
         if settings.shares_one_step:
-            unit = 1 / ((design.squares + objective.ridge).mean() or 1.0)
-            objective = objective._replace(precond=np.full(design.shape[1], unit))
-            final = self._sized(final, unit, float(objective.ridge.max()))
+            steps = shared_steps(design.squares + objective.ridge)
+            objective = objective._replace(precond=steps)
+            final = self._sized(final, steps[0], float(objective.ridge.max()))
         loose = _PAPERS_STAGE if settings.plain else _STAGE
         rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, loose))
         residual, gradient, level = -y, -self.problem.correlation, np.inf

@@ -25,7 +25,7 @@ from .._engine.settings import Settings
 from .._jit import EPS, SLICE, Array, loop
 from .._linalg.spectrum import largest_square
 from ..penalties._compiled import weighted_l1
-from ..penalties._regularizer import Regularizer
+from ..penalties._regularizer import Regularizer, shared_steps
 from .base import MethodWithGrid
 from .mixture_steps import Terms, pass_messages, threshold
 from .mixture_weights import Mixture, make_mixture, warm_up
@@ -98,10 +98,9 @@ class MixtureISTA(MethodWithGrid):
             design.keep_gram()
         self.live = design.squares > 0
         self.precond = 1 / np.where(self.live, design.squares, 1.0)
-        if settings.shares_one_step or not (
-            design.has_columns or design.scale is not None
-        ):
-            self.precond = np.full(p, 1 / (design.squares.mean() or 1.0))
+        unscaled_operator = not design.has_columns and design.scale is None
+        if settings.shares_one_step or unscaled_operator:
+            self.precond = shared_steps(design.squares)
         self.amp = settings.solver == "amp"
         pilot = Settings(tick=settings.tick).rough(design.products_are_costly)
         self.lasso = make_solver(problem, penalty, pilot, "series")
@@ -266,11 +265,10 @@ class MixtureISTA(MethodWithGrid):
         )
         chi = settings.amp_threshold
         chi = _amp_threshold(rows, mixture) if chi == "auto" else chi
-        vectors, data = (
-            (start * self.live).repeat(2, axis=0),
-            problem.y.repeat(3, axis=0),
-        )
-        data[1] -= problem.design.matvec(start)[0]
+        vectors = (start * self.live).repeat(2, axis=0)
+        data = problem.y.repeat(3, axis=0)
+        if start.any():
+            data[1] -= problem.design.matvec(start)[0]
         energy = max(problem.energy, squared_norm(data[1]))  # a loss above it diverges
         terms = self._terms(chi, self.precond)._replace(energy=energy)
         state = vectors, data, terms, mixture, rows, damping

@@ -23,7 +23,9 @@ def remember(
     problem: Problem, stream: Stream, fit: Refit, surprise: float, pull: Array
 ) -> Memory:
     """Return the stream's memory after the frame `fit`."""
-    _, ages, share, white, last, *_, drift, unrest = stream.memory
+    memory = stream.memory
+    ages, share, white = memory.ages, memory.noise_share, memory.white_share
+    drift, unrest = memory.drift, memory.unrest
     held, support = fit.coef[0] != 0, np.flatnonzero(fit.coef)
     calm, pace = surprise <= LOST, 1 / min(stream.n_frames + 1, _MEMORY)
 
@@ -55,7 +57,16 @@ def remember(
         tracking = calm and not _hides_signal(problem, len(support), share, white)
     else:
         tracking = calm or _is_near(problem, expected, stream.previous, fit.coef)
-    return Memory(bool(tracking), ages, share, white, last, pull, 1.0, drift, unrest)
+    return Memory(
+        bool(tracking),
+        ages,
+        share,
+        white,
+        memory.expected,
+        pull,
+        drift=drift,
+        unrest=unrest,
+    )
 
 
 def _is_near(problem: Problem, expected: Array, previous: Array, coef: Array) -> bool:

@@ -5,7 +5,7 @@ import numpy as np
 from .._jit import EPS, Array
 from . import _kernels
 from ._base import Packed, Penalty
-from ._regularizer import Box, Regularizer
+from ._regularizer import Box, Regularizer, shared_steps
 from ._separable import bend, is_smooth, starts_straight
 
 
@@ -104,7 +104,7 @@ class RankedRegularizer(CompiledRegularizer):
         self.is_convex = self.has_dual_gap = self.concave = self.kinked = False
 
     def preconditioner(self, squares: Array) -> Array:
-        return Regularizer.preconditioner(self, squares)
+        return shared_steps(squares)
 
     def restrict(self, features: Array) -> CompiledRegularizer:
         return self

@@ -25,6 +25,11 @@ class Box(NamedTuple):
         return bool(((self.lower <= coef) & (coef <= self.upper)).all())
 
 
+def shared_steps(squares: Array) -> Array:
+    """Return the same step for every feature, from the columns' mean squared norm."""
+    return np.full(len(squares), 1 / (squares.mean() or 1.0))
+
+
 class Regularizer:
     """Any penalty, reached through its public `value` and `prox`.
 
@@ -89,7 +94,7 @@ class Regularizer:
 
     def preconditioner(self, squares: Array) -> Array:
         """Return a natural step for each feature, from the columns' squared norms."""
-        return np.full(len(squares), 1 / (squares.mean() or 1.0))
+        return shared_steps(squares)
 
     def critical(self, gradient: Array, precond: Array) -> Array:
         """Return the `alpha` below which each unit would leave zero, or a guess."""
