@@ -164,3 +164,15 @@ def test_a_width_that_does_not_settle_warns(monkeypatch):
     X, y, _ = planted(100, 5, [3, -2])
     with pytest.warns(ConvergenceWarning, match="huber_delta"):
         SpaRSARegressor(0.01, loss="huber").fit(X, y)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("debias", ["auto", False])
+def test_the_median_of_mostly_zeros_is_not_empty(seed, debias):
+    """The ties hold an exact fit at zero long after a rough one has left it."""
+    X, y, _ = planted(300, 10, [1], 0.3, seed)
+    y *= y > np.quantile(y, 0.65)
+    found = SpaRSARegressor(loss="quantile", debias=debias).fit(X, y).coef_
+    expected = QuantileRegressor(alpha=0).fit(X[:, :1], y).coef_[0]
+    assert expected > 0.3
+    assert found[0] == pytest.approx(expected, rel=0.3 if debias else 0.9)

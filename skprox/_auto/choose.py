@@ -8,7 +8,7 @@ import numpy as np
 
 from .._design.dense import is_large
 from .._linalg.correlation import any_correlated, are_independent
-from .._methods.base import RATIO, Method, MethodWithGrid
+from .._methods.base import Method, MethodWithGrid, shares
 from .options import Choice, Options, finish
 from .path import CachedPath
 from .prediction import Curves, cross_validate
@@ -114,9 +114,12 @@ def supported(
         return finish(method, next(iter(path)), None)._replace(criterion="support")
     rough = search.source or next(iter(path))
     fit, exact = method.polish(rough), best.exact and ridge == 0
-    if rough.dense is None and not np.isin(rough.support, fit.support).all():
-        # A feature had entered early, by the rough fit's error, so go a step further.
-        fit = method.polish(rough.but(strength=RATIO * rough.strength))
+    size = len(rough.support)
+    for share in shares()[1:] if rough.dense is None else ():
+        # A rough fit's error lets features in early, so go on until they do enter.
+        if np.isin(rough.support, fit.support).all() or len(fit.support) > size:
+            break
+        fit = method.polish(rough.but(strength=share * rough.strength))
     converged = best.exact or (fit.converged and rough.converged)
     coef = own = fit.coef
     # The best support may be only the fit's largest entries, or none of them.
