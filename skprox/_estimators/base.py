@@ -89,11 +89,6 @@ def _defaults(cls: type) -> dict[str, Any]:
     return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
-def _empty_fits(task: Task, count: int) -> tuple[Array, Array]:
-    design, shape = task.problem.design, (count, len(task.problem.y))
-    return np.empty((*shape, design.shape[1]), design.dtype), np.full(shape, np.nan)
-
-
 class LinearEstimator(BaseEstimator, ABC):
     """A model whose output is ``X @ coef_.T + intercept_``, fitted by a `_method`."""
 
@@ -302,31 +297,9 @@ class LinearEstimator(BaseEstimator, ABC):
         """Apply `function` on `n_jobs` threads."""
         return on_threads(self.n_jobs, function, zip(items))
 
-    def _strongest(self, task: Task) -> float:
-        """Return the first parameter's value that just zeroes the fit."""
-        parts, settings = self._split(task), self._settings()
-        return max(self._make(p, task.penalty, settings).strongest() for p in parts)
-
     def _as_rows(self, y: Array, weights: Array | None) -> tuple[Array, Array]:
         """Return checked targets as the loss takes them, and their weights."""
         return y.reshape(len(y), -1).T, np.ones(len(y)) if weights is None else weights
-
-    def _path(self, task: Task, values: Array, tick: Tick) -> tuple[Array, Array, bool]:
-        """Return the coefficients and intercepts at `values`, and if all converged."""
-        settings, parts = self._settings(), self._split(task)
-        coefs, intercepts = _empty_fits(task, len(values))
-        converged = True
-        for index, part in enumerate(parts):
-            method = self._make(part, task.penalty, settings)
-            rows = slice(index, index + len(part.y))
-            for position, fit in enumerate(method.path(values)):
-                choice = self._finish(method, fit)
-                fit, converged = choice.fit, converged and choice.converged
-                coefs[position, rows] = fit.coef
-                if fit.intercept is not None:
-                    intercepts[position, rows] = fit.intercept
-        tick(len(values))
-        return *self._to_user(task, coefs, intercepts), converged
 
     def _to_user(
         self, task: Task, coefs: Array, intercepts: Array
@@ -351,7 +324,7 @@ class LinearEstimator(BaseEstimator, ABC):
     def _store(self, task: Task, choices: list[Choice]) -> None:
         """Set the fitted attributes, as plain values and arrays."""
         results = [choice.fit for choice in choices]
-        coefs, intercepts = _empty_fits(task, 1)
+        coefs, intercepts = task.empty_fits(1)
         np.concatenate([result.coef for result in results], out=coefs[0])
         if results[0].intercept is not None:
             intercepts[0] = np.concatenate([result.intercept for result in results])

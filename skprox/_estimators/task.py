@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from .._design.problem import Problem
 from .._jit import Array
 from ..penalties._regularizer import Box, Regularizer
@@ -21,6 +23,11 @@ class Task(NamedTuple):
     bounds: Array | None = None
     #: The user's `coef_init`, with a row for each target.
     start: Array | None = None
+
+    def empty_fits(self, count: int) -> tuple[Array, Array]:
+        """Return room for `count` fits, with intercepts of NaN."""
+        design, shape = self.problem.design, (count, len(self.problem.y))
+        return np.empty((*shape, design.shape[1]), design.dtype), np.full(shape, np.nan)
 
     def on(self, problem: Problem) -> "Task":
         """Return the task on other weights and scales of the same data."""

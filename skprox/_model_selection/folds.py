@@ -25,6 +25,7 @@ from .._estimators.regressor import explained
 from .._estimators.task import Task
 from .._jit import Array
 from ..losses import Loss
+from .path import fit_path
 
 #: A fit's or a score's arguments as the user gave them, by name.
 Metadata = dict[str, Any]
@@ -101,7 +102,7 @@ def run_fold(
         raise ValueError("A fold has no training row of positive sample_weight.")
     kept = after / np.where(before, before, 1.0)
     task = whole_task.on(hold_out(problem, kept, alone=True))
-    coefs, intercepts, converged = whole._path(task, values, tick)
+    coefs, intercepts, converged = fit_path(whole, task, values, tick)
     fitted = time.perf_counter()
 
     if is_classifier(model):  # a class of no weight is not among the model's

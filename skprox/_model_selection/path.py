@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
+from .._engine.settings import Tick
 from .._estimators.base import LinearEstimator, progress
 from .._estimators.task import Task
 from .._jit import Array, mending_cache
@@ -79,10 +80,30 @@ def regularization_path(
     task = preparer._prepare(X, y, sample_weight, offset=offset)
     grid = make_grid(values, model, task)
     with progress(model, len(grid)) as tick:
-        coefs, intercepts, converged = model._path(task, grid, tick)
+        coefs, intercepts, converged = fit_path(model, task, grid, tick)
     if not converged:
         model._warn_unconverged()
     return PathBunch(values=grid, coefs=coefs, intercepts=intercepts)
+
+
+def fit_path(
+    model: Any, task: Task, values: Array, tick: Tick
+) -> tuple[Array, Array, bool]:
+    """Return the coefficients and intercepts at `values`, and if all converged."""
+    settings, (coefs, intercepts) = model._settings(), task.empty_fits(len(values))
+    converged = True
+    for index, part in enumerate(model._split(task)):
+        method = model._make(part, task.penalty, settings)
+        rows = slice(index, index + len(part.y))
+        for position, fit in enumerate(method.path(values)):
+            choice = model._finish(method, fit)
+            fit, converged = choice.fit, converged and choice.converged
+            coefs[position, rows] = fit.coef
+            if fit.intercept is not None:
+                intercepts[position, rows] = fit.intercept
+    tick(len(values))
+    coefs, intercepts = model._to_user(task, coefs, intercepts)
+    return coefs, intercepts, converged
 
 
 def numeric(estimator: Any) -> Any:
@@ -96,7 +117,11 @@ def make_grid(values: Any, model: Any, task: Task, span: float = SPAN) -> Array:
     """Return decreasing strengths, given them or their count."""
     if np.ndim(values) == 0:
         count(1).check("values", values)
-        return (model._strongest(task) or 1.0) * np.geomspace(1, span, values)
+        settings = model._settings()
+        methods = (model._make(p, task.penalty, settings) for p in model._split(task))
+        return (max(m.strongest() for m in methods) or 1.0) * np.geomspace(
+            1, span, values
+        )
     if not np.size(values):
         raise ValueError("values must not be empty.")
     return np.sort(as_weights("values", values, np.size(values), "fit"))[::-1].copy()
