@@ -14,8 +14,6 @@ from ..losses import Loss
 # A path ends after this many fits that are no better than the best so far, though they
 # have this many more features. Smaller ones may lose by chance.
 _PATIENCE, _GROWTH = 3, 10
-# It ends at once at twice the features of the best, and this many more.
-_FAR_PAST = 100
 # A sparser fit is preferred while its loss is within this share of the least.
 _NEAR_BEST = 0.01
 
@@ -58,7 +56,7 @@ class EarlyStop:
             self.least, self.size, self.waited = error, size, 0
         elif size >= min(self.size + _GROWTH, self.most):
             self.waited += 1
-        return self.waited >= _PATIENCE or size > 2 * self.size + _FAR_PAST
+        return self.waited >= _PATIENCE
 
 
 def first_near_best(losses: Array, errors: Array) -> int:

@@ -60,7 +60,7 @@ class IPPRegressor(Regressor):
     inner_tol : float, default=0.0
         The paper's τ: those steps end after one that is no longer than this.
     n_restarts : int, default=3
-        The most further runs after one without noise, on up to 1000 rows, finds no
+        The most further runs after one without noise finds no
         sparse fit. Each passes over every threshold once more than the last. Several
         targets at a numeric `noise_std` run as one batch, which is not restarted.
     q : float, default=0.5

@@ -27,10 +27,6 @@ from .ipp_steps import Steps, measure, take_steps
 _START = 3.0
 # The iterate has diverged once it is this many times the first threshold.
 _DIVERGED = 1e3
-# With more rows the limit of recovery is sharp, and a restart changes nothing.
-_MAX_RESTART_ROWS = 1000
-# A grid of noise levels starts at this ratio of signal to noise.
-_LEAST_SIGNAL = 0.02
 # The weight of the levels above, in the average along that grid.
 _PAST = 0.6
 # It batches this many, up to this many entries of X, where Python's time still counts.
@@ -151,11 +147,7 @@ class IPP(MethodWithGrid):
     @cached_property
     def grid(self) -> Array:
         """Noise levels, or thresholds over the first iterate's largest entry."""
-        if self._one_run:
-            return shares()
-        return self.strongest() / np.sqrt(
-            1 + np.append(0, _LEAST_SIGNAL / shares() ** 2)
-        )
+        return shares() * (1.0 if self._one_run else self.strongest())
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         """Yield each level's fit, averaged with those above it.
@@ -212,8 +204,7 @@ class IPP(MethodWithGrid):
     def _restarts(self) -> Iterator[Iterator[Result]]:
         """Yield further runs without noise, which linger longer at each threshold."""
         problem, settings = self.problem, self.settings
-        few_rows = problem.n_observations <= _MAX_RESTART_ROWS
-        for restart in range(settings.n_restarts * few_rows):
+        for restart in range(settings.n_restarts):
             lingering = settings.replace(n_inner=settings.n_inner * (restart + 2))
             slower = IPP(problem, self.penalty, lingering)
             yield slower._checks(0.0, problem.zeros())

@@ -25,8 +25,6 @@ from .base import BATCH, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts where at most this share is left.
 _NEARLY_EMPTY = 1e-2
-# Separating classes with this many features a row predicts no better, and is slow.
-_CROWDED = 3
 
 
 class SpaRSA(MethodWithGrid):
@@ -88,8 +86,7 @@ class SpaRSA(MethodWithGrid):
             yield (fit := next(fits).but(strength=float(alpha)))
             if self.settings.loss._is_separated(fit.deviance or 0.0, null):
                 # No gradient is left to bring in another feature, but a new start may.
-                most = _CROWDED * self.problem.n_observations
-                if self.is_convex or len(fit.support) > most:
+                if self.is_convex or len(fit.support) > self.problem.n_observations:
                     return
                 fits = rough.path(grid[position:])
 

@@ -8,9 +8,6 @@ import numpy as np
 from .._design.kernels import combine, dots
 from .._jit import TINY, Array, jit
 
-# Fixed-point steps on the likelihood of the residual, in each iteration.
-_LIKELIHOOD_STEPS = 3
-
 
 @jit
 def linear_step(
@@ -65,10 +62,10 @@ def _weigh(
 ) -> tuple[float, float]:
     """Write the linear step's gain on each mode. Return its variance, and the noise's.
 
-    The two variances first move towards those that best explain the residual.
+    The two variances first take one step towards those that best explain the residual.
     """
     squares, counts, size = spectrum
-    for turn in range(_LIKELIHOOD_STEPS + 1):
+    for moved in False, True:
         signal = rest = expected_signal = expected_rest = unused = rank = 0.0
         for i in range(len(squares)):
             share = counts[i] / (spread * squares[i] + noise)
@@ -76,7 +73,7 @@ def _weigh(
             expected_rest += share
             unused += noise * share * (squares[i] > 0)
             rank += counts[i] * (squares[i] > 0)
-        if turn == _LIKELIHOOD_STEPS:
+        if moved:
             break
         for i in range(len(seen)):
             ratio = energies[i] / (spread * seen[i] + noise) ** 2

@@ -11,12 +11,8 @@ from .._jit import EPS, Array, helper, jit
 _BROAD, _DISCRETE = 0.5, 0.03
 # Components that cannot differ in mean differ in variance, by this factor each way.
 _SPREAD = 3.0
-# EM counts the first values as one observation for this many features.
-_FEATURES_PER_COUNT = 50
 # Below this, erfc underflows.
 _FAR_TAIL = -25
-# The denoiser's mean slope is kept inside (0, 1), where a message is defined.
-_MAX_SLOPE = 0.95
 # A term this far below the largest, in its logarithm, is lost in their sum.
 _LOST = 2 * math.log(EPS)
 
@@ -46,8 +42,7 @@ class Prior:
         shape = np.full(n_components, variance) if self.shifts else _SPREAD**spread
         self.variances = power * shape
         self.weights = np.full(n_components, density / n_components)
-        count = len(like) / _FEATURES_PER_COUNT
-        self._first = self.weights.copy(), self.variances.copy(), count, self.shifts
+        self._first = self.weights.copy(), self.variances.copy(), self.shifts
         self.mean, self.variance, self.proba = like * 0, *np.zeros((2, len(like)))
         counts, totals, squares, *parts = np.empty((8, n_components))
         self._sums, self._parts = (counts, totals, squares), tuple(parts)
@@ -89,7 +84,8 @@ def _denoise(
     total = 0.0
     for j in range(len(noisy)):
         total += variance[j]
-    slope = min(max(total / len(noisy) / noise, EPS**0.5), _MAX_SLOPE)
+    # A message is defined only while the mean slope is inside (0, 1).
+    slope = min(max(total / len(noisy) / noise, EPS**0.5), 1 - EPS**0.5)
     for j in range(len(noisy)):
         guess[j] = (mean[j] - slope * noisy[j]) / (1 - slope)
     return noise * slope / (1 - slope)
@@ -97,16 +93,16 @@ def _denoise(
 
 @helper
 def _learn(prior: tuple, first: tuple, sums: tuple, size: int) -> None:
-    """Take an EM step from the latest posterior."""
+    """Take an EM step, in which the first values count as one observation."""
     (weights, means, variances, _), (counts, totals, squares) = prior, sums
-    first_weights, first_variances, count, shifts = first
+    first_weights, first_variances, shifts = first
     for c in range(len(weights)):
-        seen = counts[c] + count
+        seen = counts[c] + 1
         weights[c] = (counts[c] + first_weights[c]) / (size + 1)
         if shifts:
-            means[c] = (totals[c] + count * means[c]) / seen
+            means[c] = (totals[c] + means[c]) / seen
         spread = squares[c] - 2 * means[c] * totals[c] + counts[c] * means[c] ** 2
-        variances[c] = (max(spread, 0.0) + count * first_variances[c]) / seen
+        variances[c] = (max(spread, 0.0) + first_variances[c]) / seen
 
 
 @helper

@@ -35,7 +35,7 @@ JUMP = 5.0
 #: A frame as surprising as this many newcomers may hide a mistake.
 RESTLESS = 2.2
 # The most missed features to seek, and the surprise and the width of each search.
-_DEPTH, _SEARCHES = 6, ((1.5, 1), (2.8, 100))
+_DEPTH, _SEARCHES = 6, ((1.5, 1), (RESTLESS, 100))
 # This share of the features may be on probation without surprise.
 _TURNOVER = 0.1
 # The iterate proposes up to half as many newcomers as there are features, or this many.

@@ -16,11 +16,10 @@ A, y = problem(60, 100, 14)
 
 def linear(r, v, noise, learn):
     """Re-estimate the variances, and pass on the extrinsic part of the ridge fit."""
-    for _ in range(3):  # fixed-point steps on the likelihood of y
-        inverse = np.linalg.inv(v * A @ A.T + noise * np.eye(60))
-        u = inverse @ (y - A @ r)
-        v *= np.sqrt(np.sum((A.T @ u) ** 2) / np.trace(inverse @ A @ A.T))
-        noise *= np.sqrt(u @ u / np.trace(inverse)) if learn else 1
+    inverse = np.linalg.inv(v * A @ A.T + noise * np.eye(60))
+    u = inverse @ (y - A @ r)  # one fixed-point step on the likelihood of y
+    v *= np.sqrt(np.sum((A.T @ u) ** 2) / np.trace(inverse @ A @ A.T))
+    noise *= np.sqrt(u @ u / np.trace(inverse)) if learn else 1
     covariance = np.linalg.inv(A.T @ A / noise + np.eye(100) / v)
     x, a = covariance @ (A.T @ y / noise + r / v), np.trace(covariance) / 100 / v
     return (x - a * r) / (1 - a), v * a / (1 - a), noise
@@ -40,7 +39,7 @@ def vamp(noise, learn, damping):
     while True:
         _, second, pi = denoise(r1, v1, rho, slab)
         rho = (pi.sum() + first_rho) / 101  # EM, with the first values as pseudo-counts
-        slab = (second.sum() + 2 * first_slab) / (pi.sum() + 2)
+        slab = (second.sum() + first_slab) / (pi.sum() + 1)
         x, second, pi = denoise(r1, v1, rho, slab)
         yield x, np.sqrt(second - x**2), pi
         a = np.mean(second - x**2) / v1
