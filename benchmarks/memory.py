@@ -5,10 +5,11 @@ import tracemalloc
 import numpy as np
 from scipy import sparse
 
-from skprox import SpaRSAClassifier, SpaRSARegressor
+from skprox import DZAPRegressor, SpaRSAClassifier, SpaRSARegressor
 
 from .common import row
 from .problems import correlated, skewed_sparse, tall
+from .vamp import MODELS
 
 FORMS = {
     "C order": np.ascontiguousarray,
@@ -17,17 +18,31 @@ FORMS = {
 }
 
 
-def copies(X, y):
+def peak(model, X, y):
     size = X.data.nbytes + X.indices.nbytes if sparse.issparse(X) else X.nbytes
-    for model, target in (SpaRSARegressor(), y), (SpaRSAClassifier(), y > np.median(y)):
-        model.fit(X[:300], target[:300])  # this may compile
-        tracemalloc.start()
-        model.fit(X, target)
-        yield f"{tracemalloc.get_traced_memory()[1] / size:.2f}"
-        tracemalloc.stop()
+    model.fit(X[:300], y[:300])  # this may compile
+    tracemalloc.start()
+    model.fit(X, y)
+    most = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{most / size:.2f}"
+
+
+def copies(X, y):
+    return peak(SpaRSARegressor(), X, y), peak(SpaRSAClassifier(), X, y > np.median(y))
+
+
+def methods():
+    row("copies of X", *MODELS, "DZAP")
+    for shape in (500, 10_000), (1000, 4000), (2000, 2000), (20_000, 500):
+        X, y, _ = correlated(shape=shape, correlation=0.5)
+        row(
+            shape, *(peak(model, X, y) for model in (*MODELS.values(), DZAPRegressor()))
+        )
 
 
 def main():
+    methods()
     row("copies of X", "regressor", "classifier")
     for kind, (X, y, _) in {"wide": correlated(), "tall": tall()}.items():
         for name, form in FORMS.items():

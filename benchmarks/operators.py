@@ -1,6 +1,8 @@
 """Matrix-free problems, against PyLops' FISTA and spgl1."""
 
+import itertools
 import warnings
+from functools import partial
 
 import numpy as np
 import pylops
@@ -12,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import skprox
 
-from .common import best_time, ms, on_one_thread, row
+from .common import best_time, ms, row
 from .recovery import error
 
 
@@ -58,11 +60,9 @@ def deblurring():
         65536
     )
 
-    def ours(steps):
-        model = skprox.SpaRSARegressor(
-            tau / len(y), fit_intercept=False, max_iter=steps
-        )
-        return model.fit(X, y)
+    def ours(rule, steps):
+        settings = {"fit_intercept": False, "step_rule": rule, "max_iter": steps}
+        return skprox.SpaRSARegressor(tau / len(y), **settings).fit(X, y)
 
     def theirs(steps):  # the blur's norm is 1, so it is spared the search for a step
         return fista(X, y, niter=steps, eps=2 * tau, alpha=1.0, tol=0)[0].ravel()
@@ -70,16 +70,14 @@ def deblurring():
     def objective(coef):
         return np.sum((y - X.matvec(coef)) ** 2) / 2 + tau * np.abs(coef).sum()
 
-    history = ours(600).history_["objective"] * len(y)
-    row("FISTA steps", "FISTA", "SpaRSA steps", "SpaRSA", "speed-up", "one thread")
-    for steps in (100, 300):
-        goal = objective(theirs(steps))
-        needed = 1 + int(np.argmax(history <= goal))
-        assert objective(ours(needed).coef_) <= goal * (1 + 1e-9)
-        slow = best_time(lambda s=steps: theirs(s))
-        fast = best_time(lambda s=needed: ours(s))
-        alone = on_one_thread(lambda s=needed: ours(s))
-        row(steps, ms(slow), needed, ms(fast), f"{slow / fast:.1f}", ms(alone))
+    row("rule, FISTA's steps", "FISTA", "our steps", "ours", "speed-up")
+    for rule, steps in itertools.product(("bb", "accelerated"), (100, 300)):
+        goal, history = objective(theirs(steps)), ours(rule, 2 * steps).history_
+        needed = 1 + int(np.argmax(history["objective"] * len(y) <= goal))
+        assert objective(ours(rule, needed).coef_) <= goal * (1 + 1e-9)
+        slow = best_time(partial(theirs, steps))
+        fast = best_time(partial(ours, rule, needed))
+        row(f"{rule}, {steps}", ms(slow), needed, ms(fast), f"{slow / fast:.1f}")
 
 
 def main():

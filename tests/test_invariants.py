@@ -5,8 +5,9 @@ import pytest
 from benchmarks.invariants import run
 
 # Hard kinds: non-convex penalties under other losses, groups under a robust loss, equal
-# rows with unequal offsets, and three classes that separate or have a free feature.
-HARD = 10266, 11642, 10170, 11054, 20334, 31297, 31727, 33122
+# rows with unequal offsets, and three classes that separate or have a free feature, and
+# medians that rest on a step of their path.
+HARD = 10266, 11642, 10170, 11054, 20334, 31297, 31727, 33122, 34737, 51765
 
 
 @pytest.mark.parametrize("seed", [*range(72), *HARD])

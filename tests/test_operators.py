@@ -11,6 +11,7 @@ from scipy.fft import dct
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.exceptions import ConvergenceWarning
 
+from benchmarks.jobs import JOBS
 from skprox import IPPRegressor, SpaRSARegressor, VAMPRegressor
 
 from .helpers import assert_close, every_regressor, noisy
@@ -169,3 +170,32 @@ def test_memory_is_a_multiple_of_the_vectors(cls):
     tracemalloc.stop()
     assert_close(model.coef_, coef)
     assert peak < 100 * coef.nbytes
+
+
+def test_a_large_operator_is_scaled_by_few_products():
+    rng, products = np.random.default_rng(0), []
+    X = sparse.random_array((3000, 2000), density=0.01, rng=rng).tocsr()
+    X = X @ sparse.diags_array(rng.lognormal(0, 2, 2000))
+    y = X[:, :5] @ (1 / abs(X[:, :5]).sum(axis=0))
+
+    def adjoint(data):
+        products.append(1)
+        return X.T @ data
+
+    operator = LinearOperator(X.shape, lambda w: X @ w, adjoint, dtype=float)
+    model = SpaRSARegressor(2e-4, standardize=True, tol=1e-4)
+    expected = model.fit(X, y).coef_
+    assert np.count_nonzero(expected) == 5
+    assert_close(X @ model.fit(operator, y).coef_, X @ expected, 0.05)
+    assert len(products) < 250
+
+
+def test_accelerated_steps_need_fewer_products_under_a_blur():
+    job = JOBS["deblurring"](np.random.default_rng(0))
+    model = SpaRSARegressor(1e-8, fit_intercept=False, max_iter=150)
+    with pytest.warns(ConvergenceWarning):
+        slow, quick = (
+            model.set_params(step_rule=rule).fit(job.X, job.y).history_["objective"]
+            for rule in ("bb", "accelerated")
+        )
+    assert quick[110] < slow.min()

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy import sparse
 from scipy.stats import median_abs_deviation
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import QuantileRegressor
@@ -176,3 +177,27 @@ def test_the_median_of_mostly_zeros_is_not_empty(seed, debias):
     expected = QuantileRegressor(alpha=0).fit(X[:, :1], y).coef_[0]
     assert expected > 0.3
     assert found[0] == pytest.approx(expected, rel=0.3 if debias else 0.9)
+
+
+@pytest.mark.parametrize("quantile", [0.5, 0.8])
+@pytest.mark.parametrize("settings", [{}, {"fit_intercept": False}])
+def test_a_quantile_beyond_exact_solves(quantile, settings, monkeypatch):
+    monkeypatch.setattr("skprox._design.sparse.SparseDesign.max_direct", 3)
+    X, y, rng = planted(80, 150, [3, -2, 1])
+    X, weights = X * rng.lognormal(0, 1, 150) * (X > -0.5), rng.integers(4, size=80)
+    y[:3] = 1e12
+    settings = {"quantile": quantile, "alpha": 0.1, **settings}
+    ours = SpaRSARegressor(loss="quantile", tol=1e-8, **settings)
+    ours.fit(sparse.csr_array(X), y, weights)
+    theirs = QuantileRegressor(**settings).fit(X, y.clip(max=1e3), weights)
+    assert np.count_nonzero(theirs.coef_) > 10
+    assert np.array_equal(ours.coef_ != 0, theirs.coef_ != 0)
+    assert_close(ours.predict(X), theirs.predict(X), 1e-4)
+
+
+def test_equal_targets_under_a_group_penalty_are_one_quantile():
+    X, y, _ = planted(60, 20, [3, -2, 1])
+    model = SpaRSARegressor(0.05 * 2**0.5, loss="quantile", penalty="group_l2")
+    expected = QuantileRegressor(alpha=0.05).fit(X, y).predict(X)
+    assert_close(model.fit(X, np.c_[y, y]).predict(X), np.c_[expected, expected], 1e-3)
+    assert model.n_iter_ < 1000

@@ -76,7 +76,10 @@ def test_independent_targets_are_shaped_as_in_lasso(n_targets):
 @pytest.mark.parametrize(
     "options",
     [
-        *({"step_rule": rule} for rule in ("bb", "inverse_bb", "cyclic")),
+        *(
+            {"step_rule": rule}
+            for rule in ("bb", "inverse_bb", "cyclic", "accelerated")
+        ),
         *({"stop": rule} for rule in ("complementarity", "objective", "step")),
         {"nonmonotone": 0},
         {"continuation": False},

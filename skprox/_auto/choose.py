@@ -2,7 +2,6 @@
 
 import copy
 import itertools
-import math
 
 import numpy as np
 
@@ -10,15 +9,12 @@ from .._design.dense import is_large
 from .._linalg.correlation import any_correlated, are_independent
 from .._methods.base import Method, MethodWithGrid, shares
 from .options import Choice, Options, finish
-from .path import CachedPath
+from .path import CachedPath, is_near_the_limit
 from .prediction import Curves, cross_validate
 from .support import SupportSearch, Verdict
 
 # With fewer observations than this, none can be held out.
 _MIN_ROWS = 4
-# Recovering k of p takes about k log(e p / k) rows. Near the limit of recovery, even
-# the best predictor's k would take more than this share of them.
-_NEAR_LIMIT = 0.5
 # A support nearly fits if it leaves less than this share of y.
 _NEARLY_EXACT = 0.02
 # An empty fit warns if cross-validation would have removed this share of its loss.
@@ -44,7 +40,7 @@ def choose(method: Method, options: Options) -> Choice:
         if method.is_convex and is_large(problem.design):  # it can be repeated
             path.release()
         curves = _curves(method, options) if criterion == "auto" else None
-        if _is_near_the_limit(search, curves):
+        if _may_hide_a_signal(search, curves):
             (retried := copy.copy(search)).offer_all(method.further_fits())
             # Where columns can stand in for each other, a harder search fits noise.
             improved = retried.best is not search.best
@@ -70,14 +66,14 @@ def _shows_nothing(search: SupportSearch, path: CachedPath) -> bool:
     return not (is_ridge or search.source or any_correlated(search.problem))
 
 
-def _is_near_the_limit(search: SupportSearch, curves: Curves | None) -> bool:
+def _may_hide_a_signal(search: SupportSearch, curves: Curves | None) -> bool:
     """Tell whether y may be an exact signal, too dense for the first search to find."""
     problem = search.problem
     rows, count = problem.n_observations, problem.n_live
     if rows >= count or curves is None:
         return rows < count
-    size = max(curves.size, 1)
-    if size * (1 + math.log(count / size)) <= _NEAR_LIMIT * rows:
+    is_sparse = search.verdict(curves.losses.min()) is Verdict.SPARSE
+    if not is_near_the_limit(problem, search.best.rank if is_sparse else curves.size):
         return False
     # A missed signal looks like noise under random columns, and otherwise nearly fits.
     return search.best.rss < _NEARLY_EXACT * search.null.rss or are_independent(problem)

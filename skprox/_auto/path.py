@@ -16,6 +16,9 @@ from ..losses import Loss
 _PATIENCE, _GROWTH = 3, 10
 # A sparser fit is preferred while its loss is within this share of the least.
 _NEAR_BEST = 0.01
+# Recovering k of p takes about k log(e p / k) rows. Near the limit of recovery, that is
+# more than this share of them.
+_NEAR_LIMIT = 0.5
 
 
 class CachedPath:
@@ -40,6 +43,12 @@ class CachedPath:
 def max_features(problem: Problem, loss: Loss) -> int:
     """Return the most features that leave enough rows to judge a fit by."""
     return min(problem.n_live, int(loss._max_share * problem.n_observations))
+
+
+def is_near_the_limit(problem: Problem, size: float) -> bool:
+    """Tell whether the rows are few for recovering `size` features."""
+    size, rows = max(size, 1), problem.n_observations
+    return size * (1 + math.log(max(problem.n_live / size, 1))) > _NEAR_LIMIT * rows
 
 
 class EarlyStop:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -133,7 +134,9 @@ def _predictions(
     whole: MethodWithGrid, ridges: list[float | None], fold: Fold, rows: Array
 ) -> Iterator[Step]:
     """Yield each fit's predictions at `rows`, and its size. The last repeats."""
-    for fits, size in finished_path(whole, fold.problem, whole.grid, ridges):
+    # What a fork factorises is freed with the path.
+    problem = replace(fold.problem, design=fold.problem.design.fork())
+    for fits, size in finished_path(whole, problem, whole.grid, ridges):
         coefs, intercepts = fold.problem.to_user(np.array([fit.coef for fit in fits]))
         if fits[0].intercept is not None:
             intercepts = np.array([fit.intercept for fit in fits])

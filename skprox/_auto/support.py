@@ -14,7 +14,7 @@ from .._linalg.correlation import are_independent
 from .._linalg.least_squares import gcv, nested_errors
 from .._linalg.ranking import largest
 from .._methods.base import Method
-from .path import EarlyStop, max_features
+from .path import EarlyStop, is_near_the_limit, max_features
 from .refit import refit
 
 # A support is the truth if its margin, times its gain on the best predictor, is above
@@ -113,7 +113,7 @@ class SupportSearch:
         """Offer the fits of a path, until they have stopped improving."""
         design, stop = self.problem.design, EarlyStop(self.problem, self.loss)
         may_be_exact, rows = self.loss._quadratic, self.rows + self.null.rank
-        before, leads, first = 0, False, self.score
+        before, leads, first, pilots = 0, False, self.score, self.method.pilots()
         for fit in path:
             if leads and self.source and not fit.converged:
                 self.source.converged = False  # this fit might have beaten it
@@ -125,6 +125,11 @@ class SupportSearch:
             paused = size <= before and not self.penalty.ties_neighbours
             before, leads = size, (cheap or paused) and self.offer(fit)
             if may_be_exact:  # an exact fit may come long after the best score
+                # Only a convex fit's size counts what it has learned from the noise.
+                # Near the limit, though, the lasso misses what other methods find.
+                if not is_near_the_limit(self.problem, self.best.rank):
+                    fit = next(pilots, fit)
+                size = self.penalty.size(fit.coef)
                 error = gcv(self.problem.rss(fit.coef), size, rows)
             else:
                 error = math.exp((self.score - first) / self.effective)

@@ -105,9 +105,10 @@ class Block:
         self.correlation = self.problem.correlation.take(self.features, axis=1)
         self.hessian, self._batches = None, None
         if isinstance(self.columns, SparseDesign):
-            matrix, mean = self.columns.uncentred()
+            (data, mean), matrix = self.columns.uncentred(), self.columns.matrix
             image = np.empty(matrix.shape[0], mean.dtype)
-            self.hessian = Hessian(None, SparseColumns(*arrays(matrix), mean, image))
+            sparse = SparseColumns(data, *arrays(matrix)[1:], mean, image)
+            self.hessian = Hessian(None, sparse)
 
     def _spans(self) -> Iterator[tuple[slice, Array]]:
         start = 0

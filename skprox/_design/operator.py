@@ -9,12 +9,10 @@ from .._jit import Array
 from .base import SLAB, Design
 from .dense import dense_columns
 
-# Random products that estimate the columns' norms.
-_PROBES = 12
-# Up to this many products, exact norms cost little more than the estimates.
-_EXACT_NORMS = 4 * _PROBES
-# The logarithm of an estimate has a variance of 2 / _PROBES. Twice that is no accident.
-_SCATTER = 4 / _PROBES
+# Random products that estimate the columns' norms: for steps, and for scaling columns.
+_PROBES, _SCALING_PROBES = 12, 128
+# Up to this many times as many products, exact norms cost little more than estimates.
+_EXACT_NORMS = 4
 # Steps scaled by the norms' full spread overshoot along columns that a blur weakens.
 _TEMPER = 0.4
 # A product may err by this many roundings, and a dot test's sum of them by this many.
@@ -162,21 +160,21 @@ class OperatorDesign(Design):
         return np.asarray(self.matrix.adjoint(data))
 
     def _raw_squares(self) -> Array:
-        n = self.shape[0]
-        if min(self.shape) <= _EXACT_NORMS:
+        if min(self.shape) <= _EXACT_NORMS * _PROBES:
             return self._exact_squares()
-        rng = np.random.default_rng(0)
-        probes = (
-            rng.choice([-1.0, 1.0], (1, n)).astype(self.dtype) for _ in range(_PROBES)
-        )
-        squares = self._cleaned(
-            sum(np.abs(self.rmatvec(v)[0]) ** 2 for v in probes) / _PROBES
-        )
-        live = squares > 0
-        if live.any() and np.var(np.log(squares[live])) < _SCATTER:
-            return np.asarray(live * squares[live].mean())
-        tempered = squares**_TEMPER
+        tempered = (squares := self._estimated_squares(_PROBES)) ** _TEMPER
         return np.asarray(tempered * (squares.sum() / (tempered.sum() or 1.0)))
+
+    def _estimated_squares(self, count: int) -> Array:
+        rng, n = np.random.default_rng(0), self.shape[0]
+        probes = (rng.choice([-1.0, 1.0], (1, n)) for _ in range(count))
+        products = (self.rmatvec(probe.astype(self.dtype))[0] for probe in probes)
+        squares = self._cleaned(sum(np.abs(each) ** 2 for each in products) / count)
+        # Each logarithm has a variance of 2 / count. Twice that is no accident.
+        live = squares > 0
+        if live.any() and np.var(np.log(squares[live])) < 2 * 2 / count:
+            return np.asarray(live * squares[live].mean())
+        return squares
 
     def _exact_squares(self) -> Array:
         n, p = self.shape
@@ -198,7 +196,11 @@ class OperatorDesign(Design):
         return self.mean, None
 
     def standardize(self, scale: Array | None = None) -> None:
-        self._squares = self._exact_squares()
+        large = min(self.shape) > _EXACT_NORMS * _SCALING_PROBES
+        if large and self.products_are_costly:
+            self._squares = self._estimated_squares(_SCALING_PROBES)
+        else:
+            self._squares = self._exact_squares()
         super().standardize(scale)
 
     def stored(self, features: Array) -> Array:

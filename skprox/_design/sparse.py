@@ -23,17 +23,22 @@ class SparseDesign(Design):
             matrix.sum_duplicates()
         super().__init__(matrix, rows)
         # Implicit centring subtracts nearly equal sums, which needs doubles.
-        self.matrix = self._with_data(matrix.data.astype(self.dtype, copy=False))
+        if matrix.dtype != self.dtype:
+            self.matrix = self._with_data(matrix.data.astype(self.dtype))
 
     def _with_data(self, data: Array) -> Any:
         X = self.matrix
         return sparse.csc_array((data, X.indices, X.indptr), shape=X.shape)
 
     def _dot(self, coef: Array) -> Array:
-        return (self.matrix @ coef.T).T
+        out = np.zeros((len(coef), self.shape[0]), self.dtype)
+        _dot(arrays(self.matrix), np.ascontiguousarray(coef, self.dtype), out)
+        return out
 
     def _adjoint(self, data: Array) -> Array:
-        return (self.matrix.T @ data.conj().T).T.conj()
+        out = np.empty((len(data), self.shape[1]), self.dtype)
+        _adjoint(arrays(self.matrix), np.ascontiguousarray(data, self.dtype), out)
+        return out
 
     def _raw_squares(self) -> Array:
         return self._with_data(np.abs(self.matrix.data) ** 2).T @ self.roots**2
@@ -41,7 +46,7 @@ class SparseDesign(Design):
     def _survey(self, data: Array, centre: bool) -> Survey:
         if self.dtype.kind == "c":
             return super()._survey(data, centre)
-        sums = squares, means, products = tuple(np.empty((3, self.shape[1])))
+        squares, means, products = sums = np.empty((3, self.shape[1]))
         _survey(arrays(self.matrix), self.roots**2, data[0], sums)
         return Survey(squares, means, products[None] if len(data) == 1 else None)
 
@@ -52,8 +57,8 @@ class SparseDesign(Design):
         self.matrix = (self.matrix - ones @ sparse.csc_array(shift[None])).tocsc()
         return shift
 
-    def uncentred(self) -> tuple[Any, Array]:
-        """Return the sparse ``B`` and the ``m`` for which ``A = B - rows mᵀ``."""
+    def uncentred(self) -> tuple[Array, Array]:
+        """Return the entries of ``B``, and the ``m``, for which ``A = B - rows mᵀ``."""
         X = self.matrix
         rows = self.rows[X.indices] if isinstance(self.rows, np.ndarray) else self.rows
         data = X.data * rows
@@ -61,17 +66,18 @@ class SparseDesign(Design):
         if self.scale is not None:
             data *= np.repeat(self.scale, np.diff(X.indptr))
             mean = mean * self.scale
-        return self._with_data(data), mean
+        return data, mean
 
     def _form_gram(self) -> Array:
-        matrix, mean = self.uncentred()
-        gram = (matrix.T @ matrix.conj()).toarray()
-        gram -= np.outer(mean, mean.conj())
-        return np.asarray(gram)
+        data, mean = self.uncentred()
+        gram = np.outer(mean, -mean.conj())
+        _add_outer_products(arrays(self._with_data(data).tocsr()), gram)
+        return gram
 
     def row_gram(self) -> Array:
-        matrix, _ = self.uncentred()
-        gram = (matrix.conj() @ matrix.T).toarray()
+        gram = np.zeros((self.shape[0],) * 2, self.dtype)
+        matrix = self._with_data(self.uncentred()[0].conj())
+        _add_outer_products(arrays(matrix), gram)
         if self.mean is not None:  # centring the columns projects `rows` out
             rows = self.roots
             gram -= np.outer(gram @ rows, rows)
@@ -93,13 +99,49 @@ def arrays(X: Any) -> tuple[Array, Array, Array]:
 
 
 @jit
-def _survey(matrix: tuple, shares: Array, y: Array, sums: tuple) -> None:
-    (data, indices, indptr), (squares, means, products) = matrix, sums
-    for j in range(len(squares)):
+def _dot(matrix: tuple, coef: Array, out: Array) -> None:
+    """Add the product with each row of `coef`, reading only the columns in use."""
+    data, indices, indptr = matrix
+    for t in range(len(coef)):
+        for j in range(coef.shape[1]):
+            value = coef[t, j]
+            if value != 0:
+                for entry in range(indptr[j], indptr[j + 1]):
+                    out[t, indices[entry]] += data[entry] * value
+
+
+@jit
+def _adjoint(matrix: tuple, vectors: Array, out: Array) -> None:
+    """Write the columns' inner products with each of `vectors`."""
+    data, indices, indptr = matrix
+    for t in range(len(vectors)):
+        for j in range(len(indptr) - 1):
+            total = 0 * vectors[t, 0]
+            for entry in range(indptr[j], indptr[j + 1]):
+                total += data[entry].conjugate() * vectors[t, indices[entry]]
+            out[t, j] = total
+
+
+@jit
+def _survey(matrix: tuple, shares: Array, y: Array, sums: Array) -> None:
+    """Write the columns' squares, means and products with `y`."""
+    data, indices, indptr = matrix
+    for j in range(len(indptr) - 1):
         square = mean = product = 0.0
         for entry in range(indptr[j], indptr[j + 1]):
             i, value = indices[entry], data[entry]
             square += shares[i] * value * value
             mean += shares[i] * value
             product += y[i] * value
-        squares[j], means[j], products[j] = square, mean, product
+        sums[0, j], sums[1, j], sums[2, j] = square, mean, product
+
+
+@jit
+def _add_outer_products(matrix: tuple, out: Array) -> None:
+    """Add each column times its adjoint to `out`."""
+    data, indices, indptr = matrix
+    for j in range(len(indptr) - 1):
+        for first in range(indptr[j], indptr[j + 1]):
+            i, value = indices[first], data[first]
+            for second in range(indptr[j], indptr[j + 1]):
+                out[i, indices[second]] += value * data[second].conjugate()

@@ -1,6 +1,7 @@
 """Algorithm SpaRSA as its paper gives it, which serves any design and any penalty."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -37,15 +38,16 @@ def descend(
     loss = (squared_norm(residual) + np.vdot(ridge * coef, coef).real) / 2
     value, energy = penalty.value(coef, alpha), squared_norm(y)
     recent, moved = np.zeros(rules.memory), np.empty_like(coef)
-    step, calm, done = rules.first, 0, False
+    step, calm, done, pace = rules.first, 0, False, 1.0
+    origin: Any = coef, residual, gradient  # where the next step starts
 
     for iteration in range(trace.left):
         while True:
             trial = penalty.prox(
-                _forward(coef, gradient, step, precond), alpha, step, precond
+                _forward(origin[0], origin[2], step, precond), alpha, step, precond
             )
             length, slope, bend, size, shrinkage, count, flips = _compare(
-                trial, coef, gradient, ridge, precond, moved
+                trial, origin[0], origin[2], ridge, precond, moved
             )
             image, trial_value = design.matvec(moved), penalty.value(trial, alpha)
             move = Move(length, squared_norm(image) + bend, 0.0, size)
@@ -58,12 +60,17 @@ def descend(
             if step < paper.MIN_STEP:
                 return Iterate(coef, gradient, loss)
 
-        coef, value, residual = trial, trial_value, residual + image
+        last, before = (coef, residual, gradient), loss + value
+        coef, value, residual = trial, trial_value, origin[1] + image
         previous, gradient = gradient, design.rmatvec(residual)
         move = move._replace(response=_turn(gradient, previous, coef, ridge, precond))
         calm = calm + 1 if flips <= rules.tol * count else 0
         loss = (squared_norm(residual) + shrinkage) / 2
         trace.record(objective=loss + value, n_nonzero=count)
+        origin = coef, residual, gradient
+        if rules.step_rule == paper.ACCELERATED:
+            change = loss + value - before
+            origin, pace = _ahead(origin, last, 1.0 if change > 0 else pace)
 
         done = paper.settled(rules, move, step, change, loss + value, calm)
         if rules.stop == paper.GAP and not done:
@@ -73,6 +80,12 @@ def descend(
             break
         step = paper.next_step(rules, move, step, iteration)
     return Iterate(coef, gradient, loss, step, done, residual)
+
+
+def _ahead(now: tuple, last: tuple, pace: float) -> tuple[tuple, float]:
+    """Extrapolate as FISTA does. A residual and a gradient follow linearly."""
+    faster = 0.5 + math.hypot(0.5, pace)
+    return tuple(a + (pace - 1) / faster * (a - b) for a, b in zip(now, last)), faster
 
 
 class PlainSolver(Solver):
@@ -90,6 +103,8 @@ class PlainSolver(Solver):
             objective = objective._replace(precond=steps)
             final = self._sized(final, steps[0], float(objective.ridge.max()))
         loose = _PAPERS_STAGE if settings.plain else _STAGE
+        if final.step_rule == paper.ACCELERATED:  # one step a stage takes the fewest
+            loose = math.inf
         rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, loose))
         residual, gradient, level = -y, -self.problem.correlation, np.inf
         if start.any():

@@ -47,7 +47,8 @@ def make_solver(
     design, (n, p) = problem.design, problem.design.shape
     if not settings.loss._quadratic:
         return ProximalNewton(problem, settings, make_solver)
-    if not design.has_columns or penalty.packed is None or settings.shares_one_step:
+    own_steps = settings.shares_one_step or settings.step_rule == "accelerated"
+    if not design.has_columns or penalty.packed is None or own_steps:
         return PlainSolver(problem, settings)
     if _is_plain_lasso(problem, penalty, settings):
         if job == "fit":

@@ -9,12 +9,13 @@ from typing import NamedTuple
 from .._jit import EPS, Array, helper
 from .settings import Settings
 
-STEP_RULES = ("bb", "inverse_bb", "cyclic", "alternating", "fixed")
-BB, INVERSE_BB, CYCLIC, ALTERNATING, FIXED = range(5)
+STEP_RULES = ("bb", "inverse_bb", "cyclic", "alternating", "fixed", "accelerated")
+BB, INVERSE_BB, CYCLIC, ALTERNATING, FIXED, ACCELERATED = range(6)
 STOP_RULES = ("gap", "complementarity", "support", "objective", "step")
 GAP, COMPLEMENTARITY, SUPPORT, OBJECTIVE, STEP = range(5)
 
 _CYCLE = 3  # steps for which the cyclic rule keeps one value
+_GROWTH = 1.05  # of an accelerated step, until it has to be cut
 CALM = 5  # steps for which the support must stand still
 MIN_STEP, _MAX_STEP = 1e-30, 1e12  # the safeguards 1 / α_max and 1 / α_min
 #: Where rough steps stop depends on their rounding. Solves that can end exactly go on
@@ -90,6 +91,8 @@ def accepts(
     """Apply test 22. If it passes, advance `recent`, the past objectives' excesses."""
     if rules.step_rule == FIXED:
         return True
+    if rules.step_rule == ACCELERATED:  # the step's model must lie above the loss
+        return step * move.curvature <= move.length
     room = 0.0
     for excess in recent:
         room = max(room, excess)
@@ -105,7 +108,9 @@ def next_step(rules: Rules, move: Move, step: float, iteration: int) -> float:
     """Return the Barzilai-Borwein step of Section II-E."""
     rule = rules.step_rule
     kept = rule == FIXED or (rule == CYCLIC and iteration % _CYCLE != 0)
-    if not kept and move.curvature > 0 and move.response > 0:
+    if rule == ACCELERATED:
+        step *= _GROWTH
+    elif not kept and move.curvature > 0 and move.response > 0:
         inverse = rule == INVERSE_BB or (rule == ALTERNATING and iteration % 2 == 1)
         step = (
             move.curvature / move.response if inverse else move.length / move.curvature

@@ -11,7 +11,8 @@ fit_intercept : bool, default=True
 standardize : bool or "auto", default="auto"
     Whether to scale the columns to unit root mean square inside the fit. `coef_`
     is in your units either way. "auto" scales them unless the estimator has a
-    numeric `alpha`, `X` is an operator, or the penalty ties neighbours.
+    numeric `alpha`, `X` is an operator, or the penalty ties neighbours. A large
+    operator's scales are :doc:`estimated </large_data>`, to about 6%.
 positive : bool, default=False
     Whether to keep the coefficients nonnegative.
 warm_start : bool, default=False

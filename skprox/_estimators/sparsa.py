@@ -99,8 +99,9 @@ class SpaRSARegressor(Regressor):
     bounds : tuple, default=None
         ``(lower, upper)``, each None, a number or one per feature, in your units. Each
         range must contain 0. They need a penalty on single coefficients.
-    step_rule : {"bb", "inverse_bb", "cyclic", "alternating", "fixed"}, default="bb"
-        The form of the Barzilai-Borwein step, or the fixed step of IST.
+    step_rule : str, default="bb"
+        "bb", "inverse_bb", "cyclic" or "alternating" for a Barzilai-Borwein step,
+        "fixed" for IST's, or "accelerated" for FISTA's, which suits a blur.
     step_size : float or "auto", default="auto"
         The fixed step on the objective above, or else the first. "auto" fixes it at
         ``n / ‖X‖₂²``.

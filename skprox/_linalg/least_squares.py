@@ -208,11 +208,16 @@ def nested_errors(problem: Problem, order: Array) -> tuple[Array, Array | None]:
     root = jittered_cholesky(gram)
     gains = solve_triangular(root, correlation.conj().T, lower=True, check_finite=False)
     gains = np.sum(np.abs(gains) ** 2, axis=1)
-    last, exact = problem.energy - gains.sum(), None
+    last, later = problem.energy - gains.sum(), np.cumsum(gains[:0:-1])[::-1]
+    later = np.append(later, 0.0)
     if last < _SAFE_RSS * problem.energy:
-        coef, last, *_ = least_squares(problem, order, rough=True)
-        exact = coef if last <= problem.rounding else None
-    return last + np.append(np.cumsum(gains[:0:-1])[::-1], 0.0), exact
+        # The features that gain anything may do, and cost far less to fit.
+        needed = 1 + np.count_nonzero(later > EPS * problem.energy)
+        for count in sorted({needed, len(order)}):
+            coef, last, *_ = least_squares(problem, order[:count], rough=True)
+            if last <= problem.rounding:
+                return last + later, coef
+    return last + later, None
 
 
 def gcv(deviance: Any, size: Any, rows: float) -> Any:

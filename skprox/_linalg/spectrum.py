@@ -6,9 +6,9 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
 from .._design.base import SLAB, Design
-from .._design.dense import DenseDesign
+from .._design.dense import DenseDesign, is_large
 from .._design.problem import Problem
-from .._jit import Array
+from .._jit import EPS, Array
 from .projection_kernels import Projector
 
 # A Gram matrix loses the singular values whose squares are below this share of the
@@ -49,7 +49,8 @@ def decompose(design: Design) -> Spectrum:
         values, left, right = _factors(design)
         rough: Array | None = None
         if right is not None and right.size >= _MIN_SINGLE:
-            rough = right.astype(_single(right.dtype), order="F")
+            rough = right.astype(_single(right.dtype), order="F", copy=False)
+        right = None if right is rough else right
         design.factors["spectrum"] = Spectrum(values, left, right, len(values), rough)
     return design.factors["spectrum"]
 
@@ -113,7 +114,7 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
     tall = p <= n
     squares, vectors = np.linalg.eigh(design.keep_gram() if tall else design.row_gram())
     # An operator's Gram matrix is only as precise as its products.
-    lost = _LOST if design.has_columns else max(_LOST, design.eps)
+    lost = max(_LOST, len(squares) * EPS, 0.0 if design.has_columns else design.eps)
     first = np.count_nonzero(squares <= max(lost * squares[-1], 0.0))
     values, vectors = np.sqrt(squares[first:]), vectors[:, first:]
     blurred = len(values) and squares[first] < _BLURRED * squares[-1]
@@ -127,7 +128,9 @@ def _factors(design: Design) -> tuple[Array, Array | None, Array | None]:
         return values, None, np.asfortranarray(vectors)
     if not isinstance(design, DenseDesign):
         return values, vectors, None
-    right = np.empty((p, len(values)), design.dtype, order="F")
+    # A large one is kept only in single precision, and exact products go through X.
+    kind = _single(design.dtype) if is_large(design) else design.dtype
+    right = np.empty((p, len(values)), kind, order="F")
     for features in design.batches():
         right[features] = design.gather(features) @ vectors / values
     return values, vectors, right

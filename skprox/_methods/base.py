@@ -10,8 +10,10 @@ import numpy as np
 
 from .._design.problem import Problem
 from .._engine.result import Result
+from .._engine.routes import make_solver
 from .._engine.settings import Settings
 from .._jit import EPS, Array
+from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 
 #: The ratio between neighbours in a grid.
@@ -51,6 +53,14 @@ class Method:
     def iterates(self) -> Iterator[Result] | None:
         """Return iterates of one run, if they show supports sooner than `fits` do."""
         return None
+
+    def pilots(self) -> Iterator[Result]:
+        """Yield the lasso's fits beside `fits`, if it has a quick path."""
+        problem = self.problem
+        if not self.is_convex and len(problem.y) == 1:
+            l1 = weighted_l1(self.penalty.weights, self.penalty.positive)
+            lasso = make_solver(problem, l1, Settings().rough())
+            yield from lasso.path(l1, lasso.strongest(l1) * shares(problem.design.eps))
 
     def further_fits(self) -> Iterator[Result]:
         """Yield fits for the limit of recovery, such as noiseless ones, cheap first."""

@@ -20,13 +20,15 @@ from .._jit import EPS, TINY, Array, loop
 from .._linalg.least_squares import least_squares
 from .._linalg.modes import Modes
 from .._linalg.projection import ROUGH, Projection, make_projection, share_projection
-from .base import BATCH, RATIO, MethodWithGrid, shares
+from .base import BATCH, MethodWithGrid, shares
 from .ipp_steps import Steps, measure, take_steps
 
 # The first threshold, in units of the largest entry of the first correction.
 _START = 3.0
 # The iterate has diverged once it is this many times the first threshold.
 _DIVERGED = 1e3
+# Scoring a support costs as much as many thresholds, so a check waits for this fall.
+_SPACING = 0.2
 # The weight of the levels above, in the average along that grid.
 _PAST = 0.6
 # It batches this many, up to this many entries of X, where Python's time still counts.
@@ -216,7 +218,7 @@ class IPP(MethodWithGrid):
             count = int(np.count_nonzero(fit.coef))
             if fit.converged or fit.n_iter == self.settings.max_iter:
                 yield fit
-            elif 0 < count == before and share <= checked * RATIO:
+            elif 0 < count == before and share <= checked * _SPACING:
                 checked = share
                 yield fit.but(converged=True)
             before = count

@@ -25,6 +25,8 @@ class BoundLoss:
 
     #: Whether `score` differs from `excess`.
     is_robust = False
+    #: The slopes below and above `y`, of a loss that is two straight pieces.
+    slopes: tuple[float, float] | None = None
 
     def __init__(self, loss: "Loss", y: Array, weights: Array) -> None:
         self.loss, self.y, self.weights = loss, y, weights

@@ -38,6 +38,9 @@ class Quantile(Robust):
     array([0.1, 0.9])
     """
 
+    # A kink rounded over this share of the objective barely moves the slopes.
+    _rough = 0.3
+
     def __init__(self, quantile: float = 0.5) -> None:
         self.quantile = quantile
 
@@ -61,15 +64,22 @@ class Quantile(Robust):
 class _BoundQuantile(BoundRobust):
     loss: Quantile
 
+    @property
+    def slopes(self) -> tuple[float, float]:  # type: ignore[override]
+        return -self.loss.quantile, 1 - self.loss.quantile
+
     def stages(
         self, now: Progress, tol: float, warm: bool
     ) -> Iterator[tuple[BoundLoss, float]]:
         duals, width = _Duals(), (_WARM if warm else _COLD) * now()[1]
-        while width > (last := max(tol, _NARROWEST) * now()[1]):
+        tight = min(tol, Loss._rough)
+        # Ties hold a fit at their value, which a wide rounding would hide.
+        share = max(tight if self.is_often_tied else tol, _NARROWEST)
+        while width > (last := share * now()[1]):
             rounded = _Rounded(self.loss.quantile, width, duals)
-            yield self.under(rounded), max(tol, _ROUGH)
+            yield self.under(rounded), max(tight, _ROUGH)
             width /= _SHRINK
-        yield self.under(_Rounded(self.loss.quantile, last, duals)), tol
+        yield self.under(_Rounded(self.loss.quantile, last, duals)), tight
 
 
 class _Duals:

@@ -45,8 +45,9 @@ class BoundRobust(BoundLoss):
         self.extent = spread + float(np.abs(centres).max())
         # Where y is often tied, most residuals may vanish, and the rest be no outliers.
         tied = min(_share_of_mode(row, weights) for row in y)
+        self.is_often_tied = tied > 1 / _CLIP
         #: The least size that a typical residual counts as.
-        self.resolution = spread * (tied if tied > 1 / _CLIP else EPS**0.5)
+        self.resolution = spread * (tied if self.is_often_tied else EPS**0.5)
 
     def under(self, loss: Loss) -> "BoundRobust":
         """Return another loss with linear tails, on the same data."""

@@ -14,7 +14,7 @@ from ..._jit import MAX_WORK, TINY, Array
 from ...penalties._regularizer import Regularizer
 from ..active_set import ActiveSet
 from ..block_descent import descend_block
-from ..objective import make_objective
+from ..objective import Iterate, finish, make_objective
 from ..result import Result, Trace, stop_if_cancelled
 from ..rules import make_rules
 from ..screening import screen
@@ -34,6 +34,20 @@ _FEW_SPARSE, _FEW_DENSE = 0.25, 0.02
 
 class PathSolver(WorkingSetSolver):
     """Follows a path by exact solves. Where they fail, the working set takes over."""
+
+    def solve(
+        self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
+    ) -> Result:
+        """Return a `start` that is optimal, as a path's fit is, without any steps."""
+        if alpha and not ridge and start.any() and start is not self._coef:
+            problem, objective = self.problem, self._objective(penalty, alpha, ridge)
+            coef = start * (problem.design.squares > 0)
+            point = Iterate(coef, self._gradient_at(coef), problem.rss(coef) / 2)
+            if self._closes_gap(objective, point, make_rules(self.settings, True)):
+                return finish(
+                    problem, objective, point, True, Trace(1, self.settings.tick)
+                )
+        return super().solve(penalty, alpha, start, ridge)
 
     def path(self, penalty: Regularizer, alphas: Array) -> Iterator[Result]:
         path, done = _Path(self.problem, penalty, self.settings), 0

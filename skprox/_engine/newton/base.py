@@ -156,7 +156,9 @@ class LossSolver(Solver):
             return self._value(objective, exact)
 
         effects = np.abs(fit.coef) * np.sqrt(self.problem.design.squares)
-        limit, allowed = _DUST * self._size(objective, fit), value(fit) + blur
+        # A wide rounding keeps larger ones alive, which go only if that is free.
+        small = _DUST * self._size(objective, fit)
+        limit, allowed = max(small, blur), value(fit) + blur * (blur < small)
         while (dust := (effects > 0) & (effects < limit)).any():
             shift = self.problem.at_mean(fit.coef * dust)
             trial = self._predict(fit.coef * ~dust, fit.intercept + shift)

@@ -14,6 +14,7 @@ from ..._design.problem import Problem
 from ..._jit import EPS, TINY, Array
 from ...penalties._regularizer import Regularizer
 from ..objective import Objective
+from ..primal_dual.kinked import descend_kinked
 from ..result import Result, Trace
 from ..screening import screen
 from ..settings import Settings
@@ -65,6 +66,9 @@ class ProximalNewton(LossSolver):
 
         for stage, tol in self.target.stages(now, settings.tol, bool(fit.coef.any())):
             fit = self._under(stage, fit)
+            if settings.tol < settings.loss._rough and self._is_crowded(penalty, fit):
+                fit, done = self._end_kinked(objective, fit, trace)
+                break
             fit, done = self._descend(objective, ridge, fit, tol, trace)
         fit = self._without_dust(objective, fit)
         self.last, self._model = fit, None  # or each fold would keep its columns
@@ -95,8 +99,7 @@ class ProximalNewton(LossSolver):
                     objective, ridge, fit, rows, model, accuracy * size, caution
                 )
                 solved &= converged
-            classes = len(turns) > 1 and self.settings.loss._separates
-            if classes and not (penalty.positive or penalty.box):
+            if len(turns) > 1 and self.settings.loss._separates:
                 fit = self._recentre(objective, fit)
             value = self._value(objective, fit)
             trace.record(
@@ -109,17 +112,55 @@ class ProximalNewton(LossSolver):
             done |= self.settings.loss._separates and value <= tol * self.null.loss
         return fit, done
 
+    def _is_crowded(self, penalty: Regularizer, fit: Fit) -> bool:
+        """Tell whether a kinked loss has too many features for exact solves."""
+        # Joined targets share their models' curvature, which suits none of them.
+        most = self.problem.design.max_direct * (len(fit.coef) == 1)
+        simple = self.target.slopes and penalty.is_convex and penalty.packed is not None
+        return bool(simple and np.count_nonzero(fit.coef) > most)
+
+    def _end_kinked(
+        self, objective: Objective, fit: Fit, trace: Trace
+    ) -> tuple[Fit, bool]:
+        """Go on under the kinked loss itself, on working sets."""
+        design, slopes = self.problem.design, self.target.slopes
+        goal, done = self.settings.tol * self._size(objective, fit), False
+        duals = design.unweighted(self.loss.gradient(fit.eta))
+        assert slopes is not None
+        while trace.left:
+            held, gradient = self._features, design.rmatvec(duals)
+            model = self._working_set(objective, fit, gradient)[0]
+            if done and np.array_equal(held, model.features):
+                break
+            features, (_, alpha, ridge, precond) = model.features, objective
+            part = Objective(model.penalty, alpha, ridge[features], precond[features])
+            start = (
+                fit.coef[:, features],
+                (fit.eta - self.target.y) * design.roots,
+                duals,
+            )
+            coef = self.problem.zeros()
+            coef[:, features], shift, duals, done = descend_kinked(
+                model.problem.design, part, slopes, start, goal, trace
+            )
+            shift = shift - self.problem.at_mean(coef - fit.coef)
+            fit = self._predict(coef, fit.intercept + shift)
+        return fit, done and trace.left > 0
+
     def _precond(self, penalty: Regularizer) -> Array:
         squares = self.problem.design.squares
         return penalty.preconditioner(self.curvature / self.unit * squares)
 
-    def _working_set(self, objective: Objective, fit: Fit) -> tuple[Model, bool]:
+    def _working_set(
+        self, objective: Objective, fit: Fit, gradient: Array | None = None
+    ) -> tuple[Model, bool]:
         """Return the features to solve on, and whether every violator is among them."""
         (penalty, alpha, _, precond), size = objective, fit.coef.shape[1]
         few = size <= _FEW or not self.problem.design.has_columns
         if few or not (alpha and penalty.kinked):
             return self._on(np.arange(size), penalty), True
-        gradient = self._slopes if fit is self.null else self._gradient(fit)
+        if gradient is None:
+            gradient = self._slopes if fit is self.null else self._gradient(fit)
         gradient = gradient / self.unit
         parts = [gradient] if penalty.joins_targets else gradient[:, None]
         entry = np.max([penalty.critical(part, precond) for part in parts], axis=0)
@@ -198,12 +239,12 @@ class ProximalNewton(LossSolver):
         ordered, count = np.sort(fit.coef, axis=0), len(fit.coef)
         shift = np.clip(0.0, ordered[(count - 1) // 2], ordered[count // 2])
         if not objective.alpha:  # a ridge is least there, and nothing else has a say
-            return self._predict(fit.coef - fit.coef.mean(axis=0), fit.intercept)
+            shift = fit.coef.mean(axis=0)
+        penalty = objective.penalty
+        lower, upper = penalty.box or (0.0 if penalty.positive else -np.inf, np.inf)
+        shift = np.clip(shift, ordered[-1] - upper, ordered[0] - lower)
         if not shift.any():
             return fit
         trial = self._predict(fit.coef - shift, fit.intercept)
-        return (
-            trial
-            if self._value(objective, trial) < self._value(objective, fit)
-            else fit
-        )
+        better = self._value(objective, trial) < self._value(objective, fit)
+        return trial if better or not objective.alpha else fit

@@ -1,0 +1,1 @@
+"""Problems whose terms have proximal maps, but whose sum has none."""
