@@ -8,14 +8,16 @@ import os
 import signal
 import threading
 import time
+import tracemalloc
 from functools import partial
 from pathlib import Path
 
+import dask
 import dask.array as da
 import numpy as np
 from distributed import Client, LocalCluster
 
-from skprox import SpaRSARegressor
+from skprox import SpaRSAClassifier, SpaRSARegressor
 
 from .common import best_time, ms, on_one_thread, passes, row
 from .problems import paper_sparse
@@ -71,6 +73,67 @@ def cluster():
             )
 
 
+def _logistic_solvers(X, alpha):
+    yield (
+        "skprox",
+        lambda X, y: SpaRSAClassifier(alpha, fit_intercept=False).fit(X, y).coef_[0],
+    )
+    yield "skprox, auto", lambda X, y: SpaRSAClassifier().fit(X, y).coef_[0]
+    try:
+        from dask_glm import algorithms
+    except ImportError:
+        print("dask-glm is not installed.")
+        return
+    settings = {"regularizer": "l1", "lamduh": alpha * len(X)}
+    yield "dask-glm", partial(algorithms.proximal_grad, **settings)
+
+
+def logistic(rows=2**20, alpha=0.005):
+    """Fit 512 MiB on two workers. Each compute is a pass over X, or part of one."""
+    rng, options = (
+        da.random.default_rng(0),
+        {"host": "127.0.0.1", "dashboard_address": None},
+    )
+    X = rng.standard_normal((int(rows), 64), chunks=(2**16, -1))
+    X = X + X[:, :1] / 2
+    y = (
+        X[:, :10] @ np.geomspace(1, 0.05, 10) + rng.logistic(size=len(X)) > 0
+    ).compute()
+
+    def objective(coef):
+        eta = (X @ coef).compute()
+        return np.mean(np.logaddexp(0, eta) - y * eta) + alpha * np.abs(coef).sum()
+
+    local = X.compute()
+    model = SpaRSAClassifier(alpha, fit_intercept=False, tol=1e-10).fit(local, y)
+    least = objective(model.coef_[0])
+    row("", "time", "computes", "client's MiB", "above least")
+    row("in memory", ms(best_time(partial(model.fit, local, y), 1)))
+    del local
+    workers = LocalCluster(n_workers=2, threads_per_worker=1, **options)
+    with workers, Client(workers) as client:
+        X, calls = X.persist(), []
+        labels = da.from_array(y * 1.0, X.chunks[:1]).persist()
+
+        def compute(*args, **kwargs):
+            calls.append(1)
+            return client.get(*args, **kwargs)
+
+        for name, solve in _logistic_solvers(X, alpha):
+            calls.clear()
+            tracemalloc.start()
+            with dask.config.set(scheduler=compute):
+                start, coef = time.perf_counter(), solve(X, labels)
+            seconds, peak = (
+                time.perf_counter() - start,
+                tracemalloc.get_traced_memory()[1],
+            )
+            tracemalloc.stop()
+            above = "-" if "auto" in name else f"{objective(coef) / least - 1:.0e}"
+            row(name, ms(seconds), len(calls), peak // 2**20, above)
+
+
 def main():
+    logistic()
     growth()
     cluster()

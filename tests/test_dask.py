@@ -1,5 +1,8 @@
 """Dask arrays give the in-memory fit, without being gathered."""
 
+import os
+import signal
+
 import dask
 import dask.array as da
 import joblib
@@ -9,9 +12,9 @@ from distributed import Client, LocalCluster
 from scipy import sparse
 from sklearn.model_selection import GridSearchCV
 
-from skprox import SortedL1Regressor, SpaRSARegressor
+from skprox import PathCV, SortedL1Regressor, SpaRSAClassifier, SpaRSARegressor
 
-from .helpers import assert_close, every_regressor, noisy
+from .helpers import assert_close, every_regressor, noisy, planted
 
 
 @pytest.fixture(autouse=True)
@@ -60,6 +63,77 @@ def test_wide_data_takes_few_passes(model, passes):
     assert len(reads) / 4 <= passes
 
 
+def other_loss(name):
+    """Return an estimator, and a tall table with a far column and a constant one."""
+    X, y, rng = planted(400, 8, [1, -0.7, 0.3], 0.5)
+    X[:, 0] += 1e4
+    X[:, 7] = 3
+    if name in ("binary", "multinomial"):
+        edges = [0] if name == "binary" else [-0.5, 0.5]
+        return SpaRSAClassifier(), X, np.digitize(y, edges)
+    y = rng.poisson(np.exp(y / 2)) if name == "poisson" else y
+    return SpaRSARegressor(loss=name), X, y
+
+
+@pytest.mark.parametrize(
+    ("name", "alpha", "passes"),
+    [
+        ("binary", 0.01, 20),
+        ("binary", "auto", 800),
+        ("multinomial", 0.02, 150),
+        ("poisson", 0.01, 20),
+        ("huber", 0.01, 80),
+        ("quantile", 0.01, 120),
+    ],
+)
+def test_other_losses_fetch_no_columns(name, alpha, passes, monkeypatch):
+    monkeypatch.delattr("skprox._design.distributed.DaskDesign.stored")
+    (model, X, y), reads, weights = other_loss(name), [], np.arange(400) % 3 / 2
+    expected = model.set_params(alpha=alpha).fit(X, y, weights).coef_
+    found = model.fit(counted(X, reads), da.from_array(y, 70), weights).coef_
+    assert np.array_equal(found != 0, expected != 0)
+    assert_close(found, expected, 1e-4)
+    assert len(reads) / 4 <= passes
+
+
+@pytest.mark.parametrize("name", ["binary", "poisson"])
+def test_a_search_of_another_loss(name):
+    model, X, y = other_loss(name)
+    search = PathCV(model, values=[0.1, 0.01], cv=2)
+    expected = search.fit(X, y).cv_results_
+    found = search.fit(da.from_array(X, (200, -1)), y).cv_results_
+    for column in "mean_test_loss", "mean_test_score":
+        assert_close(found[column], expected[column], 1e-4)
+
+
+def test_wide_classes():
+    X, y, _ = noisy(80, 400)
+    expected = (model := SpaRSAClassifier(0.05)).fit(X, y > 2).coef_
+    assert_close(model.fit(da.from_array(X, (40, -1)), y > 2).coef_, expected, 1e-4)
+
+
+@pytest.mark.subprocess
+def test_a_classifier_survives_a_killed_worker():
+    (model, X, y), steps = other_loss("binary"), []
+    expected = model.set_params(alpha=0.01).fit(X, y).coef_
+    options = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 50}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster) as client,
+    ):
+        held, victim = da.from_array(X, (50, -1)).persist(), cluster.workers[0].pid
+
+        def compute(*args, **kwargs):
+            steps.append(1)
+            if len(steps) == 7:
+                os.kill(victim, signal.SIGKILL)
+            return client.get(*args, **kwargs)
+
+        with dask.config.set(scheduler=compute):
+            assert_close(model.fit(held, y).coef_, expected, 1e-4)
+    assert len(steps) > 10
+
+
 def test_sparse_chunks_are_refused():
     X, y, _ = noisy()
     with pytest.raises(TypeError, match="NumPy chunks"):
@@ -74,8 +148,9 @@ def test_nan_is_reported(shape):
     with pytest.raises(ValueError, match="y contains NaN"):
         SpaRSARegressor().fit(da.from_array(X, (4, -1)), da.from_array(y * np.nan))
     X[3, 3] = np.nan
-    with pytest.raises(ValueError, match="X contains NaN"):
-        SpaRSARegressor().fit(da.from_array(X, (4, 2)), y)
+    for loss in "squared_error", "huber":
+        with pytest.raises(ValueError, match="X contains NaN"):
+            SpaRSARegressor(loss=loss).fit(da.from_array(X, (4, 2)), y)
 
 
 def test_a_cluster_fits_searches_and_survives_a_lost_worker():

@@ -7,9 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from .._jit import EPS, Array
-from .base import MAX_GRAM, Design
+from . import distributed
+from .base import Design
 from .dense import DenseDesign
-from .distributed import DaskDesign, is_dask, triangle, triangles
+from .distributed import (
+    DaskDesign,
+    TallDaskDesign,
+    is_dask,
+    is_tall,
+    triangle,
+    triangles,
+)
 from .operator import Operator, OperatorDesign
 from .problem import Problem
 from .sample import ROUNDINGS, Data, Sample
@@ -24,7 +32,7 @@ def make_design(X: Any, rows: Array | float = 1.0) -> Design:
     if isinstance(X, Operator):
         return OperatorDesign(X, rows)
     if is_dask(X):
-        return DaskDesign(X, rows)
+        return (TallDaskDesign if is_tall(X) else DaskDesign)(X, rows)
     return SparseDesign(X, rows) if sparse.issparse(X) else DenseDesign(X, rows)
 
 
@@ -32,9 +40,11 @@ def on_features(problem: Problem, features: Array) -> Problem:
     """Return the problem on some increasing `features`, which can be reweighted."""
     design, size, X = problem.design, len(features), problem.design.matrix
     cheap = design.has_columns or size <= design.max_direct
-    if size == design.shape[1] and isinstance(design, DenseDesign):
+    if size == design.shape[1] and isinstance(design, DenseDesign | TallDaskDesign):
         return problem
-    if cheap and size * design.shape[0] <= SMALL:
+    if isinstance(design, TallDaskDesign):
+        X = X[:, features]
+    elif cheap and size * design.shape[0] <= SMALL:
         X = design.stored(features).astype(design.dtype, copy=False)
     elif isinstance(X, Operator):
         X = X.narrowed(features=features)
@@ -64,31 +74,36 @@ def on_sums(problem: Problem, labels: Array) -> Problem:
 
 
 def multiply(X: Any, coef: Array, rows: Array | None = None) -> Any:
-    """Return ``X[rows] @ coef.T`` for a validated `X`. With Dask, that is lazy."""
+    """Return ``X[rows] @ coef.T`` for a validated `X`. It is lazy for all of Dask's."""
     if isinstance(X, Operator):
         product = X.narrowed(rows=rows).forward(np.atleast_2d(coef)).T
         return product[:, 0] if coef.ndim == 1 else product
     if rows is None:
         return X @ coef.T
+    if is_dask(X):  # picking rows on the cluster would take far more tasks
+        return distributed.product(X, coef)[rows]
     used = np.flatnonzero(coef.any(axis=0))
     if isinstance(X, np.ndarray):
         few = 2 * len(used) < X.shape[1]
         return X[rows[:, None], used] @ coef[:, used].T if few else X[rows] @ coef.T
-    return (
-        X[:, used][rows] @ coef[:, used].T if sparse.issparse(X) else X[rows] @ coef.T
-    )
+    return X[:, used][rows] @ coef[:, used].T
 
 
 def make_problem(
-    data: Data, *, centre: bool, standardize: bool | Array, folds: bool = False
+    data: Data,
+    *,
+    centre: bool,
+    standardize: bool | Array,
+    folds: bool = False,
+    squared: bool = True,
 ) -> Problem:
     """Weight, centre and scale validated data.
 
     `standardize` may be the columns' factors themselves. With `folds`, data that are
-    read only once are readied for holding out rows.
+    read only once are readied for holding out rows. Only a `squared` loss reads so.
     """
     X, y = data[:2]
-    compress = is_dask(X) and X.shape[1] <= min(X.shape[0], MAX_GRAM)
+    compress = squared and is_tall(X)
     problem = _compressed(data, centre, folds) if compress else _whole(data, centre)
     if not np.isfinite(problem.energy):
         raise ValueError("y contains NaN, infinity, or values too large to square.")
@@ -107,7 +122,7 @@ def _whole(data: Data, centre: bool) -> Problem:
     y, y_mean = centre_targets(data.y, design, centre)
     x_mean, correlation = design.measure(y, centre)
     # The column norms are needed anyway, so they replace a pass that looks for NaN.
-    if design.has_columns and not np.isfinite(design.squares).all():
+    if not isinstance(X, Operator) and not np.isfinite(design.squares).all():
         raise _not_finite(X.data if sparse.issparse(X) else X)
     return Problem(design, y, x_mean, y_mean, Sample(data, design), EPS, correlation)
 

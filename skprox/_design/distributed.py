@@ -1,13 +1,13 @@
-"""Row-chunked Dask arrays: compressed if tall, multiplied on the cluster if wide."""
+"""Row-chunked Dask arrays: compressed to a few rows if tall, multiplied if wide."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from .._jit import Array
-from .base import Design
-from .dense import dense_columns
+from .._jit import EPS, Array
+from .base import MAX_GRAM, Design
+from .dense import DenseDesign, dense_columns
 
 # Fetched columns are kept up to this many entries (256 MiB of float64).
 _MAX_KEPT = 2**25
@@ -20,6 +20,11 @@ def is_dask(data: Any) -> bool:
     return hasattr(type(data), "to_delayed") and hasattr(type(data), "chunks")
 
 
+def is_tall(X: Any) -> bool:
+    """Tell whether `X` is a Dask array whose Gram matrix is small enough to fetch."""
+    return is_dask(X) and X.shape[1] <= min(X.shape[0], MAX_GRAM)
+
+
 def has_dense_chunks(X: Any) -> bool:
     """Tell whether a Dask array is made of NumPy arrays."""
     from dask.array.utils import meta_from_array
@@ -29,11 +34,11 @@ def has_dense_chunks(X: Any) -> bool:
 
 def _over_blocks(X: Any, task: Callable[..., Array], *aligned: Any) -> list[Any]:
     """Delay `task` on each block of rows, with the same rows of `aligned`."""
-    import dask.array
+    import dask
 
-    others = (dask.array.asarray(a).rechunk((X.chunks[0], -1)) for a in aligned)
-    blocks = (array.to_delayed().ravel() for array in (X, *others))
-    return [dask.delayed(task)(*parts) for parts in zip(*blocks)]
+    others = (np.split(each, np.cumsum(X.chunks[0])[:-1]) for each in aligned)
+    blocks = X.to_delayed(optimize_graph=False).ravel()
+    return [dask.delayed(task)(*parts) for parts in zip(blocks, *others)]
 
 
 def _reduce(parts: list[Any], combine: Callable[[list[Array]], Array]) -> Array:
@@ -43,7 +48,14 @@ def _reduce(parts: list[Any], combine: Callable[[list[Array]], Array]) -> Array:
     while len(parts) > 1:
         starts = range(0, len(parts), _FAN_IN)
         parts = [dask.delayed(combine)(parts[i : i + _FAN_IN]) for i in starts]
-    return np.asarray(parts[0].compute())
+    # The graph holds a few numbers a row. Scattered, they would die with their worker.
+    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
+        return np.asarray(parts[0].compute())
+
+
+def product(X: Any, coef: Array) -> Array:
+    """Return ``X @ coef.T``, in one task for each block."""
+    return _reduce(_over_blocks(X, lambda block: block @ coef.T), np.vstack)
 
 
 def triangles(X: Any, y: Any, weights: Array) -> Array:
@@ -85,7 +97,7 @@ class DaskDesign(Design):
         if all(j in kept for j in used):
             columns = np.reshape([kept[j] for j in used], (len(used), self.shape[0]))
             return np.asarray(coef[:, used] @ columns)
-        return np.asarray((self.matrix @ coef.T).compute().T)
+        return product(self.matrix, coef).T
 
     def _adjoint(self, data: Array) -> Array:
         parts = _over_blocks(self.matrix, lambda X, r: r.T @ X.conj(), data.T)
@@ -112,6 +124,39 @@ class DaskDesign(Design):
         if missing:
             parts = _over_blocks(self.matrix, lambda X: X[:, missing])
             kept.update(zip(missing, _reduce(parts, np.vstack).T.copy()))
-        if len(kept) * self.shape[0] <= _MAX_KEPT:
+        if self.has_columns and len(kept) * self.shape[0] <= _MAX_KEPT:
             self._kept = kept
         return np.reshape([kept[j] for j in features], (-1, self.shape[0])).T
+
+
+class TallDaskDesign(DaskDesign):
+    """For losses that reweight rows. Only products and Gram matrices are fetched."""
+
+    has_columns, uses_gram = False, True
+
+    def _form_gram(self) -> Array:
+        return self.compressed(self.roots, np.empty((0, self.shape[0])))[0].gram
+
+    def compressed(self, roots: Array, data: Array) -> tuple[Design, Array, Array]:
+        """Weight the rows by ``roots²`` instead, centre them, and reduce them to few.
+
+        Return that design, the weighted `data` on its rows, and the change of means.
+        It takes one pass.
+        """
+        p, centre = self.shape[1], self.mean is not None
+        mean = np.zeros(p) if self.mean is None else self.mean
+
+        def products(block: Array, weights: Array, targets: Array) -> Array:
+            table = np.hstack([weights, (block - mean) * weights, targets])
+            return np.asarray(table.T @ table)
+
+        parts = _over_blocks(self.matrix, products, roots[:, None], data.T)
+        sums = _reduce(parts, lambda parts: np.sum(parts, axis=0))
+        moved = sums[0, 1:] / sums[0, 0] * centre
+        gram = sums[1:, 1:] - np.outer(moved, sums[0, 1:])
+        live = gram.diagonal() > EPS**0.75 * sums.diagonal()[1:]
+        norms = np.sqrt(np.where(live, gram.diagonal(), np.inf))
+        energies, vectors = np.linalg.eigh(gram / norms / norms[:, None])
+        rows = (vectors * np.sqrt(energies.clip(0))).T * np.where(live, norms, 0.0)
+        design = DenseDesign(rows[:, :p] * (1.0 if self.scale is None else self.scale))
+        return design, np.ascontiguousarray(rows[:, p:].T), moved[:p]

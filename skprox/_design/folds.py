@@ -29,7 +29,12 @@ def hold_out(problem: Problem, kept: Array, alone: bool = False) -> Problem:
         counts = kept if data.counts is None else kept * data.counts
         data = data._replace(weights=weights, counts=counts)
         data = _take(data, np.flatnonzero(kept))
-        trained = make_problem(data, centre=centre, standardize=whole.scale is not None)
+        trained = make_problem(
+            data,
+            centre=centre,
+            standardize=whole.scale is not None,
+            squared=problem.sample.design is None,
+        )
         trained.eps = problem.eps
     else:
         design, shift = whole.reweighted(np.sqrt(weights / weights.sum()))

@@ -237,9 +237,9 @@ class LinearEstimator(BaseEstimator, ABC):
             automatic = isinstance(getattr(self, "alpha", "auto"), str) and not shared
             automatic = automatic and not self.plain
             scale = automatic if self.standardize == "auto" else bool(self.standardize)
-        folds = self._is_automatic()
+        reading = {"folds": self._is_automatic(), "squared": self._loss()._quadratic}
         return make_problem(
-            data, centre=self.fit_intercept, standardize=scale, folds=folds
+            data, centre=self.fit_intercept, standardize=scale, **reading
         )
 
     def _make(

@@ -11,7 +11,6 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import check_is_fitted
 
-from .._design.distributed import is_dask
 from .._design.problem import Problem
 from .._jit import Array
 from .._methods.sparsa import SpaRSA
@@ -336,8 +335,6 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         sample_groups: Any = None,
     ) -> Task:
         self._check_parameters()
-        if is_dask(X):
-            raise TypeError("SpaRSAClassifier needs X in memory, not as a Dask array.")
         given, X = X, check_features(self, X, reset=True)
         y = check_labels(self, y, X.shape[0])
         if isinstance(self.class_weight, Mapping):  # this raises on a misspelt label

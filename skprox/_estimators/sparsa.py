@@ -9,7 +9,6 @@ from sklearn.utils import Tags
 
 from .. import losses
 from .._auto.options import Choice
-from .._design.distributed import is_dask
 from .._design.problem import Problem
 from .._design.sample import Data
 from .._engine.settings import Settings
@@ -364,10 +363,8 @@ class SpaRSARegressor(Regressor):
                 raise ValueError(
                     f"plain=True needs squared error, not loss={self.loss!r}."
                 )
-            if data.X.dtype.kind == "c" or is_dask(data.X):
-                raise ValueError(
-                    f"loss={self.loss!r} needs real data, and X not in Dask."
-                )
+            if data.X.dtype.kind == "c":
+                raise ValueError(f"loss={self.loss!r} needs real data, not complex.")
             data = data._replace(y=np.asarray(data.y, np.float64))
             loss._check(data.y)
         if shifts is None:

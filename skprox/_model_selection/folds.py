@@ -31,6 +31,8 @@ from .path import fit_path
 Metadata = dict[str, Any]
 # The scorings that are computed for a whole path at once.
 _TOGETHER = None, "r2", "neg_mean_squared_error"
+# The most predictions that are held at once.
+_BATCH = 2**22
 
 
 class Table(NamedTuple):
@@ -113,26 +115,31 @@ def run_fold(
     if not shares.any():  # the fold is as good as empty
         nothing, zeros = np.full(len(values), np.nan), np.zeros(len(values))
         return FoldScores(nothing, zeros, zeros, 0.0, 0.0, 0.0, converged)
-    products = np.asarray(multiply(X, coefs.reshape(-1, X.shape[1]), test))
-    etas = (products + intercepts.ravel()).T.reshape(len(coefs), -1, len(test))
-    if "offset" in given:
-        etas = etas + np.asarray(given["offset"]).T
-    with np.errstate(over="ignore"):
-        loss, bound = whole._loss(), judge._loss()._bind(targets, shares / shares.sum())
-        judged = _relinked(etas, loss, bound.loss)
-        count = 1 if is_classifier(model) else len(targets)
-        losses = bound.total(judged) / count
-        robust = bound.score(judged) / count if bound.is_robust else losses
-        if scoring in _TOGETHER and not is_classifier(model):
-            scores = _score_together(y[test], loss.inverse_link(etas), weights, scoring)
-        else:
-            scores = np.empty(len(values))
-            scorer = make_path_scorer(whole, scoring)
-            frame, target = _as_given(table, test, as_input(take_rows(X, test)))
-            model = copy.copy(whole)
-            for i, value in enumerate(values):
-                model.coef_, model.intercept_ = coefs[i], intercepts[i]
-                setattr(model, model._strength, value)
+    loss, bound = whole._loss(), judge._loss()._bind(targets, shares / shares.sum())
+    count = 1 if is_classifier(model) else len(targets)
+    together = scoring in _TOGETHER and not is_classifier(model)
+    scores, losses, robust = np.empty((3, len(values)))
+    batch = max(_BATCH // (len(y) * len(targets)), 1)
+    for span in (slice(i, i + batch) for i in range(0, len(values), batch)):
+        products = multiply(X, coefs[span].reshape(-1, X.shape[1]), test)
+        etas = (products + intercepts[span].ravel()).T.reshape(-1, *targets.shape)
+        etas = etas + np.asarray(given.get("offset", 0)).T
+        with np.errstate(over="ignore"):
+            judged = _relinked(etas, loss, bound.loss)
+            losses[span] = bound.total(judged) / count
+            robust[span] = (
+                bound.score(judged) / count if bound.is_robust else losses[span]
+            )
+            if together:
+                predicted = loss.inverse_link(etas)
+                scores[span] = _score_together(y[test], predicted, weights, scoring)
+    if not together:
+        scorer, model = make_path_scorer(whole, scoring), copy.copy(whole)
+        frame, target = _as_given(table, test, as_input(take_rows(X, test)))
+        for i, value in enumerate(values):
+            model.coef_, model.intercept_ = coefs[i], intercepts[i]
+            setattr(model, model._strength, value)
+            with np.errstate(over="ignore"):
                 scores[i] = call_scorer(scorer, model, frame, target, given)
     elapsed = fitted - start, time.perf_counter() - fitted
     return FoldScores(scores, losses, robust, float(shares.sum()), *elapsed, converged)

@@ -4,13 +4,14 @@ import copy
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._design.base import Design
 from ..._design.build import SMALL, on_features
 from ..._design.dense import DenseDesign
+from ..._design.distributed import TallDaskDesign
 from ..._design.problem import Problem, squared_norm
 from ..._jit import Array
 from ...penalties._regularizer import Regularizer
@@ -64,11 +65,14 @@ class Model:
     ) -> Step:
         """Come within `gap` of the minimum, given the loss's derivatives at `start`."""
         problem, roots = self.problem, np.sqrt(curvature)
-        design, moved = self._weighted(roots)
-        roots[roots == 0] = np.inf  # a row without weight has no residual
+        spreads = np.where(roots, roots, np.inf)  # a row without weight has no residual
         # The intercept takes the working response's mean, and the columns the rest.
         shift = -gradient.sum(axis=1) / curvature.sum() * (problem.x_mean is not None)
-        residual = (-gradient - shift[:, None] * curvature) / roots
+        residual = (-gradient - shift[:, None] * curvature) / spreads
+        if isinstance(problem.design, TallDaskDesign):
+            design, residual, moved = problem.design.compressed(roots, residual)
+        else:
+            design, moved = self._weighted(roots)
         y = residual + design.matvec(start)
         model = replace(problem, design=design, y=y, _correlation=None)
 
@@ -78,12 +82,14 @@ class Model:
         result = solver.solve(self.penalty, alpha, start, ridge)
 
         move = result.coef - start
-        eta = design.matvec(move) / roots + shift[:, None]
+        eta = problem.design.unweighted(problem.design.matvec(move))
         if problem.x_mean is not None:
-            shift -= problem.to_user(move)[0] @ (problem.x_mean + moved)
+            shift -= problem.to_user(move)[0] @ moved
+        eta += shift[:, None]
+        shift -= problem.at_mean(move)
         return Step(move, shift, eta, result.converged)
 
-    def _weighted(self, roots: Array) -> tuple[Design, Array | float]:
+    def _weighted(self, roots: Array) -> tuple[Design, Any]:
         """Return the columns weighted by ``roots²``, and their change of means."""
         design, norm = self.problem.design, float(np.linalg.norm(roots))
         if not (isinstance(design, DenseDesign) and design.matrix.size <= SMALL):
