@@ -212,7 +212,7 @@ def nested_errors(problem: Problem, order: Array) -> tuple[Array, Array | None]:
     later = np.append(later, 0.0)
     if last < _SAFE_RSS * problem.energy:
         # The features that gain anything may do, and cost far less to fit.
-        needed = 1 + np.count_nonzero(later > EPS * problem.energy)
+        needed = 1 + int(np.sum(later > EPS * problem.energy))
         for count in sorted({needed, len(order)}):
             coef, last, *_ = least_squares(problem, order[:count], rough=True)
             if last <= problem.rounding:
