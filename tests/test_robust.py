@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
-from scipy.stats import median_abs_deviation
+from scipy.optimize import brentq
+from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import QuantileRegressor
 from sklearn.metrics import mean_pinball_loss
@@ -55,7 +56,10 @@ def test_the_automatic_width_belongs_to_the_fit(alpha):
     model = SpaRSARegressor(alpha, loss="huber").fit(X, y)
     assert_allclose(model.coef_[:2], [3, -2], atol=0.002 + 2 * alpha)
     errors = y - model.predict(X)
-    noise = median_abs_deviation(errors, center=lambda *_, **__: 0, scale="normal")
+    gaussian = norm.expect(lambda z: min(z**2, 1.345**2), lb=-9, ub=9)
+    noise = brentq(
+        lambda s: np.minimum((errors / s) ** 2, 1.345**2).mean() - gaussian, 1e-6, 10
+    )
     assert model.huber_delta_ == pytest.approx(1.345 * noise, 1e-4)
     given = SpaRSARegressor(alpha, loss="huber", huber_delta=model.huber_delta_)
     assert_close(given.fit(X, y).coef_, model.coef_, 1e-4)

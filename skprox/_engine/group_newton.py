@@ -14,6 +14,8 @@ from .objective import Terms
 
 # A step that has been halved to below this share of its length is given up.
 _SHORTEST = 1e-4
+# The last step gains less than the penalty's rounding, but still clears the gradient.
+_ROUNDING = 16 * EPS
 
 
 def work_on_groups(coef: Array, drops: int) -> int:
@@ -33,16 +35,19 @@ def descend_on_groups(
             break
         hessian = gram[np.ix_(features, features)] * (targets == targets[:, None])
         hessian += np.diag(terms.ridge[features])
-        direction, room = _direction(
-            penalty, terms.alpha, features, start, slopes[used], hessian
-        )
+        try:
+            direction, room = _direction(
+                penalty, terms.alpha, features, start, slopes[used], hessian
+            )
+        except np.linalg.LinAlgError:  # dependent columns, which the steps can bear
+            break
         length, before = min(room.min(), 1.0), value
         shortest = _SHORTEST * length
         while length > shortest:
             coef[used] = (start + length * direction) * (room > length)
             move, value = coef[used] - start, penalty.value(coef, terms.alpha)
             gain = before - value - move @ (slopes[used] + hessian @ move / 2)
-            if gain >= 0:
+            if gain >= -_ROUNDING * value:
                 break
             length /= 2
         else:

@@ -5,18 +5,19 @@ import warnings
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.special import ndtri
 from sklearn.exceptions import ConvergenceWarning
 
 from .._jit import EPS, TINY, Array
 from .._rules import POSITIVE
 from ._bound import BoundLoss, Progress
-from ._robust import BoundRobust, Robust, quantile
+from ._robust import BoundRobust, Robust
 
 # An outlier has no curvature. It gets this share of the bound that reweighting uses.
 _OUTLIER_CURVATURE = 0.02
 # This many standard deviations keep 95% of least squares' efficiency on Gaussian noise.
 _WIDTH = 1.345
+# The variance of a standard Gaussian that is clipped there.
+_CLIPPED_VARIANCE = 0.7101645
 # The search for a width ends within this many tolerances, or after this many solves.
 _SETTLED, _MAX_SOLVES = 10, 100
 # The slope of its mismatch in the width's logarithm: at first, and at least.
@@ -76,9 +77,19 @@ class BoundAutoHuber(BoundRobust):
     """Held-out rows are scored at the width that their own residuals give."""
 
     def width(self, eta: Array) -> float:
-        """Return the width for the median absolute residual of `eta`."""
-        weights = np.tile(self.weights, len(self.y))
-        noise = quantile(np.abs(self.y - eta).ravel(), weights, 0.5) / ndtri(0.75)
+        """Return the width for the residuals of `eta`, by Huber's proposal 2.
+
+        It is smooth in them. Their median is not, and gives back several widths.
+        """
+        sizes = np.abs(self.y - eta).ravel()
+        order = np.argsort(sizes, kind="stable")
+        shares = np.tile(self.weights, len(self.y))[order]
+        shares /= shares.sum()
+        # Each split of the residuals into whole and clipped ones bounds the variance.
+        room = _CLIPPED_VARIANCE - _WIDTH**2 * (1 - np.cumsum(shares))
+        with np.errstate(over="ignore", invalid="ignore"):
+            whole = np.cumsum(shares * sizes[order] ** 2)
+        noise = math.sqrt(np.nanmin(whole[room > 0] / room[room > 0]))
         return float(_WIDTH * max(noise, self.resolution, TINY**0.25))
 
     def total(self, eta: Array) -> Array:
