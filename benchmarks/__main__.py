@@ -9,6 +9,7 @@ HELPERS = {
     "__main__",
     "cases",
     "common",
+    "frames",
     "jobs",
     "problems",
     "random_tables",

@@ -1,6 +1,7 @@
 """Fast scikit-learn estimators for sparse regression and compressed sensing."""
 
 from . import datasets, losses, penalties, plotting
+from ._additive.model import AdditiveModel
 from ._estimators.classifier import SpaRSAClassifier
 from ._estimators.dzap import DZAPRegressor
 from ._estimators.ipp import IPPRegressor
@@ -15,6 +16,7 @@ from ._model_selection.stability import StabilitySelector
 __version__ = "0.2.0"
 
 __all__ = [
+    "AdditiveModel",
     "DZAPRegressor",
     "IPPRegressor",
     "LaplaceMixtureISTA",

@@ -22,6 +22,7 @@ LAYERS = [
     "_stream",
     "_estimators",
     "_model_selection",
+    "_additive",
     "datasets",
     "plotting",
     "__init__",

@@ -13,6 +13,7 @@ from sklearn.utils import get_tags
 
 import skprox
 from skprox import (
+    AdditiveModel,
     DZAPRegressor,
     IPPRegressor,
     PathCV,
@@ -55,6 +56,7 @@ def fitted():
         SpaRSAClassifier(0.01, bounds=(-1, 1)),
         PathCV(SpaRSARegressor(loss="poisson"), values=5),
         StabilitySelector(SpaRSARegressor(), n_pairs=5, random_state=0),
+        AdditiveModel(interactions=2),
     ]
     return X, y, models + [model.fit(X, target_for(model, y)) for model in later]
 
@@ -82,7 +84,9 @@ def test_stored_estimators(path):
             assert_close(model.partial_fit(X[15:], 1.1 * y[15:]).coef_, before, 0.2)
         target = target_for(model, y)
         fresh = type(model)(**model.get_params(deep=False)).fit(X, target)
-        name = "coef_" if hasattr(fresh, "coef_") else "scores_"
+        name = next(
+            n for n in ("coef_", "scores_", "importances_") if hasattr(fresh, n)
+        )
         assert_close(getattr(model.fit(X, target), name), getattr(fresh, name), 1e-12)
 
 

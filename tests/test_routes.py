@@ -255,3 +255,18 @@ def test_groups_of_nearly_equal_columns_end_exactly(penalty, positive):
     ahead = np.maximum(ahead, 0) if positive else ahead
     assert_close(shape(groups).prox(ahead, alpha, 1.0), coef, 1e-8)
     assert model.n_iter_ < 300  # steps alone take thousands
+
+
+def test_groups_survive_a_failed_factorisation(monkeypatch):
+    """Dependent columns can leave Newton's matrix indefinite by rounding."""
+
+    def fail(matrix):
+        failures.append(matrix)
+        raise np.linalg.LinAlgError
+
+    X, y, _ = noisy(80, 40, k=8, correlation=0.9)
+    model = SpaRSARegressor(0.01, penalty="group_l2", groups=np.arange(40) // 4)
+    expected, failures = model.set_params(tol=1e-10).fit(X, y).coef_, []
+    monkeypatch.setattr("skprox._engine.group_newton.jittered_cholesky", fail)
+    assert_close(model.fit(X, y).coef_, expected, 1e-4)
+    assert failures

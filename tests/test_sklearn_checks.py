@@ -4,11 +4,19 @@ from sklearn.datasets import make_regression
 from sklearn.utils import estimator_checks, get_tags
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
-from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor, StabilitySelector
+from skprox import (
+    AdditiveModel,
+    PathCV,
+    SpaRSAClassifier,
+    SpaRSARegressor,
+    StabilitySelector,
+)
 
 from .helpers import REGRESSORS
 
 ESTIMATORS = [
+    AdditiveModel(),
+    AdditiveModel(SpaRSAClassifier(0.01)),
     SpaRSAClassifier(),
     SpaRSAClassifier(0.01),
     *(SpaRSARegressor(0.01, loss=name) for name in ("huber", "quantile", "gamma")),

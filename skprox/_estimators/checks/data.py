@@ -204,10 +204,10 @@ def make_data(
     counted = slice(None) if weights is None else weights > 0
     if groups is not None and not np.ptp(groups[counted]):
         raise ValueError("sample_groups has only one group; it needs at least 2.")
-    return Data(X, y, weights, _as_counts(sample_weight, n), groups=groups)
+    return Data(X, y, weights, as_counts(sample_weight, n), groups=groups)
 
 
-def _as_counts(sample_weight: Any, n_samples: int) -> Array | None:
+def as_counts(sample_weight: Any, n_samples: int) -> Array | None:
     """Return checked weights as they were given, if they are whole numbers."""
     if sample_weight is None:
         return None

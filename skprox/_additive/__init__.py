@@ -1,0 +1,1 @@
+"""Additive models of raw tables: read the columns, expand them, and fit."""

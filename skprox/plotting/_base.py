@@ -1,0 +1,24 @@
+"""What the displays share."""
+
+from typing import Any
+
+
+def pyplot() -> Any:
+    """Return matplotlib's pyplot, which is optional."""
+    try:
+        import matplotlib.pyplot as plt
+    except ImportError as error:
+        message = "skprox.plotting needs matplotlib: install the plot extra."
+        raise ImportError(message) from error
+    return plt
+
+
+class Display:
+    """A plot on one pair of axes."""
+
+    def _axes(self, ax: Any) -> Any:
+        if ax is None:
+            ax = pyplot().subplots(figsize=(6, 3.8), layout="constrained")[1]
+        ax.spines[["top", "right"]].set_visible(False)
+        self.ax_, self.figure_ = ax, ax.figure
+        return ax
