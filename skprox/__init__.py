@@ -8,10 +8,12 @@ from ._estimators.ipp import IPPRegressor
 from ._estimators.mixture import LaplaceMixtureISTA
 from ._estimators.sorted_l1 import SortedL1Regressor
 from ._estimators.sparsa import SpaRSARegressor
+from ._estimators.susie.estimator import SuSiERegressor
 from ._estimators.vamp import VAMPRegressor
 from ._model_selection.path import regularization_path
 from ._model_selection.search import PathCV
 from ._model_selection.stability import StabilitySelector
+from ._model_selection.summary import summary
 
 __version__ = "0.2.0"
 
@@ -25,10 +27,12 @@ __all__ = [
     "SpaRSAClassifier",
     "SpaRSARegressor",
     "StabilitySelector",
+    "SuSiERegressor",
     "VAMPRegressor",
     "datasets",
     "losses",
     "penalties",
     "plotting",
     "regularization_path",
+    "summary",
 ]

@@ -12,6 +12,7 @@ REGRESSORS = [
     for name in skprox.__all__
     if isinstance(cls := getattr(skprox, name), type)
     and issubclass(cls, RegressorMixin)
+    and cls is not skprox.SuSiERegressor  # it has no strength
 ]
 every_regressor = pytest.mark.parametrize("cls", REGRESSORS)
 choosers = pytest.mark.parametrize(

@@ -57,6 +57,7 @@ def fitted():
         PathCV(SpaRSARegressor(loss="poisson"), values=5),
         StabilitySelector(SpaRSARegressor(), n_pairs=5, random_state=0),
         AdditiveModel(interactions=2),
+        skprox.SuSiERegressor(),
     ]
     return X, y, models + [model.fit(X, target_for(model, y)) for model in later]
 

@@ -10,11 +10,13 @@ from skprox import (
     SpaRSAClassifier,
     SpaRSARegressor,
     StabilitySelector,
+    SuSiERegressor,
 )
 
 from .helpers import REGRESSORS
 
 ESTIMATORS = [
+    SuSiERegressor(),
     AdditiveModel(),
     AdditiveModel(SpaRSAClassifier(0.01)),
     SpaRSAClassifier(),

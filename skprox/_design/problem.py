@@ -71,6 +71,14 @@ class Problem:
         return 1.0 if scale is None or not live.any() else float(np.median(scale[live]))
 
     @property
+    def spreads(self) -> Array:
+        """The columns' standard deviations, in the user's units."""
+        scale = self.design.scale
+        return np.asarray(
+            np.sqrt(self.design.squares) / (1.0 if scale is None else scale)
+        )
+
+    @property
     def energy(self) -> float:
         """The squared norm of the targets."""
         return squared_norm(self.y)

@@ -122,6 +122,8 @@ class LinearEstimator(BaseEstimator, ABC):
     n_features_in_: int
     #: Whether the fit was given an offset.
     _has_offset = False
+    #: Whether `support_proba_` can be read as a probability.
+    _is_calibrated = False
     #: A parameter of the estimators that follow one of the five papers.
     plain = False
 
@@ -274,7 +276,7 @@ class LinearEstimator(BaseEstimator, ABC):
             start = task.problem.to_solver(given)
             start = np.maximum(start, 0.0) if self.positive else start
         with progress(self) as tick:
-            choices = solve_targets(self, task, self._final_settings(task, tick), start)
+            choices = self._solve(task, tick, start)
         self._store(task, choices)
         if not all(choice.fit.converged for choice in choices):
             self._warn_unconverged()
@@ -282,6 +284,10 @@ class LinearEstimator(BaseEstimator, ABC):
             warnings.warn(_REFIT_FAILED, ConvergenceWarning, stacklevel=5)
         for message in sorted({c.fit.warning for c in choices if c.fit.warning}):
             warnings.warn(message, stacklevel=5)
+
+    def _solve(self, task: Task, tick: Tick, start: Array) -> list[Choice]:
+        """Return one fit for each independent problem."""
+        return solve_targets(self, task, self._final_settings(task, tick), start)
 
     def _continues(self, task: Task) -> bool:
         """Tell whether the last fit can start this one."""
@@ -331,6 +337,7 @@ class LinearEstimator(BaseEstimator, ABC):
         coefs, intercepts = self._to_user(task, coefs, intercepts)
         self.coef_, self.intercept_ = coefs[0], intercepts[0]
         self._shapes, self._has_offset = task.shapes, task.has_offset
+        self._spreads = task.problem.spreads
         self.converged_ = all(choice.converged for choice in choices)
 
         for name in "dual_gap_", "criterion_", "huber_delta_":  # not set by every fit

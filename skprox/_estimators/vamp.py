@@ -1,5 +1,6 @@
 """Bayesian sparse regression by message passing."""
 
+import warnings
 from typing import Any, ClassVar
 
 from .._auto.choose import supported
@@ -9,6 +10,7 @@ from .._auto.support import SupportSearch
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.settings import Settings
+from .._linalg.correlation import are_independent
 from .._methods.base import MethodWithStrength
 from .._methods.vamp import VAMP, SparseVAMP, likely
 from .._rules import AUTO, NONNEGATIVE, Rule, count, number, one_of
@@ -16,6 +18,12 @@ from ..penalties._regularizer import Regularizer
 from .base import CRITERION
 from .docs import with_shared_docs
 from .regressor import Regressor
+from .task import Task
+
+_UNCALIBRATED = (
+    "The columns of X are correlated, against VAMP's assumption. It can predict, "
+    "but support_proba_ and coef_std_ are not calibrated; SuSiERegressor's are."
+)
 
 
 @with_shared_docs
@@ -126,6 +134,13 @@ class VAMPRegressor(Regressor):
         search.source = source
         choice = supported(method, self._options(), search, CachedPath(lambda: [fit]))
         return choice._replace(criterion=None, noise=None)
+
+    def _store(self, task: Task, choices: list[Choice]) -> None:
+        super()._store(task, choices)
+        exact = all(choice.fit.exact for choice in choices)
+        self._is_calibrated = exact or are_independent(task.problem)
+        if not self._is_calibrated:
+            warnings.warn(_UNCALIBRATED, stacklevel=6)
 
     def _attributes(self, choice: Choice) -> dict[str, Any]:
         found = super()._attributes(choice)

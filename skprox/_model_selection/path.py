@@ -11,9 +11,12 @@ from .._engine.settings import Tick
 from .._estimators.base import LinearEstimator, progress
 from .._estimators.task import Task
 from .._jit import Array, mending_cache
-from .._rules import as_weights, count, instance
+from .._rules import Rule, as_weights, count
 
-ESTIMATOR = instance(LinearEstimator, "one of skprox's estimators")
+ESTIMATOR = Rule(
+    lambda value: isinstance(value, LinearEstimator) and hasattr(value, "_method"),
+    "one of skprox's estimators that has a strength",
+)
 #: The weakest value of a grid, as a share of the strongest.
 SPAN = 1e-3
 

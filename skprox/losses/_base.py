@@ -60,6 +60,8 @@ class Loss(BaseEstimator, ABC):
     _max_curvature = _max_joint_curvature = math.inf
     #: A factor on the curvature while features are missing, against overlong steps.
     _caution = 1.0
+    #: What the exponential of a coefficient is called, if it means anything.
+    _ratio: str | None = None
 
     @abstractmethod
     def value(self, y: Array, eta: Array) -> Array:

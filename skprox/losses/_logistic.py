@@ -16,7 +16,7 @@ _MIN_CURVATURE = 1e-12
 class Logistic(Deviance):
     """One row holds the log-odds of a class. Several rows are multinomial."""
 
-    _separates, _dispersion = True, 1.0
+    _separates, _dispersion, _ratio = True, 1.0, "odds_ratio"
     _max_curvature, _max_joint_curvature = 1 / 4, 1 / 2  # Böhning (1992)
 
     def value(self, y: Array, eta: Array) -> Array:

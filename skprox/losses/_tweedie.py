@@ -19,6 +19,7 @@ class _Exponential(Deviance):
     """The variance is the mean to some `power`."""
 
     power: float
+    _ratio = "rate_ratio"
 
     def inverse_link(self, eta: Array) -> Array:
         return np.exp(eta)

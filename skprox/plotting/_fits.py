@@ -13,6 +13,7 @@ from ._base import Display
 # The width that a feature's name takes on an axis.
 _INCHES = 0.24
 _RING = {"fillstyle": "none", "markersize": 7, "markeredgewidth": 0.7}
+_NUMBER = {"textcoords": "offset points", "size": "small", "color": "C3"}
 _LABELS = {"objective": "objective above its least value", "n_nonzero": "nonzeros"}
 
 
@@ -86,6 +87,10 @@ class CoefficientDisplay(Display):
         The truth.
     feature_names : array-like of shape (n_features,), default=None
         With names, only the features that either vector uses are drawn.
+    intervals : ndarray of shape (n_features, 2), default=None
+        The ends of an interval for each coefficient.
+    sets : list of ndarray, default=None
+        Credible sets. The features of each are marked with its number.
 
     Attributes
     ----------
@@ -107,8 +112,11 @@ class CoefficientDisplay(Display):
         true_coef: ArrayLike | None = None,
         *,
         feature_names: Any = None,
+        intervals: Array | None = None,
+        sets: list[Array] | None = None,
     ) -> None:
         self.coef, self.true_coef, self.feature_names = coef, true_coef, feature_names
+        self.intervals, self.sets = intervals, sets
 
     @classmethod
     def from_estimator(
@@ -117,7 +125,13 @@ class CoefficientDisplay(Display):
         """Draw the coefficients of the fitted `estimator`, and `true_coef`, on `ax`."""
         estimator, names = innermost(estimator)
         check_is_fitted(estimator, "coef_")
-        return cls(estimator.coef_, true_coef, feature_names=names).plot(ax)
+        more = {}
+        if hasattr(estimator, "credible_sets_") and estimator.coef_.ndim == 1:
+            more = {
+                "intervals": estimator.coef_interval(),
+                "sets": estimator.credible_sets_,
+            }
+        return cls(estimator.coef_, true_coef, feature_names=names, **more).plot(ax)
 
     def plot(self, ax: Any = None) -> "CoefficientDisplay":
         """Draw on `ax`, or on a new figure."""
@@ -146,7 +160,14 @@ class CoefficientDisplay(Display):
             ax.set(xlabel="feature", xlim=(-0.02 * len(found) - 0.5, 1.02 * len(found)))
         ax.axhline(0, color="0.6", linewidth=0.6)
         places = np.flatnonzero(found)
-        ax.vlines(places, 0, found[places], linewidth=0.8)
+        features = np.flatnonzero(coef.any(axis=0))
+        if self.intervals is None:
+            ax.vlines(places, 0, found[places], linewidth=0.8)
+        else:
+            ax.vlines(places, *self.intervals[features].T, linewidth=3, alpha=0.35)
+        for number, members in enumerate(self.sets or ()):
+            for place in places[np.isin(features, members)]:
+                ax.annotate(str(number), (place, found[place]), (4, 2), **_NUMBER)
         ax.plot(places, found[places], "o", markersize=3.5, label="fitted")
         if self.true_coef is not None:
             ax.plot(np.flatnonzero(true), true[true != 0], "ko", label="true", **_RING)

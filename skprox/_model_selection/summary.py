@@ -1,0 +1,99 @@
+"""A fitted model as a table, with only what its method can honestly give."""
+
+from typing import Any
+
+import numpy as np
+from sklearn.utils.validation import check_is_fitted
+
+from .._jit import Array
+from .wrappers import innermost
+
+
+def summary(estimator: Any) -> Any:
+    """Return a pandas frame of the features or terms in use, the strongest first.
+
+    Parameters
+    ----------
+    estimator : estimator
+        Any of skprox's, fitted. It may be inside pipelines and searches.
+
+    Returns
+    -------
+    DataFrame
+        A row for each feature, by name, and with several outputs for each of those. The
+        order is by the coefficient times the column's standard deviation. Its columns
+        are those that apply:
+
+        - "coef", in your units, and "target" or "class" if there are several;
+        - "odds_ratio", "rate_ratio" or "hazard_ratio", for one unit of the feature;
+        - "probability" that the feature is real, from SuSiE, and from VAMP where its
+          assumptions hold;
+        - SuSiE's credible "set", and the "lower" and "upper" ends of its 95% interval;
+        - an additive model's "importance", or a stability selector's "frequency".
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from skprox import SuSiERegressor, summary
+    >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
+    >>> summary(SuSiERegressor().fit(X, y)).columns.tolist()
+    ['coef', 'probability', 'set', 'lower', 'upper']
+    """
+    try:
+        import pandas as pd
+    except ImportError as error:
+        raise ImportError("summary returns a pandas frame: install pandas.") from error
+    check_is_fitted(estimator)
+    model, names = innermost(estimator)
+    if hasattr(model, "terms_"):
+        terms = [t if isinstance(t, tuple) else (t,) for t in model.terms_]
+        labels = [" × ".join(_name(names, k) for k in term) for term in terms]
+        return pd.DataFrame(
+            {"importance": model.importances_}, pd.Index(labels, name="term")
+        )
+    if hasattr(model, "path_scores_"):
+        features = np.argsort(-model.scores_, kind="stable")[
+            : model.get_support().sum()
+        ]
+        columns = {"frequency": model.scores_[features]}
+    elif hasattr(model, "_loss"):
+        features, columns = _linear(model)
+    else:
+        raise TypeError(f"summary needs one of skprox's estimators; got {model!r}.")
+    labels = [_name(names, int(feature)) for feature in features]
+    return pd.DataFrame(columns, pd.Index(labels, name="feature"))
+
+
+def _name(names: Any, key: Any) -> str:
+    if not isinstance(key, int):
+        return str(key)
+    return f"x{key}" if names is None else str(names[key])
+
+
+def _linear(model: Any) -> tuple[Array, dict[str, Any]]:
+    """Return the feature of each row, and the columns."""
+    coef = np.atleast_2d(model.coef_)
+    sizes = np.abs(coef) * getattr(model, "_spreads", 1.0)  # old pickles have none
+    rows = np.argsort(-sizes, axis=None, kind="stable")[: np.count_nonzero(sizes)]
+    outputs, features = where = np.unravel_index(rows, coef.shape)
+    columns: dict[str, Any] = {}
+    if len(coef) > 1:
+        classes = getattr(model, "classes_", None)
+        columns = (
+            {"target": outputs} if classes is None else {"class": classes[outputs]}
+        )
+    columns["coef"] = coef[where]
+    if (ratio := model._loss()._ratio) and "class" not in columns:
+        with np.errstate(over="ignore"):
+            columns[ratio] = np.exp(coef[where])
+    if model._is_calibrated:
+        columns["probability"] = np.atleast_2d(model.support_proba_)[where]
+    if hasattr(model, "credible_sets_"):
+        sets, numbers = model.credible_sets_, np.zeros(coef.shape, int)
+        for output, each in enumerate(sets if len(coef) > 1 else [sets]):
+            for number, members in reversed(list(enumerate(each))):
+                numbers[output, members] = number + 1
+        columns["set"] = np.where(numbers[where], numbers[where] - 1, np.array(None))
+        ends = model.coef_interval().reshape(*coef.shape, 2)[where]
+        columns["lower"], columns["upper"] = ends.T
+    return features, columns
