@@ -12,6 +12,7 @@ ROOT = Path(skprox.__file__).parent
 LAYERS = [
     "_jit",
     "_rules",
+    "_operator",
     "_design",
     "_linalg",
     "penalties",

@@ -86,6 +86,8 @@ def test_zero_imaginary_parts_are_real(cls):
 
 @every_regressor
 def test_positive_cannot_be_complex(cls):
+    if cls is SpaRSARegressor:
+        pytest.skip("there it implies real_coef, which test_pictures.py checks")
     with pytest.raises(ValueError, match="positive"):
         cls(positive=True, allow_complex=True).fit(Z, y)
 

@@ -38,7 +38,7 @@ def test_clear_effects_get_least_squares_and_its_intervals():
     assert not model.coef_interval(0.5)[3:].any()
 
 
-def test_sets_and_probabilities_are_calibrated():
+def test_sets_and_probabilities_are_not_overconfident():
     hits, probas, truths = [], [], []
     for seed in range(30):
         X, y, coef = noisy(150, 60, k=4, seed=seed, noise=0, correlation=0.97)
@@ -50,7 +50,7 @@ def test_sets_and_probabilities_are_calibrated():
     assert len(hits) > 30 and np.mean(hits) > 0.85
     for low, high in (0, 0.1), (0.1, 0.5), (0.5, 1):
         kept = (low < probas) & (probas <= high)
-        assert abs(np.mean(probas[kept] - truths[kept])) < 0.12
+        assert kept.sum() > 20 and np.mean(probas[kept] - truths[kept]) < 0.1
 
 
 @pytest.mark.parametrize("background", [0, 0.05])

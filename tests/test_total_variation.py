@@ -61,9 +61,7 @@ def test_a_picture_from_few_measurements():
     assert_close(model.coef_, picture.ravel())
 
 
-@pytest.mark.parametrize(
-    ("shape", "z", "word"), [((2, 2), np.ones(5), "shape"), (None, [1j, 0], "complex")]
-)
-def test_bad_input(shape, z, word):
-    with pytest.raises(ValueError, match=word):
-        TotalVariation(shape).prox(z, 1, 1)
+@pytest.mark.parametrize("shape", [(2, 2), (5, 1.0), (-1, -5)])
+def test_bad_input(shape):
+    with pytest.raises(ValueError, match="shape"):
+        TotalVariation(shape).prox(np.ones(5), 1, 1)

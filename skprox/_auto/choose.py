@@ -11,6 +11,7 @@ from .._methods.base import Method, MethodWithGrid, shares
 from .options import Choice, Options, finish
 from .path import CachedPath, is_near_the_limit
 from .prediction import Curves, cross_validate
+from .risk import estimate_risks
 from .support import SupportSearch, Verdict
 
 # With fewer observations than this, none can be held out.
@@ -32,14 +33,14 @@ def choose(method: Method, options: Options) -> Choice:
     has_signal = problem.n_live and (problem.energy or problem.data.offset is not None)
     if problem.sample.repeats.sum() < _MIN_ROWS or not has_signal:
         criterion = "support"
-    if criterion == "prediction":
-        return _predictor(method, path, _curves(method, options))
+    if criterion == "prediction" or (criterion == "auto" and not method.has_supports):
+        return _predictor(method, path, _curves(method, options, path))
 
     search, curves = search_supports(method, path), None
     if (verdict := search.verdict()) in (Verdict.UNSURE, Verdict.DENSE):
         if method.is_convex and is_large(problem.design):  # it can be repeated
             path.release()
-        curves = _curves(method, options) if criterion == "auto" else None
+        curves = _curves(method, options, path) if criterion == "auto" else None
         if _may_hide_a_signal(search, curves):
             (retried := copy.copy(search)).offer_all(method.further_fits())
             # Where columns can stand in for each other, a harder search fits noise.
@@ -89,16 +90,24 @@ def search_supports(method: Method, path: CachedPath) -> SupportSearch:
     return search
 
 
-def _curves(method: Method, options: Options) -> Curves | None:
+def _curves(method: Method, options: Options, path: CachedPath) -> Curves | None:
     if not isinstance(method, MethodWithGrid):
         return None
+    # Some rows of an operator hold what no other does, so none can be held out.
+    is_table = method.problem.design.has_columns and method.has_supports
+    knows_noise = method.settings.known_noise is not None and not method.learns_noise
+    if method.settings.loss._quadratic and (knows_noise or not is_table):
+        return estimate_risks(method, path, options.ridges(method))
     return cross_validate(method, options.ridges(method))
 
 
 def _predictor(method: Method, path: CachedPath, curves: Curves | None) -> Choice:
     index, ridge = curves.best() if curves else (0, None)
     *_, fit = itertools.islice(path, index + 1)
-    return finish(method, method.polish(fit), ridge)._replace(criterion="prediction")
+    fit = method.polish(fit)
+    if curves and curves.warning:
+        fit = fit.but(warning=curves.warning)
+    return finish(method, fit, ridge)._replace(criterion="prediction")
 
 
 def supported(

@@ -38,6 +38,8 @@ class Curves(NamedTuple):
     errors: Array
     #: The mean number of features where the loss is least.
     size: float
+    #: What the user must be told about a choice by these.
+    warning: str | None = None
 
     def best(self) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
@@ -121,9 +123,16 @@ def finished_path(
     """Run the method roughly on `problem`. Yield each fit, by way, and its size."""
     settings = whole.settings.rough(problem.design.products_are_costly)
     method = type(whole)(problem, whole.penalty, settings)
+    return finished(method, method.rough_path(grid), ridges)
+
+
+def finished(
+    method: MethodWithGrid, fits: Iterable[Result], ridges: list[float | None]
+) -> Iterator[tuple[list[Result | Refit], int]]:
+    """Yield each of the method's `fits` in every way of finishing it, and its size."""
     given, penalty = [ridge for ridge in ridges if ridge is not None], method.penalty
     support, refits = np.full(1, -1), []
-    for fit in method.rough_path(grid):
+    for fit in fits:
         changed = penalty.ties_neighbours or not np.array_equal(support, fit.support)
         if given and changed:
             support, refits = fit.support, refit(method, fit, given, rough=True)

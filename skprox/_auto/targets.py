@@ -7,13 +7,14 @@ import numpy as np
 
 from .._design.problem import Problem
 from .._engine.result import Result
-from .._jit import EPS, Array
+from .._jit import Array
 from .._linalg.least_squares import gcv
 from .._methods.base import Method, MethodWithGrid, MethodWithStrength
 from .choose import choose, search_supports
 from .options import Choice, Options, finish
 from .path import CachedPath, EarlyStop
 from .prediction import finished_path
+from .risk import mallows
 from .support import Verdict
 
 # At least this many targets, of at most this many rows, may share a strength. It is
@@ -25,8 +26,6 @@ _STRIDE = 12
 _QUIET = 0.25
 # Degrees of freedom are measured by a disturbance this share of a small target's size.
 _NUDGE = 0.2
-# About this share of the best fit's residual is noise, and the rest is missed signal.
-_OF_RESIDUAL = 0.85
 
 Make = Callable[[Problem], MethodWithStrength]
 #: Maps a function over threads.
@@ -110,9 +109,7 @@ def _common(
         if stop.reached(errors.min(), sizes[errors.argmin()]):
             break
     rss, sizes = np.swapaxes(means, 0, 1)
-    best = gcv(rss, sizes, rows).argmin()
-    noise = _OF_RESIDUAL * rss.flat[best] / max(1 - sizes.flat[best] / rows, EPS)
-    risks = rss + 2 * noise * sizes / rows
+    risks, noise = mallows(rss, sizes / rows)
     index, way = divmod(int(risks.argmin()), len(ridges))
     return float(grid[index]), ridges[way], noise
 

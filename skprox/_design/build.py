@@ -7,6 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from .._jit import EPS, Array
+from .._operator import Operator
 from . import distributed
 from .base import Design
 from .dense import DenseDesign
@@ -18,7 +19,7 @@ from .distributed import (
     triangle,
     triangles,
 )
-from .operator import Operator, OperatorDesign
+from .operator import OperatorDesign
 from .problem import Problem
 from .sample import ROUNDINGS, Data, Sample
 from .sparse import SparseDesign
@@ -147,7 +148,7 @@ def _compressed(data: Data, centre: bool, folds: bool) -> Problem:
     shares = [sample.weights / sample.weights.sum()]
     if folds:
         held = np.array(
-            [sample.targets(slice(t, t + 1)).held_out()[0] for t in range(len(y))]
+            [sample.targets(slice(t, t + 1)).held_out() for t in range(len(y))]
         )
         parts = np.concatenate([held, 1 - held.sum(axis=1, keepdims=True)], axis=1)
         shares = list(parts.reshape(-1, X.shape[0]) * shares[0])

@@ -7,14 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._jit import Array
+from .._operator import Operator
 from .build import centre_targets, from_triangles, make_problem, multiply
-from .operator import Operator
 from .problem import Problem
 from .sample import Data, Sample
-
-# Where products are costly, rows this many times the median are scored but never held
-# out. Like the low frequencies of a picture, they hold what no other row does.
-_DOMINANT = 5.0
 
 
 def hold_out(problem: Problem, kept: Array, alone: bool = False) -> Problem:
@@ -86,18 +82,14 @@ class Fold(NamedTuple):
 def make_folds(problem: Problem) -> Iterator[Fold]:
     """Yield the folds into which `Sample.held_out` deals the rows."""
     sample = problem.sample
-    (folds, n_folds), weights = sample.held_out(), sample.weights / sample.weights.sum()
+    folds, weights = sample.held_out(), sample.weights / sample.weights.sum()
     if sample.design is None:
         for index, held in enumerate(folds):
             yield _compressed(problem, index, weights * (1 - held))
         return
-    sizes = np.linalg.norm(problem.y, axis=0)
-    dominant = sizes > _DOMINANT * (np.median(sizes) or np.inf)
-    dominant &= problem.design.products_are_costly
     for held in folds:
-        trained = hold_out(problem, np.where(dominant, 1.0, 1 - held))
-        scored = weights * np.where(dominant, 1 / n_folds, held)
-        yield Fold(trained, problem.data, weights, scored, np.ones(len(held)))
+        trained = hold_out(problem, 1 - held)
+        yield Fold(trained, problem.data, weights, weights * held, np.ones(len(held)))
 
 
 def _compressed(problem: Problem, index: int, weights: Array) -> Fold:

@@ -16,10 +16,8 @@ ROUNDINGS = 64
 _SAMPLED_COLUMNS = 32
 # Equal rows are plausible if chance would repeat a row this often.
 _PLAUSIBLE = 0.05
-# Rows are dealt into this many folds, and twice as many where products are costly.
-_FOLDS = 5
-# Folds are used until this many rows are held out: of a table, and of a large operator.
-_ENOUGH, _ENOUGH_COSTLY = 2000, 100
+# Rows are dealt into this many folds, which are used until this many are held out.
+_FOLDS, _ENOUGH = 5, 2000
 
 
 class Data(NamedTuple):
@@ -166,20 +164,19 @@ class Sample:
             logs.append(np.log(shares @ shares))
         return float(min(in_y, 1.0) * np.exp(np.mean(logs) * len(live)))
 
-    def held_out(self) -> tuple[list[Array], int]:
-        """Deal the rows round. Return their shares in enough folds, and of how many."""
-        costly = self.design is not None and self.design.products_are_costly
+    def held_out(self) -> list[Array]:
+        """Deal the rows round, and return their shares in enough of the folds."""
         places, repeats = self.places()
         total = repeats.sum()
-        n_folds, folds = int(min(_FOLDS * (1 + costly), total)), []
-        needed = math.ceil(n_folds * (_ENOUGH_COSTLY if costly else _ENOUGH) / total)
+        n_folds, folds = int(min(_FOLDS, total)), []
+        needed = math.ceil(n_folds * _ENOUGH / total)
         for fold in range(min(needed, n_folds)):
             # The middle fold comes first, since it has neither extreme of y.
             stops = np.cumsum(repeats) + (n_folds // 2 + fold) % n_folds
             dealt = stops // n_folds - (stops - repeats) // n_folds
             folds.append(np.zeros(len(self.weights)))
             folds[-1][self.kept] = (dealt / repeats)[places]
-        return folds, n_folds
+        return folds
 
     def places(self) -> tuple[Array, Array]:
         """Return each kept row's place in an order of the independent sets of rows.

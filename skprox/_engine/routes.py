@@ -3,18 +3,21 @@
 ``doc/architecture.rst`` has the same rules as a table, with what each route gains.
 """
 
+import math
 from typing import Literal
 
-from .._design.base import MAX_GRAM
+from .._design.base import MAX_GRAM, SLAB
 from .._design.dense import DenseDesign
 from .._design.problem import Problem
 from .._design.sparse import SparseDesign
 from ..penalties._regularizer import Regularizer
+from ..penalties._transforms.base import Transformed
 from .lasso.path import PathSolver
 from .lasso.pivots import MAX_ROUNDS
 from .lasso.solver import PivotSolver
 from .newton.solver import ProximalNewton
 from .plain import PlainSolver
+from .primal_dual.transforms import TransformSolver
 from .rules import EXACT
 from .settings import Settings
 from .solver import Solver
@@ -47,6 +50,8 @@ def make_solver(
     design, (n, p) = problem.design, problem.design.shape
     if not settings.loss._quadratic:
         return ProximalNewton(problem, settings, make_solver)
+    if needs_duals(problem, penalty, settings):
+        return TransformSolver(problem, settings)
     own_steps = settings.shares_one_step or settings.step_rule == "accelerated"
     if not design.has_columns or penalty.packed is None or own_steps:
         return PlainSolver(problem, settings)
@@ -66,8 +71,23 @@ def make_solver(
     return WorkingSetSolver(problem, settings)
 
 
+def needs_duals(problem: Problem, penalty: Regularizer, settings: Settings) -> bool:
+    """Tell whether a penalty is on a transform, and its own map would be too slow.
+
+    A user who asks for particular steps of SpaRSA gets them.
+    """
+    if not isinstance(penalty, Transformed) or settings.shares_one_step:
+        return False
+    is_small = math.prod(problem.design.shape) <= SLAB
+    quick = penalty.has_quick_map(is_small, problem.y.dtype.kind == "c")
+    return not quick and _has_usual_steps(settings, _STEPS[:-2])
+
+
+def _has_usual_steps(settings: Settings, names: tuple[str, ...] = _STEPS) -> bool:
+    return all(getattr(settings, name) == getattr(Settings, name) for name in names)
+
+
 def _is_plain_lasso(problem: Problem, penalty: Regularizer, settings: Settings) -> bool:
     """Tell whether this is a real lasso, and the user asked for no particular steps."""
     lasso = penalty.has_dual_gap and penalty.concave and problem.y.dtype.kind == "f"
-    usual = all(getattr(settings, name) == getattr(Settings, name) for name in _STEPS)
-    return lasso and usual and settings.max_iter >= MAX_ROUNDS
+    return lasso and _has_usual_steps(settings) and settings.max_iter >= MAX_ROUNDS

@@ -45,7 +45,7 @@ class Settings:
     #: Whether the loss is divided by its curvature at the empty fit, so that the units
     #: of y cannot move the bends of a non-convex penalty.
     unit_curvature: bool = False
-    #: For a method that would learn the noise: its level, if other targets gave it.
+    #: The noise's level, if the user or other targets gave it.
     known_noise: float | None = None
     tick: Tick = no_tick
 

@@ -20,13 +20,13 @@ from sklearn.utils.validation import check_is_fitted
 from .._auto.options import Choice, Options, finish
 from .._design.build import make_problem, multiply
 from .._design.distributed import is_dask
-from .._design.operator import Operator
 from .._design.problem import Problem
 from .._design.sample import Data
 from .._engine.result import Result
 from .._engine.settings import SQUARED_ERROR, Settings, Tick, no_tick
 from .._jit import Array, mending_cache
 from .._methods.base import MethodWithStrength
+from .._operator import Operator
 from .._rules import (
     AUTO,
     BOOL,
@@ -232,7 +232,9 @@ class LinearEstimator(BaseEstimator, ABC):
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
         """Give the coefficients and the intercepts scikit-learn's shapes."""
 
-    def _problem(self, data: Data, penalty: Regularizer, scale: Any = None) -> Problem:
+    def _problem(
+        self, data: Data, penalty: Regularizer, scale: Any = None, centre: bool = True
+    ) -> Problem:
         """Centre and scale. An operator's columns, or neighbours, share a unit."""
         if scale is None:
             shared = isinstance(data.X, Operator) or penalty.ties_neighbours
@@ -241,7 +243,7 @@ class LinearEstimator(BaseEstimator, ABC):
             scale = automatic if self.standardize == "auto" else bool(self.standardize)
         reading = {"folds": self._is_automatic(), "squared": self._loss()._quadratic}
         return make_problem(
-            data, centre=self.fit_intercept, standardize=scale, **reading
+            data, centre=centre and self.fit_intercept, standardize=scale, **reading
         )
 
     def _make(
@@ -325,6 +327,8 @@ class LinearEstimator(BaseEstimator, ABC):
             )
         if task.bounds is not None:  # the change of units has rounded
             coefs = np.clip(coefs, *task.bounds)
+        if task.means is not None:
+            intercepts = task.means[1] - coefs @ task.means[0]
         return self._shaped(task, coefs, intercepts)
 
     def _store(self, task: Task, choices: list[Choice]) -> None:

@@ -10,6 +10,7 @@ from sklearn.metrics import r2_score
 from .._auto.options import Choice
 from .._design.sample import Data
 from .._jit import Array
+from ..penalties._regularizer import Regularizer
 from .base import LinearEstimator
 from .checks.data import (
     check_features,
@@ -19,6 +20,7 @@ from .checks.data import (
     match_types,
 )
 from .checks.names import column_names
+from .checks.real import as_real
 from .task import Task
 
 
@@ -85,20 +87,44 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         self._check_parameters()
         given, reset = X, scale is None
         X = check_features(self, X, reset=reset, allow_complex=self.allow_complex)
+        if hasattr(given, "oshape") and np.shape(y) == tuple(given.oshape):  # SigPy's
+            y = np.ravel(y)
         y = check_targets(self, y, X.shape[0], self.allow_complex)
         weights = check_sample_weight(sample_weight, X.shape[0])
         penalty = self._regularizer(columns := column_names(given, X.shape[1]))
         keep_complex = scale is not None and bool(self.coef_.imag.any())
         X, y, dtype = match_types(X, y, keep_complex)
-        if self.positive and X.dtype.kind == "c":
+        if self.positive and X.dtype.kind == "c" and not self._wants_real():
             raise ValueError("positive=True has no meaning for complex data.")
         data = make_data(
             X, y.reshape(len(y), -1).T, weights, sample_weight, sample_groups
         )
-        problem = self._problem(self._with_offset(data, offset), penalty, scale)
+        data, shapes = self._with_offset(data, offset), (X.shape, y.shape)
+        if self._wants_real() and X.dtype.kind == "c":
+            data, means = as_real(data, self.fit_intercept)
+            problem, dtype = (
+                self._problem(data, penalty, centre=False),
+                np.finfo(dtype).dtype,
+            )
+        else:
+            problem, means = self._problem(data, penalty, scale), None
+        self._check_refit(penalty)
         return Task(
-            problem, penalty, dtype, (X.shape, y.shape), columns, offset is not None
+            problem, penalty, dtype, shapes, columns, offset is not None, means=means
         )
+
+    def _wants_real(self) -> bool:
+        """Tell whether complex data are to get real coefficients."""
+        return False
+
+    def _check_refit(self, penalty: Regularizer) -> None:
+        options = self._options()
+        seeks = self._is_automatic() and options.criterion == "support"
+        if not penalty.has_pieces and (seeks or options.debias not in (False, "auto")):
+            raise ValueError(
+                "An Analysis penalty leaves no support to refit, so it cannot take "
+                "debias=True or criterion='support'."
+            )
 
     def _with_offset(self, data: Data, offset: Any) -> Data:
         if offset is not None:

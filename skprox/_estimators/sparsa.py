@@ -11,7 +11,7 @@ from .. import losses
 from .._auto.options import Choice
 from .._design.problem import Problem
 from .._design.sample import Data
-from .._engine.settings import Settings
+from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
 from .._methods.base import MethodWithStrength
 from .._methods.sparsa import SpaRSA
@@ -20,6 +20,7 @@ from .._rules import (
     BOOL,
     INTERVAL,
     NONE,
+    NONNEGATIVE,
     POSITIVE,
     Rule,
     instance,
@@ -97,7 +98,14 @@ class SpaRSARegressor(Regressor):
         The power of "tweedie", in (1, 2).
     bounds : tuple, default=None
         ``(lower, upper)``, each None, a number or one per feature, in your units. Each
-        range must contain 0. They need a penalty on single coefficients.
+        range must contain 0. They need a penalty on single coefficients, or on a
+        transform.
+    noise_std : float, default=None
+        The standard deviation of one sample's noise, if you know it. "auto" then
+        minimises Stein's estimate of the error. It needs squared error.
+    real_coef : bool, default=False
+        Whether to fit real coefficients to complex data. `positive` and `bounds` imply
+        it.
     step_rule : str, default="bb"
         "bb", "inverse_bb", "cyclic" or "alternating" for a Barzilai-Borwein step,
         "fixed" for IST's, or "accelerated" for FISTA's, which suits a blur.
@@ -171,6 +179,8 @@ class SpaRSARegressor(Regressor):
         "min_decrease": number(0, 1, "()"),
         "continuation_ratio": number(0, 1, "()"),
         "plain": BOOL,
+        "noise_std": NONE | NONNEGATIVE,
+        "real_coef": BOOL,
         "loss": one_of(*_LOSSES) | instance(Loss, "a skprox.losses.Loss"),
         "huber_delta": AUTO | POSITIVE,
         "quantile": number(0, 1, "()"),
@@ -195,6 +205,8 @@ class SpaRSARegressor(Regressor):
         quantile: float = 0.5,
         power: float = 1.5,
         bounds: tuple[ArrayLike, ArrayLike] | None = None,
+        noise_std: float | None = None,
+        real_coef: bool = False,
         step_rule: str = "bb",
         step_size: float | str = "auto",
         step_bounds: tuple[float, float] | None = None,
@@ -232,6 +244,8 @@ class SpaRSARegressor(Regressor):
         self.quantile = quantile
         self.power = power
         self.bounds = bounds
+        self.noise_std = noise_std
+        self.real_coef = real_coef
         self.step_rule = step_rule
         self.step_size = step_size
         self.step_bounds = step_bounds
@@ -354,7 +368,16 @@ class SpaRSARegressor(Regressor):
         task = with_bounds(super()._prepare(*data, **given), self.bounds)
         if self.stop == "gap" and self.bounds is not None:
             raise ValueError("stop='gap' cannot be used with bounds; use stop='auto'.")
+        if self.noise_std is not None and not self._loss()._quadratic:
+            raise ValueError(f"noise_std needs squared error, not loss={self.loss!r}.")
         return task
+
+    def _settings(self, tick: Tick = no_tick) -> Settings:
+        return super()._settings(tick).replace(known_noise=self.noise_std)
+
+    def _wants_real(self) -> bool:
+        real = self.real_coef or self.positive or self.bounds is not None
+        return bool(real and self._loss()._quadratic)
 
     def _with_offset(self, data: Data, offset: Any) -> Data:
         loss, shifts = self._loss(), check_offset(offset, data.X.shape[0])

@@ -23,11 +23,22 @@ class Task(NamedTuple):
     bounds: Array | None = None
     #: The user's `coef_init`, with a row for each target.
     start: Array | None = None
+    #: Of complex data whose rows were split into real ones: the means of X and of y.
+    means: tuple[Array, Array] | None = None
 
     def empty_fits(self, count: int) -> tuple[Array, Array]:
         """Return room for `count` fits, with intercepts of NaN."""
         design, shape = self.problem.design, (count, len(self.problem.y))
         return np.empty((*shape, design.shape[1]), design.dtype), np.full(shape, np.nan)
+
+    def with_own_rows(self, user: str) -> "Task":
+        """Return the task, unless its rows are not those that `user` would split."""
+        if self.means is not None:
+            raise ValueError(
+                f"{user} cannot fit real coefficients to complex data. Stack the real "
+                "and the imaginary parts as rows, or use alpha='auto'."
+            )
+        return self
 
     def on(self, problem: Problem) -> "Task":
         """Return the task on other weights and scales of the same data."""

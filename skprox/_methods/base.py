@@ -31,6 +31,8 @@ class Method:
     is_convex = False
     #: Whether the strength of its fits is a noise level that it learns from the data.
     learns_noise = False
+    #: Whether its rough fits show which features, or which flat pieces, they use.
+    has_supports = True
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Any) -> None:
         self.problem, self.penalty = problem, penalty.fork()

@@ -13,10 +13,11 @@ from functools import cached_property
 
 import numpy as np
 
+from .._design.base import SLAB
 from .._design.problem import Problem
 from .._engine.lasso.solver import PivotSolver
 from .._engine.result import Result
-from .._engine.routes import make_solver
+from .._engine.routes import make_solver, needs_duals
 from .._engine.settings import Settings
 from .._engine.solver import Solver
 from .._jit import Array
@@ -25,6 +26,9 @@ from .base import BATCH, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts where at most this share is left.
 _NEARLY_EMPTY = 1e-2
+# The most primal-dual steps at one value of a rough path; a small problem gets more.
+# A picture's strong values, which are never chosen, would take a thousand.
+_DUAL_STEPS = 80
 
 
 class SpaRSA(MethodWithGrid):
@@ -33,6 +37,7 @@ class SpaRSA(MethodWithGrid):
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
         self.is_convex = penalty.is_convex
+        self.has_supports = not needs_duals(problem, penalty, settings)
 
     @cached_property
     def solver(self) -> Solver:
@@ -80,7 +85,12 @@ class SpaRSA(MethodWithGrid):
             yield (fit := self.solve(float(strength), fit.coef))
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
-        rough = SpaRSA(self.problem, self.penalty, self.settings.rough())
+        settings = self.settings.rough()
+        if not self.has_supports:
+            times = max(SLAB // 8 // math.prod(self.problem.design.shape), 1)
+            most = min(settings.max_iter, _DUAL_STEPS * times)
+            settings = settings.replace(max_iter=most)
+        rough = SpaRSA(self.problem, self.penalty, settings)
         fits, null = rough.path(grid), rough.solver.empty_fit().deviance or 0.0
         for position, alpha in enumerate(grid, 1):
             yield (fit := next(fits).but(strength=float(alpha)))

@@ -13,7 +13,6 @@ from sklearn.metrics import check_scoring, log_loss, make_scorer
 
 from .._design.build import multiply
 from .._design.folds import hold_out, take_rows
-from .._design.operator import Operator
 from .._engine.settings import Tick
 from .._estimators.checks.data import (
     check_features,
@@ -24,6 +23,7 @@ from .._estimators.checks.data import (
 from .._estimators.regressor import explained
 from .._estimators.task import Task
 from .._jit import Array
+from .._operator import Operator
 from ..losses import Loss
 from .path import fit_path
 

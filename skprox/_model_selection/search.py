@@ -266,7 +266,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         splits = make_splits(self.cv, _classifies(self), table, routed["split"])
 
         def prepare(model: Any) -> Task:
-            return model._prepare(X, y, **{"sample_weight": None, **routed["fit"]})
+            given = {"sample_weight": None, **routed["fit"]}
+            return model._prepare(X, y, **given).with_own_rows("PathCV")
 
         size = np.size(self.values) if np.ndim(self.values) else self.values
         (NONE | count(1)).check("values", size or None)

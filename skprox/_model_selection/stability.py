@@ -12,12 +12,12 @@ from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils.validation import check_is_fitted
 
-from .._design.operator import is_operator
 from .._design.sample import Sample
 from .._estimators.base import progress, transaction
 from .._estimators.checks.data import check_features, check_groups
 from .._estimators.threads import on_threads
 from .._jit import Array, mending_cache
+from .._operator import is_operator
 from .._rules import (
     N_JOBS,
     POSITIVE,
@@ -184,7 +184,7 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         model, labels = clone(self.estimator), check_data(self, X, y)[1]
         groups = check_groups("groups", groups, len(labels))
         task = model._prepare(X, y, weights, offset=offset, sample_groups=groups)
-        if task.penalty.ties_neighbours:
+        if task.with_own_rows("StabilitySelector").penalty.ties_neighbours:
             raise ValueError(
                 "StabilitySelector needs a penalty that sets features to zero, "
                 f"not {model.penalty!r}."

@@ -7,9 +7,11 @@ from ._separable import *  # noqa: F403  (so that a new one needs no line here)
 from ._slope import SLOPE
 from ._sorted import SortedL1
 from ._total_variation import TotalVariation
+from ._transforms.analysis import Analysis
 
 __all__ = [
     "SLOPE",
+    "Analysis",
     "GroupL2",
     "GroupLinf",
     "Penalty",

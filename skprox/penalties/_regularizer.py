@@ -51,6 +51,8 @@ class Regularizer:
     has_round_groups = False
     #: Whether solutions are flat in `pieces`, rather than sparse.
     ties_neighbours = False
+    #: Whether its features, or its `pieces`, can be refitted without it.
+    has_pieces = True
 
     def __init__(self, penalty: Any, n_features: int, positive: bool) -> None:
         self.penalty = penalty
@@ -142,7 +144,7 @@ class Regularizer:
         """Return the regularizer within `box`."""
         raise ValueError(
             "bounds need a built-in penalty on single coefficients, such as 'l1' or "
-            "'mcp'. Other penalties take only positive=True."
+            "'mcp', or one on a transform. Other penalties take only positive=True."
         )
 
     def pieces(self, coef: Array) -> Array:

@@ -1,63 +1,112 @@
-"""Total variation, along a line or over a picture."""
+"""Total variation, along a line or over a picture or a volume."""
 
 import copy
 import math
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._jit import Array, jit
-from .._rules import NONNEGATIVE, integer
+from .._jit import TINY, Array
+from .._rules import BOOL, NONNEGATIVE, integer
 from ._base import Penalty, as_rows, shaped_like
 from ._regularizer import Regularizer
+from ._transforms.base import Transformed
+from ._transforms.lines import alternate, sweep_rows
 
-# A picture is flat, and two neighbours are equal, within these shares of the range.
-_FLAT, _EQUAL = 1e-3, 1e-5
-# The most doublings in the search for a strength that flattens.
-_DOUBLINGS = 30
+# Two neighbours are equal within this share of the range.
+_EQUAL = 1e-5
 # Within a fit, a map may err by this share of the squared step since the last one.
 _OF_STEP = 0.05
 
 
-class _Piecewise(Regularizer):
-    """Starts each inner solve from the last, and ends it once the step is sure."""
+class _Differences(Transformed):
+    """The quick map starts each inner solve from the last, and ends once it is sure."""
 
-    is_convex = ties_neighbours = True
     _last: tuple[Array, Array] | None = None
 
+    def __init__(
+        self, penalty: "TotalVariation", n_features: int, positive: bool
+    ) -> None:
+        super().__init__(penalty, n_features, positive)
+        self.shape = penalty._shape(n_features)
+        # The first and the second of each pair of neighbours, along each axis.
+        before = [(slice(None),) * (1 + axis) for axis in range(len(self.shape))]
+        self.pairs = [((*b, slice(-1)), (*b, slice(1, None))) for b in before]
+
+    @cached_property
+    def norm(self) -> float:
+        return sum(4 * math.cos(math.pi / 2 / size) ** 2 for size in self.shape)
+
+    def forward(self, coef: Array) -> Array:
+        pictures = coef.reshape(-1, *self.shape)
+        image = np.zeros((len(self.shape), *pictures.shape), coef.dtype)
+        for along, (first, second) in zip(image, self.pairs):
+            np.subtract(pictures[second], pictures[first], out=along[first])
+        return image
+
+    def adjoint(self, dual: Array) -> Array:
+        pictures = np.zeros(dual.shape[1:], dual.dtype)
+        for along, (first, second) in zip(dual, self.pairs):
+            pictures[second] += along[first]
+            pictures[first] -= along[first]
+        return pictures.reshape(len(pictures), -1)
+
+    def outer_value(self, image: Array, alpha: float) -> float:
+        return alpha * float(self._sizes(image).sum())
+
+    def outer_prox(self, image: Array, alpha: float, step: float) -> Array:
+        threshold = alpha * step + TINY
+        return image * (1 - threshold / np.maximum(self._sizes(image), threshold))
+
+    def _sizes(self, image: Array) -> Array:
+        if not self.penalty.isotropic:
+            return np.abs(image)
+        return np.asarray(np.sqrt((image * image.conj()).real.sum(axis=0)))
+
+    def has_quick_map(self, is_small: bool, is_complex: bool) -> bool:
+        flat = len(self.shape) == 2 and is_small and not self.penalty.isotropic
+        return (len(self.shape) == 1 or flat) and not (is_complex or self.box)
+
     def fork(self) -> Regularizer:
-        twin = copy.copy(self)
-        twin._last = None
+        twin = copy.copy(super().fork())
+        twin._last = None  # type: ignore[attr-defined]
         return twin
 
     def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
-        pictures = self.penalty._pictures(z)
-        threshold = float(alpha * step * precond[0])
+        if not self.has_quick_map(True, np.iscomplexobj(z)):
+            return super().prox(z, alpha, step, precond)
+        return self.constrained(
+            self.flattened(z, float(alpha * step * precond[0]), _OF_STEP)
+        )
+
+    def flattened(self, z: Array, threshold: float, slack: float) -> Array:
+        """Return the quick map, without constraints."""
+        pictures = z.reshape(len(z), -1, self.shape[-1])
         if self._last is None or self._last[0].shape != pictures.shape:
             self._last = np.zeros_like(pictures), pictures.copy()
-        duals, flat = self._last
-        self.penalty._flatten(pictures, threshold, duals, flat, _OF_STEP)
-        flat = flat.reshape(z.shape)
-        return np.maximum(flat, 0.0) if self.positive else flat.copy()
-
-    def strongest(self, gradient: Array, precond: Array) -> float:
-        """Return an `alpha` at which a step from zero is about flat."""
-        alpha, limit = float(np.abs(gradient).max()), _FLAT * np.ptp(gradient)
-        for _ in range(_DOUBLINGS):
-            if np.ptp(self.penalty.prox(gradient, alpha, 1.0)) <= limit:
-                break
-            alpha *= 2
-        return alpha
+        spare = tuple(np.empty((5, 2 * max(self.shape) + 2)))
+        limits = float(self.penalty.tol), slack, int(self.penalty.max_iter)
+        for picture, dual, flat in zip(pictures, *self._last):
+            if not threshold:
+                flat[:] = picture
+            elif len(picture) == 1:
+                sweep_rows(picture, threshold, flat, spare)
+            else:
+                alternate(picture, threshold, dual, flat, limits, spare)
+        return self._last[1].reshape(z.shape).copy()
 
     def pieces(self, coef: Array) -> Array:
         from scipy.sparse import coo_array
         from scipy.sparse.csgraph import connected_components
 
-        coef = coef[0]
-        index = np.arange(len(coef)).reshape(self.penalty._pictures(coef)[0].shape)
-        first = np.concatenate([index[1:].ravel(), index[:, 1:].ravel()])
-        second = np.concatenate([index[:-1].ravel(), index[:, :-1].ravel()])
-        equal = np.abs(coef[first] - coef[second]) <= _EQUAL * np.ptp(coef)
+        coef, index = coef[0], np.arange(coef.shape[1]).reshape(1, *self.shape)
+        first, second = (
+            np.concatenate([index[side].ravel() for side in sides])
+            for sides in zip(*self.pairs)
+        )
+        equal = np.abs(coef[first] - coef[second]) <= _EQUAL * abs(np.ptp(coef))
         links = (np.ones(equal.sum()), (first[equal], second[equal]))
         graph = coo_array(links, shape=(len(coef),) * 2)
         return np.asarray(connected_components(graph, directed=False)[1])
@@ -66,18 +115,21 @@ class _Piecewise(Regularizer):
 class TotalVariation(Penalty):
     """`alpha` times the sum of the absolute differences between neighbours.
 
-    It favours coefficients that are constant in pieces, rather than sparse. In 2-D it
-    is the anisotropic form, which sums over horizontal and vertical neighbours.
+    It favours coefficients that are constant in pieces, rather than sparse. They may be
+    complex. See the :doc:`guide </pictures>`.
 
     Parameters
     ----------
     shape : tuple of int, default=None
-        The height and width of the picture that the coefficients make, in C order.
-        None means a line, for which the proximal map is exact.
+        The sizes of the picture or the volume that the coefficients make, in C order.
+        None means a line.
+    isotropic : bool, default=False
+        Whether to sum the lengths of the gradients, rather than each axis's absolute
+        differences. That favours no direction, and suits pictures better.
     tol : float, default=1e-8
-        The relative duality gap at which the 2-D proximal map stops.
+        The relative duality gap at which an iterative proximal map stops.
     max_iter : int, default=200
-        The most sweeps of the 2-D proximal map.
+        The most sweeps of that map. On a real line it is exact, and needs none.
 
     Examples
     --------
@@ -86,130 +138,47 @@ class TotalVariation(Penalty):
     array([1., 1., 5., 5.])
     """
 
-    _regularizer = _Piecewise
+    _regularizer = _Differences
+    #: For the pickles of releases that lacked the parameter.
+    isotropic = False
 
     def __init__(
         self,
         shape: tuple[int, ...] | None = None,
         *,
+        isotropic: bool = False,
         tol: float = 1e-8,
         max_iter: int = 200,
     ) -> None:
         self.shape = shape
+        self.isotropic = isotropic
         self.tol = tol
         self.max_iter = max_iter
 
     def value(self, coef: ArrayLike, alpha: float) -> float:
         NONNEGATIVE.check("alpha", alpha)
-        pictures = self._pictures(coef)
-        return alpha * sum(
-            float(np.abs(np.diff(pictures, axis=a)).sum()) for a in (1, 2)
-        )
+        rows = as_rows(coef)
+        return _Differences(self, rows.shape[1], False).value(rows, alpha)
 
     def prox(self, z: ArrayLike, alpha: float, step: float) -> Array:
         NONNEGATIVE.check("alpha", alpha)
         NONNEGATIVE.check("step", step)
-        pictures = self._pictures(z)
-        flat, duals = pictures.copy(), np.zeros_like(pictures)
-        self._flatten(pictures, float(alpha * step), duals, flat, 0.0)
-        return shaped_like(flat, z)
+        rows, threshold = as_rows(z), float(alpha * step)
+        own = _Differences(self, rows.shape[1], False)
+        if own.has_quick_map(True, np.iscomplexobj(rows)):
+            return shaped_like(own.flattened(rows, threshold, 0.0), z)
+        return shaped_like(own.prox(rows, alpha, step, np.ones(1)), z)
 
-    def _pictures(self, coef: ArrayLike) -> Array:
-        rows = as_rows(coef)
-        if rows.dtype.kind == "c":
-            raise ValueError(
-                "TotalVariation needs real coefficients, not complex ones."
-            )
-        shape = np.atleast_1d(rows.shape[1] if self.shape is None else self.shape)
-        valid = shape.dtype.kind in "iu" and shape.size in (1, 2) and shape.min() > 0
-        if not valid or shape.prod() != rows.shape[1]:
-            raise ValueError(
-                f"shape must be one or two sizes whose product is {rows.shape[1]}, the "
-                f"number of features; got {self.shape!r}."
-            )
-        return rows.reshape(len(rows), -1, shape[-1])
-
-    def _flatten(
-        self, pictures: Array, threshold: float, duals: Array, out: Array, slack: float
-    ) -> None:
+    def _shape(self, size: int) -> tuple[int, ...]:
+        """Check the parameters, and return the axes that have neighbours."""
+        BOOL.check("isotropic", self.isotropic)
         NONNEGATIVE.check("tol", self.tol)
         integer(1).check("max_iter", self.max_iter)
-        if not threshold:
-            out[:] = pictures
-            return
-        spare = tuple(np.empty((5, 2 * max(pictures.shape[1:]) + 2)))
-        limits = float(self.tol), slack, int(self.max_iter)
-        for picture, dual, flat in zip(pictures, duals, out):
-            if len(picture) == 1:
-                _sweep_rows(picture, threshold, flat, spare)
-            else:
-                _alternate(picture, threshold, dual, flat, limits, spare)
-
-
-def _alternate(
-    picture: Array,
-    threshold: float,
-    dual: Array,
-    out: Array,
-    limits: tuple,
-    spare: tuple,
-) -> None:
-    """Alternate exact maps of the rows and columns, with momentum in the dual.
-
-    `dual` is in units of the threshold, and is updated. So is `out`, the last result.
-    """
-    tol, slack, max_iter = limits
-    by_rows, by_columns = np.empty_like(picture), np.empty(picture.shape[::-1])
-    current = ahead = threshold * dual
-    pace = 1.0
-    for _ in range(max_iter):
-        source = picture - ahead
-        _sweep_rows(source, threshold, by_rows, spare)
-        shifted = np.ascontiguousarray((by_rows + ahead).T)
-        _sweep_rows(shifted, threshold, by_columns, spare)
-        flat = by_columns.T
-        previous, current = current, shifted.T - flat
-        across = threshold * np.abs(np.diff(flat)).sum()
-        gap = across - np.vdot(source - by_rows, flat)
-        size = across + np.sum((picture - flat) ** 2)
-        if gap <= max(tol * size, slack * np.sum((flat - out) ** 2)):
-            break
-        faster = 0.5 + math.hypot(0.5, pace)
-        ahead, pace = current + (pace - 1) / faster * (current - previous), faster
-    dual[:], out[:] = current / threshold, flat
-
-
-@jit
-def _sweep_rows(rows: Array, threshold: float, out: Array, spare: tuple) -> None:
-    """The exact 1-D map of each row, by dynamic programming in linear time.
-
-    The derivative of the best cost so far, as a function of the last value, is
-    piecewise linear. Each knot stores the change in its slope and intercept. Passing
-    to the next entry clips that derivative to ±threshold, at `lows` and `highs`.
-    """
-    knots, slopes, intercepts, lows, highs = spare
-    size = rows.shape[1]
-    for r in range(len(rows)):
-        left, right = size + 1, size
-        for i in range(size):
-            edge, last = threshold * (i > 0), i == size - 1
-            level = 0.0 if last else -threshold
-            slope, intercept = 1.0, -rows[r, i] - edge
-            while left <= right and slope * knots[left] + intercept < level:
-                slope, intercept = slope + slopes[left], intercept + intercepts[left]
-                left += 1
-            lows[i] = (level - intercept) / slope
-            if last:
-                break
-            top_slope, top = 1.0, -rows[r, i] + edge
-            while left <= right and top_slope * knots[right] + top > threshold:
-                top_slope, top = top_slope - slopes[right], top - intercepts[right]
-                right -= 1
-            highs[i] = (threshold - top) / top_slope
-            left, right = left - 1, right + 1
-            knots[left], knots[right] = lows[i], highs[i]
-            slopes[left], intercepts[left] = slope, intercept + threshold
-            slopes[right], intercepts[right] = -top_slope, threshold - top
-        out[r, size - 1] = lows[size - 1]
-        for i in range(size - 2, -1, -1):
-            out[r, i] = min(max(out[r, i + 1], lows[i]), highs[i])
+        shape: Any = np.atleast_1d(size if self.shape is None else self.shape)
+        valid = shape.dtype.kind in "iu" and shape.ndim == 1 and (shape > 0).all()
+        if not valid or shape.prod() != size:
+            raise ValueError(
+                f"shape must be sizes whose product is {size}, the number of features; "
+                f"got {self.shape!r}."
+            )
+        return tuple(shape[shape > 1].tolist()) or (1,)

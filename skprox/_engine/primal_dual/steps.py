@@ -98,4 +98,9 @@ def _distances(
 
 def _mixed(anchor: Array, old: Array, new: Array, share: float) -> Array:
     """Return the reflection of `old` in `new`, drawn towards `anchor` by a `share`."""
-    return np.asarray(share * anchor + (1 - share) * (2 * new - old))
+    mixed = 2 * new
+    mixed -= old
+    mixed -= anchor
+    mixed *= 1 - share
+    mixed += anchor
+    return np.asarray(mixed)

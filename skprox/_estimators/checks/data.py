@@ -11,9 +11,9 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d, validate_data
 
 from ..._design.distributed import has_dense_chunks, is_dask
-from ..._design.operator import Operator, is_operator
 from ..._design.sample import Data
 from ..._jit import EPS, Array
+from ..._operator import Operator, is_operator, on_vectors
 from ..._rules import as_weights
 
 _FLOATS = (np.float64, np.float32)
@@ -27,7 +27,7 @@ def check_features(
     The feature names and count are stored on `estimator` if `reset`, else compared.
     """
     if is_operator(X) or is_dask(X):
-        return _check_lazy(estimator, X, reset, allow_complex)
+        return _check_lazy(estimator, on_vectors(X), reset, allow_complex)
     original = X
     if sparse.issparse(X):
         X = _well_formed(X)

@@ -1,0 +1,133 @@
+"""The error along a path, with degrees of freedom by Monte Carlo and no row held out.
+
+S. Ramani, T. Blu and M. Unser, "Monte-Carlo SURE: a black-box optimization of
+regularization parameters for general denoising algorithms", IEEE Transactions on Image
+Processing 17(9), 2008.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from .._design.problem import Problem, squared_norm
+from .._engine.result import Result
+from .._jit import EPS, Array
+from .._linalg.least_squares import gcv
+from .._methods.base import MethodWithGrid
+from .path import EarlyStop
+from .prediction import Curves, finished, finished_path
+
+# y is nudged by this share of a fit's error, and afresh once the error is that small.
+# A smaller nudge would be lost among the errors of rough fits.
+_NUDGE = 0.25
+# A fresh nudge's path starts this many values earlier, to catch up with the other.
+_RUN_UP = 8
+# Generalised cross-validation needs this share of the rows to be left free.
+_LEAST_FREE = 0.05
+# About this share of the best fit's residual is noise, and the rest is missed signal.
+_OF_RESIDUAL = 0.85
+_DENOISING = (
+    "In denoising, fine detail cannot be told from noise, so it may be smoothed away. "
+    "Give SpaRSARegressor the noise_std, if you know it."
+)
+
+
+def mallows(rss: Array, used: Array, noise: float | None = None) -> tuple[Array, float]:
+    """Return Mallows' Cp of fits that have `used` a share of the rows, and the noise.
+
+    Unless that variance is given, generalised cross-validation finds it.
+    """
+    if noise is None:
+        best = gcv(rss, used, 1).argmin()
+        noise = _OF_RESIDUAL * rss.flat[best] / max(1 - used.flat[best], EPS)
+    return rss + 2 * noise * used, noise
+
+
+def estimate_risks(
+    method: MethodWithGrid, fits: Iterable[Result], ridges: list[float | None]
+) -> Curves:
+    """Follow `fits` until their estimated loss on new measurements stops falling."""
+    problem, rows = method.problem, max(method.problem.n_observations, 1)
+    known = None if method.learns_noise else method.settings.known_noise
+    noise = None if known is None else len(problem.y) * known**2
+    stop = EarlyStop(problem, method.settings.loss)
+    found: list[tuple[Array, Array]] = []
+    steps = _residuals_and_freedom(method, fits, ridges)
+    for rss, used in steps if method.has_supports else _once_settled(steps):
+        is_sound = (used > -_LEAST_FREE) & (used < 1 - _LEAST_FREE * (noise is None))
+        if found and not is_sound.any() and used.min() > 0:
+            break
+        found.append((rss, used := np.where(is_sound, used, 1.0)))
+        risks = gcv(rss, used, 1) if noise is None else mallows(rss, used, noise)[0]
+        if stop.reached(risks.min(), used[risks.argmin()] * rows):
+            break
+    rss, used = np.swapaxes(found, 0, 1)
+    risks = mallows(rss, used, noise)[0]
+    best = np.unravel_index(risks.argmin(), risks.shape)
+    # Only the empty fit is preferred to a slightly better one.
+    errors = np.zeros(len(rss))
+    errors[0] = np.sqrt(risks[best] * abs(rss[0, best[1]] - rss[best]) / rows)
+    warning = _DENOISING if noise is None and _is_denoising(problem) else None
+    return Curves(
+        ridges, risks / 2, errors, max(float(used[best]) * rows, 0.0), warning
+    )
+
+
+def _once_settled(
+    steps: Iterator[tuple[Array, Array]],
+) -> Iterator[tuple[Array, Array]]:
+    """Replace the first fits while the residual rises, since an exact path's falls."""
+    last, count = next(steps), 1
+    for step in steps:
+        if step[0][0] <= last[0][0]:
+            yield from itertools.chain([last] * count, [step], steps)
+            return
+        last, count = step, count + 1
+    yield from [last] * count
+
+
+def _is_denoising(problem: Problem) -> bool:
+    """Tell whether X is square and orthogonal, so that any y could be all signal."""
+    design, signs = problem.design, _random_signs(problem)
+    if design.shape[0] != design.shape[1]:
+        return False
+    image = design.matvec(design.rmatvec(signs))
+    along = float(abs(np.vdot(signs, image))) ** 2
+    return along > (1 - _LEAST_FREE) * squared_norm(image)
+
+
+def _residuals_and_freedom(
+    method: MethodWithGrid, fits: Iterable[Result], ridges: list[float | None]
+) -> Iterator[tuple[Array, Array]]:
+    """Yield each way's squared residual, and its degrees of freedom over the rows'."""
+    problem, signs = method.problem, _random_signs(method.problem)
+    size, error = math.inf, math.sqrt(problem.energy)
+    for index, (ways, _) in enumerate(finished(method, fits, ridges)):
+        if error < size:
+            size, first = _NUDGE * error, max(index - _RUN_UP, 0)
+            nudged = problem.with_targets(problem.y + size * signs)
+            path = finished_path(method, nudged, method.grid[first:], ridges)
+            twin = itertools.islice(path, index - first, None)
+        fitted, moved = (
+            np.array([problem.design.matvec(fit.coef) for fit in each])
+            for each in (ways, next(twin, (ways,))[0])
+        )
+        rss = np.sum(np.abs(problem.y - fitted) ** 2, axis=(1, 2))
+        used = np.sum(((moved - fitted) * signs.conj()).real, axis=(1, 2)) / (
+            size or 1.0
+        )
+        free = np.clip(1 - used, _LEAST_FREE, 1.0)
+        error = math.sqrt(max(np.min(rss / free**2), problem.rounding))
+        yield rss, used
+
+
+def _random_signs(problem: Problem) -> Array:
+    """Return a direction of length 1 in which the targets can move."""
+    rng, roots = np.random.default_rng(0), problem.design.roots
+    turns = [1, -1, 1j, -1j] if np.iscomplexobj(problem.y) else [1, -1]
+    signs = rng.choice(np.array(turns), problem.y.shape) * (roots > 0)
+    if problem.x_mean is not None:
+        signs = signs - np.outer(signs @ roots, roots)
+    return np.asarray(signs / (math.sqrt(squared_norm(signs)) or 1.0))

@@ -1,0 +1,1 @@
+"""Penalties on a transform of the coefficients, and their proximal maps."""
