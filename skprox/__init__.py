@@ -3,6 +3,7 @@
 from . import datasets, losses, penalties, plotting
 from ._additive.model import AdditiveModel
 from ._estimators.classifier import SpaRSAClassifier
+from ._estimators.cox.estimator import SpaRSACox
 from ._estimators.dzap import DZAPRegressor
 from ._estimators.ipp import IPPRegressor
 from ._estimators.mixture import LaplaceMixtureISTA
@@ -25,6 +26,7 @@ __all__ = [
     "PathCV",
     "SortedL1Regressor",
     "SpaRSAClassifier",
+    "SpaRSACox",
     "SpaRSARegressor",
     "StabilitySelector",
     "SuSiERegressor",

@@ -195,6 +195,13 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         """Return the classifier's linear scores for the table `X`."""
         return self._call("decision_function", X, **params)
 
+    @available_if(_has("predict_survival"))
+    def predict_survival(
+        self, X: Any, times: ArrayLike, *args: Any, **params: Any
+    ) -> Array:
+        """Predict the survival of each row of the table `X`, up to each of `times`."""
+        return self._call("predict_survival", X, times, *args, **params)
+
     def contributions(self, X: Any) -> Array:
         """Return what each of `terms_` adds to the linear prediction.
 
@@ -349,10 +356,10 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         self, basis: Any, y: Any, weights: Any, params: dict[str, Any]
     ) -> Array:
         """Return the derivative of each row's loss at the fit, for each output."""
-        fitted, scores = _linear(self.estimator_), basis @ self._coef().T
+        model, scores = clone(_linear(self._template())), basis @ self._coef().T
         given = {k: v for k, v in params.items() if k not in ("groups", "coef_init")}
-        task = clone(_linear(self._template()))._prepare(scores, y, weights, **given)
+        task = model._prepare(scores, y, weights, **given)
         data, shares = task.problem.data, task.problem.sample.weights
         eta = (scores + self.intercept_).T + (0 if data.offset is None else data.offset)
-        gradient = fitted._loss()._bind(data.y, shares / shares.sum()).gradient(eta)
+        gradient = model._loss()._bind(data.y, shares / shares.sum()).gradient(eta)
         return np.asarray(gradient / np.where(shares, shares, np.inf))

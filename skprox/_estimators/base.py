@@ -41,7 +41,7 @@ from .._rules import (
 from ..losses import Loss
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
-from .checks.data import check_features, check_offset
+from .checks.data import check_features, check_offset, check_targets
 from .checks.start import check_start
 from .targets import solve_targets
 from .task import Task
@@ -122,6 +122,8 @@ class LinearEstimator(BaseEstimator, ABC):
     n_features_in_: int
     #: Whether the fit was given an offset.
     _has_offset = False
+    #: The further arguments of `fit` that have an entry for each row.
+    _row_arguments: tuple[str, ...] = ()
     #: Whether `support_proba_` can be read as a probability.
     _is_calibrated = False
     #: A parameter of the estimators that follow one of the five papers.
@@ -304,6 +306,10 @@ class LinearEstimator(BaseEstimator, ABC):
     def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """Apply `function` on `n_jobs` threads."""
         return on_threads(self.n_jobs, function, zip(items))
+
+    def _check_y(self, y: Any, n_samples: int) -> Array:
+        """Return the targets as an array whose rows a search can split."""
+        return np.asarray(check_targets(self, y, n_samples, self.allow_complex))
 
     def _as_rows(self, y: Array, weights: Array | None) -> tuple[Array, Array]:
         """Return checked targets as the loss takes them, and their weights."""

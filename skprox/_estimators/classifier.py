@@ -310,6 +310,9 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     def _loss(self) -> Logistic:
         return Logistic()
 
+    def _check_y(self, y: Any, n_samples: int) -> Array:
+        return check_labels(self, y, n_samples)
+
     def _split(self, task: Task) -> list[Problem]:
         return [task.problem]
 

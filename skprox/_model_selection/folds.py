@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator
 from sklearn import config_context
-from sklearn.base import is_classifier
+from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import check_scoring, log_loss, make_scorer
 
 from .._design.build import multiply
@@ -16,9 +16,7 @@ from .._design.folds import hold_out, take_rows
 from .._engine.settings import Tick
 from .._estimators.checks.data import (
     check_features,
-    check_labels,
     check_sample_weight,
-    check_targets,
 )
 from .._estimators.regressor import explained
 from .._estimators.task import Task
@@ -63,9 +61,7 @@ def check_data(search: Any, X: Any, y: Any) -> tuple[Any, Array]:
     """Check the data as the estimator of `search` would, and note the features."""
     allowed = bool(search.estimator.allow_complex)
     X = check_features(search, X, reset=True, allow_complex=allowed)
-    if is_classifier(search.estimator):
-        return X, check_labels(search, y, X.shape[0])
-    return X, np.asarray(check_targets(search, y, X.shape[0], allowed))
+    return X, search.estimator._check_y(y, X.shape[0])
 
 
 def as_input(X: Any) -> Any:
@@ -115,15 +111,22 @@ def run_fold(
     if not shares.any():  # the fold is as good as empty
         nothing, zeros = np.full(len(values), np.nan), np.zeros(len(values))
         return FoldScores(nothing, zeros, zeros, 0.0, 0.0, 0.0, converged)
-    loss, bound = whole._loss(), judge._loss()._bind(targets, shares / shares.sum())
+    loss, rows, offset = whole._loss(), test, given.get("offset", 0)
+    if loss._joins_rows:  # the test rows are judged beside the training rows
+        held = np.bincount(test, shares, len(y))
+        both = loss._bind(problem.data.y, (after + held) / shares.sum())
+        bound, rows = both.held_out(held / shares.sum())
+        offset = 0 if problem.data.offset is None else problem.data.offset
+    else:
+        bound = judge._loss()._bind(targets, shares / shares.sum())
     count = 1 if is_classifier(model) else len(targets)
-    together = scoring in _TOGETHER and not is_classifier(model)
+    together = scoring in _TOGETHER and is_regressor(model)
     scores, losses, robust = np.empty((3, len(values)))
     batch = max(_BATCH // (len(y) * len(targets)), 1)
     for span in (slice(i, i + batch) for i in range(0, len(values), batch)):
-        products = multiply(X, coefs[span].reshape(-1, X.shape[1]), test)
-        etas = (products + intercepts[span].ravel()).T.reshape(-1, *targets.shape)
-        etas = etas + np.asarray(given.get("offset", 0)).T
+        products = multiply(X, coefs[span].reshape(-1, X.shape[1]), rows)
+        etas = (products + intercepts[span].ravel()).T.reshape(-1, *bound.y.shape)
+        etas = etas + np.asarray(offset).T
         with np.errstate(over="ignore"):
             judged = _relinked(etas, loss, bound.loss)
             losses[span] = bound.total(judged) / count

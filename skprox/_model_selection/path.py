@@ -38,6 +38,7 @@ def regularization_path(
     values: int | ArrayLike = 100,
     sample_weight: ArrayLike | None = None,
     offset: ArrayLike | None = None,
+    **params: Any,
 ) -> Bunch:
     """Fit `estimator` from a strong value of its first parameter to a weak one.
 
@@ -61,6 +62,8 @@ def regularization_path(
         How many times each row counts.
     offset : array-like of shape (n_samples,), default=None
         As in :meth:`SpaRSARegressor.fit`.
+    **params
+        A survival model's `strata` and `entry`.
 
     Returns
     -------
@@ -77,10 +80,10 @@ def regularization_path(
     [0, 4, 7, 9, 10]
     """
     ESTIMATOR.check("estimator", estimator)
-    model = numeric(estimator)
     # Values that the user gives mean what they do in a single fit.
-    preparer = model if np.ndim(values) else copy.copy(estimator)
-    task = preparer._prepare(X, y, sample_weight, offset=offset)
+    preparer = numeric(estimator) if np.ndim(values) else copy.copy(estimator)
+    task = preparer._prepare(X, y, sample_weight, offset=offset, **params)
+    model = numeric(preparer)
     grid = make_grid(values, model, task)
     with progress(model, len(grid)) as tick:
         coefs, intercepts, converged = fit_path(model, task, grid, tick)

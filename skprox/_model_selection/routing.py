@@ -15,15 +15,16 @@ def sources(search: Any) -> dict[str, dict[str, str]]:
     A consumer that has made no request gets the argument of its own name.
     """
     estimator, scoring = search.estimator, search.scoring
+    more = "sample_groups", *estimator._row_arguments
     if not get_config()["enable_metadata_routing"]:
         same = {name: name for name in _NAMES}
-        fit = {**same, "sample_groups": "sample_groups"}
+        fit = {**same, **{name: name for name in more}}
         return {"fit": fit, "score": same, "split": {"groups": "groups"}}
     scorer = estimator if scoring is None else check_scoring(estimator, scoring)
     found = {}
     for method, consumer in ("fit", estimator), ("score", scorer), ("split", search.cv):
         requests = getattr(get_routing_for_object(consumer), method).requests
-        unset = {"fit": (*_NAMES, "sample_groups"), "score": _NAMES}.get(method, ())
+        unset = {"fit": (*_NAMES, *more), "score": _NAMES}.get(method, ())
         wanted = dict.fromkeys(unset) | requests
         found[method] = {
             name: alias if isinstance(alias, str) else name

@@ -204,7 +204,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
             Labels of rows that no fold may part. With a number for `cv`, the folds are
             made of whole groups. They also serve as `groups`, if that is None.
         **aliases
-            With metadata routing, the names under which these were requested, and
+            A survival model's `strata` and `entry`.
+            With metadata routing, also the names under which these were requested, and
             whatever else the scorer or the splitter requests.
 
         Returns
@@ -239,6 +240,14 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         """Return the linear scores of `best_estimator_` for the features `X`."""
         check_is_fitted(self)
         return np.asarray(self.best_estimator_.decision_function(X, offset))
+
+    @available_if(lambda search: hasattr(search.estimator, "predict_survival"))
+    def predict_survival(
+        self, X: Any, times: ArrayLike, *args: Any, **params: Any
+    ) -> Array:
+        """Return the survival curves of `best_estimator_` for the features `X`."""
+        check_is_fitted(self)
+        return self.best_estimator_.predict_survival(X, times, *args, **params)
 
     def score(
         self,

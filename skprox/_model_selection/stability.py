@@ -138,6 +138,7 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         sample_groups: ArrayLike | None = None,
+        **params: Any,
     ) -> "StabilitySelector":
         """Count the selections. If this raises, an earlier fit stays as it was.
 
@@ -153,6 +154,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             As in the estimator's ``fit``. They are split with the rows.
         sample_groups : array-like of shape (n_samples,), default=None
             The estimators' name for `groups`. Give at most one of the two.
+        **params
+            A survival model's `strata` and `entry`.
 
         Returns
         -------
@@ -163,7 +166,7 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
             raise ValueError("Give groups or sample_groups, not both.")
         groups = sample_groups if groups is None else groups
         with transaction(self) as draft:
-            draft._fit(X, y, groups, sample_weight, offset)
+            draft._fit(X, y, groups, sample_weight, {"offset": offset, **params})
         return self
 
     def transform(self, X: Any) -> Any:
@@ -179,11 +182,11 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         return np.asarray(self.scores_ >= self.threshold)
 
     @mending_cache
-    def _fit(self, X: Any, y: Any, groups: Any, weights: Any, offset: Any) -> None:
+    def _fit(self, X: Any, y: Any, groups: Any, weights: Any, given: Any) -> None:
         check_parameters(self)
         model, labels = clone(self.estimator), check_data(self, X, y)[1]
         groups = check_groups("groups", groups, len(labels))
-        task = model._prepare(X, y, weights, offset=offset, sample_groups=groups)
+        task = model._prepare(X, y, weights, sample_groups=groups, **given)
         if task.with_own_rows("StabilitySelector").penalty.ties_neighbours:
             raise ValueError(
                 "StabilitySelector needs a penalty that sets features to zero, "

@@ -1,0 +1,1 @@
+"""Cox's model: its estimator, its outcomes and its score."""

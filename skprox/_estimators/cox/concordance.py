@@ -1,0 +1,38 @@
+"""Harrell's concordance, in n log n time."""
+
+import numpy as np
+
+from ..._jit import Array, jit
+
+
+def concordance(y: Array, risks: Array, weights: Array, strata: Array) -> float:
+    """Return the share of comparable pairs in order. Without any, it is a half."""
+    order, sums = np.lexsort((y["event"], -y["time"], strata)), np.zeros(2)
+    for rows in np.split(order, 1 + np.flatnonzero(np.diff(strata[order]))):
+        ranks = np.unique(risks[rows], return_inverse=True)[1]
+        sums += _count_pairs(y["event"][rows], y["time"][rows], ranks, weights[rows])
+    return float(sums[0] / sums[1]) if sums[1] else 0.5
+
+
+@jit
+def _count_pairs(
+    events: Array, times: Array, ranks: Array, weights: Array
+) -> tuple[float, float]:
+    """Compare each event with the rows before it, held by rank in a Fenwick tree."""
+    tree, added = np.zeros(len(ranks) + 1), 0
+    agreeing = comparable = total = 0.0
+    for i in range(len(ranks)):
+        if not events[i]:
+            continue
+        while not (events[added] and times[added] == times[i]):
+            node, total = ranks[added] + 1, total + weights[added]
+            while node < len(tree):
+                tree[node] += weights[added]
+                node += node & -node
+            added += 1
+        comparable += weights[i] * total
+        for node in (ranks[i], ranks[i] + 1):  # equal risks count half
+            while node > 0:
+                agreeing += weights[i] * tree[node] / 2
+                node -= node & -node
+    return agreeing, comparable

@@ -1,0 +1,354 @@
+"""Cox's proportional hazards model, under any penalty."""
+
+import warnings
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils import Tags
+from sklearn.utils.validation import check_is_fitted
+
+from ..._auto.options import Choice
+from ..._design.build import multiply
+from ..._jit import EPS, Array
+from ..._methods.sparsa import SpaRSA
+from ..._rules import Rule, one_of
+from ...losses._cox import Cox, PartialLikelihood
+from ...penalties import Penalty
+from ..base import REFIT_RULES, LinearEstimator, transaction
+from ..checks.data import (
+    check_features,
+    check_groups,
+    check_offset,
+    check_sample_weight,
+    make_data,
+)
+from ..checks.names import column_names
+from ..checks.penalty import SPARSA_RULES, regularizer, with_bounds
+from ..docs import with_shared_docs
+from ..task import Task
+from .concordance import concordance
+from .outcomes import check_entry, check_survival, number_outcomes
+
+# An effect may be unbounded if it moves the log hazard by this many units a deviation.
+_LARGE = 1.0
+_UNBOUNDED = (
+    "Some columns order the events perfectly, so without a penalty their coefficients "
+    "are infinite. Give them a positive alpha and penalty_weights, or a refit_ridge."
+)
+
+
+@with_shared_docs
+class SpaRSACox(LinearEstimator):
+    """Sparse proportional hazards, for times to an event that may be censored.
+
+    It minimises the negative log partial likelihood over the total weight, plus the
+    penalty, as glmnet does. There is no intercept. See the :doc:`guide </survival>`.
+
+    Parameters
+    ----------
+    alpha : float or "auto", default="auto"
+        The strength. "auto" is :doc:`chosen </automatic>` by the cross-validated
+        partial likelihood, unless a sparse truth shows.
+    penalty : str or Penalty, default="l1"
+        As in :class:`SpaRSARegressor`.
+    ties : {"efron", "breslow"}, default="efron"
+        The rule for equal event times.
+    a, q, l1_ratio, groups, group_ratio, penalty_weights, group_weights, bounds
+        As in :class:`SpaRSARegressor`.
+    step_rule, nonmonotone, continuation
+        Likewise. They apply to the solve of each quadratic model.
+    {choice}
+    max_iter : int, default=1000
+        The most quadratic models for one value of `alpha`.
+    tol : float, default=1e-10
+        The run ends at a relative gain this small. The models bound the curvature, so
+        their gains shrink slowly.
+    standardize, positive, warm_start, n_jobs, verbose
+        As in :class:`SpaRSARegressor`.
+
+    Attributes
+    ----------
+    coef_ : ndarray of shape (n_features,)
+        The log hazard ratios. Those not selected are exactly 0.
+    alpha_ : float
+        The strength used.
+    strata_ : ndarray or None
+        The labels of the strata, if there were any.
+    {chosen}
+    history_, n_iter_, converged_, n_features_in_, feature_names_in_
+        As in :class:`SpaRSARegressor`.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox import SpaRSACox
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((400, 30))
+    >>> times = rng.exponential(np.exp(X[:, 1] - X[:, 0]))
+    >>> y = np.c_[times < 2, times.clip(max=2)]
+    >>> np.flatnonzero(SpaRSACox().fit(X, y).coef_)
+    array([0, 1])
+    """
+
+    _method = SpaRSA
+    _rules: ClassVar[dict[str, Rule]] = {
+        **LinearEstimator._rules,
+        **SPARSA_RULES,
+        **REFIT_RULES,
+        "ties": one_of("efron", "breslow"),
+    }
+    # The columns are centred, which the loss does not feel.
+    fit_intercept, allow_complex = True, False
+    _row_arguments = "strata", "entry"
+    _risk_sets: tuple[Array, ...] = ()
+
+    def __init__(
+        self,
+        alpha: float | str = "auto",
+        *,
+        penalty: str | Penalty = "l1",
+        ties: str = "efron",
+        a: float | None = None,
+        q: float = 0.5,
+        l1_ratio: float = 1.0,
+        groups: ArrayLike | None = None,
+        group_ratio: float = 0.5,
+        penalty_weights: ArrayLike | None = None,
+        group_weights: ArrayLike | str | None = None,
+        bounds: tuple[ArrayLike, ArrayLike] | None = None,
+        step_rule: str = "bb",
+        nonmonotone: int = 5,
+        continuation: bool = True,
+        criterion: str = "auto",
+        debias: bool | str = "auto",
+        refit_ridge: float | str = "auto",
+        standardize: bool | str = "auto",
+        positive: bool = False,
+        max_iter: int = 1000,
+        tol: float = 1e-10,
+        warm_start: bool = False,
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.alpha = alpha
+        self.penalty = penalty
+        self.ties = ties
+        self.a = a
+        self.q = q
+        self.l1_ratio = l1_ratio
+        self.groups = groups
+        self.group_ratio = group_ratio
+        self.penalty_weights = penalty_weights
+        self.group_weights = group_weights
+        self.bounds = bounds
+        self.step_rule = step_rule
+        self.nonmonotone = nonmonotone
+        self.continuation = continuation
+        self.criterion = criterion
+        self.debias = debias
+        self.refit_ridge = refit_ridge
+        self.standardize = standardize
+        self.positive = positive
+        self.max_iter = max_iter
+        self.tol = tol
+        self.warm_start = warm_start
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.target_tags.required = True
+        return tags
+
+    def fit(  # type: ignore[override]
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
+        *,
+        sample_groups: ArrayLike | None = None,
+        coef_init: ArrayLike | None = None,
+    ) -> "SpaRSACox":
+        """Fit the model. If this raises, an earlier fit stays as it was.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features.
+        y : structured array, or array-like of shape (n_samples, 2)
+            The time, and whether the event happened then, in either order.
+        sample_weight, offset, sample_groups, coef_init
+            As in :meth:`SpaRSARegressor.fit`.
+        strata : array-like of shape (n_samples,), default=None
+            Labels. Each stratum has a baseline hazard of its own.
+        entry : array-like of shape (n_samples,), default=None
+            When each row came under observation. It is at risk only after that.
+
+        Returns
+        -------
+        self
+            The fitted estimator.
+        """
+        rows = {"offset": offset, "strata": strata, "entry": entry}
+        with transaction(self) as draft:
+            draft._fit(
+                X, y, sample_weight, coef_init, sample_groups=sample_groups, **rows
+            )
+        return self
+
+    def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
+        """Return the log relative hazard of each row of `X`, plus any `offset`."""
+        return np.asarray(self._decide(X, offset))
+
+    def score(
+        self,
+        X: Any,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+        strata: ArrayLike | None = None,
+    ) -> float:
+        """Return Harrell's concordance.
+
+        Parameters
+        ----------
+        X, y, sample_weight, offset, strata
+            As in :meth:`fit`. Given strata, only the pairs within one are compared.
+
+        Returns
+        -------
+        float
+            The share of the comparable pairs whose earlier event has the higher hazard.
+            A pair weighs the product of its weights. Without any pair it is 0.5.
+        """
+        risks = self.predict(X, offset)
+        weights = check_sample_weight(sample_weight, n := len(risks))
+        weights = np.ones(n) if weights is None else weights
+        return concordance(check_survival(y, n), risks, weights, _codes(strata, n))
+
+    def predict_survival(
+        self,
+        X: Any,
+        times: ArrayLike,
+        strata: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
+    ) -> Array:
+        """Predict the probability of no event up to each time, by Breslow's baseline.
+
+        Parameters
+        ----------
+        X : array-like, sparse matrix or operator of shape (n_samples, n_features)
+            The features.
+        times : array-like of shape (n_times,)
+            The times. After a stratum's last event, its curves are flat.
+        strata, offset
+            As in :meth:`fit`, which must have seen the strata.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, n_times)
+            The probabilities.
+        """
+        check_is_fitted(self, "coef_")
+        risks = np.exp(np.minimum(self.predict(X, offset) - self._reference, 700.0))
+        times = np.atleast_1d(np.asarray(times, np.float64))
+        if times.ndim > 1 or np.isnan(times).any():
+            raise ValueError("times must be a 1-D array of numbers, with none missing.")
+        codes, out = self._known(strata, len(risks)), np.empty((len(risks), len(times)))
+        for code in np.unique(codes):
+            own = self._event_strata == code
+            passed = np.searchsorted(self._event_times[own], times, side="right")
+            baseline = np.append(0.0, np.cumsum(self._hazards[own]))[passed]
+            with np.errstate(over="ignore"):
+                out[codes == code] = np.exp(-np.outer(risks[codes == code], baseline))
+        return out
+
+    def _known(self, strata: Any, n: int) -> Array:
+        """Return the numbers that `strata` had in the fit."""
+        if (strata is None) != (self.strata_ is None):
+            raise ValueError(
+                "predict_survival needs strata if, and only if, fit had them."
+            )
+        if self.strata_ is None:
+            return np.zeros(n, np.intp)
+        labels = np.broadcast_to(strata, n).tolist()
+        codes = {label: code for code, label in enumerate(self.strata_.tolist())}
+        if new := [label for label in labels if label not in codes]:
+            raise ValueError(f"The stratum {new[0]!r} was not seen in fit.")
+        return np.array([codes[label] for label in labels])
+
+    def _loss(self) -> Cox:
+        return Cox(self._risk_sets, self.ties == "efron")
+
+    def _check_y(self, y: Any, n_samples: int) -> Array:
+        return check_survival(y, n_samples)
+
+    def _prepare(
+        self,
+        X: Any,
+        y: Any,
+        sample_weight: Any,
+        *,
+        offset: Any = None,
+        sample_groups: Any = None,
+        strata: Any = None,
+        entry: Any = None,
+    ) -> Task:
+        self._check_parameters()
+        given, X = X, check_features(self, X, reset=True)
+        y = check_survival(y, n := X.shape[0])
+        weights = check_sample_weight(sample_weight, n)
+        if not (y["event"] * (1 if weights is None else weights)).any():
+            raise ValueError(
+                "y has no events of positive weight: every time is censored."
+            )
+        found = number_outcomes(y, _codes(strata, n), check_entry(entry, y["time"]))
+        self.strata_ = None if strata is None else np.unique(np.asarray(strata))
+        self._risk_sets = tuple(found.risk_sets)
+        self._event_times, self._event_strata = found.times, found.strata
+        data = make_data(X, found.numbers[None], weights, sample_weight, sample_groups)
+        data = data._replace(offset=check_offset(offset, n))
+        columns = column_names(given, X.shape[1])
+        penalty = regularizer(self, columns, self.penalty, self.a)
+        problem, shapes = self._problem(data, penalty), (X.shape, y.shape)
+        task = Task(problem, penalty, X.dtype, shapes, columns, offset is not None)
+        return with_bounds(task, self.bounds)
+
+    def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
+        return coef[:, 0], np.zeros(len(coef), coef.dtype)
+
+    def _store(self, task: Task, choices: list[Choice]) -> None:
+        super()._store(task, choices)
+        data, weights = task.problem.data, task.problem.sample.weights
+        loss = self._loss()._bind(data.y, weights / weights.sum())
+        offset = 0.0 if data.offset is None else data.offset
+        eta = np.asarray(multiply(data.X, self.coef_), np.float64)[None] + offset
+        self._hazards, self._reference = loss.hazards(eta)
+        choice, penalty = choices[0], task.penalty
+        is_free = choice.ridge == 0 or not (choice.fit.strength and penalty.is_convex)
+        free = self.coef_ * (is_free | (penalty.weights == 0)) * (penalty.box is None)
+        if _is_unbounded(
+            loss, eta, data.X, free * (np.abs(free) * self._spreads > _LARGE)
+        ):
+            warnings.warn(_UNBOUNDED, stacklevel=6)
+
+
+def _codes(strata: Any, n: int) -> Array:
+    codes = check_groups("strata", strata, n)
+    return np.zeros(n, np.intp) if codes is None else codes
+
+
+def _is_unbounded(loss: PartialLikelihood, eta: Array, X: Any, coef: Array) -> bool:
+    """Tell whether doubling one of `coef`, or all of them, costs no likelihood."""
+    if not coef.any():
+        return False
+    each = (coef * (np.arange(len(coef)) == j) for j in np.flatnonzero(coef))
+    most = loss.total(eta) + EPS**0.5
+    return any(
+        loss.total(eta + np.asarray(multiply(X, more))) <= most
+        for more in (coef, *each)
+    )

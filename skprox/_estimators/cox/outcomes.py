@@ -1,0 +1,96 @@
+"""Checking times and events, and finding who is at risk when."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._jit import Array
+from ...losses._cox import RiskSets
+from ..checks.data import check_length
+
+_FORM = "y must be a structured array, or two columns, of an event indicator and a time"
+
+
+class Outcomes(NamedTuple):
+    """Each row's number among the distinct outcomes, and the event times."""
+
+    numbers: Array
+    risk_sets: RiskSets
+    times: Array
+    strata: Array
+
+
+def check_survival(y: Any, n_samples: int) -> Array:
+    """Return `y` as a structured array of an "event" and a "time"."""
+    if y is None:
+        raise ValueError("SpaRSACox requires y to be passed, but the target y is None.")
+    columns = _columns(y)
+    try:
+        values = np.array([column.astype(np.float64) for column in columns])
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"{_FORM}, as numbers with none missing: {error}.") from error
+    check_length(values.shape[1], n_samples)
+    if not np.isfinite(values).all():
+        raise ValueError("y has a missing or infinite time or event; drop those rows.")
+    binary = [column.dtype == bool for column in columns]
+    binary = binary if any(binary) else np.isin(values, (0, 1)).all(axis=1).tolist()
+    if not any(binary) and np.isin(values, (1, 2)).all(axis=1).any():
+        raise ValueError("The events in y seem to be coded 1 and 2. Pass status == 2.")
+    if sum(binary) != 1:
+        raise ValueError(
+            f"{_FORM}, but {'both' if any(binary) else 'neither'} could be the event. "
+            "Make it boolean: np.rec.fromarrays([status == 1, time])."
+        )
+    events, times = values if binary[0] else values[::-1]
+    if times.min() < 0:
+        raise ValueError(f"y has a negative time, {times.min():g}.")
+    return np.rec.fromarrays([events > 0, times], names=["event", "time"])  # type: ignore[call-overload]
+
+
+def _columns(y: Any) -> list[Array]:
+    if hasattr(y, "iloc") and y.ndim == 2:  # pandas keeps each column's type
+        columns = [np.asarray(y.iloc[:, j]) for j in range(y.shape[1])]
+    elif hasattr(y, "schema"):  # and so do polars and Arrow
+        columns = [
+            np.asarray(y[name]) for name in getattr(y, "column_names", y.columns)
+        ]
+    elif (y := np.asarray(y)).dtype.names:
+        columns = [y[name] for name in y.dtype.names]
+    else:
+        columns = list(y.T) if y.ndim == 2 else []
+    if len(columns) != 2 or columns[0].ndim != 1:
+        raise ValueError(f"{_FORM}; got shape {np.shape(y)}.")
+    return columns
+
+
+def check_entry(entry: Any, times: Array) -> Array:
+    """Return when each row came under observation."""
+    if entry is None:
+        return np.full(len(times), -np.inf)
+    entry = np.asarray(entry, np.float64)
+    if entry.shape != times.shape or np.isnan(entry).any():
+        raise ValueError(f"entry must have shape {times.shape}, with none missing.")
+    if len(late := np.flatnonzero(entry >= times)):
+        raise ValueError(f"entry must be before the time of exit; see row {late[0]}.")
+    return entry
+
+
+def number_outcomes(y: Array, strata: Array, entry: Array) -> Outcomes:
+    """Number the outcomes from the latest censored one to the earliest event.
+
+    Folds are dealt in that order, which neither the rows' order nor the units change.
+    """
+    events, n = y["event"], len(y)
+    values, ranks = np.unique(np.r_[y["time"], entry], return_inverse=True)
+    exits, entries = ranks.reshape(2, n) + strata * len(values)
+    keys = np.unique(exits[events])
+    first, last = np.searchsorted(keys, [entries, exits], side="right")
+    order = np.lexsort((first, last, -ranks[:n], events))
+    table = np.array([first, last, events])[:, order]
+    is_new = np.r_[True, np.diff(table).any(axis=0) | (np.diff(exits[order]) != 0)]
+    numbers = np.empty(n)
+    numbers[order] = np.cumsum(is_new) - 1
+    owners, places = np.divmod(keys, len(values))
+    first, last, is_event = table[:, is_new]
+    sets = RiskSets(first, last, is_event > 0, np.diff(owners, prepend=-1) > 0)
+    return Outcomes(numbers, sets, values[places], owners)
