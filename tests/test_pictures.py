@@ -9,7 +9,7 @@ from scipy.sparse.linalg import LinearOperator, aslinearoperator
 from sklearn.linear_model import Lasso
 
 from benchmarks.jobs import decibels
-from skprox import PathCV, SpaRSARegressor, regularization_path
+from skprox import IPPRegressor, PathCV, SpaRSARegressor, regularization_path
 from skprox.penalties import MCP, Analysis, GroupL2, TotalVariation
 
 from .helpers import assert_close
@@ -171,3 +171,17 @@ def test_trend_filtering_by_default():
         penalty=penalty, noise_std=0.3, fit_intercept=False, tol=1e-3
     )
     assert np.std(model.fit(np.eye(100), y).coef_ - truth) < 0.12
+
+
+def test_many_short_targets_use_the_given_noise():
+    y = np.random.default_rng(1).standard_normal((40, 100)) + Y[:, None] / 8
+    model = SpaRSARegressor(criterion="prediction")
+    quiet, loud = (model.set_params(noise_std=s).fit(X, y).alpha_ for s in (0.3, 1.5))
+    assert np.median(loud) > 3 * np.median(quiet)
+
+
+def test_ipp_does_not_refit_an_analysis_penalty_away():
+    penalty = Analysis(np.diff(np.eye(24), axis=0), max_iter=20)
+    model = IPPRegressor(1.0, penalty=penalty, tol=1e-2).fit(X, Y)
+    assert not model.debias_
+    assert_close(model.coef_, TRUE, 0.3)

@@ -37,7 +37,7 @@ class Options(NamedTuple):
             refits = [float(self.refit_ridge)]
         if self.debias != "auto":
             return refits if self.debias else [None]
-        if automatic and (method.is_convex or costly):
+        if automatic and (method.is_convex or costly or not method.has_supports):
             return [None]
         return refits if separates and not method.is_convex else [None, *refits]
 
@@ -64,6 +64,7 @@ def finish(
     method: Method, fit: Result, ridge: float | None, own: Array | None = None
 ) -> Choice:
     """Refit `fit` at `ridge`, unless that is None. It may have replaced `own`."""
+    ridge = ridge if method.penalty.has_pieces else None
     if ridge is None or (fit.exact and not ridge):
         return Choice(fit, ridge)
     new = refit(method, fit, [ridge])[0]

@@ -22,12 +22,15 @@ from .prediction import Curves, finished, finished_path
 # y is nudged by this share of a fit's error, and afresh once the error is that small.
 # A smaller nudge would be lost among the errors of rough fits.
 _NUDGE = 0.25
-# A fresh nudge's path starts this many values earlier, to catch up with the other.
-_RUN_UP = 8
 # Generalised cross-validation needs this share of the rows to be left free.
 _LEAST_FREE = 0.05
+# A path goes on until that score has risen by this factor, since Cp's best is weaker.
+_RISE = 1.1
 # About this share of the best fit's residual is noise, and the rest is missed signal.
 _OF_RESIDUAL = 0.85
+# With more unknowns than rows it is less, by this power of their ratio. That gains
+# about 1 dB on undersampled MRI, where fitting some noise does little harm.
+_WIDE = 0.25
 _DENOISING = (
     "In denoising, fine detail cannot be told from noise, so it may be smoothed away. "
     "Give SpaRSARegressor the noise_std, if you know it."
@@ -61,10 +64,16 @@ def estimate_risks(
             break
         found.append((rss, used := np.where(is_sound, used, 1.0)))
         risks = gcv(rss, used, 1) if noise is None else mallows(rss, used, noise)[0]
-        if stop.reached(risks.min(), used[risks.argmin()] * rows):
+        risen = noise is not None or risks.min() > _RISE * stop.least
+        if stop.reached(risks.min(), used[risks.argmin()] * rows) and risen:
             break
     rss, used = np.swapaxes(found, 0, 1)
-    risks = mallows(rss, used, noise)[0]
+    risks, found_noise = mallows(rss, used, noise)
+    if noise is None:
+        share = min(rows / max(problem.n_live, 1), 1.0) ** _WIDE
+        risks = mallows(rss, used, share * found_noise)[0]
+        # A noise that is low on purpose must not lower the estimate of the loss.
+        risks *= gcv(rss, used, 1).min() / (risks.min() or 1.0)
     best = np.unravel_index(risks.argmin(), risks.shape)
     # Only the empty fit is preferred to a slightly better one.
     errors = np.zeros(len(rss))
@@ -106,7 +115,8 @@ def _residuals_and_freedom(
     size, error = math.inf, math.sqrt(problem.energy)
     for index, (ways, _) in enumerate(finished(method, fits, ridges)):
         if error < size:
-            size, first = _NUDGE * error, max(index - _RUN_UP, 0)
+            # Unfinished solves err alike only if both paths have come the same way.
+            size, first = _NUDGE * error, index * method.has_supports
             nudged = problem.with_targets(problem.y + size * signs)
             path = finished_path(method, nudged, method.grid[first:], ridges)
             twin = itertools.islice(path, index - first, None)

@@ -46,7 +46,8 @@ def choose_together(
     sample = _sample(parts)
     if not (sample and _are_to_predict([*map(make, sample[::_STRIDE])], options)):
         return None
-    first, known_noise = make(sample[0]), None
+    first = make(sample[0])
+    known_noise = first.settings.known_noise
     if first.learns_noise:
         known_noise = float(np.median([next(make(p).fits()).strength for p in sample]))
 
@@ -66,7 +67,8 @@ def choose_together(
         method = alike(parts[index])
         if not has_grid:
             return choose(method, options._replace(criterion="prediction"))
-        fit = fits[index] or method.solve_at(value)
+        fit = fits[index]
+        fit = fit.but(strength=value) if fit else method.solve_at(value)
         return finish(method, fit, ridge)._replace(criterion="prediction")
 
     return spread(solve, range(len(parts)))
@@ -83,8 +85,8 @@ def _sample(parts: list[Problem]) -> list[Problem]:
 
 def _are_to_predict(sample: list[Method], options: Options) -> bool:
     """Tell whether the targets are to be predicted, rather than recovered."""
-    if options.criterion != "auto":
-        return options.criterion == "prediction"
+    if options.criterion != "auto" or not sample[0].has_supports:
+        return options.criterion != "support"
     verdicts = [search_supports(m, CachedPath(m.fits)).verdict() for m in sample]
     return 2 * verdicts.count(Verdict.DENSE) > len(sample)
 
@@ -109,7 +111,8 @@ def _common(
         if stop.reached(errors.min(), sizes[errors.argmin()]):
             break
     rss, sizes = np.swapaxes(means, 0, 1)
-    risks, noise = mallows(rss, sizes / rows)
+    known = None if sample[0].learns_noise else sample[0].settings.known_noise
+    risks, noise = mallows(rss, sizes / rows, known and known**2)
     index, way = divmod(int(risks.argmin()), len(ridges))
     return float(grid[index]), ridges[way], noise
 

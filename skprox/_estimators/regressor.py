@@ -10,7 +10,6 @@ from sklearn.metrics import r2_score
 from .._auto.options import Choice
 from .._design.sample import Data
 from .._jit import Array
-from ..penalties._regularizer import Regularizer
 from .base import LinearEstimator
 from .checks.data import (
     check_features,
@@ -108,7 +107,6 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
             )
         else:
             problem, means = self._problem(data, penalty, scale), None
-        self._check_refit(penalty)
         return Task(
             problem, penalty, dtype, shapes, columns, offset is not None, means=means
         )
@@ -116,15 +114,6 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
     def _wants_real(self) -> bool:
         """Tell whether complex data are to get real coefficients."""
         return False
-
-    def _check_refit(self, penalty: Regularizer) -> None:
-        options = self._options()
-        seeks = self._is_automatic() and options.criterion == "support"
-        if not penalty.has_pieces and (seeks or options.debias not in (False, "auto")):
-            raise ValueError(
-                "An Analysis penalty leaves no support to refit, so it cannot take "
-                "debias=True or criterion='support'."
-            )
 
     def _with_offset(self, data: Data, offset: Any) -> Data:
         if offset is not None:

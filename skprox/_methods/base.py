@@ -31,12 +31,12 @@ class Method:
     is_convex = False
     #: Whether the strength of its fits is a noise level that it learns from the data.
     learns_noise = False
-    #: Whether its rough fits show which features, or which flat pieces, they use.
-    has_supports = True
 
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Any) -> None:
         self.problem, self.penalty = problem, penalty.fork()
         self.settings: Settings = settings
+        #: Whether its rough fits show which features, or which flat pieces, they use.
+        self.has_supports = penalty.has_pieces
 
     @staticmethod
     def share(problem: Problem) -> None:

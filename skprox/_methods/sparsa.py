@@ -37,7 +37,7 @@ class SpaRSA(MethodWithGrid):
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Settings):
         super().__init__(problem, penalty, settings)
         self.is_convex = penalty.is_convex
-        self.has_supports = not needs_duals(problem, penalty, settings)
+        self.has_supports &= not needs_duals(problem, penalty, settings)
 
     @cached_property
     def solver(self) -> Solver:

@@ -28,12 +28,13 @@ class RiskSets(NamedTuple):
 
 
 class Cox(Deviance):
-    """The loss of rows whose `y` is the number of their outcome in `risk_sets`."""
+    """The loss of rows whose `y` is their outcome's entry in the rising `keys`."""
 
     value = gradient = None  # type: ignore[assignment]  # no row has a loss of its own
     _joins_rows, _ratio, _rough = True, "hazard_ratio", 1e-3
 
-    def __init__(self, risk_sets: tuple[Array, ...], efron: bool) -> None:
+    def __init__(self, keys: Array, risk_sets: tuple[Array, ...], efron: bool) -> None:
+        self.keys = keys
         self.risk_sets = risk_sets
         self.efron = efron
 
@@ -57,8 +58,8 @@ class PartialLikelihood(BoundLoss):
         self, loss: Cox, y: Array, weights: Array, training: Array | None = None
     ) -> None:
         super().__init__(loss, y, weights)
-        *each, opens = loss.risk_sets
-        self.sets = RiskSets(*(a[y[0].astype(np.intp)] for a in each), opens)  # type: ignore[call-arg]
+        (*each, opens), numbers = loss.risk_sets, np.searchsorted(loss.keys, y[0])
+        self.sets = RiskSets(*(a[numbers] for a in each), opens)  # type: ignore[call-arg]
         self.training = training
         self._last: tuple[Array | None, float, Array] = None, 0.0, np.empty(0)
 

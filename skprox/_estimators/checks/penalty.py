@@ -59,7 +59,14 @@ def regularizer(
         resolved.set_params(**_groups_by_name(resolved, columns))
         if resolved.group_weights is None and estimator._is_automatic():
             resolved.group_weights = "size"
-    return make_regularizer(resolved, size, estimator.positive, weights)
+    made = make_regularizer(resolved, size, estimator.positive, weights)
+    seeks = estimator._is_automatic() and estimator.criterion == "support"
+    if not made.has_pieces and (seeks or estimator.debias not in (False, "auto")):
+        raise ValueError(
+            "An Analysis penalty leaves no support to refit, so it cannot take "
+            "debias=True or criterion='support'."
+        )
+    return made
 
 
 def _groups_by_name(owner: Any, columns: Sequence[Any]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ from ..checks.penalty import SPARSA_RULES, regularizer, with_bounds
 from ..docs import with_shared_docs
 from ..task import Task
 from .concordance import concordance
-from .outcomes import check_entry, check_survival, number_outcomes
+from .outcomes import check_entry, check_survival, index_outcomes
 
 # An effect may be unbounded if it moves the log hazard by this many units a deviation.
 _LARGE = 1.0
@@ -101,6 +101,7 @@ class SpaRSACox(LinearEstimator):
     # The columns are centred, which the loss does not feel.
     fit_intercept, allow_complex = True, False
     _row_arguments = "strata", "entry"
+    _keys: Array = np.empty(0)
     _risk_sets: tuple[Array, ...] = ()
 
     def __init__(
@@ -282,7 +283,7 @@ class SpaRSACox(LinearEstimator):
         return np.array([codes[label] for label in labels])
 
     def _loss(self) -> Cox:
-        return Cox(self._risk_sets, self.ties == "efron")
+        return Cox(self._keys, self._risk_sets, self.ties == "efron")
 
     def _check_y(self, y: Any, n_samples: int) -> Array:
         return check_survival(y, n_samples)
@@ -302,15 +303,18 @@ class SpaRSACox(LinearEstimator):
         given, X = X, check_features(self, X, reset=True)
         y = check_survival(y, n := X.shape[0])
         weights = check_sample_weight(sample_weight, n)
-        if not (y["event"] * (1 if weights is None else weights)).any():
+        shares = np.ones(n) if weights is None else weights
+        if not shares @ y["event"]:
             raise ValueError(
                 "y has no events of positive weight: every time is censored."
             )
-        found = number_outcomes(y, _codes(strata, n), check_entry(entry, y["time"]))
+        found = index_outcomes(
+            y, shares, _codes(strata, n), check_entry(entry, y["time"])
+        )
         self.strata_ = None if strata is None else np.unique(np.asarray(strata))
-        self._risk_sets = tuple(found.risk_sets)
+        self._keys, self._risk_sets = found.keys, tuple(found.risk_sets)
         self._event_times, self._event_strata = found.times, found.strata
-        data = make_data(X, found.numbers[None], weights, sample_weight, sample_groups)
+        data = make_data(X, found.y[None], weights, sample_weight, sample_groups)
         data = data._replace(offset=check_offset(offset, n))
         columns = column_names(given, X.shape[1])
         penalty = regularizer(self, columns, self.penalty, self.a)

@@ -4,17 +4,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._jit import Array
-from ...losses._cox import RiskSets
+from ..._jit import TINY, Array
+from ...losses._cox import Cox, RiskSets
 from ..checks.data import check_length
 
+# A key holds a residual to this many decimals, and beyond them its place.
+_DECIMALS = 5
 _FORM = "y must be a structured array, or two columns, of an event indicator and a time"
 
 
 class Outcomes(NamedTuple):
-    """Each row's number among the distinct outcomes, and the event times."""
+    """Each row's key, the keys of the distinct outcomes, and the event times."""
 
-    numbers: Array
+    y: Array
+    keys: Array
     risk_sets: RiskSets
     times: Array
     strata: Array
@@ -75,22 +78,30 @@ def check_entry(entry: Any, times: Array) -> Array:
     return entry
 
 
-def number_outcomes(y: Array, strata: Array, entry: Array) -> Outcomes:
-    """Number the outcomes from the latest censored one to the earliest event.
+def index_outcomes(y: Array, weights: Array, strata: Array, entry: Array) -> Outcomes:
+    """Key each outcome by its martingale residual, made unique.
 
-    Folds are dealt in that order, which neither the rows' order nor the units change.
+    Those are what columns correlate with under the empty model, and folds are dealt in
+    their order. Neither the order of the rows nor the units of time change them.
     """
     events, n = y["event"], len(y)
     values, ranks = np.unique(np.r_[y["time"], entry], return_inverse=True)
     exits, entries = ranks.reshape(2, n) + strata * len(values)
-    keys = np.unique(exits[events])
-    first, last = np.searchsorted(keys, [entries, exits], side="right")
+    slots = np.unique(exits[events])
+    first, last = np.searchsorted(slots, [entries, exits], side="right")
     order = np.lexsort((first, last, -ranks[:n], events))
     table = np.array([first, last, events])[:, order]
     is_new = np.r_[True, np.diff(table).any(axis=0) | (np.diff(exits[order]) != 0)]
-    numbers = np.empty(n)
+    numbers = np.empty(n, np.intp)
     numbers[order] = np.cumsum(is_new) - 1
-    owners, places = np.divmod(keys, len(values))
+    owners, places = np.divmod(slots, len(values))
     first, last, is_event = table[:, is_new]
     sets = RiskSets(first, last, is_event > 0, np.diff(owners, prepend=-1) > 0)
-    return Outcomes(numbers, sets, values[places], owners)
+    counts, totals = np.arange(len(first), dtype=float), np.bincount(numbers, weights)
+    null = Cox(counts, sets, False)._bind(counts[None], totals)
+    residuals = -null.gradient(np.zeros((1, len(first))))[0] / (totals + TINY)
+    order = np.argsort(residuals := residuals.round(_DECIMALS), kind="stable")
+    keys = residuals[order] + counts / len(first) * 10.0**-_DECIMALS
+    sets = RiskSets(first[order], last[order], sets.is_event[order], sets.opens)
+    rows = keys[np.argsort(order, kind="stable")[numbers]]
+    return Outcomes(rows, keys, sets, values[places], owners)
