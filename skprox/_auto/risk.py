@@ -24,7 +24,7 @@ from .prediction import Curves, finished, finished_path
 _NUDGE = 0.25
 # Generalised cross-validation needs this share of the rows to be left free.
 _LEAST_FREE = 0.05
-# A path goes on until that score has risen by this factor, since Cp's best is weaker.
+# On wide data a path goes on until that score has risen by this factor.
 _RISE = 1.1
 # About this share of the best fit's residual is noise, and the rest is missed signal.
 _OF_RESIDUAL = 0.85
@@ -56,6 +56,7 @@ def estimate_risks(
     known = None if method.learns_noise else method.settings.known_noise
     noise = None if known is None else len(problem.y) * known**2
     stop = EarlyStop(problem, method.settings.loss)
+    share = min((rows + 1) / max(problem.n_live, 1), 1.0) ** _WIDE
     found: list[tuple[Array, Array]] = []
     steps = _residuals_and_freedom(method, fits, ridges)
     for rss, used in steps if method.has_supports else _once_settled(steps):
@@ -64,13 +65,12 @@ def estimate_risks(
             break
         found.append((rss, used := np.where(is_sound, used, 1.0)))
         risks = gcv(rss, used, 1) if noise is None else mallows(rss, used, noise)[0]
-        risen = noise is not None or risks.min() > _RISE * stop.least
+        risen = noise is not None or share == 1 or risks.min() > _RISE * stop.least
         if stop.reached(risks.min(), used[risks.argmin()] * rows) and risen:
             break
     rss, used = np.swapaxes(found, 0, 1)
     risks, found_noise = mallows(rss, used, noise)
     if noise is None:
-        share = min(rows / max(problem.n_live, 1), 1.0) ** _WIDE
         risks = mallows(rss, used, share * found_noise)[0]
         # A noise that is low on purpose must not lower the estimate of the loss.
         risks *= gcv(rss, used, 1).min() / (risks.min() or 1.0)

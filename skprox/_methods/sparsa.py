@@ -29,6 +29,8 @@ _NEARLY_EMPTY = 1e-2
 # The most primal-dual steps at one value of a rough path; a small problem gets more.
 # A picture's strong values, which are never chosen, would take a thousand.
 _DUAL_STEPS = 80
+# A path is nearly straight between strengths whose ratio is above this.
+_CLOSE = 0.85
 
 
 class SpaRSA(MethodWithGrid):
@@ -81,8 +83,22 @@ class SpaRSA(MethodWithGrid):
         for fit in self.solver.path(self.penalty, strengths):
             done += 1
             yield fit
-        for strength in strengths[done:]:
-            yield (fit := self.solve(float(strength), fit.coef))
+        before = fit.coef
+        for index in range(done, len(strengths)):
+            start = self._forecast(before, fit.coef, strengths[index - 2 : index + 1])
+            before, fit = fit.coef, self.solve(float(strengths[index]), start)
+            yield fit
+
+    def _forecast(self, before: Array, last: Array, strengths: Array) -> Array:
+        """Extend the line through two close fits, which spares most Newton steps."""
+        smooth = self.penalty.has_dual_gap and not self.settings.loss._of_residual
+        if not (smooth and len(strengths) == 3):
+            return last
+        first, second, third = strengths
+        if not first > second > third > _CLOSE**2 * first:
+            return last
+        ahead = last + (last - before) * ((second - third) / (first - second))
+        return np.asarray(ahead * (ahead * last > 0))
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         settings = self.settings.rough()
@@ -94,6 +110,8 @@ class SpaRSA(MethodWithGrid):
         fits, null = rough.path(grid), rough.solver.empty_fit().deviance or 0.0
         for position, alpha in enumerate(grid, 1):
             yield (fit := next(fits).but(strength=float(alpha)))
+            if fit.converged:  # weak values cut short would hide how they blow up
+                settings.max_iter = self.settings.max_iter
             if self.settings.loss._is_separated(fit.deviance or 0.0, null):
                 # No gradient is left to bring in another feature, but a new start may.
                 if self.is_convex or len(fit.support) > self.problem.n_observations:
