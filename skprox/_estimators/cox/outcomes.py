@@ -35,7 +35,7 @@ def check_survival(y: Any, n_samples: int) -> Array:
     check_length(values.shape[1], n_samples)
     if not np.isfinite(values).all():
         raise ValueError("y has a missing or infinite time or event; drop those rows.")
-    binary = [column.dtype == bool for column in columns]
+    binary: Any = [column.dtype == bool for column in columns]
     binary = binary if any(binary) else np.isin(values, (0, 1)).all(axis=1).tolist()
     if not any(binary) and np.isin(values, (1, 2)).all(axis=1).any():
         raise ValueError("The events in y seem to be coded 1 and 2. Pass status == 2.")
