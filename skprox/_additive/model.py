@@ -70,7 +70,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         The fitted copy of `estimator`, whose features are the basis columns.
     n_features_in_ : int
         The number of columns.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_columns,)
         Their names, if all are strings.
 
     Examples
