@@ -276,3 +276,10 @@ def test_the_display_is_in_the_users_units():
     corners = both.collections[0].get_array()[[0, -1]][:, [0, -1]]
     assert_allclose(corners, [[4, -4], [-4, 4]], atol=0.6)
     plt.close("all")
+
+
+def test_one_heavy_weight_does_not_hide_the_levels():
+    weights = np.r_[1000.5, np.ones(len(X) - 1)]
+    model = AdditiveModel(SpaRSARegressor(1e-5))
+    model.fit(X[["site"]], X.site.map(LEVELS), weights)
+    assert_close(model.predict(NEW), NEW.site.map(LEVELS).to_numpy(), 1e-3)
