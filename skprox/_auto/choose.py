@@ -95,7 +95,7 @@ def _curves(method: Method, options: Options, path: CachedPath) -> Curves | None
         return None
     # Some rows of an operator hold what no other does, so none can be held out.
     is_table = method.problem.design.has_columns and method.has_supports
-    knows_noise = method.settings.known_noise is not None and not method.learns_noise
+    knows_noise = method.given_noise is not None
     if method.settings.loss._quadratic and (knows_noise or not is_table):
         return estimate_risks(method, path, options.ridges(method))
     return cross_validate(method, options.ridges(method))

@@ -53,7 +53,7 @@ def estimate_risks(
 ) -> Curves:
     """Follow `fits` until their estimated loss on new measurements stops falling."""
     problem, rows = method.problem, max(method.problem.n_observations, 1)
-    known = None if method.learns_noise else method.settings.known_noise
+    known = method.given_noise
     noise = None if known is None else len(problem.y) * known**2
     stop = EarlyStop(problem, method.settings.loss)
     share = min((rows + 1) / max(problem.n_live, 1), 1.0) ** _WIDE

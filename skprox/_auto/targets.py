@@ -111,7 +111,7 @@ def _common(
         if stop.reached(errors.min(), sizes[errors.argmin()]):
             break
     rss, sizes = np.swapaxes(means, 0, 1)
-    known = None if sample[0].learns_noise else sample[0].settings.known_noise
+    known = sample[0].given_noise
     risks, noise = mallows(rss, sizes / rows, known and known**2)
     index, way = divmod(int(risks.argmin()), len(ridges))
     return float(grid[index]), ridges[way], noise

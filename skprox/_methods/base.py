@@ -44,6 +44,11 @@ class Method:
         problem.share()
 
     @property
+    def given_noise(self) -> float | None:
+        """The noise level that the user gave for the choice of a strength, if any."""
+        return None if self.learns_noise else self.settings.known_noise
+
+    @property
     def ridge_unit(self) -> float:
         """The ridge that is as strong as 1 is in least squares, in any units of y."""
         return 1.0

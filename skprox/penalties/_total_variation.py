@@ -1,6 +1,5 @@
 """Total variation, along a line or over a picture or a volume."""
 
-import copy
 import math
 from functools import cached_property
 from typing import Any
@@ -70,7 +69,7 @@ class _Differences(Transformed):
         return (len(self.shape) == 1 or flat) and not (is_complex or self.box)
 
     def fork(self) -> Regularizer:
-        twin = copy.copy(super().fork())
+        twin = super().fork()
         twin._last = None  # type: ignore[attr-defined]
         return twin
 
