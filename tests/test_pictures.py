@@ -3,6 +3,7 @@
 import numpy as np
 import pylops
 import pytest
+import pywt
 from scipy import sparse
 from scipy.optimize import lsq_linear, minimize
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
@@ -135,7 +136,6 @@ NOISY = DISC + 0.1 * rng.standard_normal(36**2)
 
 
 @pytest.mark.parametrize("kept", [slice(None), rng.random(36**2) < 0.7])
-@pytest.mark.filterwarnings("ignore:In denoising")
 def test_the_default_is_near_the_best_strength(kept):
     A, y = pylops.Restriction(36**2, np.arange(36**2)[kept]), NOISY[kept]
     model = SpaRSARegressor(
@@ -152,8 +152,6 @@ def test_a_known_noise_gives_steins_threshold():
         pylops.Identity(2000),
         SpaRSARegressor(criterion="prediction", fit_intercept=False),
     )
-    with pytest.warns(UserWarning, match="In denoising"):
-        model.fit(A, y)
     for noise in 0.7, 1.0:
         levels = np.linspace(0, 3, 200)[:, None]
         risks = np.mean(
@@ -161,6 +159,28 @@ def test_a_known_noise_gives_steins_threshold():
         )
         level = 2000 * model.set_params(noise_std=noise).fit(A, y).alpha_
         assert np.interp(level, levels[:, 0], risks) < 1.02 * risks.min()
+
+
+@pytest.mark.parametrize("noise", [0.01, 0.1])
+@pytest.mark.parametrize("phase", [1, np.exp(0.5j)])
+@pytest.mark.parametrize("on_wavelets", [False, True])
+def test_denoising_finds_its_noise(noise, phase, on_wavelets):
+    truth = phase * pywt.data.camera()[:256:4, 128:384:4].ravel() / 255
+    draws = np.random.default_rng(0).standard_normal((truth.size, 2))
+    y = truth + noise * (draws[:, 0] if phase == 1 else draws @ [1, 1j] / 2**0.5)
+    A, penalty = pylops.Identity(y.size), TotalVariation((64, 64), isotropic=True)
+    if on_wavelets:
+        A, penalty = pylops.signalprocessing.DWT2D((64, 64), level=3).H, "l1"
+    model = SpaRSARegressor(
+        penalty=penalty, fit_intercept=False, allow_complex=True, tol=1e-3
+    )
+
+    def quality(**more):
+        coef = model.set_params(**more).fit(A, y).coef_
+        return decibels(A @ coef.real + 1j * (A @ coef.imag), truth)
+
+    found, known = quality(), quality(noise_std=noise)
+    assert found > max(known - 1, decibels(y, truth))
 
 
 def test_trend_filtering_by_default():

@@ -104,10 +104,7 @@ def _curves(method: Method, options: Options, path: CachedPath) -> Curves | None
 def _predictor(method: Method, path: CachedPath, curves: Curves | None) -> Choice:
     index, ridge = curves.best() if curves else (0, None)
     *_, fit = itertools.islice(path, index + 1)
-    fit = method.polish(fit)
-    if curves and curves.warning:
-        fit = fit.but(warning=curves.warning)
-    return finish(method, fit, ridge)._replace(criterion="prediction")
+    return finish(method, method.polish(fit), ridge)._replace(criterion="prediction")
 
 
 def supported(

@@ -38,8 +38,6 @@ class Curves(NamedTuple):
     errors: Array
     #: The mean number of features where the loss is least.
     size: float
-    #: What the user must be told about a choice by these.
-    warning: str | None = None
 
     def best(self) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""

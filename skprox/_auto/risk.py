@@ -10,12 +10,14 @@ import math
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from scipy.special import gammaincinv
 
 from .._design.problem import Problem, squared_norm
 from .._engine.result import Result
 from .._jit import EPS, Array
 from .._linalg.least_squares import gcv
 from .._methods.base import MethodWithGrid
+from ..penalties._transforms.base import Transformed
 from .path import EarlyStop
 from .prediction import Curves, finished, finished_path
 
@@ -31,10 +33,9 @@ _OF_RESIDUAL = 0.85
 # With more unknowns than rows it is less, by this power of their ratio. That gains
 # about 1 dB on undersampled MRI, where fitting some noise does little harm.
 _WIDE = 0.25
-_DENOISING = (
-    "In denoising, fine detail cannot be told from noise, so it may be smoothed away. "
-    "Give SpaRSARegressor the noise_std, if you know it."
-)
+# In denoising, the noise is read from this quantile of the energies of runs this long.
+# On nine pictures, other choices of 4 to 32 and 0.005 to 0.1 gained less.
+_QUIET, _RUN = 0.02, 8
 
 
 def mallows(rss: Array, used: Array, noise: float | None = None) -> tuple[Array, float]:
@@ -54,7 +55,7 @@ def estimate_risks(
     """Follow `fits` until their estimated loss on new measurements stops falling."""
     problem, rows = method.problem, max(method.problem.n_observations, 1)
     known = method.given_noise
-    noise = None if known is None else len(problem.y) * known**2
+    noise = _quietest(method) if known is None else len(problem.y) * known**2
     stop = EarlyStop(problem, method.settings.loss)
     share = min((rows + 1) / max(problem.n_live, 1), 1.0) ** _WIDE
     found: list[tuple[Array, Array]] = []
@@ -78,10 +79,7 @@ def estimate_risks(
     # Only the empty fit is preferred to a slightly better one.
     errors = np.zeros(len(rss))
     errors[0] = np.sqrt(risks[best] * abs(rss[0, best[1]] - rss[best]) / rows)
-    warning = _DENOISING if noise is None and _is_denoising(problem) else None
-    return Curves(
-        ridges, risks / 2, errors, max(float(used[best]) * rows, 0.0), warning
-    )
+    return Curves(ridges, risks / 2, errors, max(float(used[best]) * rows, 0.0))
 
 
 def _once_settled(
@@ -95,6 +93,27 @@ def _once_settled(
             return
         last, count = step, count + 1
     yield from [last] * count
+
+
+def _quietest(method: MethodWithGrid) -> float | None:
+    """Return the noise in the smoothest parts of y, if the job is denoising.
+
+    There the residuals cannot tell detail from noise, but detail comes in patches.
+    """
+    problem, penalty = method.problem, method.penalty
+    if not _is_denoising(problem):
+        return None
+    white = np.random.default_rng(0).standard_normal(problem.y.shape) + 0 * problem.y
+    data, probe = map(problem.design.rmatvec, (problem.y, white))
+    if isinstance(penalty, Transformed):
+        data, probe = penalty.forward(data), penalty.forward(probe)
+    if not (count := np.count_nonzero(probe) // _RUN):
+        return None
+    runs = data[probe != 0][: count * _RUN].reshape(count, _RUN)
+    share, shape = max(_QUIET, 1 / (count + 1)), _RUN / (2 - np.iscomplexobj(runs))
+    energy = np.quantile(np.sum(np.abs(runs) ** 2, axis=1), share, method="weibull")
+    of_noise = squared_norm(probe) / count * gammaincinv(shape, share) / shape
+    return float(_OF_RESIDUAL * squared_norm(white) * energy / of_noise)
 
 
 def _is_denoising(problem: Problem) -> bool:

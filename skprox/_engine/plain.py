@@ -8,7 +8,7 @@ import numpy as np
 from .._design.base import Design
 from .._design.problem import squared_norm
 from .._jit import Array, jit
-from .._linalg.spectrum import largest_square
+from .._linalg.spectrum import largest_curvature
 from ..penalties._regularizer import Regularizer, shared_steps
 from . import rules as paper
 from .objective import Iterate, Objective, finish, make_objective
@@ -135,10 +135,8 @@ class PlainSolver(Solver):
 
 def fixed_step(design: Design, given: float | str, ridge: float = 0.0) -> float:
     """Return the `given` step if it converges. "auto" is one over the curvature."""
-    if "curvature" not in design.factors:  # all the targets share it
-        ones, exact = np.ones(design.shape[1]), not design.products_are_costly
-        design.factors["curvature"] = largest_square(design, ones, exact)
-    safe = 1 / (float(design.factors["curvature"]) + ridge or 1.0)
+    exact = not design.products_are_costly
+    safe = 1 / (largest_curvature(design, exact) + ridge or 1.0)
     if isinstance(given, str):
         return safe
     if given >= 2 * safe:

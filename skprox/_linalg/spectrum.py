@@ -26,7 +26,9 @@ _MIN_WHITEN, _MIN_HALF, _MIN_LANCZOS = 16, 24, 32
 # Whitening magnifies rounding by about the condition number, so it stops at this one.
 _MAX_CONDITION = 30
 # Lanczos' estimate is low by up to its tolerance, and is raised by this many of them.
-_LANCZOS_TOL, _LANCZOS_MARGIN = 1e-3, 5
+_LANCZOS_TOL, _LANCZOS_MARGIN = 1e-2, 2
+# That estimate keeps this many vectors, each the size of a picture.
+_KRYLOV = 10
 
 
 class Spectrum(NamedTuple):
@@ -150,9 +152,16 @@ def largest_square(design: Design, scale: Array, exact: bool = False) -> float:
         dtype=design.dtype,
     )
     start = np.random.default_rng(0).standard_normal(size).astype(design.dtype)
-    tol = design.eps**0.5 if exact else _LANCZOS_TOL
-    top = eigsh(normal, 1, v0=start, tol=tol, return_eigenvectors=False)
+    tol, kept = (design.eps**0.5, None) if exact else (_LANCZOS_TOL, _KRYLOV)
+    top = eigsh(normal, 1, v0=start, ncv=kept, tol=tol, return_eigenvectors=False)
     return (1 + _LANCZOS_MARGIN * tol) * float(top[0].real)
+
+
+def largest_curvature(design: Design, exact: bool = False) -> float:
+    """Return `largest_square` of the design itself, which keeps it for all targets."""
+    if (key := "curvature" if exact else "curvature bound") not in design.factors:
+        design.factors[key] = largest_square(design, np.ones(design.shape[1]), exact)
+    return float(design.factors[key])
 
 
 class FactorCache:

@@ -61,7 +61,7 @@ def descend_kinked(
     z = np.hstack([coef / roots, np.zeros((len(coef), 1))])
     balance = 1 / math.sqrt(loss.step * (squared_norm(z) or squared_norm(errors)))
     for point in primal_dual(prox, [loss], z, [duals], balance):
-        coef, errors = point.coef[:, :-1] * roots, point.images[0] - targets
+        coef, errors = point.coef[:, :-1] * roots, loss.forward(point.coef) - targets
         signs, (duals,) = np.where(errors > 0, upper, lower), point.duals
         value = np.vdot(signs, errors) + np.vdot(ridge * coef, coef) / 2
         value += penalty.value(coef, alpha)

@@ -19,7 +19,7 @@ from ..._jit import TINY, Array
 CHECK = 10
 # A restart comes once the step's length has fallen to the first share; or to the
 # second, and rises; or once the anchor has served the third share of all the steps.
-_SUFFICIENT, _NECESSARY, _STALE = 0.2, 0.8, 0.36
+_SUFFICIENT, _NECESSARY, _STALE = 0.4, 0.8, 0.36
 
 
 class Term(NamedTuple):
@@ -34,11 +34,10 @@ class Term(NamedTuple):
 
 
 class Point(NamedTuple):
-    """An iterate, with each term's dual and ``K w``."""
+    """An iterate, with each term's dual."""
 
     coef: Array
     duals: list[Array]
-    images: list[Array]
     #: An estimate of what the dual's infeasibility hides of the duality gap.
     hidden: float
     #: The ratio of the dual steps to the primal one is the square of this.
@@ -62,7 +61,7 @@ def primal_dual(
         ahead = 2 * new[0] - coef
         for term, dual in zip(terms, duals):
             step = balance * term.step
-            new.append(term.dual_prox(dual + step * term.forward(ahead), step))
+            new.append(term.dual_prox(term.forward(step * ahead) + dual, step))
         age += 1
         if age == 1 or not count % CHECK:
             moved, turned = _distances(terms, new, state)
@@ -72,8 +71,7 @@ def primal_dual(
             moved, turned = _distances(terms, new, anchor)
             # The primal residual is at most that length. The way left to go is
             # taken to be the way that the iterate has lately come.
-            images = [term.forward(new[0]) for term in terms]
-            yield Point(new[0], new[1:], images, length * max(moved, travel), balance)
+            yield Point(new[0], new[1:], length * max(moved, travel), balance)
             stalled = _NECESSARY * first > length > last
             if length < _SUFFICIENT * first or stalled or age > _STALE * count:
                 if moved > TINY and turned > TINY:
@@ -97,9 +95,9 @@ def _distances(
 
 
 def _mixed(anchor: Array, old: Array, new: Array, share: float) -> Array:
-    """Return the reflection of `old` in `new`, drawn towards `anchor` by a `share`."""
-    mixed = 2 * new
-    mixed -= old
+    """Reflect `old` in `new`, in place, and draw it towards `anchor` by a `share`."""
+    mixed = np.subtract(new, old, out=None if old is anchor else old)
+    mixed += new
     mixed -= anchor
     mixed *= 1 - share
     mixed += anchor

@@ -1,12 +1,10 @@
 """Least squares under a penalty on a transform, by primal-dual steps."""
 
-from functools import cached_property
-
 import numpy as np
 
 from ..._design.problem import squared_norm
 from ..._jit import EPS, TINY, Array
-from ..._linalg.spectrum import largest_square
+from ..._linalg.spectrum import largest_curvature
 from ...penalties._regularizer import Regularizer
 from ...penalties._transforms.base import Transformed
 from ..result import Result, Trace
@@ -22,19 +20,12 @@ class TransformSolver(Solver):
 
     _last: tuple[Point, float] | None = None
 
-    @cached_property
-    def norm(self) -> float:
-        """A bound on the squared norm of the design, which its targets share."""
-        design = self.problem.design
-        if "norm" not in design.factors:
-            design.factors["norm"] = largest_square(design, np.ones(design.shape[1]))
-        return float(design.factors["norm"]) or 1.0
-
     def solve(
         self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
     ) -> Result:
         assert isinstance(penalty, Transformed)
         design, y, settings = self.problem.design, self.problem.y, self.settings
+        norm = largest_curvature(design) or 1.0
         shrunk = penalty.forward(start)  # the point at which the dual is a subgradient
 
         def prox(z: Array, step: float) -> Array:
@@ -42,15 +33,18 @@ class TransformSolver(Solver):
 
         def dual_prox(dual: Array, step: float) -> Array:  # by Moreau's identity
             nonlocal shrunk
-            shrunk = penalty.outer_prox(dual / step, alpha, 1 / step)
-            return np.subtract(dual, step * shrunk, out=dual)
+            dual /= step
+            shrunk = penalty.outer_prox(dual, alpha, 1 / step)
+            dual -= shrunk
+            dual *= step
+            return dual
 
         terms = [
             Term(
                 design.matvec,
                 design.rmatvec,
                 lambda u, step: (u - step * y) / (1 + step),
-                _DATA / self.norm,
+                _DATA / norm,
             ),
             Term(
                 penalty.forward,
@@ -59,28 +53,25 @@ class TransformSolver(Solver):
                 (1 - _DATA) / (penalty.norm or 1.0),
             ),
         ]
-        duals, balance = [design.matvec(start) - y, 0 * shrunk], _BALANCE * self.norm
+        duals, balance = [design.matvec(start) - y, 0 * shrunk], _BALANCE * norm
         if self._last is not None and self._last[0].coef is start:
             last, before = self._last
             share = min(alpha / before, 1.0) if before else 1.0
             duals, balance = [share * dual for dual in last.duals], last.balance
-        trace, floor = (
-            Trace(settings.max_iter, settings.tick),
-            EPS**0.5 * self.problem.energy,
-        )
+        trace = Trace(settings.max_iter, settings.tick)
+        floor = EPS**0.5 * self.problem.energy
+
+        def objective_and_gap(point: Point) -> tuple[float, float]:
+            """Add each term's Fenchel gap to what the dual's infeasibility may hide."""
+            errors, (residual, dual) = design.matvec(point.coef) - y, point.duals
+            image = penalty.forward(point.coef)
+            value, gap = penalty.value_and_gap(image, shrunk, dual, alpha)
+            squares = squared_norm(errors) + ridge * squared_norm(point.coef)
+            gap += squared_norm(errors - residual) / 2 + point.hidden
+            return squares / 2 + value, gap
+
         for point in primal_dual(prox, terms, start, duals, balance):
-            (fitted, image), (residual, dual) = point.images, point.duals
-            value = penalty.outer_value(image, alpha)
-            objective = (
-                squared_norm(fitted - y) + ridge * squared_norm(point.coef)
-            ) / 2 + value
-            # Each term's Fenchel gap, and what the dual's infeasibility may hide.
-            gap = (
-                value
-                - penalty.outer_value(shrunk, alpha)
-                - np.vdot(dual, image - shrunk).real
-            )
-            gap += squared_norm(fitted - y - residual) / 2 + point.hidden
+            objective, gap = objective_and_gap(point)
             steps = np.ones(min(CHECK, trace.left), np.intp)
             trace.record(
                 objective=objective * steps,

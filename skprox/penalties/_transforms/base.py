@@ -69,6 +69,14 @@ class Transformed(Regularizer, ABC):
     def value(self, coef: Array, alpha: float) -> float:
         return self.outer_value(self.forward(coef), alpha)
 
+    def value_and_gap(
+        self, image: Array, shrunk: Array, dual: Array, alpha: float
+    ) -> tuple[float, float]:
+        """Return f at `image`, and its Fenchel gap by the subgradient at `shrunk`."""
+        value = self.outer_value(image, alpha)
+        linear = self.outer_value(shrunk, alpha) + np.vdot(dual, image - shrunk).real
+        return value, value - linear
+
     def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
         """Take accelerated steps on the dual (Beck and Teboulle, 2009)."""
         if not (step := step * precond[0] * bool(alpha)):
@@ -82,12 +90,8 @@ class Transformed(Regularizer, ABC):
             image = self.forward(coef)
             shrunk = self.outer_prox(norm * ahead + image, alpha, step * norm)
             previous, dual = dual, ahead + (image - shrunk) / norm
-            value = step * self.outer_value(image, alpha)
-            gap = (
-                value
-                - step * self.outer_value(shrunk, alpha)
-                - np.vdot(dual, image - shrunk).real
-            )
+            value, gap = self.value_and_gap(image, shrunk, dual / step, alpha)
+            value, gap = step * value, step * gap
             gap += np.sum(np.abs(image - shrunk) ** 2) / norm
             if gap <= self.penalty.tol * (value + np.sum(np.abs(z - coef) ** 2)):
                 break
