@@ -217,3 +217,14 @@ class OnNumbers(SpaRSACox):
 @parametrize_with_checks([OnNumbers(0.05, ties="breslow")])
 def test_scikit_learns_checks(estimator, check):
     check(estimator)
+
+
+def test_without_a_signal_the_default_only_ranks_and_says_so():
+    noise = np.random.default_rng(3).standard_normal((200, 300))
+    y = np.rec.fromarrays([EVENTS, TIMES])
+    with pytest.warns(UserWarning, match="cannot tell any feature from chance"):
+        model = SpaRSACox().fit(noise, y)
+    assert 0 < np.count_nonzero(model.coef_) < 6
+    assert np.abs(model.coef_).max() < 0.1
+    assert model.score(noise, y) > 0.53
+    assert not SpaRSACox(criterion="support").fit(noise, y).coef_.any()

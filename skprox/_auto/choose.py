@@ -24,6 +24,12 @@ _UNPROVEN = (
     "The fit is empty. Cross-validation hints at a signal, but so few rows cannot tell "
     "it from chance. Set criterion='prediction' to use it anyway."
 )
+# An empty fit ranks no rows. One at this share of its strength does, at little loss.
+_NEARLY_EMPTY = 0.9
+_ONLY_A_RANKING = (
+    "Cross-validation cannot tell any feature from chance. The fit keeps the strongest "
+    "few, much shrunken, only to rank the rows. criterion='support' leaves them out."
+)
 
 
 def choose(method: Method, options: Options) -> Choice:
@@ -56,7 +62,7 @@ def choose(method: Method, options: Options) -> Choice:
         return _predictor(method, path, curves)
     first = curves._replace(losses=curves.losses[:1], errors=curves.errors[:1])
     empty = _predictor(method, path, first)
-    if curves.gain > _HINT:
+    if curves.gain > _HINT and not empty.fit.warning:
         empty.fit.warning = _UNPROVEN
     return empty
 
@@ -104,7 +110,11 @@ def _curves(method: Method, options: Options, path: CachedPath) -> Curves | None
 def _predictor(method: Method, path: CachedPath, curves: Curves | None) -> Choice:
     index, ridge = curves.best() if curves else (0, None)
     *_, fit = itertools.islice(path, index + 1)
-    return finish(method, method.polish(fit), ridge)._replace(criterion="prediction")
+    fit = method.polish(fit)
+    ranks = curves and method.settings.loss._ranks_rows
+    if ranks and isinstance(method, MethodWithGrid) and not fit.coef.any():
+        fit = method.solve_at(_NEARLY_EMPTY * fit.strength).but(warning=_ONLY_A_RANKING)
+    return finish(method, fit, ridge)._replace(criterion="prediction")
 
 
 def supported(

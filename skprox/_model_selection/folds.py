@@ -112,7 +112,7 @@ def run_fold(
         nothing, zeros = np.full(len(values), np.nan), np.zeros(len(values))
         return FoldScores(nothing, zeros, zeros, 0.0, 0.0, 0.0, converged)
     loss, rows, offset = whole._loss(), test, given.get("offset", 0)
-    if loss._joins_rows:  # the test rows are judged beside the training rows
+    if loss._ranks_rows:  # the test rows are judged beside the training rows
         held = np.bincount(test, shares, len(y))
         both = loss._bind(problem.data.y, (after + held) / shares.sum())
         bound, rows = both.held_out(held / shares.sum())

@@ -45,8 +45,8 @@ class Loss(BaseEstimator, ABC):
     _quadratic = False
     #: Whether it depends only on ``y - eta``, and from what size on it is linear.
     _of_residual, _linear_beyond = False, 0.0
-    #: Whether a row's loss depends on the other rows.
-    _joins_rows = False
+    #: Whether a row's loss depends on the other rows, so that a fit only ranks them.
+    _ranks_rows = False
     #: The width over which a kink has been rounded.
     _blur = 0.0
     #: Whether the loss can fall for ever, as it does between separable classes.

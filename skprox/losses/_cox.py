@@ -31,7 +31,7 @@ class Cox(Deviance):
     """The loss of rows whose `y` is their outcome's entry in the rising `keys`."""
 
     value = gradient = None  # type: ignore[assignment]  # no row has a loss of its own
-    _joins_rows, _ratio, _rough = True, "hazard_ratio", 1e-3
+    _ranks_rows, _ratio, _rough = True, "hazard_ratio", 1e-3
 
     def __init__(self, keys: Array, risk_sets: tuple[Array, ...], efron: bool) -> None:
         self.keys = keys
