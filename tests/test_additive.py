@@ -283,3 +283,10 @@ def test_one_heavy_weight_does_not_hide_the_levels():
     model = AdditiveModel(SpaRSARegressor(1e-5))
     model.fit(X[["site"]], X.site.map(LEVELS), weights)
     assert_close(model.predict(NEW), NEW.site.map(LEVELS).to_numpy(), 1e-3)
+
+
+def test_one_heavy_row_leaves_the_knots_in_place():
+    x = np.linspace(-1, 1, 300)[:, None]
+    weights = np.r_[3000.5, np.ones(299)]
+    model = AdditiveModel(SpaRSARegressor(1e-5)).fit(x, np.abs(x[:, 0]), weights)
+    assert np.abs(model.predict(x) - np.abs(x[:, 0])).max() < 0.05

@@ -53,3 +53,15 @@ def test_fits_without_a_writable_cache(tmp_path):
         env={**os.environ, **dict.fromkeys(names, blocked)},
     )
     assert abs(float(output) - 0.75) < 1e-9
+
+
+def test_dask_arrays_need_no_client():
+    script = """
+import dask.array as da, numpy as np, skprox
+X = np.random.default_rng(0).standard_normal((40, 3))
+for _ in range(2):
+    model = skprox.SpaRSARegressor(0.0).fit(da.from_array(X, 20), 2 * X[:, 0])
+print(model.coef_[0])
+"""
+    output = subprocess.check_output([sys.executable, "-c", script])
+    assert float(output) == pytest.approx(2, 1e-4)

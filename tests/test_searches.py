@@ -27,7 +27,7 @@ from sklearn.model_selection import (
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor
-from skprox._estimators.threads import on_threads
+from skprox._estimators.running import on_threads
 
 from .helpers import assert_close, noisy
 

@@ -61,8 +61,7 @@ class Levels(BaseEstimator):
 
     def fit(self, values: Array, counts: Array) -> "Levels":
         totals: Counter = Counter()
-        # A fractional weight stands for one row, however light.
-        for level, count in zip(values.tolist(), np.ceil(counts).tolist()):
+        for level, count in zip(values.tolist(), counts.tolist()):
             totals[level] += count
         kept = (level for level, total in totals.items() if total > 1)
         self.levels = sorted(kept, key=lambda level: (level is None, level))

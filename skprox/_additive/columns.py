@@ -12,7 +12,9 @@ import numpy as np
 from scipy import sparse
 from sklearn.utils import check_array
 
+from .._design.distributed import is_dask
 from .._jit import Array
+from .._operator import is_operator
 
 #: By name: floats with NaN for a gap, dates with NaT, or strings with None.
 Columns = dict[Any, Array]
@@ -105,11 +107,12 @@ def _frame(X: Any) -> Any:
 
 
 def _array(X: Any) -> Array:
-    if sparse.issparse(X):
-        raise TypeError("X must be a table, not sparse; the estimators take that.")
-    if isinstance(
-        X, list | tuple
-    ):  # NumPy would turn the numbers beside text into text
+    if sparse.issparse(X) or is_operator(X) or is_dask(X):
+        raise TypeError(
+            "X must be a table in memory. A sparse matrix, an operator or a Dask array "
+            "goes to the estimator itself."
+        )
+    if isinstance(X, list | tuple):  # NumPy would turn numbers beside text into text
         X = np.array(X, object)
     return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
 

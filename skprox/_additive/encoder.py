@@ -32,7 +32,8 @@ class Encoder(BaseEstimator):
     ) -> "Encoder":
         self.terms: list[Any] = list(columns)
         self.parts: list[list[Any]] = []
-        owners, signs, kept = [], [], counts > 0
+        # A fractional weight stands for one row, however light.
+        owners, signs, kept, counts = [], [], counts > 0, np.ceil(counts)
         for index, (name, column) in enumerate(columns.items()):
             sign, parts = monotone.get(name, 0), []
             for values in _views(column[kept]):

@@ -12,8 +12,9 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.base import LinearEstimator, transaction
+from .._estimators.base import LinearEstimator
 from .._estimators.checks.data import as_counts, check_sample_weight
+from .._estimators.running import transaction
 from .._estimators.sparsa import SpaRSARegressor
 from .._jit import Array
 from .._rules import AUTO, NONE, Rule, check_parameters, count, instance

@@ -53,10 +53,8 @@ def find_pairs(
         return Pairs(factors, pairs, owners)
 
     # Only what the factors themselves cannot explain is new.
-    known, roots = (
-        np.column_stack([np.ones(len(rows)), values]),
-        np.sqrt(shares)[:, None],
-    )
+    known = np.column_stack([np.ones(len(rows)), values])
+    roots = np.sqrt(shares)[:, None]
     both = np.hstack([products(values, pairs), slopes[:, rows].T])
     sizes = shares @ both**2
     both -= known @ np.linalg.lstsq(known * roots, both * roots, EPS**0.5)[0]

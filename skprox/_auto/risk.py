@@ -8,6 +8,7 @@ Processing 17(9), 2008.
 import itertools
 import math
 from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 from scipy.special import gammaincinv
@@ -59,7 +60,7 @@ def estimate_risks(
     stop = EarlyStop(problem, method.settings.loss)
     share = min((rows + 1) / max(problem.n_live, 1), 1.0) ** _WIDE
     found: list[tuple[Array, Array]] = []
-    steps = _residuals_and_freedom(method, fits, ridges)
+    steps = _along_path(method, fits, ridges)
     for rss, used in steps if method.has_supports else _once_settled(steps):
         is_sound = (used > -_LEAST_FREE) & (used < 1 - _LEAST_FREE * (noise is None))
         if found and not is_sound.any() and used.min() > 0:
@@ -126,10 +127,10 @@ def _is_denoising(problem: Problem) -> bool:
     return along > (1 - _LEAST_FREE) * squared_norm(image)
 
 
-def _residuals_and_freedom(
+def _along_path(
     method: MethodWithGrid, fits: Iterable[Result], ridges: list[float | None]
 ) -> Iterator[tuple[Array, Array]]:
-    """Yield each way's squared residual, and its degrees of freedom over the rows'."""
+    """Yield `residuals_and_freedom` for each way of finishing each of `fits`."""
     problem, signs = method.problem, _random_signs(method.problem)
     size, error = math.inf, math.sqrt(problem.energy)
     for index, (ways, _) in enumerate(finished(method, fits, ridges)):
@@ -139,17 +140,28 @@ def _residuals_and_freedom(
             nudged = problem.with_targets(problem.y + size * signs)
             path = finished_path(method, nudged, method.grid[first:], ridges)
             twin = itertools.islice(path, index - first, None)
-        fitted, moved = (
-            np.array([problem.design.matvec(fit.coef) for fit in each])
-            for each in (ways, next(twin, (ways,))[0])
-        )
-        rss = np.sum(np.abs(problem.y - fitted) ** 2, axis=(1, 2))
-        used = np.sum(((moved - fitted) * signs.conj()).real, axis=(1, 2)) / (
-            size or 1.0
+        rss, used = residuals_and_freedom(
+            problem, ways, next(twin, (ways,))[0], size * signs
         )
         free = np.clip(1 - used, _LEAST_FREE, 1.0)
         error = math.sqrt(max(np.min(rss / free**2), problem.rounding))
         yield rss, used
+
+
+def residuals_and_freedom(
+    problem: Problem, fits: list[Any], nudged_fits: list[Any], nudge: Array
+) -> tuple[Array, Array]:
+    """Return each fit's squared residual, and its degrees of freedom over the rows'.
+
+    That is the share of a random `nudge` of y that the fit follows.
+    """
+    fitted, moved = (
+        np.array([problem.design.matvec(fit.coef) for fit in each])
+        for each in (fits, nudged_fits)
+    )
+    followed = np.sum(((moved - fitted) * nudge.conj()).real, axis=(1, 2))
+    rss = np.sum(np.abs(problem.y - fitted) ** 2, axis=(1, 2))
+    return rss, followed / (squared_norm(nudge) or 1.0)
 
 
 def _random_signs(problem: Problem) -> Array:

@@ -14,7 +14,7 @@ from .choose import choose, search_supports
 from .options import Choice, Options, finish
 from .path import CachedPath, EarlyStop
 from .prediction import finished_path
-from .risk import mallows
+from .risk import mallows, residuals_and_freedom
 from .support import Verdict
 
 # At least this many targets, of at most this many rows, may share a strength. It is
@@ -128,8 +128,7 @@ def _errors(
     problem = method.problem
     nudge = size * rng.choice([-1.0, 1.0], problem.y.shape)
     twins = problem, problem.with_targets(problem.y + nudge)
-    for pair in zip(*(finished_path(method, twin, grid, ridges) for twin in twins)):
-        coefs = (np.array([fit.coef[0] for fit in fits]) for fits, _ in pair)
-        fitted, nudged = map(problem.design.matvec, coefs)
-        rss = np.sum(np.abs(problem.y - fitted) ** 2, axis=1)
-        yield rss, ((nudged - fitted) @ nudge[0]).real / size**2
+    paths = (finished_path(method, twin, grid, ridges) for twin in twins)
+    for (fits, _), (nudged, _) in zip(*paths):
+        rss, used = residuals_and_freedom(problem, fits, nudged, nudge)
+        yield rss, used * nudge.size

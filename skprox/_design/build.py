@@ -180,7 +180,10 @@ def from_triangles(factors: Array, sample: Sample, centre: bool) -> Problem:
 
 def _not_finite(values: Any) -> ValueError:
     if np.isnan(values).any():
-        return ValueError("Input X contains NaN; impute or drop the missing values.")
+        return ValueError(
+            "Input X contains NaN. Impute or drop the missing values, or use "
+            "skprox.AdditiveModel, which takes them."
+        )
     if np.isinf(values).any():
         return ValueError("Input X contains infinity.")
     return ValueError("X has values too large to square; rescale it.")

@@ -49,7 +49,9 @@ def _reduce(parts: list[Any], combine: Callable[[list[Array]], Array]) -> Array:
         starts = range(0, len(parts), _FAN_IN)
         parts = [dask.delayed(combine)(parts[i : i + _FAN_IN]) for i in starts]
     # The graph holds a few numbers a row. Scattered, they would die with their worker.
-    with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1PB"}):
+    # Set before `distributed` is loaded, the option would erase that package's own.
+    option = "distributed.admin.large-graph-warning-threshold"
+    with dask.config.set({option: "1PB"} if dask.config.get(option, None) else {}):
         return np.asarray(parts[0].compute())
 
 

@@ -6,6 +6,7 @@ from .._design.base import FEW_COLUMNS, MAX_GRAM
 from .._design.block import Block
 from .._jit import MAX_WORK, Array
 from ..penalties._compiled import CompiledRegularizer
+from ..penalties._regularizer import Box
 from . import compiled
 from . import rules as paper
 from .active_set import ActiveSet
@@ -115,27 +116,14 @@ def _solve_exactly(
     assert hessian is not None and hessian.gram is not None
     start, before = coef.copy(), loss + penalty.value(coef, terms.alpha)
     drop_work = (np.count_nonzero(coef) + 1) ** 2
-    allowed = min(
-        _MIN_DROPS + 2 * drops + _FREE_DROPS / drop_work, 1 + MAX_WORK / drop_work
-    )
+    wanted = _MIN_DROPS + 2 * drops + _FREE_DROPS / drop_work
+    most = int(min(wanted, 1 + MAX_WORK / drop_work))
     if penalty.has_round_groups:
-        drops = descend_on_groups(hessian.gram, terms, coef, gradient, int(allowed))
+        drops = descend_on_groups(hessian.gram, terms, coef, gradient, most)
     elif (box := penalty.box) is None:
-        drops = active.step(hessian.gram, terms, coef, gradient, int(allowed))
-    else:  # those at a bound stay there, and the rest stop at the first that they meet
-        free = np.where((coef > box.lower) & (coef < box.upper), coef, 0.0)
-        move = free.copy()
-        drops = (
-            active.step(hessian.gram, terms, move, gradient, int(allowed))
-            if free.any()
-            else 0
-        )
-        move -= free
-        room = (
-            np.where(move > 0, box.upper - coef, box.lower - coef)[move != 0]
-            / move[move != 0]
-        )
-        coef[:] = np.clip(coef + room.min(initial=1.0) * move, *box)
+        drops = active.step(hessian.gram, terms, coef, gradient, most)
+    else:
+        drops = _step_within(box, active, hessian.gram, terms, coef, gradient, most)
     loss = compiled.evaluate(hessian, block.correlation, terms, coef, gradient)
     after = loss + penalty.value(coef, terms.alpha)
     if not after <= before + _ROUNDING * terms.energy:  # rounding misled the solve
@@ -143,3 +131,25 @@ def _solve_exactly(
         coef[:], drops = start, 0
         loss = compiled.evaluate(hessian, block.correlation, terms, coef, gradient)
     return loss, drops
+
+
+def _step_within(
+    box: Box,
+    active: ActiveSet,
+    gram: Array,
+    terms: Terms,
+    coef: Array,
+    gradient: Array,
+    max_drops: int,
+) -> int:
+    """Move the coefficients that are inside their bounds, until one meets a bound."""
+    free = np.where((coef > box.lower) & (coef < box.upper), coef, 0.0)
+    if not free.any():
+        return 0
+    moved = free.copy()
+    drops = active.step(gram, terms, moved, gradient, max_drops)
+    move = moved - free
+    room = np.where(move > 0, box.upper - coef, box.lower - coef)
+    length = (room[move != 0] / move[move != 0]).min(initial=1.0)
+    coef[:] = np.clip(coef + length * move, *box)
+    return drops

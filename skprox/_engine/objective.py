@@ -54,10 +54,8 @@ class Objective(NamedTuple):
         coef, gradient, loss = point.coef, point.gradient, point.loss
         value = self.penalty.value(coef, self.alpha)
         if self.penalty.packed is None:  # a norm, whose dual norm is `strongest`
-            scale = min(
-                self.alpha / (self.penalty.strongest(gradient, self.precond) or 1.0),
-                1.0,
-            )
+            dual_norm = self.penalty.strongest(gradient, self.precond) or 1.0
+            scale = min(self.alpha / dual_norm, 1.0)
             pairing = float(np.vdot(gradient, coef).real)
             gap = (1 - scale) ** 2 * loss + scale * pairing + value
             return max(gap - _ROUNDINGS * eps * energy, 0.0), loss + value

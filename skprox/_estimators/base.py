@@ -5,8 +5,7 @@ import functools
 import inspect
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, TypeVar
 
 import numpy as np
@@ -43,9 +42,9 @@ from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .checks.data import check_features, check_offset, check_targets
 from .checks.start import check_start
+from .running import on_threads, progress, transaction
 from .targets import solve_targets
 from .task import Task
-from .threads import on_threads
 
 Self = TypeVar("Self", bound="LinearEstimator")
 
@@ -60,27 +59,6 @@ _NO_OFFSET = (
 )
 CRITERION = {"criterion": one_of("auto", "support", "prediction")}
 REFIT_RULES = {**CRITERION, "debias": BOOL | AUTO, "refit_ridge": AUTO | NONNEGATIVE}
-
-
-@contextmanager
-def transaction(estimator: Any) -> Iterator[Any]:
-    """Yield a draft of `estimator`, which replaces it only if nothing is raised."""
-    draft = object.__new__(type(estimator))
-    draft.__dict__.update(estimator.__dict__)
-    yield draft
-    estimator.__dict__ = draft.__dict__
-
-
-@contextmanager
-def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
-    """Yield a counter of iterations, which draws a bar if `estimator` is verbose."""
-    if not estimator.verbose:
-        yield no_tick
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=total, desc=type(estimator).__name__) as bar:
-        yield bar.update
 
 
 @functools.cache

@@ -17,7 +17,7 @@ from .._methods.sparsa import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
 from ..losses._logistic import Logistic
 from ..penalties import Penalty
-from .base import REFIT_RULES, LinearEstimator, transaction
+from .base import REFIT_RULES, LinearEstimator
 from .checks.data import (
     check_features,
     check_labels,
@@ -27,6 +27,7 @@ from .checks.data import (
 )
 from .checks.names import column_names
 from .checks.penalty import SPARSA_RULES, regularizer, with_bounds
+from .running import transaction
 from .task import Task
 
 

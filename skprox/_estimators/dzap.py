@@ -16,10 +16,10 @@ from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, number, one_of
 from .._stream.frames import NOTHING_EXPECTED, Frames
 from .._stream.pruning import PROBATION
 from .._stream.stream import Frame, Memory, Stream
-from .base import progress, transaction
 from .checks.outliers import check_outliers
 from .docs import with_shared_docs
 from .regressor import Regressor
+from .running import progress, transaction
 from .task import Task
 
 # The attribute that keeps each field of `Memory`. Stored streams have these names.

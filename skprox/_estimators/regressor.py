@@ -101,10 +101,8 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         data, shapes = self._with_offset(data, offset), (X.shape, y.shape)
         if self._wants_real() and X.dtype.kind == "c":
             data, means = as_real(data, self.fit_intercept)
-            problem, dtype = (
-                self._problem(data, penalty, centre=False),
-                np.finfo(dtype).dtype,
-            )
+            problem = self._problem(data, penalty, centre=False)
+            dtype = np.finfo(dtype).dtype
         else:
             problem, means = self._problem(data, penalty, scale), None
         return Task(

@@ -32,11 +32,12 @@ from ..losses._huber import AutoHuber
 from ..losses._subclass import as_written
 from ..penalties import Penalty
 from ..penalties._regularizer import Regularizer
-from .base import REFIT_RULES, transaction
+from .base import REFIT_RULES
 from .checks.data import check_offset
 from .checks.penalty import SPARSA_RULES, STOP_RULE, regularizer, with_bounds
 from .docs import with_shared_docs
 from .regressor import Regressor
+from .running import transaction
 from .task import Task
 
 _LOSSES: dict[str, Callable[[Any], Loss]] = {

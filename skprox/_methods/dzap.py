@@ -110,16 +110,19 @@ class ZAP(MethodWithStrength):
             self.penalty.positive,
             float(settings.tol),
         )
-        run, pace = loop(_attract, projector is not None), (float(step), math.inf, 0)
+        run, state = (
+            loop(_attract, projector is not None),
+            (float(step), math.inf, 0),
+        )
         if not (settings.plain and x.any()):  # the paper steps from a forecast at once
             own(x)
-        while pace[0] > least and trace.left:
+        while state[0] > least and trace.left:
             values = np.empty(min(trace.left, SLICE))
-            taken, pace = run(
-                x, terms, pace, least, values, projector, None if projector else own
+            taken, state = run(
+                x, terms, state, least, values, projector, None if projector else own
             )
             trace.record(penalty=values[:taken])
-        return pace[0] <= least
+        return state[0] <= least
 
 
 def energy_support(coef: Array, share: float) -> Array:
@@ -144,14 +147,14 @@ def smooth(frame: Array, forecast: Array, gamma: float | None) -> tuple[Array, f
 def _attract(
     x: Array,
     terms: tuple[Array, float, bool, float],
-    pace: tuple[float, float, int],
+    state: tuple[float, float, int],
     least: float,
     values: Array,
     projector: Any,
     own_project: Callable[[Array], None] | None,
 ) -> tuple[int, tuple[float, float, int]]:
-    """Fill `values` until the step is `least`. Return their number, and the `pace`."""
-    (sharpness, unit, positive, tol), (step, lowest, waited) = terms, pace
+    """Fill `values` until the step is `least`. Return their number, and the `state`."""
+    (sharpness, unit, positive, tol), (step, lowest, waited) = terms, state
     taken = 0
     while step > least and taken < len(values):
         values[taken] = value = _descend(x[0], sharpness, step, unit, positive)

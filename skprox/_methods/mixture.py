@@ -258,11 +258,9 @@ class MixtureISTA(MethodWithGrid):
 
     def _amp(self, start: Array, mixture: Mixture, damping: float) -> Result | None:
         """AMP, or None if it diverges."""
-        problem, settings, rows = (
-            self.problem,
-            self.settings,
-            max(self.problem.n_observations, 1),
-        )
+        problem = self.problem
+        settings = self.settings
+        rows = max(self.problem.n_observations, 1)
         chi = settings.amp_threshold
         chi = _amp_threshold(rows, mixture) if chi == "auto" else chi
         vectors = (start * self.live).repeat(2, axis=0)

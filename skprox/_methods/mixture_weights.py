@@ -38,10 +38,8 @@ def make_mixture(
 ) -> Mixture:
     """Return the paper's first state, in which β and ε are 1."""
     size, ones = max(int(np.count_nonzero(live)), 1), np.ones(len(live))
-    adapt, scalars = (
-        bool(adapt and 1 <= k < size),
-        np.array([first_scale, 1.0, 1.0, 0.0]),
-    )
+    adapt = bool(adapt and 1 <= k < size)
+    scalars = np.array([first_scale, 1.0, 1.0, 0.0])
     arrays = (
         ones,
         ones / (first_scale if adapt else 1.0),

@@ -224,10 +224,8 @@ class SortedL1Method(MethodWithGrid):
     def _n_top(self, first: Array) -> int:
         if self.settings.n_top != "auto":
             return min(self.settings.n_top, first.shape[1])
-        count, half = (
-            int(np.count_nonzero(first)),
-            max(self.problem.n_observations // 2, 1),
-        )
+        count = int(np.count_nonzero(first))
+        half = max(self.problem.n_observations // 2, 1)
         if self.name == "k_sparse" and (count or not self.settings.plain):
             return min(count, half)
         if self.thresholding:

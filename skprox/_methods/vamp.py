@@ -258,11 +258,9 @@ class SparseVAMP(VAMP, MethodWithGrid):
     @cached_property
     def _summary(self) -> SpaRSA:
         """That lasso, with adaptive weights (Zou, 2006) from the posterior mean."""
-        problem, design, mean = (
-            self.problem,
-            self.problem.design,
-            self._posterior().coef,
-        )
+        problem = self.problem
+        design = self.problem.design
+        mean = self._posterior().coef
         sizes = np.abs(mean[0]) * np.sqrt(design.squares)
         weights = 1 / np.maximum(sizes / (sizes.max() or 1.0), EPS**0.5)
         fitted = problem.with_targets(design.matvec(mean))

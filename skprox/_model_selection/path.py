@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from sklearn.utils import Bunch
 
 from .._engine.settings import Tick
-from .._estimators.base import LinearEstimator, progress
+from .._estimators.base import LinearEstimator
+from .._estimators.running import progress
 from .._estimators.task import Task
 from .._jit import Array, mending_cache
 from .._rules import Rule, as_weights, count
@@ -125,9 +126,8 @@ def make_grid(values: Any, model: Any, task: Task, span: float = SPAN) -> Array:
         count(1).check("values", values)
         settings = model._settings()
         methods = (model._make(p, task.penalty, settings) for p in model._split(task))
-        return (max(m.strongest() for m in methods) or 1.0) * np.geomspace(
-            1, span, values
-        )
+        strongest = max(method.strongest() for method in methods) or 1.0
+        return strongest * np.geomspace(1, span, values)
     if not np.size(values):
         raise ValueError("values must not be empty.")
     return np.sort(as_weights("values", values, np.size(values), "fit"))[::-1].copy()

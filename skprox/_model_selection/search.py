@@ -13,9 +13,8 @@ from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
-from .._estimators.base import progress, transaction
+from .._estimators.running import on_threads, progress, transaction
 from .._estimators.task import Task
-from .._estimators.threads import on_threads
 from .._jit import Array, mending_cache
 from .._rules import (
     N_JOBS,
@@ -54,14 +53,14 @@ def _classifies(search: "PathCV") -> bool:
 class PathCV(MetaEstimatorMixin, BaseEstimator):
     """Choose a strength by cross-validation along warm-started paths.
 
-    It gives the results of :class:`~sklearn.model_selection.GridSearchCV`, much
-    sooner, and can also split a matrix-free `X`. See the
+    It does the job of :class:`~sklearn.model_selection.GridSearchCV` much sooner, and
+    can also split a matrix-free `X`. See the
     :doc:`guide </model_selection>`.
 
     Parameters
     ----------
     estimator : skprox estimator
-        A regressor or the classifier. It is not changed.
+        Any that has a strength. It is not changed.
     values : int or array-like, default=100
         The values of `alpha` or `noise_std`. A count spaces them geometrically, from
         where the fit is empty to a thousandth of that, or as much further as the

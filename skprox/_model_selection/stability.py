@@ -13,9 +13,8 @@ from sklearn.utils import Tags, check_random_state, get_tags
 from sklearn.utils.validation import check_is_fitted
 
 from .._design.sample import Sample
-from .._estimators.base import progress, transaction
 from .._estimators.checks.data import check_features, check_groups
-from .._estimators.threads import on_threads
+from .._estimators.running import on_threads, progress, transaction
 from .._jit import Array, mending_cache
 from .._operator import is_operator
 from .._rules import (
@@ -45,7 +44,7 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     Parameters
     ----------
     estimator : skprox estimator
-        A regressor or the classifier. It is not changed. If its strength is a number,
+        Any that has a strength. It is not changed. If that strength is a number,
         no path goes below that.
     max_false : float, default=1
         The bound on the expected number of false selections.

@@ -6,6 +6,7 @@ import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
 from .._jit import Array
+from .._linalg.ranking import largest
 from .wrappers import innermost
 
 
@@ -52,9 +53,7 @@ def summary(estimator: Any) -> Any:
             {"importance": model.importances_}, pd.Index(labels, name="term")
         )
     if hasattr(model, "path_scores_"):
-        features = np.argsort(-model.scores_, kind="stable")[
-            : model.get_support().sum()
-        ]
+        features = largest(model.scores_, model.get_support().sum())
         columns = {"frequency": model.scores_[features]}
     elif hasattr(model, "_loss"):
         features, columns = _linear(model)

@@ -129,10 +129,8 @@ class Pruner:
         errors[-1] = max(problem.energy - np.vdot(values, correlation[0]).real, 0.0)
         _drop_all(inverse, values, 1 / self.prices[features], order, errors)
 
-        ranked, count = (
-            features[order],
-            max(problem.n_observations - self.n_held, 0) + _MEMORY,
-        )
+        ranked = features[order]
+        count = max(problem.n_observations - self.n_held, 0) + _MEMORY
         misfits = self.copies * count * np.log1p(errors / (_MEMORY * self.noise))
         costs = misfits + np.concatenate([[0], np.cumsum(self.prices[ranked])])
         best = costs.argmin()

@@ -53,10 +53,8 @@ class Stream(NamedTuple):
 
     def expect(self, problem: Problem) -> tuple[Array, bool]:
         """Return y as it would be without a change, and if X is the last frame's."""
-        predicted, (fitted, y) = (
-            problem.design.matvec(self.previous),
-            self.memory.expected,
-        )
+        predicted = problem.design.matvec(self.previous)
+        fitted, y = self.memory.expected
         repeated = len(fitted) == predicted.shape[1] and (
             squared_norm(fitted - predicted) <= EPS**0.5 * squared_norm(predicted)
         )

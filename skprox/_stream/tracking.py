@@ -27,7 +27,7 @@ def remember(
     ages, share, white = memory.ages, memory.noise_share, memory.white_share
     drift, unrest = memory.drift, memory.unrest
     held, support = fit.coef[0] != 0, np.flatnonzero(fit.coef)
-    calm, pace = surprise <= LOST, 1 / min(stream.n_frames + 1, _MEMORY)
+    calm, rate = surprise <= LOST, 1 / min(stream.n_frames + 1, _MEMORY)
 
     left = level(problem, support, fit.rss)
     most = share * (_CLIP if calm else _CLIP_LOST)
@@ -39,17 +39,17 @@ def remember(
         change = problem.with_targets(problem.y - expected)
         rss = least_squares(change, support, rough=True).rss
         noise = level(problem, support, rss / 2)
-        white += pace * (min(noise, _CLIP * white) - white)
+        white += rate * (min(noise, _CLIP * white) - white)
         if np.any((ages == 1) & ~held):
             # Newcomers that leave at once were soaking up noise.
             left = max(left, min(noise, _CLIP * share))
-    share += pace * (left - share)
+    share += rate * (left - share)
     white = white if repeated else share
 
     moves = np.abs(fit.coef - stream.previous)[0, held & (ages > 0)] ** 2
     if calm and len(moves):
         typical = np.minimum(moves, JUMP**2 * np.median(moves)).mean()
-        drift += (typical - drift) * (pace if drift else 1.0)
+        drift += (typical - drift) * (rate if drift else 1.0)
     unrest = min(unrest + 1, PROBATION) if surprise > RESTLESS else unrest / 2
     # Probation lasts longer while the signal is lost.
     ages = np.clip(ages + (1.0 if calm else 0.5), 1, PROBATION + 1) * held

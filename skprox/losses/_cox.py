@@ -135,12 +135,10 @@ def _sweep(
 ) -> float:
     """Return the loss. Turn `risks` into expected events, and write the `hazards`."""
     size, loss = len(opens), 0.0
-    changes, tied, events, counts = (
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros(size),
-        np.zeros(size),
-    )
+    changes = np.zeros(size)
+    tied = np.zeros(size)
+    events = np.zeros(size)
+    counts = np.zeros(size)
     for i in range(len(risks)):
         if weights[i] > 0 and first[i] < last[i]:
             changes[last[i] - 1] += risks[i]

@@ -81,11 +81,11 @@ class PathDisplay(Display):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         ax: Any = None,
+        **params: Any,
     ) -> "PathDisplay":
         """Compute :func:`~skprox.regularization_path`, and draw it on `ax`."""
-        path = regularization_path(
-            estimator, X, y, values=values, sample_weight=sample_weight, offset=offset
-        )
+        given = {"sample_weight": sample_weight, "offset": offset, **params}
+        path = regularization_path(estimator, X, y, values=values, **given)
         names = frame_columns(X)
         name = estimator._strength
         return cls(path.values, path.coefs, name=name, feature_names=names).plot(ax)

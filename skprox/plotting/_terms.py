@@ -149,9 +149,8 @@ class TermDisplay:
 
 def _panel(model: Any, columns: Columns, term: Any, output: int, mean: float) -> Panel:
     names = (term,) if term in columns else term
-    names = tuple(
-        sorted(names, key=lambda k: columns[k].dtype.kind == "O")
-    )  # levels on y
+    # A map has its levels on the vertical axis.
+    names = tuple(sorted(names, key=lambda k: columns[k].dtype.kind == "O"))
     seen = [columns[name] for name in names]
     grids = [_grid(values, len(names) == 2) for values in seen]
     mesh = np.meshgrid(*grids, indexing="ij")
@@ -230,9 +229,7 @@ def _date_ticks(axis: Any) -> None:
 
 def _names(levels: Any) -> list[str]:
     """Shorten long names in the middle, since they often differ only at the end."""
-    names, half = (
-        [_MISSING if each is None else str(each) for each in levels],
-        _NAME // 2,
-    )
+    names = [_MISSING if each is None else str(each) for each in levels]
+    half = _NAME // 2
     names = [f"{n[:half]}…{n[1 - half :]}" if len(n) > _NAME else n for n in names]
     return [name.replace("$", r"\$") for name in names]

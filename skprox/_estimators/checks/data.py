@@ -3,6 +3,7 @@
 import copy
 from typing import Any
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import LinearOperator
@@ -236,14 +237,25 @@ def _refuse_complex(allowed: bool, name: str) -> None:
 
 
 def _check_real(estimator: Any, X: Any) -> Any:
-    return check_array(
-        X,
-        accept_sparse=("csc", "csr"),
-        dtype=_FLOATS,
-        ensure_all_finite=False,
-        estimator=estimator,
-        input_name="X",
-    )
+    settings = {"accept_sparse": ("csc", "csr"), "ensure_all_finite": False}
+    try:
+        return check_array(
+            X, dtype=_FLOATS, estimator=estimator, input_name="X", **settings
+        )
+    except (TypeError, ValueError) as error:
+        if not (odd := _not_numbers(X)):
+            raise
+        raise (TypeError if isinstance(error, TypeError) else ValueError)(
+            f"X has columns that are not numbers, such as {odd[0]!r}: {error}. Encode "
+            "them, or use skprox.AdditiveModel, which takes a raw table."
+        ) from error
+
+
+def _not_numbers(X: Any) -> list[Any]:
+    """Return the names of a frame's columns of text or dates."""
+    frame = nw.from_native(X, pass_through=True)
+    schema = frame.schema if isinstance(frame, nw.DataFrame) else {}
+    return [k for k, v in schema.items() if not (v.is_numeric() or v == nw.Boolean)]
 
 
 def _well_formed(X: Any) -> Any:

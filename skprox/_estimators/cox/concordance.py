@@ -7,7 +7,7 @@ from ..._jit import Array, helper, jit
 
 def concordance(y: Array, risks: Array, weights: Array, strata: Array) -> float:
     """Return the share of comparable pairs in order. Without any, it is a half."""
-    order, sums = np.argsort(-y["time"]), np.zeros(2)
+    order, sums = np.argsort(-y["time"], kind="stable"), np.zeros(2)
     order = order[np.argsort(strata[order], kind="stable")]
     for rows in np.split(order, 1 + np.flatnonzero(np.diff(strata[order]))):
         ranks = np.unique(risks[rows], return_inverse=True)[1]

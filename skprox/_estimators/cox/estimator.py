@@ -15,7 +15,7 @@ from ..._methods.sparsa import SpaRSA
 from ..._rules import Rule, one_of
 from ...losses._cox import Cox, PartialLikelihood
 from ...penalties import Penalty
-from ..base import REFIT_RULES, LinearEstimator, transaction
+from ..base import REFIT_RULES, LinearEstimator
 from ..checks.data import (
     check_features,
     check_groups,
@@ -26,6 +26,7 @@ from ..checks.data import (
 from ..checks.names import column_names
 from ..checks.penalty import SPARSA_RULES, regularizer, with_bounds
 from ..docs import with_shared_docs
+from ..running import transaction
 from ..task import Task
 from .concordance import concordance
 from .outcomes import check_entry, check_survival, index_outcomes

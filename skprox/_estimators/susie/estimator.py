@@ -228,9 +228,8 @@ class SuSiERegressor(Regressor):
             coef[features] = found.mean[features]
         if self.estimate == "mean":
             coef = found.mean + method.background_coef(found.mean, best.background)
-        means, stds = problem.to_user(np.array([found.mean, np.sqrt(found.variance)]))[
-            0
-        ]
+        moments = np.array([found.mean, np.sqrt(found.variance)])
+        means, stds = problem.to_user(moments)[0]
         noise_std = float(np.sqrt(best.noise * method.rows)) * bool(problem.energy)
         attributes = Attributes(found.proba, stds, noise_std, len(best.effects))
         fit = best.trace.result(

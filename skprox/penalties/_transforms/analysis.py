@@ -51,10 +51,8 @@ class _Analysed(Transformed):
 
     @cached_property
     def norm(self) -> float:
-        coef, size = (
-            np.random.default_rng(0).standard_normal((1, len(self.weights))),
-            1.0,
-        )
+        coef = np.random.default_rng(0).standard_normal((1, len(self.weights)))
+        size = 1.0
         for _ in range(_POWERS):
             coef = self.adjoint(self.forward(coef / (size or 1.0)))
             size = float(np.linalg.norm(coef))

@@ -1,4 +1,4 @@
-"""Running jobs on threads that stop together, and do not fight BLAS for the cores."""
+"""Running a fit: on a draft, with a progress bar, and on threads that stop together."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -10,10 +10,32 @@ from sklearn.utils.parallel import Parallel, delayed
 from threadpoolctl import threadpool_limits
 
 from .._engine.result import CANCELLED
+from .._engine.settings import Tick, no_tick
 
 # BLAS's limit belongs to the process, so the last of any overlapping users restores it.
 _LOCK = threading.Lock()
 _LIMITS: list[Any] = []
+
+
+@contextmanager
+def transaction(estimator: Any) -> Iterator[Any]:
+    """Yield a draft of `estimator`, which replaces it only if nothing is raised."""
+    draft = object.__new__(type(estimator))
+    draft.__dict__.update(estimator.__dict__)
+    yield draft
+    estimator.__dict__ = draft.__dict__
+
+
+@contextmanager
+def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
+    """Yield a counter of iterations, which draws a bar if `estimator` is verbose."""
+    if not estimator.verbose:
+        yield no_tick
+        return
+    from tqdm import tqdm
+
+    with tqdm(total=total, desc=type(estimator).__name__) as bar:
+        yield bar.update
 
 
 @contextmanager
