@@ -16,7 +16,7 @@ from ._model_selection.search import PathCV
 from ._model_selection.stability import StabilitySelector
 from ._model_selection.summary import summary
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 __all__ = [
     "AdditiveModel",

@@ -34,6 +34,13 @@ def on_vectors(X: Any) -> Any:
     )
 
 
+def as_output(X: Any, values: Any) -> Any:
+    """Flatten `values` that have the shape of a SigPy or PyLops operator's output."""
+    shape = getattr(X, "oshape", getattr(X, "dimsd", None)) if is_operator(X) else None
+    shaped = shape is not None and len(shape) > 1 and np.shape(values) == tuple(shape)
+    return np.ravel(values) if shaped else values
+
+
 class Operator:
     """A user's operator on rows of vectors, in its own precision, with checked output.
 

@@ -27,7 +27,8 @@ class Rule:
     def check(self, name: str, value: Any) -> None:
         """Raise a ValueError that names the parameter, unless `value` passes."""
         if not self.accepts(value):
-            raise ValueError(f"{name} must be {self.description}; got {value!r}.")
+            hint = " Pass an instance, not the class." * isinstance(value, type)
+            raise ValueError(f"{name} must be {self.description}; got {value!r}.{hint}")
 
 
 def number(low: float, high: float = math.inf, ends: str = "[)") -> Rule:

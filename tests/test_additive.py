@@ -290,3 +290,10 @@ def test_one_heavy_row_leaves_the_knots_in_place():
     weights = np.r_[3000.5, np.ones(299)]
     model = AdditiveModel(SpaRSARegressor(1e-5)).fit(x, np.abs(x[:, 0]), weights)
     assert np.abs(model.predict(x) - np.abs(x[:, 0])).max() < 0.05
+
+
+@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%H:%M"])
+def test_dates_as_text_get_a_warning(form):
+    days = pd.date_range("2020", periods=60, freq="1501min").strftime(form)
+    with pytest.warns(UserWarning, match="'day' holds dates as text"):
+        AdditiveModel().fit(pd.DataFrame({"day": days}), np.arange(60.0))

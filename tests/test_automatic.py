@@ -316,3 +316,9 @@ def test_a_target_in_small_units_does_not_share_the_strength():
     model = SpaRSARegressor().fit(X, Y)
     assert len(set(model.alpha_[1:])) == 1
     assert_close(model.coef_[0], 1e-3 * np.eye(30)[0])
+
+
+def test_the_support_of_a_narrow_table_of_noise_is_empty():
+    tables = (planted(200, 8, [0.0], seed=seed)[:2] for seed in range(20))
+    model = SpaRSARegressor(criterion="support")
+    assert sum(model.fit(X, y).coef_.any() for X, y in tables) <= 3

@@ -318,3 +318,12 @@ def test_an_empty_fit_says_when_the_folds_hint_at_a_signal():
             warned.append(SpaRSARegressor(criterion="prediction").fit(X, y).coef_.any())
     assert len(warned) >= 2
     assert all(warned)
+
+
+def test_a_series_beside_an_array_is_read_by_position():
+    X, y, _ = planted(60, 20, [2.0, -1.0])
+    weights = np.linspace(0.1, 2, X.shape[1])
+    shifted = pd.Series(weights, index=range(1, X.shape[1] + 1))
+    with pytest.warns(UserWarning, match="by position"):
+        found = SpaRSARegressor(0.1, penalty_weights=shifted).fit(X, y).coef_
+    assert_close(found, SpaRSARegressor(0.1, penalty_weights=weights).fit(X, y).coef_)

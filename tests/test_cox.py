@@ -228,3 +228,15 @@ def test_without_a_signal_the_default_only_ranks_and_says_so():
     assert np.abs(model.coef_).max() < 0.1
     assert model.score(noise, y) > 0.53
     assert not SpaRSACox(criterion="support").fit(noise, y).coef_.any()
+
+
+def test_durations_count_in_days():
+    durations = pd.DataFrame({"event": EVENTS, "time": pd.to_timedelta(TIMES, "D")})
+    entry, times = np.floor(TIMES / 2), np.array([3, 10])
+    found = SpaRSACox(0.02).fit(X, durations, entry=entry)
+    known = SpaRSACox(0.02).fit(X, np.rec.fromarrays([EVENTS, TIMES]), entry=entry)
+    curves = known.predict_survival(X[:3], times)
+    assert_close(found.predict_survival(X[:3], times), curves)
+    assert_close(found.predict_survival(X[:3], times.astype("m8[D]")), curves)
+    with pytest.raises(ValueError, match="not dates"):
+        found.fit(X, durations.assign(time=pd.Timestamp("2020") + durations["time"]))

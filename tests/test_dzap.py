@@ -297,3 +297,17 @@ def test_a_dense_stream_is_cut_once_its_detail_has_gone():
     coef = frames[0][2] * (abs(frames[0][2]) > np.sort(abs(frames[0][2]))[-61])
     assert follow(model, [(X, X @ coef, coef) for X, *_ in frames[4:]])[-1] < 1e-12
     assert np.count_nonzero(model.coef_) == 60
+
+
+@pytest.mark.filterwarnings("ignore:DZAP")
+def test_a_stream_that_never_found_its_signal_is_not_tracking():
+    flags = []
+    for seed in range(6):
+        rng, model = np.random.default_rng(seed), DZAPRegressor()
+        coef = np.r_[rng.choice([-1.0, 1.0], 12), np.zeros(188)]
+        for _ in range(8):
+            X = rng.standard_normal((25, 200))
+            model.partial_fit(X, X @ coef + 0.01 * rng.standard_normal(25))
+            if np.linalg.norm(model.coef_ - coef) > 0.7 * np.linalg.norm(coef):
+                flags.append(model.tracking_)
+    assert len(flags) > 30 and np.mean(flags) < 0.25

@@ -318,3 +318,13 @@ def test_the_refit_of_joined_targets_fits_each_by_itself():
     Y, huber = np.c_[y, y + X @ np.ones(12)], {"loss": "huber", "huber_delta": 1.0}
     joint = SpaRSARegressor(0.01, penalty="group_l2", debias=True, **huber).fit(X, Y)
     assert_close(joint.coef_, SpaRSARegressor(0, **huber).fit(X, Y).coef_, 1e-3)
+
+
+def test_a_subclass_may_rewrite_the_same_gradient():
+    class Rewritten(losses.Huber):
+        def gradient(self, y, eta):
+            return np.sign(eta - y) * np.minimum(np.abs(eta - y), self.delta)
+
+    X, y, _ = noisy()
+    fits = (SpaRSARegressor(0.1, loss=k()).fit(X, y) for k in (Rewritten, losses.Huber))
+    assert_close(*(fit.coef_ for fit in fits))

@@ -58,11 +58,18 @@ def fitted():
         StabilitySelector(SpaRSARegressor(), n_pairs=5, random_state=0),
         AdditiveModel(interactions=2),
         skprox.SuSiERegressor(),
+        skprox.SpaRSACox(0.05),
+        SpaRSARegressor(0.1, penalty=penalties.Analysis(np.eye(40)), tol=1e-2),
+        SpaRSARegressor(
+            0.1, penalty=penalties.TotalVariation((5, 8), isotropic=True), tol=1e-2
+        ),
     ]
     return X, y, models + [model.fit(X, target_for(model, y)) for model in later]
 
 
 def target_for(model, y):
+    if isinstance(model, skprox.SpaRSACox):
+        return np.c_[y > y.min(), np.exp(-y)]
     if get_tags(model).target_tags.positive_only:
         return np.exp(y / y.std())
     return y > 2 if is_classifier(model) else y
@@ -89,6 +96,19 @@ def test_stored_estimators(path):
             n for n in ("coef_", "scores_", "importances_") if hasattr(fresh, n)
         )
         assert_close(getattr(model.fit(X, target), name), getattr(fresh, name), 1e-12)
+
+
+class Narrow(SpaRSARegressor):
+    def __init__(self, alpha=0.1):
+        super().__init__(alpha)
+
+
+def test_a_subclass_may_hide_parameters():
+    X, y, _ = noisy()
+    state = Narrow().fit(X, y).__getstate__()
+    del state["loss"], state["step_size"]  # as in a pickle of the first release
+    (loaded := Narrow.__new__(Narrow)).__setstate__(state)
+    assert_close(loaded.fit(X, y).predict(X), SpaRSARegressor(0.1).fit(X, y).predict(X))
 
 
 def is_plain(value):

@@ -183,6 +183,44 @@ def test_denoising_finds_its_noise(noise, phase, on_wavelets):
     assert found > max(known - 1, decibels(y, truth))
 
 
+def test_a_flat_border_does_not_hide_the_noise():
+    y, penalty = (
+        NOISY * (np.arange(36**2) > 150),
+        TotalVariation((36, 36), isotropic=True),
+    )
+    model = SpaRSARegressor(penalty=penalty, fit_intercept=False, tol=1e-3)
+    assert decibels(model.fit(sparse.eye(36**2), y).coef_, DISC) > decibels(y, DISC) + 4
+
+
+def test_the_rows_of_a_transform_may_differ_in_scale():
+    truth = np.repeat([0.0, 2, 0, -1], 50)
+    y = truth + 0.3 * np.random.default_rng(0).standard_normal(200)
+    fused = Analysis(np.vstack([np.diff(np.eye(200), axis=0), 0.05 * np.eye(200)]))
+    model = SpaRSARegressor(penalty=fused, fit_intercept=False, tol=1e-3)
+    assert np.std(model.fit(np.eye(200), y).coef_ - truth) < 0.16
+
+
+def test_denoising_by_a_matrix_holds_no_row_out():
+    truth = pywt.data.camera()[:256:16, 128:384:16].ravel() / 255
+    y = truth + 0.01 * np.random.default_rng(0).standard_normal(256)
+    A = pylops.signalprocessing.DWT2D((16, 16), level=3).H.todense()
+    model = SpaRSARegressor(fit_intercept=False).fit(A, y)
+    assert np.std(model.predict(A) - truth) < 0.013
+
+
+@pytest.mark.parametrize("isotropic", [False, True])
+def test_the_level_goes_to_the_picture_not_the_intercept(isotropic):
+    A, y = pylops.Identity((36, 36)), 5 + NOISY.reshape(36, 36)
+    model = SpaRSARegressor(
+        2e-4, penalty=TotalVariation((36, 36), isotropic=isotropic), tol=1e-4
+    )
+    found = model.fit(A, y, np.ones((36, 36))).coef_
+    assert model.intercept_ == 0
+    assert_close(found, model.set_params(fit_intercept=False).fit(A, y).coef_, 1e-3)
+    with pytest.warns(UserWarning, match="Set fit_intercept=False"):
+        model.set_params(fit_intercept=True, positive=True).fit(A, y)
+
+
 def test_trend_filtering_by_default():
     truth = np.abs(np.linspace(-2, 4, 100))
     y = truth + 0.3 * np.random.default_rng(0).standard_normal(100)

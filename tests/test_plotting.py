@@ -103,3 +103,10 @@ def test_a_path_with_weights_and_an_offset():
     )
     expected = SpaRSARegressor(0.01).fit(table, target, **given).coef_
     assert_close(display.coefs[0], expected)
+
+
+@pytest.mark.parametrize("name", ["ValidationDisplay", "StabilityDisplay"])
+def test_a_display_names_the_kind_that_it_needs(name):
+    model = SpaRSARegressor(0.1).fit(np.eye(3), [1.0, 2.0, 4.0])
+    with pytest.raises(TypeError, match=r"needs a \w+; got SpaRSARegressor"):
+        getattr(plotting, name).from_estimator(model)

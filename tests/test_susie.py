@@ -63,6 +63,20 @@ def test_noise_and_many_tiny_effects_give_no_sets(background):
     assert found <= 2
 
 
+@pytest.mark.parametrize(("shape", "count"), [((3000, 5), 3), ((3000, 20), 10)])
+def test_a_tall_table_of_many_real_columns_keeps_them(shape, count):
+    X, y, _ = planted(*shape, np.full(count, 0.2))
+    assert sorted(sets_of(SuSiERegressor().fit(X, y))) == [[j] for j in range(count)]
+
+
+def test_an_empty_fit_says_why():
+    with pytest.warns(UserWarning, match="outliers"):
+        SuSiERegressor().fit(X, np.r_[500, 500, 500, Y[3:]])
+    Z, y, _ = planted(1600, 800, np.full(800, 0.025))
+    with pytest.warns(UserWarning, match="many small effects"):
+        assert not SuSiERegressor().fit(Z, y).credible_sets_
+
+
 def test_copies_share_one_set_evenly():
     model = SuSiERegressor().fit(np.c_[X, X[:, [0] * 29] * np.linspace(-3, 2, 29)], Y)
     assert sets_of(model)[0] == [0, *range(40, 69)]

@@ -26,8 +26,9 @@ _DATE = "datetime64[us]"
 _NUMBER = re.compile(
     r"\s*[-+(]?[$€£¥]?\s*[-+]?\.?\d[\d,.' ]*([eE][-+]?\d+)?\s*[%$€£)]?\s*"
 )
+_DATE_OR_TIME = re.compile(r"\s*(\d{4}[-/Q]\d|\d\d?[-/.]\d\d?[-/.]\d\d|\d\d?:\d\d).*")
 # Text is taken for numbers if this share of its first rows is, and they are no codes.
-_MOSTLY, _FIRST_ROWS, _FEW_CODES = 0.8, 1000, 10
+_MOSTLY, _FIRST_ROWS, _FEW_CODES = 0.5, 1000, 10
 
 
 def time_zones(X: Any) -> dict[Any, str]:
@@ -85,18 +86,21 @@ def as_kind(name: Any, values: Array, kind: str) -> Array:
 
 
 def warn_of_numbers_as_text(columns: Columns) -> None:
-    """Warn of the columns that look like numbers, but would be fitted as levels."""
+    """Warn of the columns that look like numbers or dates, but would be levels."""
     for name, values in columns.items():
-        if values.dtype.kind == "O":
-            texts = [value for value in values[:_FIRST_ROWS] if value is not None]
-            found = [text for text in texts if _NUMBER.fullmatch(text)]
+        if values.dtype.kind != "O":
+            continue
+        texts = [value for value in values[:_FIRST_ROWS] if value is not None]
+        for kind, pattern in ("dates", _DATE_OR_TIME), ("numbers", _NUMBER):
+            found = [text for text in texts if pattern.fullmatch(text)]
             are_codes = len(set(found)) <= _FEW_CODES and all(map(str.isdigit, found))
             if len(found) > _MOSTLY * len(texts) and not are_codes:
                 warnings.warn(
-                    f"Column {name!r} holds numbers as text, such as {found[0]!r}, so "
+                    f"Column {name!r} holds {kind} as text, such as {found[0]!r}, so "
                     "each is a level of its own. Convert it, if it is a quantity.",
                     stacklevel=5,
                 )
+                break
 
 
 def _frame(X: Any) -> Any:

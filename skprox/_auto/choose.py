@@ -11,7 +11,7 @@ from .._methods.base import Method, MethodWithGrid, shares
 from .options import Choice, Options, finish
 from .path import CachedPath, is_near_the_limit
 from .prediction import Curves, cross_validate
-from .risk import estimate_risks
+from .risk import estimate_risks, is_denoising
 from .support import SupportSearch, Verdict
 
 # With fewer observations than this, none can be held out.
@@ -99,10 +99,12 @@ def search_supports(method: Method, path: CachedPath) -> SupportSearch:
 def _curves(method: Method, options: Options, path: CachedPath) -> Curves | None:
     if not isinstance(method, MethodWithGrid):
         return None
-    # Some rows of an operator hold what no other does, so none can be held out.
+    # A row of an operator, or in denoising, holds what no other does: none is held out.
     is_table = method.problem.design.has_columns and method.has_supports
-    knows_noise = method.given_noise is not None
-    if method.settings.loss._quadratic and (knows_noise or not is_table):
+    holds_out = is_table and method.given_noise is None
+    if method.settings.loss._quadratic and (
+        not holds_out or is_denoising(method.problem)
+    ):
         return estimate_risks(method, path, options.ridges(method))
     return cross_validate(method, options.ridges(method))
 

@@ -11,11 +11,11 @@ from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
-from scipy.special import gammaincinv
 
 from .._design.problem import Problem, squared_norm
+from .._design.sample import ROUNDINGS
 from .._engine.result import Result
-from .._jit import EPS, Array
+from .._jit import EPS, TINY, Array
 from .._linalg.least_squares import gcv
 from .._methods.base import MethodWithGrid
 from ..penalties._transforms.base import Transformed
@@ -37,6 +37,8 @@ _WIDE = 0.25
 # In denoising, the noise is read from this quantile of the energies of runs this long.
 # On nine pictures, other choices of 4 to 32 and 0.005 to 0.1 gained less.
 _QUIET, _RUN = 0.02, 8
+# About this share of that is noise. It is calibrated on this many draws of white noise.
+_OF_QUIETEST, _PROBES = 0.75, 16
 
 
 def mallows(rss: Array, used: Array, noise: float | None = None) -> tuple[Array, float]:
@@ -102,22 +104,37 @@ def _quietest(method: MethodWithGrid) -> float | None:
     There the residuals cannot tell detail from noise, but detail comes in patches.
     """
     problem, penalty = method.problem, method.penalty
-    if not _is_denoising(problem):
+    if not is_denoising(problem):
         return None
-    white = np.random.default_rng(0).standard_normal(problem.y.shape) + 0 * problem.y
-    data, probe = map(problem.design.rmatvec, (problem.y, white))
-    if isinstance(penalty, Transformed):
-        data, probe = penalty.forward(data), penalty.forward(probe)
-    if not (count := np.count_nonzero(probe) // _RUN):
+
+    def detail(y: Array) -> Array:
+        coef = problem.design.rmatvec(y)
+        return np.abs(
+            penalty.forward(coef) if isinstance(penalty, Transformed) else coef
+        )
+
+    # A border or a saturated area is exactly flat, and says nothing of the noise.
+    sizes, rng = detail(problem.y), np.random.default_rng(0)
+    kept = sizes > ROUNDINGS * problem.eps * sizes.max()
+    if not (count := np.count_nonzero(kept) // _RUN):
         return None
-    runs = data[probe != 0][: count * _RUN].reshape(count, _RUN)
-    share, shape = max(_QUIET, 1 / (count + 1)), _RUN / (2 - np.iscomplexobj(runs))
-    energy = np.quantile(np.sum(np.abs(runs) ** 2, axis=1), share, method="weibull")
-    of_noise = squared_norm(probe) / count * gammaincinv(shape, share) / shape
-    return float(_OF_RESIDUAL * squared_norm(white) * energy / of_noise)
+
+    def energies(sizes: Array) -> Array:
+        return np.asarray(np.sum(sizes[kept][: count * _RUN].reshape(-1, _RUN) ** 2, 1))
+
+    # White noise shows each run's gain, and how quiet the quietest are by chance.
+    draws = (rng.standard_normal((*problem.y.shape, 2)) for _ in range(_PROBES))
+    turns = [0.5**0.5, 0.5**0.5 * 1j] if np.iscomplexobj(problem.y) else [1, 0]
+    white = np.array([energies(detail(each @ turns)) for each in draws])
+    gains, share = white.mean(axis=0) + TINY, max(_QUIET, 1 / (count + 1))
+    found, by_chance = (
+        np.quantile(each / gains, share, method="weibull")
+        for each in (energies(sizes), white)
+    )
+    return float(_OF_QUIETEST * problem.y.size * found / (by_chance + TINY))
 
 
-def _is_denoising(problem: Problem) -> bool:
+def is_denoising(problem: Problem) -> bool:
     """Tell whether X is square and orthogonal, so that any y could be all signal."""
     design, signs = problem.design, _random_signs(problem)
     if design.shape[0] != design.shape[1]:

@@ -205,7 +205,9 @@ class SupportSearch:
             length = rss / variance + k + k * np.log(signal / variance)
         chosen, count = np.minimum(n_units, self.n_units), self.n_units
         ways = gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1)
-        return np.where(self._too_many(k), np.inf, self.copies * length + 2 * ways)
+        # All the features, or nearly, cost nothing to name, but their scale still does.
+        naming = np.maximum(2 * ways, math.log(m) * (k > 0))
+        return np.where(self._too_many(k), np.inf, self.copies * length + naming)
 
     def _too_many(self, k: Any) -> Any:
         """Tell whether `k` features are too many to score, unless they are all."""

@@ -63,7 +63,9 @@ REFIT_RULES = {**CRITERION, "debias": BOOL | AUTO, "refit_ridge": AUTO | NONNEGA
 
 @functools.cache
 def _defaults(cls: type) -> dict[str, Any]:
-    parameters = inspect.signature(cls).parameters.values()
+    """Return the defaults of the parameters, with those that a subclass hides."""
+    signatures = (inspect.signature(each.__init__) for each in reversed(cls.__mro__))  # type: ignore[misc]
+    parameters = (p for each in signatures for p in each.parameters.values())
     return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
@@ -302,6 +304,9 @@ class LinearEstimator(BaseEstimator, ABC):
         """
         coefs, implied = task.problem.to_user(coefs)
         intercepts = np.where(np.isnan(intercepts), implied, intercepts)
+        if task.level_gain:
+            coefs = coefs + intercepts[..., None] / task.level_gain
+            intercepts = 0 * intercepts
         with np.errstate(over="ignore", invalid="ignore"):
             coefs = coefs.astype(task.dtype, copy=False)
             intercepts = intercepts.astype(task.dtype)

@@ -10,6 +10,7 @@ from sklearn.metrics import r2_score
 from .._auto.options import Choice
 from .._design.sample import Data
 from .._jit import Array
+from .._operator import as_output
 from .base import LinearEstimator
 from .checks.data import (
     check_features,
@@ -86,8 +87,7 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         self._check_parameters()
         given, reset = X, scale is None
         X = check_features(self, X, reset=reset, allow_complex=self.allow_complex)
-        if hasattr(given, "oshape") and np.shape(y) == tuple(given.oshape):  # SigPy's
-            y = np.ravel(y)
+        y, sample_weight = (as_output(given, each) for each in (y, sample_weight))
         y = check_targets(self, y, X.shape[0], self.allow_complex)
         weights = check_sample_weight(sample_weight, X.shape[0])
         penalty = self._regularizer(columns := column_names(given, X.shape[1]))

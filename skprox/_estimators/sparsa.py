@@ -34,6 +34,7 @@ from ..penalties import Penalty
 from ..penalties._regularizer import Regularizer
 from .base import REFIT_RULES
 from .checks.data import check_offset
+from .checks.level import with_shared_level
 from .checks.penalty import SPARSA_RULES, STOP_RULE, regularizer, with_bounds
 from .docs import with_shared_docs
 from .regressor import Regressor
@@ -371,7 +372,7 @@ class SpaRSARegressor(Regressor):
             raise ValueError("stop='gap' cannot be used with bounds; use stop='auto'.")
         if self.noise_std is not None and not self._loss()._quadratic:
             raise ValueError(f"noise_std needs squared error, not loss={self.loss!r}.")
-        return task
+        return with_shared_level(task) if self.l1_ratio == 1 else task
 
     def _settings(self, tick: Tick = no_tick) -> Settings:
         return super()._settings(tick).replace(known_noise=self.noise_std)

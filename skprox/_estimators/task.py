@@ -25,6 +25,8 @@ class Task(NamedTuple):
     start: Array | None = None
     #: Of complex data whose rows were split into real ones: the means of X and of y.
     means: tuple[Array, Array] | None = None
+    #: What 1 in every coefficient adds to each prediction, if that is free; else 0.
+    level_gain: complex = 0
 
     def empty_fits(self, count: int) -> tuple[Array, Array]:
         """Return room for `count` fits, with intercepts of NaN."""

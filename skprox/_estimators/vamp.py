@@ -90,6 +90,7 @@ class VAMPRegressor(Regressor):
         "estimate": one_of("sparse", "mean"),
         **CRITERION,
     }
+    support_proba_: Any
 
     def __init__(
         self,
@@ -138,8 +139,10 @@ class VAMPRegressor(Regressor):
     def _store(self, task: Task, choices: list[Choice]) -> None:
         super()._store(task, choices)
         exact = all(choice.fit.exact for choice in choices)
-        self._is_calibrated = exact or are_independent(task.problem)
-        if not self._is_calibrated:
+        holds = exact or are_independent(task.problem)
+        # A prior without zeros makes every probability 1, whatever the data.
+        self._is_calibrated = exact or (holds and self.support_proba_.min() < 1)
+        if not holds:
             warnings.warn(_UNCALIBRATED, stacklevel=6)
 
     def _attributes(self, choice: Choice) -> dict[str, Any]:

@@ -24,9 +24,12 @@ from .._linalg.spectrum import Basis, decompose
 COST = math.log(2)
 # The singular vectors that carry the background. The rest pass for white noise.
 _MODES = 128
-# The background's variances that are tried, over the noise's. A larger one could
-# explain the effects themselves.
-_LEVELS = np.append(0.0, np.geomspace(1e-2, 0.5, 18))
+# The background must not explain effects that can be seen singly. So it has at most
+# this share of the noise's variance, and each of its effects at most a slope's sampling
+# variance. With fewer columns than the second number, that falls in proportion.
+_OF_NOISE, _MANY = 0.5, 50
+# The shares of that most which are tried.
+_LEVELS = np.append(0.0, np.geomspace(2e-2, 1, 18))
 # A prior variance has settled within this share, or after this many updates.
 _SETTLED, _UPDATES = 1e-3, 30
 # A place with less probability than this adds nothing to a product.
@@ -175,7 +178,9 @@ class SumOfSingleEffects:
         total += coefs.sum(axis=0) @ (normal.sum(axis=0) - 2 * problem.correlation[0])
         each = (self.data - along.sum(axis=0)) ** 2 - np.sum(along**2, axis=0)
         each += self.mode_squares @ squares
-        levels = _LEVELS * self.rows / (problem.design.squares.sum() or 1.0)
+        count = max(problem.n_live, 1)
+        most = min(_OF_NOISE * self.rows / count, count / _MANY, 1.0)
+        levels = _LEVELS * most / (problem.mean_square or 1.0)
         spreads = 1 + levels[:, None] * self.energies
         least = problem.eps**0.5 * EPS**0.25 * problem.energy + TINY**0.5
         noises = np.maximum(total - (1 - 1 / spreads) @ each, least) / self.rows

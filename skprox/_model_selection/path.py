@@ -16,7 +16,8 @@ from .._rules import Rule, as_weights, count
 
 ESTIMATOR = Rule(
     lambda value: isinstance(value, LinearEstimator) and hasattr(value, "_method"),
-    "one of skprox's estimators that has a strength",
+    "one of skprox's estimators that has a strength, such as SpaRSARegressor(), and "
+    "not a pipeline: put this step inside the pipeline instead",
 )
 #: The weakest value of a grid, as a share of the strongest.
 SPAN = 1e-3

@@ -37,8 +37,9 @@ def summary(estimator: Any) -> Any:
     >>> from sklearn.datasets import load_diabetes
     >>> from skprox import SuSiERegressor, summary
     >>> X, y = load_diabetes(return_X_y=True, as_frame=True, scaled=False)
-    >>> summary(SuSiERegressor().fit(X, y)).columns.tolist()
-    ['coef', 'probability', 'set', 'lower', 'upper']
+    >>> table = summary(SuSiERegressor().fit(X, y))
+    >>> table.columns.tolist(), table.index[:2].tolist()
+    (['coef', 'probability', 'set', 'lower', 'upper'], ['bmi', 's5'])
     """
     try:
         import pandas as pd

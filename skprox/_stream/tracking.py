@@ -53,6 +53,8 @@ def remember(
     unrest = min(unrest + 1, PROBATION) if surprise > RESTLESS else unrest / 2
     # Probation lasts longer while the signal is lost.
     ages = np.clip(ages + (1.0 if calm else 0.5), 1, PROBATION + 1) * held
+    # After a loss, a calm frame shows nothing while the fits leave much of y.
+    calm = calm and (memory.tracking or share < EXPLAINED)
     if repeated:
         tracking = calm and not _hides_signal(problem, len(support), share, white)
     else:

@@ -2,6 +2,8 @@
 
 from typing import Any
 
+from sklearn.utils.validation import check_is_fitted
+
 
 def pyplot() -> Any:
     """Return matplotlib's pyplot, which is optional."""
@@ -11,6 +13,13 @@ def pyplot() -> Any:
         message = "skprox.plotting needs matplotlib: install the plot extra."
         raise ImportError(message) from error
     return plt
+
+
+def check_shows(estimator: Any, attribute: str, kind: str) -> None:
+    """Raise unless `estimator` is fitted, and is of the `kind` that has `attribute`."""
+    check_is_fitted(estimator)
+    if not hasattr(estimator, attribute):
+        raise TypeError(f"This display needs {kind}; got {type(estimator).__name__}.")
 
 
 class Display:

@@ -4,16 +4,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from .._jit import Array
 from .._model_selection.wrappers import innermost
-from ._base import Display
+from ._base import Display, check_shows
 
 # The width that a feature's name takes on an axis.
 _INCHES = 0.24
 _RING = {"fillstyle": "none", "markersize": 7, "markeredgewidth": 0.7}
 _NUMBER = {"textcoords": "offset points", "size": "small", "color": "C3"}
+_LINEAR = "a linear estimator (for an AdditiveModel, use TermDisplay)"
 _LABELS = {"objective": "objective above its least value", "n_nonzero": "nonzeros"}
 
 
@@ -51,9 +51,8 @@ class ConvergenceDisplay(Display):
         cls, estimator: Any, *, quantity: str | None = None, ax: Any = None
     ) -> "ConvergenceDisplay":
         """Draw `quantity` from the history of the fitted `estimator` on `ax`."""
-        check_is_fitted(estimator)
-        history = innermost(estimator)[0].history_
-        return cls(history, quantity=quantity).plot(ax)
+        check_shows(estimator := innermost(estimator)[0], "history_", _LINEAR)
+        return cls(estimator.history_, quantity=quantity).plot(ax)
 
     def plot(self, ax: Any = None) -> "ConvergenceDisplay":
         """Draw on `ax`, or on a new figure."""
@@ -124,7 +123,7 @@ class CoefficientDisplay(Display):
     ) -> "CoefficientDisplay":
         """Draw the coefficients of the fitted `estimator`, and `true_coef`, on `ax`."""
         estimator, names = innermost(estimator)
-        check_is_fitted(estimator, "coef_")
+        check_shows(estimator, "coef_", _LINEAR)
         more = {}
         if hasattr(estimator, "credible_sets_") and estimator.coef_.ndim == 1:
             more = {

@@ -4,13 +4,12 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.checks.names import frame_columns
 from .._jit import Array
 from .._linalg.ranking import largest
 from .._model_selection.path import regularization_path
-from ._base import Display
+from ._base import Display, check_shows
 
 # The most features that a plot names.
 _NAMED = 10
@@ -137,7 +136,7 @@ class ValidationDisplay(Display):
     @classmethod
     def from_estimator(cls, search: Any, *, ax: Any = None) -> "ValidationDisplay":
         """Draw the fitted :class:`~skprox.PathCV` `search` on `ax`."""
-        check_is_fitted(search, "cv_results_")
+        check_shows(search, "values", "a PathCV")
         return cls(search).plot(ax)
 
     def plot(self, ax: Any = None) -> "ValidationDisplay":
@@ -192,7 +191,7 @@ class StabilityDisplay(Display):
     @classmethod
     def from_estimator(cls, selector: Any, *, ax: Any = None) -> "StabilityDisplay":
         """Draw the fitted :class:`~skprox.StabilitySelector` `selector` on `ax`."""
-        check_is_fitted(selector, "path_scores_")
+        check_shows(selector, "path_scores_", "a StabilitySelector")
         return cls(selector).plot(ax)
 
     def plot(self, ax: Any = None) -> "StabilityDisplay":

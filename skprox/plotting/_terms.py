@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import check_is_fitted
 
 from .._additive.columns import Columns, gaps
 from .._jit import Array
-from ._base import pyplot
+from ._base import check_shows, pyplot
 
 # The most terms that are drawn unasked, and the most in a row of the figure.
 _TERMS, _ACROSS = 9, 3
@@ -97,7 +96,7 @@ class TermDisplay:
         model = getattr(model, "best_estimator_", model)
         if isinstance(model, Pipeline):
             model, X = model[-1], model[:-1].transform(X) if len(model) > 1 else X
-        check_is_fitted(model, "terms_")
+        check_shows(model, "terms_", "an AdditiveModel")
         terms = model.terms_[:_TERMS] if terms is None else terms
         terms = [terms] if isinstance(terms, str) else list(terms)
         if not terms:

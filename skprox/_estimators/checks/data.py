@@ -110,7 +110,7 @@ def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -
     elif is_dask(y):
         y = _floating(y)
     elif not (type(y) is np.ndarray and y.dtype in _FLOATS):
-        y = check_array(y, ensure_2d=False, dtype=_FLOATS, input_name="y")
+        y = _as_numbers(y)
     if y.ndim not in (1, 2) or not y.size:
         raise ValueError(
             f"y must be (n_samples,) or (n_samples, n_targets): {y.shape}."
@@ -119,6 +119,21 @@ def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -
     if not is_dask(y) and not np.isfinite(y).all():
         assert_all_finite(y, input_name="y")
     return y
+
+
+def _as_numbers(y: Any) -> Array:
+    given = np.empty(0) if sparse.issparse(y) else np.asarray(y)
+    if given.dtype.kind in "mM" and np.isnat(given).any():
+        raise ValueError("Input y contains NaT; drop those rows.")
+    try:
+        return check_array(y, ensure_2d=False, dtype=_FLOATS, input_name="y")
+    except (TypeError, ValueError) as error:
+        if not (given.dtype.names or isinstance(next(given.flat, 0), str)):
+            raise
+        raise ValueError(
+            f"A regressor needs numbers for y: {error}. For labels use "
+            "SpaRSAClassifier, and for survival times SpaRSACox."
+        ) from error
 
 
 def check_labels(estimator: Any, y: Any, n_samples: int) -> Array:

@@ -32,9 +32,12 @@ def by_name(name: str, values: Any, labels: Sequence[Any], default: Any) -> Any:
     keys, known = list(values.keys()), set(labels)
     if not isinstance(values, Mapping):
         numbered = keys == list(range(len(keys)))
-        if not known.issuperset(keys) and (numbered or known.isdisjoint(keys)):
+        foreign = not known.issuperset(keys) and (numbered or known.isdisjoint(keys))
+        # An array has no names, so there only its own numbers can be meant as such.
+        unnamed = isinstance(labels, range) and len(keys) == len(labels)
+        if foreign or (unnamed and set(keys) != known):
             if not numbered:
-                message = f"The labels of {name} match none in the data, so it is read "
+                message = f"The labels of {name} are not the data's, so it is read "
                 warnings.warn(message + "by position.", stacklevel=2)
             return values.to_numpy()
     if len(set(keys)) < len(keys) or len(known) < len(labels):

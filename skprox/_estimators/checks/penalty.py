@@ -108,7 +108,10 @@ def with_bounds(task: Task, bounds: Any) -> Task:
     design, penalty = task.problem.design, task.penalty
     sides = _sides(bounds, task.columns)
     if not ((sides[0] <= 0) & (sides[1] >= 0)).all():
-        raise ValueError("bounds must have lower <= 0 <= upper for every feature.")
+        raise ValueError(
+            "bounds must have lower <= 0 <= upper for every feature. For another "
+            "range, fit the change from a point inside it, given as an offset."
+        )
     if design.dtype.kind == "c":
         raise ValueError("bounds have no meaning for complex data.")
     sides[0] = 0.0 if penalty.positive else sides[0]

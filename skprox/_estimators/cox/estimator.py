@@ -29,7 +29,7 @@ from ..docs import with_shared_docs
 from ..running import transaction
 from ..task import Task
 from .concordance import concordance
-from .outcomes import check_entry, check_survival, index_outcomes
+from .outcomes import as_times, check_entry, check_survival, index_outcomes
 
 # An effect may be unbounded if it moves the log hazard by this many units a deviation.
 _LARGE = 1.0
@@ -257,7 +257,7 @@ class SpaRSACox(LinearEstimator):
         """
         check_is_fitted(self, "coef_")
         risks = np.exp(np.minimum(self.predict(X, offset) - self._reference, 700.0))
-        times = np.atleast_1d(np.asarray(times, np.float64))
+        times = np.atleast_1d(as_times(times))
         if times.ndim > 1 or np.isnan(times).any():
             raise ValueError("times must be a 1-D array of numbers, with none missing.")
         codes, out = self._known(strata, len(risks)), np.empty((len(risks), len(times)))

@@ -29,7 +29,7 @@ def check_survival(y: Any, n_samples: int) -> Array:
         raise ValueError("SpaRSACox requires y to be passed, but the target y is None.")
     columns = _columns(y)
     try:
-        values = np.array([column.astype(np.float64) for column in columns])
+        values = np.array([as_times(column) for column in columns])
     except (TypeError, ValueError) as error:
         raise ValueError(f"{_FORM}, as numbers with none missing: {error}.") from error
     check_length(values.shape[1], n_samples)
@@ -42,12 +42,23 @@ def check_survival(y: Any, n_samples: int) -> Array:
     if sum(binary) != 1:
         raise ValueError(
             f"{_FORM}, but {'both' if any(binary) else 'neither'} could be the event. "
-            "Make it boolean: np.rec.fromarrays([status == 1, time])."
+            "Make it boolean: np.rec.fromarrays([status == event_code, time])."
         )
     events, times = values if binary[0] else values[::-1]
     if times.min() < 0:
         raise ValueError(f"y has a negative time, {times.min():g}.")
     return np.rec.fromarrays([events > 0, times], names=["event", "time"])  # type: ignore[call-overload]
+
+
+def as_times(values: Any) -> Array:
+    """Return times as numbers, and durations as numbers of days."""
+    if (values := np.asarray(values)).dtype.kind == "M":
+        raise ValueError(
+            "Times must be durations, not dates; subtract each row's start"
+        )
+    if values.dtype.kind == "m":
+        return np.asarray(values / np.timedelta64(1, "D"))
+    return values.astype(np.float64)
 
 
 def _columns(y: Any) -> list[Array]:
@@ -70,7 +81,7 @@ def check_entry(entry: Any, times: Array) -> Array:
     """Return when each row came under observation."""
     if entry is None:
         return np.full(len(times), -np.inf)
-    entry = np.asarray(entry, np.float64)
+    entry = as_times(entry)
     if entry.shape != times.shape or np.isnan(entry).any():
         raise ValueError(f"entry must have shape {times.shape}, with none missing.")
     if len(late := np.flatnonzero(entry >= times)):

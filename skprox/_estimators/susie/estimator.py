@@ -13,10 +13,12 @@ from ..._design.problem import Problem
 from ..._engine.result import Trace
 from ..._engine.settings import Tick
 from ..._jit import EPS, Array
+from ..._linalg.correlation import any_correlated
 from ..._methods.susie import SumOfSingleEffects
 from ..._rules import AUTO, FRACTION, Rule, as_weights, count, number, one_of
 from ...penalties._compiled import weighted_l1
 from ..checks.names import by_name
+from ..checks.outliers import check_outliers
 from ..docs import with_shared_docs
 from ..regressor import Regressor
 from ..sorted_l1 import SortedL1Regressor
@@ -32,6 +34,10 @@ _FULL = (
 _IMPURE = (
     "A clear effect has no credible set, since the columns that may hold it are too "
     "unlike, so coef_ leaves it out. Lower min_purity, or set estimate='mean'."
+)
+_DIFFUSE = (
+    "y depends on X, but through many small effects, so no feature has a credible set. "
+    "To predict, use SpaRSARegressor."
 )
 
 
@@ -221,6 +227,8 @@ class SuSiERegressor(Regressor):
                 sets[features.tobytes()] = features
             elif sizes[index] > _CLEAR * best.noise and self.estimate == "sparse":
                 warning = _IMPURE
+        if not (sets or warning) and best.background and any_correlated(problem):
+            warning = _DIFFUSE
         if len(best.effects) == most < problem.n_live:
             warning = _FULL.format(most)
         coef = np.zeros(len(weights))
@@ -235,7 +243,7 @@ class SuSiERegressor(Regressor):
         fit = best.trace.result(
             coef[None], best.converged, attributes=attributes, warning=warning
         )
-        return Choice(fit), list(sets.values()), means
+        return check_outliers(problem, Choice(fit)), list(sets.values()), means
 
     def _attributes(self, choice: Choice) -> dict[str, Any]:
         found = {"n_iter": choice.fit.n_iter, **choice.fit.attributes._asdict()}
