@@ -96,7 +96,7 @@ def accuracy(with_ebm=""):
         compare(tables, classes, models(classes, with_ebm))
 
 
-def large(n=1_000_000):
+def large(n=100_000):
     """Fit 29 numeric columns, and one of 5,000 levels that all have an effect."""
     rng, n = np.random.default_rng(0), int(n)
     X = pd.DataFrame(rng.standard_normal((n, 29))).add_prefix("x")

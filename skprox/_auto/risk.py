@@ -122,13 +122,12 @@ def _quietest(method: MethodWithGrid) -> float | None:
     def energies(sizes: Array) -> Array:
         return np.asarray(np.sum(sizes[kept][: count * _RUN].reshape(-1, _RUN) ** 2, 1))
 
-    # White noise shows each run's gain, and how quiet the quietest are by chance.
+    # White noise shows how quiet the quietest runs are by chance.
     draws = (rng.standard_normal((*problem.y.shape, 2)) for _ in range(_PROBES))
     turns = [0.5**0.5, 0.5**0.5 * 1j] if np.iscomplexobj(problem.y) else [1, 0]
-    white = np.array([energies(detail(each @ turns)) for each in draws])
-    gains, share = white.mean(axis=0) + TINY, max(_QUIET, 1 / (count + 1))
+    white = [energies(detail(each @ turns)) for each in draws]
     found, by_chance = (
-        np.quantile(each / gains, share, method="weibull")
+        np.quantile(each, max(_QUIET, 1 / (count + 1)), method="weibull")
         for each in (energies(sizes), white)
     )
     return float(_OF_QUIETEST * problem.y.size * found / (by_chance + TINY))

@@ -8,6 +8,7 @@ from scipy.stats import multivariate_normal
 from skprox import SuSiERegressor
 from skprox._engine.result import Trace
 from skprox._methods.susie import SumOfSingleEffects
+from skprox._methods.susie import single_effect as compiled_effect
 
 from ..helpers import assert_close, noisy
 
@@ -66,3 +67,15 @@ def test_without_effects_the_bound_is_the_backgrounds_evidence():
     exact = multivariate_normal(cov=covariance, allow_singular=True).logpdf(y)
     assert found.background > 0
     assert_close(found.bound - 59 / 2 * np.log(2 * np.pi * np.e * 60), exact)
+
+
+def test_one_effect_has_the_exact_bayes_factor_on_unequal_columns():
+    Z, proba = X[:, 2:6] * [0.3, 1, 3, 9], np.empty(4)
+    given = Y @ Z, np.sum(Z**2, axis=0), 20.0, np.log(np.full(4, 0.25)), 0.0
+    gain, prior, _ = compiled_effect(*given, proba, np.empty(4), np.empty(4))
+    null, *each = (
+        multivariate_normal(cov=20 * np.eye(60) + prior * np.outer(z, z)).logpdf(Y)
+        for z in (np.zeros(60), *Z.T)
+    )
+    assert_close(proba, softmax(each))
+    assert_close(gain, logsumexp(each, b=0.25) - null)
