@@ -13,7 +13,7 @@ from sklearn.model_selection import KFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from benchmarks.jobs import JOBS
+from benchmarks.jobs import JOBS, directions
 from benchmarks.tables import TABLES
 from skprox import (
     DZAPRegressor,
@@ -322,3 +322,11 @@ def test_the_support_of_a_narrow_table_of_noise_is_empty():
     tables = (planted(200, 8, [0.0], seed=seed)[:2] for seed in range(20))
     model = SpaRSARegressor(criterion="support")
     assert sum(model.fit(X, y).coef_.any() for X, y in tables) <= 3
+
+
+def test_neighbours_that_never_enter_do_not_let_noise_in():
+    job = directions(np.random.default_rng(1))
+    model = SpaRSARegressor(criterion="support", **job.settings).fit(job.X, job.y)
+    found = np.flatnonzero(model.coef_.any(axis=0))
+    distances = np.abs(found[:, None] - [70, 128, 146])
+    assert distances.min(axis=0).max() <= 1 and distances.min(axis=1).max() <= 2

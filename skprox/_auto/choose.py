@@ -6,6 +6,7 @@ import itertools
 import numpy as np
 
 from .._design.dense import is_large
+from .._engine.result import Result
 from .._linalg.correlation import any_correlated, are_independent
 from .._methods.base import Method, MethodWithGrid, shares
 from .options import Choice, Options, finish
@@ -127,13 +128,7 @@ def supported(
     if not (isinstance(method, MethodWithGrid) or best.exact):
         return finish(method, next(iter(path)), None)._replace(criterion="support")
     rough = search.source or next(iter(path))
-    fit, exact = method.polish(rough), best.exact and ridge == 0
-    size = len(rough.support)
-    for share in shares()[1:] if rough.dense is None else ():
-        # A rough fit's error lets features in early, so go on until they do enter.
-        if np.isin(rough.support, fit.support).all() or len(fit.support) > size:
-            break
-        fit = method.polish(rough.but(strength=share * rough.strength))
+    fit, exact = _polished(method, rough), best.exact and ridge == 0
     converged = best.exact or (fit.converged and rough.converged)
     coef = own = fit.coef
     # The best support may be only the fit's largest entries, or none of them.
@@ -144,3 +139,19 @@ def supported(
     fit = fit.but(coef=coef, exact=exact, converged=converged)
     choice = finish(method, fit, ridge, own)
     return choice._replace(criterion="support", noise=search.noise)
+
+
+def _polished(method: Method, rough: Result) -> Result:
+    """Return the full answer for `rough`, or a weaker one that has a better support.
+
+    A rough fit's error lets features in early. Some enter later, and some never do.
+    """
+    fits, size = [method.polish(rough)], len(rough.support)
+    for share in shares()[1:] if rough.dense is None else ():
+        if np.isin(rough.support, found := fits[-1].support).all() or len(found) > size:
+            break
+        fits.append(method.polish(rough.but(strength=share * rough.strength)))
+    if len(fits) == 1:
+        return fits[0]
+    (search := SupportSearch(method)).offer_all(fits)
+    return search.source or fits[-1]
