@@ -37,7 +37,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     It minimises the mean logistic loss plus the penalty of :class:`SpaRSARegressor`.
     So ``alpha = 1 / (C * total)``, where the total is of the rows' weights, in terms of
     :class:`~sklearn.linear_model.LogisticRegression`. See the
-    :doc:`guide </classifier>`.
+    :doc:`guide </losses>`.
 
     Parameters
     ----------
