@@ -176,7 +176,7 @@ def test_memory_is_a_multiple_of_the_vectors(cls):
 
 def test_a_large_operator_is_scaled_by_few_products():
     rng, products = np.random.default_rng(0), []
-    X = sparse.random_array((3000, 2000), density=0.01, rng=rng).tocsr()
+    X = sparse.random_array((3000, 2000), density=0.01, random_state=rng).tocsr()
     X = X @ sparse.diags_array(rng.lognormal(0, 2, 2000))
     y = X[:, :5] @ (1 / abs(X[:, :5]).sum(axis=0))
 
