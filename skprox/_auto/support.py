@@ -90,7 +90,9 @@ class SupportSearch:
         thorough = not self.problem.design.products_are_costly
         if least_loss is not None:
             gain = least_loss / (self.test_loss or TINY)
-            evidence = margin * gain if gain >= 1 else 0.0
+            # Over targets that share a support, both ratios vary less by chance.
+            power = math.sqrt(len(self.problem.y)) if self.loss._quadratic else 1.0
+            evidence = min(margin * gain, _BEYOND_DOUBT) ** power if gain >= 1 else 0.0
             sparse = evidence > _SPARSE or (
                 evidence > _SPARSE_IF_INDEPENDENT
                 and thorough
