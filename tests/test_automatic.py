@@ -334,7 +334,7 @@ def test_neighbours_that_never_enter_do_not_let_noise_in():
 
 def test_many_targets_together_show_a_weak_shared_support():
     rng = np.random.default_rng(0)
-    X, coef = rng.standard_normal((60, 300)), 0.5 * rng.standard_normal((4, 50))
+    X, coef = rng.standard_normal((60, 300)), 0.45 * rng.standard_normal((4, 50))
     Y = X[:, :4] @ coef + 1.5 * rng.standard_normal((60, 50))
     model = SpaRSARegressor(penalty="group_l2").fit(X, Y)
     assert np.flatnonzero(model.coef_.any(axis=0)).tolist() == [0, 1, 2, 3]
