@@ -135,9 +135,10 @@ def _quietest(method: MethodWithGrid) -> float | None:
 
 def is_denoising(problem: Problem) -> bool:
     """Tell whether X is square and orthogonal, so that any y could be all signal."""
-    design, signs = problem.design, _random_signs(problem)
+    design = problem.design
     if design.shape[0] != design.shape[1]:
         return False
+    signs = _random_signs(problem)
     image = design.matvec(design.rmatvec(signs))
     along = float(abs(np.vdot(signs, image))) ** 2
     return along > (1 - _LEAST_FREE) * squared_norm(image)

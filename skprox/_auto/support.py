@@ -91,10 +91,10 @@ class SupportSearch:
         if least_loss is not None:
             gain = least_loss / (self.test_loss or TINY)
             # Over targets that share a support, both ratios vary less by chance.
-            power = math.sqrt(len(self.problem.y)) if self.loss._quadratic else 1.0
-            evidence = min(margin * gain, _BEYOND_DOUBT) ** power if gain >= 1 else 0.0
-            sparse = evidence > _SPARSE or (
-                evidence > _SPARSE_IF_INDEPENDENT
+            root = len(self.problem.y) ** -0.5 if self.loss._quadratic else 1.0
+            evidence = margin * gain if gain >= 1 else 0.0
+            sparse = evidence > _SPARSE**root or (
+                evidence > _SPARSE_IF_INDEPENDENT**root
                 and thorough
                 and are_independent(self.problem)
             )

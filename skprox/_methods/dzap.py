@@ -110,10 +110,8 @@ class ZAP(MethodWithStrength):
             self.penalty.positive,
             float(settings.tol),
         )
-        run, state = (
-            loop(_attract, projector is not None),
-            (float(step), math.inf, 0),
-        )
+        run = loop(_attract, projector is not None)
+        state = float(step), math.inf, 0
         if not (settings.plain and x.any()):  # the paper steps from a forecast at once
             own(x)
         while state[0] > least and trace.left:

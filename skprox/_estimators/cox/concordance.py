@@ -2,13 +2,12 @@
 
 import numpy as np
 
-from ..._jit import Array, helper, jit
+from ..._jit import Array, jit
 
 
 def concordance(y: Array, risks: Array, weights: Array, strata: Array) -> float:
     """Return the share of comparable pairs in order. Without any, it is a half."""
-    order, sums = np.argsort(-y["time"], kind="stable"), np.zeros(2)
-    order = order[np.argsort(strata[order], kind="stable")]
+    order, sums = np.lexsort((y["event"], -y["time"], strata)), np.zeros(2)
     for rows in np.split(order, 1 + np.flatnonzero(np.diff(strata[order]))):
         ranks = np.unique(risks[rows], return_inverse=True)[1]
         sums += _count_pairs(y["event"][rows], y["time"][rows], ranks, weights[rows])
@@ -19,43 +18,21 @@ def concordance(y: Array, risks: Array, weights: Array, strata: Array) -> float:
 def _count_pairs(
     events: Array, times: Array, ranks: Array, weights: Array
 ) -> tuple[float, float]:
-    """Compare each event with the rows that outlive it, held in a Fenwick tree.
-
-    The `times` fall. A row censored at an event's time outlives that event.
-    """
-    tree, start = np.zeros(len(ranks) + 1), 0
+    """Compare each event with the rows before it, held by rank in a Fenwick tree."""
+    tree, added = np.zeros(len(ranks) + 1), 0
     agreeing = comparable = total = 0.0
-    while start < len(ranks):
-        stop = start
-        while stop < len(ranks) and times[stop] == times[start]:
-            if not events[stop]:
-                total += _add(tree, ranks[stop], weights[stop])
-            stop += 1
-        for i in range(start, stop):
-            if events[i]:
-                comparable += weights[i] * total
-                below, up_to = _sum(tree, ranks[i]), _sum(tree, ranks[i] + 1)
-                agreeing += weights[i] * (below + up_to) / 2  # equal risks count half
-        for i in range(start, stop):
-            if events[i]:
-                total += _add(tree, ranks[i], weights[i])
-        start = stop
+    for i in range(len(ranks)):
+        if not events[i]:
+            continue
+        while not (events[added] and times[added] == times[i]):
+            node, total = ranks[added] + 1, total + weights[added]
+            while node < len(tree):
+                tree[node] += weights[added]
+                node += node & -node
+            added += 1
+        comparable += weights[i] * total
+        for node in (ranks[i], ranks[i] + 1):  # equal risks count half
+            while node > 0:
+                agreeing += weights[i] * tree[node] / 2
+                node -= node & -node
     return agreeing, comparable
-
-
-@helper
-def _add(tree: Array, rank: int, weight: float) -> float:
-    node = rank + 1
-    while node < len(tree):
-        tree[node] += weight
-        node += node & -node
-    return weight
-
-
-@helper
-def _sum(tree: Array, count: int) -> float:
-    total = 0.0
-    while count > 0:
-        total += tree[count]
-        count -= count & -count
-    return total
