@@ -1,38 +1,28 @@
-"""Run all the benchmarks, or those named as ``module[.function][:argument]``."""
+"""Run all the benchmarks, a folder of them, or ``module[.function][:argument]``."""
 
 import importlib
-import pkgutil
 import sys
 from pathlib import Path
 
-HELPERS = {
-    "__main__",
-    "cases",
-    "common",
-    "frames",
-    "jobs",
-    "problems",
-    "random_tables",
-    "recovery",
-    "tables",
-    "trials",
-    "videos",
+#: The folder of each benchmark.
+FOLDERS = {
+    path.stem: path.parent.name
+    for path in sorted(Path(__file__).parent.glob("*/[a-z]*.py"))
 }
-NAMES = [
-    module.name
-    for module in pkgutil.iter_modules([str(Path(__file__).parent)])
-    if module.name not in HELPERS
-]
+
+
+def run(request):
+    name, *arguments = request.split(":")
+    name, _, function = name.partition(".")
+    if name not in FOLDERS:
+        sys.exit(f"No benchmark is named {name!r}. Choose from: {', '.join(FOLDERS)}.")
+    print(f"\n# {request}", flush=True)
+    module = importlib.import_module(f"benchmarks.{FOLDERS[name]}.{name}")
+    getattr(module, function or "main")(*arguments)
+
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or NAMES:
-        name, *arguments = name.split(":")
-        module, _, function = name.partition(".")
-        if module not in NAMES:
-            sys.exit(
-                f"No benchmark is named {name!r}. Choose from: {', '.join(NAMES)}."
-            )
-        print(f"\n# {name}", flush=True)
-        getattr(importlib.import_module(f"benchmarks.{module}"), function or "main")(
-            *arguments
-        )
+    for request in sys.argv[1:] or FOLDERS:
+        inside = [name for name, folder in FOLDERS.items() if folder == request]
+        for each in inside or [request]:
+            run(each)

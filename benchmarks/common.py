@@ -8,6 +8,9 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+import skprox
+from skprox import IPPRegressor, VAMPRegressor
+
 FIGURES = Path(__file__).parent.parent / "doc" / "figures"
 TOLERANCES = [10.0 ** (-k / 2) for k in range(4, 29)]
 
@@ -103,3 +106,12 @@ def save(figure, name):
     FIGURES.mkdir(exist_ok=True)
     figure.savefig(FIGURES / f"{name}.png", dpi=110)
     print(f"Saved doc/figures/{name}.png")
+
+
+MODELS = {
+    "SpaRSA": skprox.SpaRSARegressor(),
+    "sorted l1": skprox.SortedL1Regressor(),
+    "mixture": skprox.LaplaceMixtureISTA(),
+    "IPP": IPPRegressor(),
+    "VAMP": VAMPRegressor(),
+}

@@ -4,30 +4,10 @@ import warnings
 
 import numpy as np
 from joblib import Parallel, delayed
-from sklearn.base import BaseEstimator, clone
+from sklearn.base import clone
 
-from skprox.datasets import make_sparse_recovery
-
-from .common import row
-
-
-def problem(k, seed, shape=(400, 1000), **settings):
-    return make_sparse_recovery(*shape, n_nonzero=k, random_state=seed, **settings)
-
-
-def error(found, coef):
-    return np.linalg.norm(found - coef) / np.linalg.norm(coef)
-
-
-def decibels(relative_error):
-    return 20 * np.log10(relative_error)
-
-
-def oracle(X, y, coef):
-    """Return least squares on the true support."""
-    fit = np.zeros_like(coef)
-    fit[coef != 0] = np.linalg.lstsq(X[:, coef != 0], y, rcond=None)[0]
-    return fit
+from benchmarks.common import row
+from problems.recovery import decibels, error, oracle, problem
 
 
 def _trial(model, make, seed):
@@ -67,31 +47,3 @@ def excess(model, k, n_seeds, **settings):
         return problem(k, seed, noise_std=0.01, **settings)
 
     return decibels(errors(model, make, n_seeds) / errors(None, make, n_seeds)).mean()
-
-
-class MCPPath(BaseEstimator):
-    """skglm's MCP, warm-started along 60 values down to 1e-4 of the largest."""
-
-    def fit(self, X, y):
-        from skglm import MCPRegression
-
-        model = MCPRegression(gamma=10, fit_intercept=False, warm_start=True)
-        for alpha in np.abs(X.T @ y).max() / len(y) * np.geomspace(1, 1e-4, 60):
-            self.coef_ = model.set_params(alpha=alpha).fit(X, y).coef_
-        return self
-
-
-class SPGL1(BaseEstimator):
-    """Basis pursuit by spgl1."""
-
-    def __init__(self, tol=1e-6, max_iter=5000):
-        self.tol = tol
-        self.max_iter = max_iter
-
-    def fit(self, X, y):
-        from spgl1 import spg_bp
-
-        self.coef_ = spg_bp(
-            X, y, opt_tol=self.tol, bp_tol=self.tol, iter_lim=self.max_iter
-        )[0]
-        return self

@@ -16,8 +16,8 @@ from pathlib import Path
 import numpy as np
 from joblib import Parallel, delayed
 
-from .common import geometric_mean
-from .trials import rows
+from benchmarks.common import geometric_mean
+from benchmarks.trials import rows
 
 HEADER = "row", "figure", "> 1.5", "features", "seconds", "change", "time ratio"
 

@@ -16,15 +16,13 @@ from sklearn.model_selection import KFold, StratifiedKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
+from benchmarks.accuracy.dzap import follow
+from benchmarks.common import MODELS
+from problems import random_tables
+from problems.recovery import conditioned, decibels, error, oracle, problem
+from problems.signals import JOBS, patches
+from problems.tables import TABLES, read
 from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor
-
-from . import random_tables
-from .defaults import read
-from .dzap import follow
-from .jobs import JOBS, patches
-from .recovery import decibels, error, oracle, problem
-from .tables import TABLES
-from .vamp import MODELS, conditioned
 
 # The peers' results depend only on the data, so they are kept between runs.
 remembered = Memory(Path(__file__).parent.parent / ".peer_cache", verbose=0).cache

@@ -54,7 +54,9 @@ class Operator:
             raise ValueError(
                 f"{name} must have a row and a column; got shape {self.shape}."
             )
-        declared = np.dtype(operator.dtype)
+        if (declared := getattr(operator, "dtype", None)) is None:
+            declared = np.result_type(operator.matvec(np.zeros(p)))
+        declared = np.dtype(declared)
         single = declared.char in "fF"
         self._own = declared if single else np.result_type(declared, float)
         self.dtype = self._own
@@ -89,6 +91,14 @@ class Operator:
     def adjoint(self, data: Array) -> Array:
         """Return ``Xᴴ r`` for each row."""
         return self._apply(data, "r", self.rows, self.features)
+
+    def matvec(self, coef: Array) -> Array:
+        """Return `forward` of one vector, as SciPy's ``aslinearoperator`` asks."""
+        return self.forward(coef.reshape(1, -1))[0]
+
+    def rmatvec(self, data: Array) -> Array:
+        """Return `adjoint` of one vector."""
+        return self.adjoint(data.reshape(1, -1))[0]
 
     def test(self) -> None:
         """Raise unless the adjoint is right, and see whether blocks of vectors work."""

@@ -1,5 +1,10 @@
 """Data and measures that several test files share."""
 
+import io
+import pickle
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 from sklearn.base import RegressorMixin
@@ -59,3 +64,57 @@ class Wrapped(skprox.penalties.Penalty):
 
     def prox(self, z, alpha, step):
         return self.inner.prox(z, alpha, step)
+
+
+def factors(seed):
+    rng, levels = np.random.default_rng(seed), [2, 3, 4, 50, 40, 30, 2, 3, 10, 20]
+    X = np.hstack([np.eye(size)[rng.integers(size, size=400)] for size in levels])
+    coef = np.r_[0.5, -0.5, 0.6, 0, -0.6, 0.6, -0.6, 0.6, -0.6]
+    return X, X[:, :9] @ coef + rng.standard_normal(400), np.arange(10).repeat(levels)
+
+
+def overlap(job):
+    """Run ``job(meanwhile)`` twice. The first to call `meanwhile` also ends first."""
+    first_in, second_in, first_out = (threading.Event() for _ in range(3))
+
+    def meet(arrived, awaited):
+        arrived.set()
+        assert awaited.wait(60)
+
+    with ThreadPoolExecutor(2) as pool:
+        first = pool.submit(job, lambda: meet(first_in, second_in))
+        assert first_in.wait(60)
+        second = pool.submit(job, lambda: meet(second_in, first_out))
+        first.result()
+        first_out.set()
+        second.result()
+
+
+def slow(*values):
+    return pytest.param(*values, marks=pytest.mark.slow)
+
+
+# Advice that is right on some tests' data. Every other warning is an error.
+may_be_empty = pytest.mark.filterwarnings("ignore:The fit is empty")
+may_be_correlated = pytest.mark.filterwarnings("ignore:The columns of X are correlated")
+may_lack_a_signal = pytest.mark.filterwarnings("ignore:DZAPRegressor found no sparse")
+
+
+_PUBLIC = {
+    getattr(module, name)
+    for module in (skprox, skprox.penalties, skprox.losses)
+    for name in module.__all__
+}
+
+
+class _Strict(pickle.Unpickler):
+    """Loads only NumPy's arrays and scalars, and skprox's public classes."""
+
+    def find_class(self, module, name):
+        found = super().find_class(module, name)
+        assert module.startswith("numpy") or found in _PUBLIC, f"{module}.{name}"
+        return found
+
+
+def through_a_plain_pickle(model):
+    return _Strict(io.BytesIO(pickle.dumps(model))).load()

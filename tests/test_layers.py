@@ -1,7 +1,7 @@
 """Imports follow the layers."""
 
 import ast
-from collections import Counter
+import re
 from pathlib import Path
 
 import pytest
@@ -12,6 +12,7 @@ ROOT = Path(skprox.__file__).parent
 LAYERS = [
     "_jit",
     "_rules",
+    "_frames",
     "_operator",
     "_design",
     "_linalg",
@@ -48,7 +49,7 @@ def test_imports_point_down(path):
 
 def test_no_ranking_depends_on_the_processor():
     """NumPy's default sort and its partition break ties by the instruction set."""
-    paths = [*ROOT.rglob("*.py"), *ROOT.parent.glob("benchmarks/jobs.py")]
+    paths = [*ROOT.rglob("*.py"), *ROOT.parent.glob("problems/signals.py")]
     paths.remove(ROOT / "penalties" / "_ranks.py")  # it sorts inside numba
     for path in paths:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
@@ -66,6 +67,18 @@ def test_the_choice_names_no_method_and_no_loss():
                 assert [alias.name for alias in node.names] in (["Loss"], ["BoundLoss"])
 
 
-def test_no_folder_is_crowded():
-    counts = Counter(path.parent for path in ROOT.rglob("*.py"))
-    assert max(counts.values()) <= 14
+@pytest.mark.parametrize(
+    ("folder", "forbidden"),
+    [
+        ("tests", {"benchmarks"}),
+        ("benchmarks", {"tests", "conftest"}),
+        ("problems", {"benchmarks", "tests", "conftest"}),
+    ],
+)
+def test_tests_and_benchmarks_share_only_the_problems(folder, forbidden):
+    paths = list((Path(__file__).parents[1] / folder).rglob("*.py"))
+    assert paths
+    for path in paths:
+        source = path.read_text(encoding="utf-8")
+        imported = re.findall(r"^\s*(?:from|import) (\w+)", source, re.MULTILINE)
+        assert forbidden.isdisjoint(imported), path

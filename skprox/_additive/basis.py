@@ -5,7 +5,6 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
-from sklearn.base import BaseEstimator
 
 from .._jit import Array
 
@@ -23,7 +22,7 @@ class Block(NamedTuple):
     values: Array
 
 
-class Curve(BaseEstimator):
+class Curve:
     """A piecewise linear function, which is 0 at the median and flat at both ends.
 
     Each basis column is the value clipped to one of the `pieces`, so it never falls.
@@ -53,7 +52,7 @@ class Curve(BaseEstimator):
         return _as_block(np.vstack([columns, missing]) if self.has_gaps else columns)
 
 
-class Levels(BaseEstimator):
+class Levels:
     """An effect for each level, and a shared one that grows with a level's count.
 
     A gap is a level. One that a single row has tells nothing, and counts as unseen.

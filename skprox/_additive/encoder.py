@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator
 
 from .._design.base import SLAB
 from .._jit import EPS, Array
@@ -18,9 +17,11 @@ _DENSE = 8
 _CLIP = 2.2
 # The factor on a product's penalty, so that curves are preferred.
 _PAIR = 1.9
+# Pickles of version 0.3 name these classes and `Encoder`, in their present modules.
+_PARTS = {"Curve": Curve, "Levels": Levels}
 
 
-class Encoder(BaseEstimator):
+class Encoder:
     """Gives each column a few basis columns, and some pairs of columns a product.
 
     For each basis column, `owners` has its place in `terms`, `penalties` its factor on
@@ -36,6 +37,7 @@ class Encoder(BaseEstimator):
         owners, signs, kept, counts = [], [], counts > 0, np.ceil(counts)
         for index, (name, column) in enumerate(columns.items()):
             sign, parts = monotone.get(name, 0), []
+            part: Curve | Levels
             for values in _views(column[kept]):
                 if values.dtype.kind == "f":
                     part = Curve().fit(values, counts[kept], n_knots, bool(sign))
@@ -54,6 +56,23 @@ class Encoder(BaseEstimator):
         self.factors, self.means = np.empty((len(owners), 0)), np.empty(0)
         self.pairs: Array = np.empty((2, 0), np.intp)
         return self
+
+    def to_plain(self) -> dict[str, Any]:
+        """Return the state as arrays and plain values, which a pickle may hold."""
+        parts = [
+            [(type(part).__name__, vars(part)) for part in column]
+            for column in self.parts
+        ]
+        return {**vars(self), "parts": parts}
+
+    @classmethod
+    def from_plain(cls, state: dict[str, Any]) -> "Encoder":
+        """Undo `to_plain`."""
+        parts = [
+            [_with_state(_PARTS[kind], own) for kind, own in column]
+            for column in state["parts"]
+        ]
+        return _with_state(cls, {**state, "parts": parts})
 
     def scaled_basis(self, columns: Columns, shares: Array) -> Any:
         """Return the training rows' basis, and learn to scale it to unit variance."""
@@ -106,6 +125,12 @@ class Encoder(BaseEstimator):
         basis.data *= np.repeat(self.scales[: basis.shape[1]], np.diff(basis.indptr))
         is_dense = np.prod(basis.shape) <= max(SLAB, _DENSE * basis.nnz)
         return basis.toarray(order="F") if is_dense else basis
+
+
+def _with_state(kind: type, state: dict[str, Any]) -> Any:
+    made = kind()
+    vars(made).update(state)
+    return made
 
 
 def products(factors: Array, pairs: Array) -> Array:

@@ -117,6 +117,17 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         self.monotone = monotone
         self.always = always
 
+    def __getstate__(self) -> dict[str, Any]:
+        state = dict(super().__getstate__())
+        if "_encoder" in state:
+            state["_encoder"] = self._encoder.to_plain()
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        if isinstance(state.get("_encoder"), dict):  # version 0.3 stored the object
+            self._encoder = Encoder.from_plain(state["_encoder"])
+
     def __sklearn_tags__(self) -> Tags:
         tags = copy.deepcopy(get_tags(self._template()))
         tags.input_tags.sparse = False

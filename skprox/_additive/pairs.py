@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._design.folds import take_rows
+from .._engine.settings import no_tick
 from .._estimators.sparsa import SpaRSARegressor
 from .._jit import EPS, TINY, Array
 from .._linalg.ranking import largest
@@ -62,14 +63,21 @@ def find_pairs(
     columns, targets = np.hsplit(both, [pairs.shape[1]])
     if count == "auto":
         held = {name: np.asarray(value)[rows] for name, value in given.items()}
-        lasso = SpaRSARegressor().fit(columns, targets, **held)
-        return Pairs(factors, pairs[:, np.atleast_2d(lasso.coef_).any(axis=0)], owners)
+        return Pairs(factors, pairs[:, _kept_by_lasso(columns, targets, held)], owners)
     gains = np.sum((targets.T * shares @ columns) ** 2, axis=0)
     gains /= shares @ columns**2 + TINY
     terms = np.unique(owners[pairs], axis=1, return_inverse=True)[1].ravel()
     best = np.zeros(terms.max() + 1)
     np.maximum.at(best, terms, gains)
     return Pairs(factors, pairs[:, np.isin(terms, largest(best, int(count)))], owners)
+
+
+def _kept_by_lasso(X: Array, y: Array, given: dict[str, Any]) -> Array:
+    """Mark the columns of a default lasso, without its warnings about this `y`."""
+    lasso = SpaRSARegressor()
+    task = lasso._prepare(X, y, **given)
+    choices = lasso._solve(task, no_tick, task.problem.zeros())
+    return np.vstack([choice.fit.coef for choice in choices]).any(axis=0)
 
 
 def _factors(encoder: Encoder, coef: Array, ranking: Array) -> tuple[Array, Array]:

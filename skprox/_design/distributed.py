@@ -1,6 +1,8 @@
 """Row-chunked Dask arrays: compressed to a few rows if tall, multiplied if wide."""
 
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import numpy as np
@@ -13,6 +15,10 @@ from .dense import DenseDesign, dense_columns
 _MAX_KEPT = 2**25
 # The number of partial results that one task combines.
 _FAN_IN = 4
+_LARGE_GRAPH = "distributed.admin.large-graph-warning-threshold"
+# An entry for each pass that is running, and what undoes their change of that option.
+_PASSES: list[None] = []
+_PASSES_LOCK, _OVERRIDE = threading.Lock(), ExitStack()
 
 
 def is_dask(data: Any) -> bool:
@@ -48,11 +54,31 @@ def _reduce(parts: list[Any], combine: Callable[[list[Array]], Array]) -> Array:
     while len(parts) > 1:
         starts = range(0, len(parts), _FAN_IN)
         parts = [dask.delayed(combine)(parts[i : i + _FAN_IN]) for i in starts]
-    # The graph holds a few numbers a row. Scattered, they would die with their worker.
-    # Set before `distributed` is loaded, the option would erase that package's own.
-    option = "distributed.admin.large-graph-warning-threshold"
-    with dask.config.set({option: "1PB"} if dask.config.get(option, None) else {}):
+    with _large_graphs_allowed():
         return np.asarray(parts[0].compute())
+
+
+@contextmanager
+def _large_graphs_allowed() -> Iterator[None]:
+    """Silence Dask's advice to scatter the few numbers a row that a graph holds.
+
+    Scattered, they would die with their worker. The option belongs to the process, so
+    the first of any overlapping passes sets it, and the last restores it.
+    """
+    import dask
+
+    with _PASSES_LOCK:
+        # Set before `distributed` is loaded, the option would erase that package's own.
+        if not _PASSES and dask.config.get(_LARGE_GRAPH, None):
+            _OVERRIDE.enter_context(dask.config.set({_LARGE_GRAPH: "1PB"}))
+        _PASSES.append(None)
+    try:
+        yield
+    finally:
+        with _PASSES_LOCK:
+            _PASSES.pop()
+            if not _PASSES:
+                _OVERRIDE.close()
 
 
 def product(X: Any, coef: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._design.base import Design
 from .._design.problem import squared_norm
-from .._jit import Array, jit
+from .._jit import Array, allocating_jit, jit
 from .._linalg.spectrum import largest_curvature
 from ..penalties._regularizer import Regularizer, shared_steps
 from . import rules as paper
@@ -147,7 +147,7 @@ def fixed_step(design: Design, given: float | str, ridge: float = 0.0) -> float:
     return float(given)
 
 
-@jit
+@allocating_jit
 def _forward(coef: Array, gradient: Array, step: float, precond: Array) -> Array:
     """Return the gradient step."""
     point = np.empty_like(coef)

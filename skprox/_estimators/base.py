@@ -23,7 +23,7 @@ from .._design.problem import Problem
 from .._design.sample import Data
 from .._engine.result import Result
 from .._engine.settings import SQUARED_ERROR, Settings, Tick, no_tick
-from .._jit import Array, mending_cache
+from .._jit import Array
 from .._methods.base import MethodWithStrength
 from .._operator import Operator
 from .._rules import (
@@ -242,7 +242,6 @@ class LinearEstimator(BaseEstimator, ABC):
         self._method.share(problem)
         return [problem.target(t) for t in range(count)]
 
-    @mending_cache
     def _fit(
         self, X: Any, y: Any, sample_weight: Any, coef_init: Any = None, **given: Any
     ) -> None:
@@ -275,9 +274,10 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def _continues(self, task: Task) -> bool:
         """Tell whether the last fit can start this one."""
-        held = np.atleast_2d(getattr(self, "coef_", [])).shape  # it may be set by hand
-        same = getattr(self, "_shapes", task.shapes) == task.shapes
-        return same and held == task.problem.zeros().shape
+        if getattr(self, "_shapes", None) != task.shapes:
+            return False
+        # A classifier's rows of coefficients depend on its classes, too.
+        return np.atleast_2d(self.coef_).shape == task.problem.zeros().shape
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         """Return the fit to report, given the method's at a numeric strength."""

@@ -12,6 +12,7 @@ from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import check_is_fitted
 
 from .._design.problem import Problem
+from .._frames import column_names
 from .._jit import Array
 from .._methods.sparsa import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
@@ -25,7 +26,6 @@ from .checks.data import (
     check_sample_weight,
     make_data,
 )
-from .checks.names import column_names
 from .checks.penalty import SPARSA_RULES, regularizer, with_bounds
 from .running import transaction
 from .task import Task
@@ -316,9 +316,6 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
 
     def _split(self, task: Task) -> list[Problem]:
         return [task.problem]
-
-    def _continues(self, task: Task) -> bool:
-        return np.shape(getattr(self, "coef_", 0)) == task.problem.zeros().shape
 
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
         """Centre across the classes what neither the loss nor the penalty fixes."""

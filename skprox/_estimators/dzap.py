@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from .._auto.options import Choice
 from .._engine.result import Result
-from .._jit import Array, mending_cache
+from .._jit import Array
 from .._linalg.spectrum import FactorCache
 from .._methods.base import MethodWithStrength
 from .._methods.dzap import smooth
@@ -247,7 +247,6 @@ class DZAPRegressor(Regressor):
         self.forecast_, self.n_frames_ = self.coef_.copy(), 1
         self.smoothing_: Any = 1.0 if len(choices) == 1 else np.ones(len(choices))
 
-    @mending_cache
     def _advance(self, X: Any, y: Any, sample_weight: Any) -> None:
         task = self._prepare(X, y, sample_weight, self._stream_scale())
         problem, penalty, dtype, *_ = task

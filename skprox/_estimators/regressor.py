@@ -9,6 +9,7 @@ from sklearn.metrics import r2_score
 
 from .._auto.options import Choice
 from .._design.sample import Data
+from .._frames import column_names
 from .._jit import Array
 from .._operator import as_output
 from .base import LinearEstimator
@@ -19,7 +20,6 @@ from .checks.data import (
     make_data,
     match_types,
 )
-from .checks.names import column_names
 from .checks.real import as_real
 from .task import Task
 

@@ -5,16 +5,26 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from joblib import effective_n_jobs
-from sklearn.utils.parallel import Parallel, delayed
-from threadpoolctl import threadpool_limits
+from joblib import Parallel, delayed, effective_n_jobs, parallel_config
+from sklearn import config_context, get_config
+from threadpoolctl import ThreadpoolController
+from tqdm import tqdm
 
 from .._engine.result import CANCELLED
-from .._engine.settings import Tick, no_tick
+from .._engine.settings import Tick
 
-# BLAS's limit belongs to the process, so the last of any overlapping users restores it.
-_LOCK = threading.Lock()
-_LIMITS: list[Any] = []
+# Held by the one fit that has limited BLAS's threads.
+_LIMITING_BLAS = threading.Lock()
+
+
+class _Bar(tqdm):
+    """tqdm without its monitor thread, which would outlive the fit."""
+
+    monitor_interval = 0
+
+
+# tqdm's own lock would fix the start method of the user's multiprocessing.
+_Bar.set_lock(threading.RLock())
 
 
 @contextmanager
@@ -29,46 +39,58 @@ def transaction(estimator: Any) -> Iterator[Any]:
 @contextmanager
 def progress(estimator: Any, total: int | None = None) -> Iterator[Tick]:
     """Yield a counter of iterations, which draws a bar if `estimator` is verbose."""
-    if not estimator.verbose:
-        yield no_tick
-        return
-    from tqdm import tqdm
-
-    with tqdm(total=total, desc=type(estimator).__name__) as bar:
+    name = type(estimator).__name__
+    with _Bar(total=total, desc=name, disable=not estimator.verbose) as bar:
         yield bar.update
 
 
 @contextmanager
 def _one_blas_thread() -> Iterator[None]:
-    with _LOCK:
-        _LIMITS.append(_LIMITS[0] if _LIMITS else threadpool_limits(1, "blas"))
-    try:
+    """Hold BLAS to one thread, unless another fit or the user is doing so.
+
+    The limit belongs to the process, and only the thread that set it can lift it. A
+    second holder would take the first one's limit for the original, and restore that.
+    """
+    if not _LIMITING_BLAS.acquire(blocking=False):
         yield
+        return
+    try:
+        blas = ThreadpoolController().select(user_api="blas")
+        several = [lib["filepath"] for lib in blas.info() if lib["num_threads"] != 1]
+        with blas.select(filepath=several).limit(limits=1):
+            yield
     finally:
-        with _LOCK:
-            limit = _LIMITS.pop()
-            if not _LIMITS:
-                limit.restore_original_limits()
+        _LIMITING_BLAS.release()
 
 
 def on_threads(
     n_jobs: int | None, function: Callable[..., Any], jobs: Iterable[tuple]
 ) -> list[Any]:
     """Return ``function(*job)`` for each job. An error or Ctrl-C ends them all."""
-    if effective_n_jobs(n_jobs) == 1:
+    jobs = list(jobs)
+    if len(jobs) == 1 or (n_threads := _count_threads(n_jobs)) == 1:
         return [function(*job) for job in jobs]
-    cancelled = threading.Event()
+    cancelled, config = threading.Event(), get_config()
 
     def run(*job: Any) -> Any:
         token = CANCELLED.set(cancelled)
         try:
-            return function(*job)
+            # scikit-learn's own Parallel would also rewrite the process's warning
+            # filters from every thread.
+            with config_context(**config):
+                return function(*job)
         finally:
             CANCELLED.reset(token)
 
     with _one_blas_thread():
         try:
-            threads = Parallel(n_jobs, prefer="threads", require="sharedmem")
+            threads = Parallel(n_threads, backend="threading")
             return list(threads(delayed(run)(*job) for job in jobs))
         finally:
             cancelled.set()
+
+
+def _count_threads(n_jobs: int | None) -> int:
+    """Read `n_jobs` as joblib does for threads, which any process may start."""
+    with parallel_config(backend="threading"):
+        return effective_n_jobs(n_jobs)

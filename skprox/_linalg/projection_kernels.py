@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from .._design.kernels import UNROLL, combine, dots
-from .._jit import Array, helper, jit
+from .._jit import Array, inlined, jit
 
 # Newton's method for the damping converges quadratically, far within this many steps.
 _NEWTON_TOL, _NEWTON_STEPS = 1e-10, 50
@@ -44,7 +44,7 @@ def project(projector: Projector, coef: Array) -> None:
         coef[0, j] += change[j]
 
 
-@helper
+@inlined
 def _in_one_pass(projector: Projector) -> None:
     """Without a radius, each four rows are used twice while they are in the cache."""
     rows, data, values, _, _, gains, point, change = projector

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple
 
-from .._jit import Array, jit
+from .._jit import Array, inlined, jit
 from .._linalg.projection_kernels import Projector, project
 from ..penalties import _kernels
 from ..penalties._base import Packed
@@ -23,7 +23,6 @@ class Steps(NamedTuple):
     ones: Array
 
 
-@jit
 def take_steps(
     iterates: tuple[Array, Array, Array],
     steps: Steps,
@@ -70,7 +69,7 @@ def _step(
     _relax(x, z, steps.mu_x)
 
 
-@jit
+@inlined
 def _extrapolate(x: Array, previous: Array, z: Array, w: float, mu_z: float) -> None:
     for t in range(x.shape[0]):
         for j in range(x.shape[1]):
@@ -79,7 +78,7 @@ def _extrapolate(x: Array, previous: Array, z: Array, w: float, mu_z: float) -> 
             z[t, j] += mu_z * (ahead - z[t, j])
 
 
-@jit
+@inlined
 def _relax(x: Array, z: Array, mu_x: float) -> None:
     for t in range(x.shape[0]):
         for j in range(x.shape[1]):

@@ -17,8 +17,8 @@ from .._engine.result import Result, Trace
 from .._engine.routes import make_solver
 from .._engine.settings import Settings
 from .._jit import EPS, TINY, Array
+from .._linalg.ranking import largest
 from ..penalties._compiled import RankedRegularizer, weighted_l1
-from ..penalties._ranks import by_rank, ranked_value
 from ..penalties._regularizer import Regularizer
 from ..penalties._sorted import check_rank_weights
 from .base import MethodWithGrid
@@ -242,10 +242,14 @@ class SortedL1Method(MethodWithGrid):
             sizes = np.where(
                 sizes > 0, sizes, slopes / (2 * slopes.max() + TINY) * least
             )
-        return by_rank(sizes, weights)
+        light = int(np.count_nonzero(weights < weights[-1]))
+        assigned = np.full(len(sizes), weights[-1])
+        assigned[largest(sizes, light)] = weights[:light]
+        return assigned
 
     def _record(self, trace: Trace, coef: Array, weights: Array, alpha: float) -> None:
-        value = ranked_value(coef[0], weights, alpha or 1.0)
+        sizes = np.sort(np.abs(coef[coef != 0]))[::-1]
+        value = (alpha or 1.0) * float(sizes @ weights[: len(sizes)])
         if alpha:
             value += self.problem.rss(coef) / 2
         trace.record(objective=value, n_nonzero=np.count_nonzero(coef))

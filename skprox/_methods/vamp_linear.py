@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from .._design.kernels import combine, dots
-from .._jit import TINY, Array, jit
+from .._jit import TINY, Array, allocating_jit, jit
 
 
-@jit
+@allocating_jit
 def linear_step(
     guess: Array,
     variances: tuple[float, float],

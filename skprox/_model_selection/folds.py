@@ -6,7 +6,7 @@ import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import aslinearoperator
 from sklearn import config_context
 from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import check_scoring, log_loss, make_scorer
@@ -20,6 +20,7 @@ from .._estimators.checks.data import (
 )
 from .._estimators.regressor import explained
 from .._estimators.task import Task
+from .._frames import as_frame
 from .._jit import Array
 from .._operator import Operator
 from ..losses import Loss
@@ -66,14 +67,7 @@ def check_data(search: Any, X: Any, y: Any) -> tuple[Any, Array]:
 
 def as_input(X: Any) -> Any:
     """Return a validated `X` as an estimator or a scorer takes it."""
-    if not isinstance(X, Operator):
-        return X
-    return LinearOperator(
-        X.shape,
-        lambda coef: X.forward(coef.reshape(1, -1))[0],
-        lambda data: X.adjoint(data.reshape(1, -1))[0],
-        dtype=X.dtype,
-    )
+    return aslinearoperator(X) if isinstance(X, Operator) else X
 
 
 def run_fold(
@@ -155,16 +149,10 @@ def _weights(given: Metadata, n: int) -> Array:
 
 def _take(data: Any, rows: Array, n: int) -> Any:
     """Return some rows of `data` if it has `n`, in the user's kind of frame."""
-    if hasattr(data, "__array__") and not hasattr(data, "shape"):
-        data = np.asarray(data)
-    sized = hasattr(data, "__len__") and getattr(data, "ndim", 1) > 0
-    if not sized or isinstance(data, str | dict) or len(data) != n:
-        return data
-    if hasattr(data, "iloc"):
-        return data.iloc[rows]
-    if hasattr(data, "schema"):  # polars and PyArrow
-        return data.take(rows) if hasattr(data, "take") else data[rows]
-    return np.asarray(data)[rows]
+    if (frame := as_frame(data)) is not None:
+        return frame[rows].to_native() if len(frame) == n else data
+    values = np.asarray(data)
+    return values[rows] if values.shape[:1] == (n,) else data
 
 
 def _relinked(etas: Array, loss: Loss, judge: Loss) -> Array:
@@ -217,14 +205,9 @@ def _with_offset(model: Any, offset: Any) -> Any:
 def _as_given(table: Table, rows: Array, checked: Any) -> list[Any]:
     """Return some rows of X and y, in the user's kind of frame if they came in one."""
     return [
-        _take(data, rows, len(table.y)) if _is_frame(data) else plain
+        plain if as_frame(data) is None else _take(data, rows, len(table.y))
         for data, plain in zip(table.given, (checked, table.y[rows]))
     ]
-
-
-def _is_frame(data: Any) -> bool:
-    in_memory = not hasattr(data, "compute")
-    return in_memory and (hasattr(data, "iloc") or hasattr(data, "schema"))
 
 
 def _score_together(y: Array, predictions: Array, weights: Any, scoring: Any) -> Array:

@@ -11,7 +11,7 @@ from .._engine.settings import Tick
 from .._estimators.base import LinearEstimator
 from .._estimators.running import progress
 from .._estimators.task import Task
-from .._jit import Array, mending_cache
+from .._jit import Array
 from .._rules import Rule, as_weights, count
 
 ESTIMATOR = Rule(
@@ -31,7 +31,6 @@ class PathBunch(Bunch):
         return self["values"]
 
 
-@mending_cache
 def regularization_path(
     estimator: Any,
     X: Any,

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.running import on_threads, progress, transaction
 from .._estimators.task import Task
-from .._jit import Array, mending_cache
+from .._jit import Array
 from .._rules import (
     N_JOBS,
     NONE,
@@ -264,7 +264,6 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         scorer = make_path_scorer(self.best_estimator_, self.scoring)
         return float(call_scorer(scorer, self.best_estimator_, X, y, given["score"]))
 
-    @mending_cache
     def _fit(self, X: Any, y: Any, given: dict[str, Any]) -> None:
         check_parameters(self)
         settings = list(ParameterGrid(self.param_grid or {}))

@@ -8,6 +8,7 @@ from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._estimators.checks.data import check_groups
+from .._frames import as_frame
 from .folds import Metadata, Table
 
 
@@ -22,7 +23,8 @@ def make_splits(cv: Any, classifies: bool, table: Table, given: Metadata) -> lis
     if together is not None and _takes_groups(splitter):
         given = {"groups": together, **given}
     seen = X if hasattr(X, "__len__") else np.empty((n, 0))
-    splits = list(splitter.split(seen, y if hasattr(y, "iloc") else table.y, **given))
+    targets = table.y if as_frame(y) is None else y
+    splits = list(splitter.split(seen, targets, **given))
     if not splits:
         raise ValueError("cv must give at least one split.")
     if together is not None and any(

@@ -15,7 +15,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._design.sample import Sample
 from .._estimators.checks.data import check_features, check_groups
 from .._estimators.running import on_threads, progress, transaction
-from .._jit import Array, mending_cache
+from .._jit import Array
 from .._operator import is_operator
 from .._rules import (
     N_JOBS,
@@ -180,7 +180,6 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         return np.asarray(self.scores_ >= self.threshold)
 
-    @mending_cache
     def _fit(self, X: Any, y: Any, groups: Any, weights: Any, given: Any) -> None:
         check_parameters(self)
         model, labels = clone(self.estimator), check_data(self, X, y)[1]

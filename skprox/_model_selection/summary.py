@@ -41,10 +41,8 @@ def summary(estimator: Any) -> Any:
     >>> table.columns.tolist(), table.index[:2].tolist()
     (['coef', 'probability', 'set', 'lower', 'upper'], ['bmi', 's5'])
     """
-    try:
-        import pandas as pd
-    except ImportError as error:
-        raise ImportError("summary returns a pandas frame: install pandas.") from error
+    import pandas as pd
+
     check_is_fitted(estimator)
     model, names = innermost(estimator)
     if hasattr(model, "terms_"):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Array, jit
+from .._jit import Array, allocating_jit
 from ._base import Deviance
 from ._bound import BoundLoss
 
@@ -121,7 +121,7 @@ class PartialLikelihood(BoundLoss):
         return loss, expected[None], hazards, top
 
 
-@jit
+@allocating_jit
 def _sweep(
     first: Array,
     last: Array,

@@ -1,34 +1,13 @@
 """A user's subclass of a built-in loss, for which the built-in shortcuts are wrong."""
 
-import numpy as np
-
 from .._jit import Array
 from ._base import Deviance, Loss, difference_step
 
 
 def as_written(loss: Loss) -> Loss:
     """Return `loss`, without its parent's shortcuts if it has a formula of its own."""
-    if not isinstance(loss, Deviance):
-        return loss
-    if _is_own(loss, "value"):
-        return _Subclass(loss)
-    if _is_own(loss, "gradient") and not _keeps_its_gradient(loss):
-        raise ValueError(
-            f"{type(loss).__name__} has its own gradient, so it needs its own value."
-        )
-    return loss
-
-
-def _keeps_its_gradient(loss: Loss) -> bool:
-    """Tell whether a subclass's gradient is still that of its parent's value."""
-    y = np.geomspace(1e-3, 1e3, 20)[None]
-    eta = np.log(y[:, ::-1])
-    return np.allclose(loss.gradient(y, eta), _differences(loss, y, eta), 1e-4, 1e-6)
-
-
-def _differences(loss: Loss, y: Array, eta: Array) -> Array:
-    step = difference_step(eta)
-    return (loss.value(y, eta + step) - loss.value(y, eta - step)) / (2 * step)
+    rewritten = _is_own(loss, "value") or _is_own(loss, "gradient")
+    return _Subclass(loss) if isinstance(loss, Deviance) and rewritten else loss
 
 
 def _is_own(loss: Loss, method: str) -> bool:
@@ -48,7 +27,8 @@ class _Subclass(Loss):
     def gradient(self, y: Array, eta: Array) -> Array:
         if _is_own(self.loss, "gradient"):
             return self.loss.gradient(y, eta)
-        return _differences(self.loss, y, eta)
+        step = difference_step(eta)
+        return (self.value(y, eta + step) - self.value(y, eta - step)) / (2 * step)
 
     def curvature(self, y: Array, eta: Array) -> Array:
         if _is_own(self.loss, "curvature"):
@@ -59,6 +39,9 @@ class _Subclass(Loss):
         return self.loss.inverse_link(eta)
 
     def _check(self, y: Array) -> None:
+        if not _is_own(self.loss, "value"):
+            name = type(self.loss).__name__
+            raise ValueError(f"{name} has its own gradient, so it needs its own value.")
         self.loss._check(y)
         super()._check(y)
 

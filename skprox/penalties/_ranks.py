@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .._jit import Array, helper, jit
+from .._jit import Array, allocating_jit, helper
 
 
 @helper
@@ -31,7 +31,7 @@ def kth_largest(sizes: Array, k: int, spare: Array) -> float:
     return spare[k]
 
 
-@jit
+@allocating_jit
 def by_rank(sizes: Array, weights: Array) -> Array:
     """Give each size the weight of its rank. Only the light head is sorted."""
     head, out = 0, np.empty(len(sizes))
@@ -52,7 +52,7 @@ def by_rank(sizes: Array, weights: Array) -> Array:
     return out
 
 
-@jit
+@allocating_jit
 def ranked_value(coef: Array, weights: Array, alpha: float) -> float:
     """Return the sorted ℓ1 penalty of one row."""
     sizes, total = np.empty(len(coef)), 0.0
@@ -64,7 +64,7 @@ def ranked_value(coef: Array, weights: Array, alpha: float) -> float:
     return total if math.isinf(total) else alpha * total
 
 
-@jit
+@allocating_jit
 def ranked_prox(z: Array, weights: Array, threshold: float, positive: bool) -> None:
     """Apply its proximal map in place. An infinite weight forbids a nonzero."""
     sizes = np.empty(len(z))

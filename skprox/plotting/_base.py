@@ -5,16 +5,6 @@ from typing import Any
 from sklearn.utils.validation import check_is_fitted
 
 
-def pyplot() -> Any:
-    """Return matplotlib's pyplot, which is optional."""
-    try:
-        import matplotlib.pyplot as plt
-    except ImportError as error:
-        message = "skprox.plotting needs matplotlib: install the plot extra."
-        raise ImportError(message) from error
-    return plt
-
-
 def check_shows(estimator: Any, attribute: str, kind: str) -> None:
     """Raise unless `estimator` is fitted, and is of the `kind` that has `attribute`."""
     check_is_fitted(estimator)
@@ -27,7 +17,9 @@ class Display:
 
     def _axes(self, ax: Any) -> Any:
         if ax is None:
-            ax = pyplot().subplots(figsize=(6, 3.8), layout="constrained")[1]
+            import matplotlib.pyplot as plt
+
+            ax = plt.subplots(figsize=(6, 3.8), layout="constrained")[1]
         ax.spines[["top", "right"]].set_visible(False)
         self.ax_, self.figure_ = ax, ax.figure
         return ax

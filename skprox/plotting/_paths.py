@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._estimators.checks.names import frame_columns
+from .._frames import as_frame, column_names
 from .._jit import Array
 from .._linalg.ranking import largest
 from .._model_selection.path import regularization_path
@@ -85,7 +85,7 @@ class PathDisplay(Display):
         """Compute :func:`~skprox.regularization_path`, and draw it on `ax`."""
         given = {"sample_weight": sample_weight, "offset": offset, **params}
         path = regularization_path(estimator, X, y, values=values, **given)
-        names = frame_columns(X)
+        names = None if as_frame(X) is None else column_names(X, X.shape[1])
         name = estimator._strength
         return cls(path.values, path.coefs, name=name, feature_names=names).plot(ax)
 

@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from .._additive.columns import Columns, gaps
 from .._jit import Array
-from ._base import check_shows, pyplot
+from ._base import check_shows
 
 # The most terms that are drawn unasked, and the most in a row of the figure.
 _TERMS, _ACROSS = 9, 3
@@ -119,11 +119,11 @@ class TermDisplay:
         """Draw on `ax`, which has axes for each term, or on a new figure."""
         count = len(self.panels)
         if ax is None:
+            import matplotlib.pyplot as plt
+
             across = min(count, _ACROSS)
             down = math.ceil(count / across)
-            figure = pyplot().figure(
-                figsize=(4 * across, 3 * down), layout="constrained"
-            )
+            figure = plt.figure(figsize=(4 * across, 3 * down), layout="constrained")
             ax = [figure.add_subplot(down, across, i + 1) for i in range(count)]
         if np.size(ax) != count:
             raise ValueError(f"ax must hold {count} axes, one for each term.")
@@ -216,7 +216,8 @@ def _draw_map(ax: Any, panel: Panel, label: str) -> None:
         elif len(grid) == 2:
             axis.set_ticks(grid)
     if panel.grids[0].dtype.kind == "O":
-        pyplot().setp(ax.get_xticklabels(), rotation=30, horizontalalignment="right")
+        for label in ax.get_xticklabels():
+            label.set(rotation=30, horizontalalignment="right")
 
 
 def _date_ticks(axis: Any) -> None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._design.kernels import combine
-from ..._jit import EPS, TINY, Array, helper, jit
+from ..._jit import EPS, TINY, Array, inlined, jit
 from ..active_set import descend_on_support, extend
 
 #: The most solves at one strength. Each costs about two passes over the matrix at most.
@@ -56,7 +56,7 @@ def make_state(size: int, most: int) -> State:
     return State(coef, factor, members, fitted, np.empty(size, bool), spare)
 
 
-@helper
+@inlined
 def start(lasso: Lasso, state: State, count: int) -> int:
     """Ready `state` for `settle`, if its factor holds `count` of the nonzeros."""
     coef, factor, members, fitted, fenced, spare = state
@@ -73,7 +73,7 @@ def start(lasso: Lasso, state: State, count: int) -> int:
     return grown
 
 
-@helper
+@inlined
 def settle(
     lasso: Lasso, state: State, count: int, alpha: float, history: Array
 ) -> tuple[int, int]:
@@ -131,7 +131,7 @@ def settle(
     return count, -1
 
 
-@helper
+@inlined
 def _bar(excess: Array, worst: float, room: int) -> float:
     """Raise a bar, halfway to the worst each time, until few enough are above it."""
     bar = 0.0
@@ -145,7 +145,7 @@ def _bar(excess: Array, worst: float, room: int) -> float:
     return bar
 
 
-@helper
+@inlined
 def read(state: State, out: Array) -> None:
     """Copy the coefficients, without the seeds."""
     for j in range(len(out)):

@@ -6,13 +6,13 @@ from typing import Any
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import LinearOperator
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d, validate_data
 
 from ..._design.distributed import has_dense_chunks, is_dask
 from ..._design.sample import Data
+from ..._frames import as_frame
 from ..._jit import EPS, Array
 from ..._operator import Operator, is_operator, on_vectors
 from ..._rules import as_weights
@@ -59,19 +59,13 @@ def _check_lazy(estimator: Any, X: Any, reset: bool, allow_complex: bool) -> Any
         )
     if is_dask(X) and not has_dense_chunks(X):
         raise TypeError("A Dask array must have NumPy chunks; pass sparse X in memory.")
-    if getattr(X, "dtype", None) is None:  # SciPy finds the type from a product
-        X = LinearOperator(
-            X.shape,
-            X.matvec,
-            getattr(X, "rmatvec", None),
-            dtype=np.result_type(X.matvec(np.zeros(X.shape[1]))),
-        )
-    if np.dtype(X.dtype).kind == "c":
+    X = _floating(X).rechunk({1: -1}) if is_dask(X) else Operator(X)
+    if X.dtype.kind == "c":
         _refuse_complex(allow_complex, "X")
     validate_data(
         estimator, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True
     )
-    return Operator(X) if is_operator(X) else _floating(X).rechunk({1: -1})
+    return X
 
 
 def _floating(array: Any) -> Any:
@@ -102,8 +96,6 @@ def _is_imaginary(data: Any) -> bool:
 def check_targets(estimator: Any, y: Any, n_samples: int, allow_complex: bool) -> Array:
     """Return `y` as a finite 1-D or 2-D array of floats."""
     _require(estimator, y)
-    if hasattr(type(y), "to_dask_array"):  # a series or a frame
-        y = y.compute()
     if _is_complex(y):
         _refuse_complex(allow_complex, "y")
         y = y if is_dask(y) else np.asarray(y)
@@ -238,9 +230,10 @@ def _is_plain(X: Any) -> bool:
 def _is_complex(data: Any) -> bool:
     if isinstance(data, list | tuple):
         return np.iscomplexobj(data)
-    kinds = [getattr(data, "dtype", None)]
-    kinds = getattr(data, "dtypes", kinds) if hasattr(data, "columns") else kinds
-    return any(getattr(dtype, "kind", "") == "c" for dtype in kinds)
+    # Only pandas has complex columns, and narwhals has no type for them.
+    if nw.dependencies.is_pandas_like_dataframe(data):
+        return any(dtype.kind == "c" for dtype in data.dtypes)
+    return getattr(getattr(data, "dtype", None), "kind", "") == "c"
 
 
 def _refuse_complex(allowed: bool, name: str) -> None:
@@ -268,7 +261,7 @@ def _check_real(estimator: Any, X: Any) -> Any:
 
 def _not_numbers(X: Any) -> list[Any]:
     """Return the names of a frame's columns of text or dates."""
-    frame = nw.from_native(X, pass_through=True)
+    frame = as_frame(X)
     schema = frame.schema if isinstance(frame, nw.DataFrame) else {}
     return [k for k, v in schema.items() if not (v.is_numeric() or v == nw.Boolean)]
 

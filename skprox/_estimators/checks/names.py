@@ -4,21 +4,12 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from narwhals.stable.v2.dependencies import is_pandas_like_series
+
 #: The `default` of values that must all be given.
 REQUIRED: Any = object()
 # The most names that a message lists.
 _LISTED = 5
-
-
-def frame_columns(X: Any) -> Any:
-    """Return a frame's column labels, or None."""
-    return getattr(X, "column_names", getattr(X, "columns", None))  # Arrow's first
-
-
-def column_names(X: Any, count: int) -> Sequence[Any]:
-    """Return a frame's column labels, or else the numbers of the `count` columns."""
-    names = frame_columns(X)
-    return range(count) if names is None else list(names)
 
 
 def by_name(name: str, values: Any, labels: Sequence[Any], default: Any) -> Any:
@@ -27,7 +18,7 @@ def by_name(name: str, values: Any, labels: Sequence[Any], default: Any) -> Any:
     A dict may leave some at their `default`. A Series that has none of the labels is
     read by position.
     """
-    if not (isinstance(values, Mapping) or hasattr(values, "iloc")):
+    if not (isinstance(values, Mapping) or is_pandas_like_series(values)):
         return values
     keys, known = list(values.keys()), set(labels)
     if not isinstance(values, Mapping):

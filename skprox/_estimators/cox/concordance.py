@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..._jit import Array, jit
+from ..._jit import Array, allocating_jit
 
 
 def concordance(y: Array, risks: Array, weights: Array, strata: Array) -> float:
@@ -14,7 +14,7 @@ def concordance(y: Array, risks: Array, weights: Array, strata: Array) -> float:
     return float(sums[0] / sums[1]) if sums[1] else 0.5
 
 
-@jit
+@allocating_jit
 def _count_pairs(
     events: Array, times: Array, ranks: Array, weights: Array
 ) -> tuple[float, float]:

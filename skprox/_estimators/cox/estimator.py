@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from ..._auto.options import Choice
 from ..._design.build import multiply
+from ..._frames import column_names
 from ..._jit import EPS, Array
 from ..._methods.sparsa import SpaRSA
 from ..._rules import Rule, one_of
@@ -23,7 +24,6 @@ from ..checks.data import (
     check_sample_weight,
     make_data,
 )
-from ..checks.names import column_names
 from ..checks.penalty import SPARSA_RULES, regularizer, with_bounds
 from ..docs import with_shared_docs
 from ..running import transaction

@@ -2,8 +2,10 @@
 
 from typing import Any, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
+from ..._frames import as_frame
 from ..._jit import TINY, Array
 from ...losses._cox import Cox, RiskSets
 from ..checks.data import check_length
@@ -62,12 +64,8 @@ def as_times(values: Any) -> Array:
 
 
 def _columns(y: Any) -> list[Array]:
-    if hasattr(y, "iloc") and y.ndim == 2:  # pandas keeps each column's type
-        columns = [np.asarray(y.iloc[:, j]) for j in range(y.shape[1])]
-    elif hasattr(y, "schema"):  # and so do polars and Arrow
-        columns = [
-            np.asarray(y[name]) for name in getattr(y, "column_names", y.columns)
-        ]
+    if isinstance(frame := as_frame(y), nw.DataFrame):  # each column keeps its type
+        columns = [column.to_numpy() for column in frame.iter_columns()]
     elif (y := np.asarray(y)).dtype.names:
         columns = [y[name] for name in y.dtype.names]
     else:

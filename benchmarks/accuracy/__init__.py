@@ -1,0 +1,1 @@
+"""What the defaults find, beside the peers."""

@@ -1,0 +1,239 @@
+"""Cox's model, against R's survival package and against its definition."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+from scipy.optimize import approx_fprime
+from scipy.special import logsumexp
+from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.utils.estimator_checks import parametrize_with_checks
+
+from skprox import (
+    AdditiveModel,
+    PathCV,
+    SpaRSACox,
+    StabilitySelector,
+    regularization_path,
+    summary,
+)
+from tests.helpers import assert_close, through_a_plain_pickle
+
+rng = np.random.default_rng(0)
+X, COEF = rng.standard_normal((200, 30)), np.r_[1, -1, 0.7, np.zeros(27)]
+TIMES = np.ceil(10 * rng.exponential(np.exp(-X @ COEF)))
+EVENTS, WEIGHTS, STRATA = (
+    rng.random(200) < 0.8,
+    rng.uniform(0, 2, 200),
+    np.arange(200) % 2,
+)
+Y = np.c_[EVENTS, TIMES]
+
+
+def breslow(eta, weights):
+    at_risk = (TIMES[:, None] <= TIMES) & (STRATA[:, None] == STRATA)
+    rows = EVENTS & (weights > 0)
+    return weights[rows] @ (
+        logsumexp(eta[None], 1, b=(at_risk * weights)[rows]) - eta[rows]
+    )
+
+
+@pytest.mark.parametrize(
+    ("ties", "coef", "survival"),
+    [
+        (
+            "efron",
+            [1.7493359, -0.2269861, -1.2729749],
+            [0.9109867, 0.6593149, 0.1983707],
+        ),
+        (
+            "breslow",
+            [1.6785778, -0.2221851, -1.2246377],
+            [0.9065088, 0.6502685, 0.1988087],
+        ),
+    ],
+)
+def test_without_a_penalty_it_is_rs_coxph(ties, coef, survival):
+    """The figures are from coxph, and from survfit with ctype=1, on the same data."""
+    i = np.arange(60)
+    X = np.c_[np.sin(i), np.cos(3 * i), i % 4 == 0]
+    times = 1 + np.floor(4 * (1 - X[:, 0]) + 2 * X[:, 2] + 7 * i % 5)
+    given = {"strata": i % 3, "entry": np.floor(times * (i % 4) / 5)}
+    model = SpaRSACox(0.0, ties=ties).fit(
+        X, np.c_[times, i % 5 != 2], 1 + i % 7 / 4, **given
+    )
+    assert_close(model.coef_, coef, 1e-5)
+    assert_allclose(
+        model.predict_survival([[0.5, 0, 1]], [3, 6.5, 9], [1])[0], survival, atol=1e-5
+    )
+
+
+@pytest.mark.parametrize("container", [np.asarray, sparse.csr_array])
+def test_a_penalised_fit_is_optimal(container):
+    shares, offset = WEIGHTS / WEIGHTS.sum(), X[:, 5]
+    model = SpaRSACox(0.05, ties="breslow").fit(
+        container(X), Y, WEIGHTS, offset, STRATA
+    )
+    slopes = approx_fprime(model.coef_, lambda w: breslow(X @ w + offset, shares))
+    used = model.coef_ != 0
+    assert_close(slopes[used], -0.05 * np.sign(model.coef_[used]), 1e-3)
+    assert abs(slopes[~used]).max() < 0.05
+    path = regularization_path(
+        model,
+        X,
+        Y,
+        values=[0.2, 0.05],
+        sample_weight=WEIGHTS,
+        offset=offset,
+        strata=STRATA,
+    )
+    assert_close(path.coefs[1], model.coef_, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"penalty": "mcp"},
+        {"criterion": "prediction"},
+        {"penalty": "group_l2", "groups": np.arange(30) // 3},
+        {"bounds": (-2, 2)},
+    ],
+)
+def test_the_default_finds_the_effects_in_any_order_and_units(settings):
+    model, order = SpaRSACox(**settings).fit(X, Y), np.argsort(X[:, 9])
+    assert_close(model.coef_, COEF, 0.45)
+    other = pd.DataFrame({"years": TIMES / 365, "died": EVENTS}).iloc[order]
+    assert_close(SpaRSACox(**settings).fit(X[order], other).coef_, model.coef_, 1e-4)
+    assert_close(through_a_plain_pickle(model).predict(X), model.predict(X), 0)
+
+
+def test_the_score_counts_every_pair():
+    model = SpaRSACox(0.1).fit(X.round(), Y)
+    risks = model.predict(X.round())
+    later = (TIMES[:, None] < TIMES) | ((TIMES[:, None] == TIMES) & ~EVENTS)
+    pairs = np.outer(WEIGHTS * EVENTS, WEIGHTS) * later * (STRATA[:, None] == STRATA)
+    agree = (1 + np.sign(risks[:, None] - risks)) / 2
+    assert model.score(X.round(), Y, WEIGHTS, strata=STRATA) == pytest.approx(
+        np.average(agree, weights=pairs)
+    )
+
+
+def test_a_search_uses_the_cross_validated_partial_likelihood():
+    model, folds, total = SpaRSACox(0.05, ties="breslow"), KFold(4), 0.0
+    for train, _ in folds.split(X):
+        eta = model.fit(X[train], Y[train], strata=STRATA[train]).predict(X)
+        kept = np.isin(np.arange(200), train) / 50
+        total += (breslow(eta, np.ones(200) / 50) - breslow(eta, kept)) / 4
+    search = PathCV(model, values=[1.0, 0.05], cv=folds).fit(X, Y, strata=STRATA)
+    assert search.cv_results_["mean_test_loss"][1] == pytest.approx(total)
+    assert_close(
+        search.predict_survival(X, [5], STRATA),
+        model.fit(X, Y, strata=STRATA).predict_survival(X, [5], STRATA),
+    )
+
+
+def test_it_works_inside_everything():
+    assert (
+        GridSearchCV(SpaRSACox(), {"alpha": [5.0, 0.05]}).fit(X, Y).best_score_ > 0.75
+    )
+    selector = StabilitySelector(SpaRSACox(), n_pairs=4, random_state=0)
+    assert selector.fit(X, Y, strata=STRATA).get_support(True).tolist() == [0, 1, 2]
+    model = AdditiveModel(SpaRSACox()).fit(X[:, :5], Y, strata=STRATA)
+    assert sorted(model.terms_[:3]) == [0, 1, 2]
+    assert np.diff(model.predict_survival(X[:, :5], [1, 9], STRATA)).max() < 0
+    assert list(summary(SpaRSACox().fit(X, Y))) == ["coef", "hazard_ratio"]
+
+
+@pytest.mark.parametrize(
+    ("y", "given", "message"),
+    [
+        (Y * [0, 1], {}, "no events"),
+        (Y * [1, -1], {}, "negative time"),
+        (Y * [1, np.nan], {}, "missing"),
+        (np.add(Y, [1, 0]), {}, "coded 1 and 2. Pass status == 2"),
+        (Y.clip(max=1), {}, "both could be the event"),
+        (Y + 0.5, {}, "neither could be the event"),
+        (Y, {"entry": TIMES}, "entry must be before"),
+    ],
+)
+def test_bad_outcomes_are_named(y, given, message):
+    with pytest.raises(ValueError, match=message):
+        SpaRSACox().fit(X, y, **given)
+
+
+def test_a_new_stratum_is_named():
+    with pytest.raises(ValueError, match="stratum 7 was not seen"):
+        SpaRSACox(0.1).fit(X, Y, strata=STRATA).predict_survival(X[:1], [1], [7])
+
+
+@pytest.mark.parametrize(
+    ("y", "given"),
+    [
+        (np.subtract(Y, [0, 1]), {}),
+        (np.c_[EVENTS, np.full(200, 3)], {}),
+        (Y * np.c_[STRATA, np.ones(200)], {"strata": STRATA}),
+        (np.c_[np.arange(200) == 0, TIMES], {}),
+        (Y, {"offset": 1000 * np.sign(X[:, 4])}),
+    ],
+)
+@pytest.mark.filterwarnings("ignore:Cross-validation cannot tell any feature")
+def test_awkward_outcomes_give_a_finite_fit(y, given):
+    model = SpaRSACox().fit(X, y, **given)
+    curves = model.predict_survival(X, [0, 3], **given)
+    assert np.isfinite(model.coef_).all() and ((curves >= 0) & (curves <= 1)).all()
+
+
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("column", [-TIMES, TIMES < 3])
+def test_a_perfect_order_warns_only_without_a_penalty(column, recwarn):
+    ordered = np.c_[column, X[:, 0]]
+    assert SpaRSACox(0.05).fit(ordered, Y).coef_[0] > 0
+    assert not any("order the events" in str(each.message) for each in recwarn)
+    with pytest.warns(UserWarning, match="order the events perfectly"):
+        assert np.isfinite(SpaRSACox(0.0, ties="breslow").fit(ordered, Y).coef_).all()
+
+
+class OnNumbers(SpaRSACox):
+    """Reads the targets of scikit-learn's checks as times, with no censoring."""
+
+    def fit(self, X, y, sample_weight=None):
+        return super().fit(X, self.outcomes(y), sample_weight)
+
+    def score(self, X, y):
+        return super().score(X, self.outcomes(y))
+
+    def outcomes(self, y):
+        if y is None:
+            return None
+        times = np.abs(np.ravel(np.asarray(y)).real.astype(float))
+        return np.rec.fromarrays([np.ones(len(times), bool), times])
+
+
+@parametrize_with_checks([OnNumbers(0.05, ties="breslow")])
+def test_scikit_learns_checks(estimator, check):
+    check(estimator)
+
+
+def test_without_a_signal_the_default_only_ranks_and_says_so():
+    noise = np.random.default_rng(3).standard_normal((200, 300))
+    y = np.rec.fromarrays([EVENTS, TIMES])
+    with pytest.warns(UserWarning, match="cannot tell any feature from chance"):
+        model = SpaRSACox().fit(noise, y)
+    assert 0 < np.count_nonzero(model.coef_) < 6
+    assert np.abs(model.coef_).max() < 0.1
+    assert model.score(noise, y) > 0.53
+    assert not SpaRSACox(criterion="support").fit(noise, y).coef_.any()
+
+
+def test_durations_count_in_days():
+    durations = pd.DataFrame({"event": EVENTS, "time": pd.to_timedelta(TIMES, "D")})
+    entry, times = np.floor(TIMES / 2), np.array([3, 10])
+    found = SpaRSACox(0.02).fit(X, durations, entry=entry)
+    known = SpaRSACox(0.02).fit(X, np.rec.fromarrays([EVENTS, TIMES]), entry=entry)
+    curves = known.predict_survival(X[:3], times)
+    assert_close(found.predict_survival(X[:3], times), curves)
+    assert_close(found.predict_survival(X[:3], times.astype("m8[D]")), curves)
+    with pytest.raises(ValueError, match="not dates"):
+        found.fit(X, durations.assign(time=pd.Timestamp("2020") + durations["time"]))

@@ -1,0 +1,119 @@
+"""VAMP's denoiser against quadrature, its calibration, and unusual designs."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse, stats
+
+from problems.recovery import oracle, problem
+from skprox import VAMPRegressor
+from skprox._methods.vamp_prior import Prior
+from skprox.datasets import make_sparse_recovery
+from tests.helpers import assert_close, may_be_correlated, may_be_empty, relative_error
+
+
+@pytest.mark.parametrize("positive", [False, True])
+def test_denoiser_agrees_with_quadrature(positive):
+    noisy, noise = np.array([-2.0, -0.3, 0.0, 0.5, 3.0]), 0.2
+    prior = Prior(noisy, 3, 0.3, 1.5, positive)
+    prior.denoise(noisy, noise)
+    x = (np.arange(0 if positive else -20_000, 20_000)[:, None] + 0.5) * 1e-3
+    slab = stats.norm.pdf(x, prior.means, np.sqrt(prior.variances)) @ prior.weights
+    mass = (1 + positive) * 1e-3 * slab[:, None] * stats.norm.pdf(noisy, x, noise**0.5)
+    total = mass.sum(axis=0) + 0.7 * stats.norm.pdf(noisy, 0, noise**0.5)
+    mean, square = ((mass * x**k).sum(axis=0) / total for k in (1, 2))
+    assert_allclose(prior.proba, mass.sum(axis=0) / total, 1e-4)
+    assert_allclose(prior.mean, mean, 1e-4, 1e-12)
+    assert_allclose(prior.variance, square - mean**2, 1e-4)
+
+
+@pytest.mark.parametrize(("k", "values"), [(100, "gaussian"), (70, "sign")])
+def test_recovers_near_the_limit(k, values):
+    X, y, coef = make_sparse_recovery(
+        200, 500, n_nonzero=k, values=values, random_state=0
+    )
+    assert_close(VAMPRegressor().fit(X, y).coef_, coef, 1e-10)
+
+
+@pytest.mark.parametrize(("k", "count"), [(60, 10), (74, 5)])
+@pytest.mark.slow
+@may_be_empty
+def test_recovers_signs_as_often_as_the_manual_says(k, count):
+    draws = (problem(k, seed, (200, 500), values="sign") for seed in range(10))
+    errors = [relative_error(VAMPRegressor().fit(X, y).coef_, w) for X, y, w in draws]
+    assert np.sum(np.less(errors, 1e-10)) >= count
+
+
+@pytest.mark.parametrize("estimate", ["sparse", "mean"])
+def test_near_the_oracle(estimate):
+    X, y, coef = make_sparse_recovery(
+        200, 500, n_nonzero=70, noise_std=0.01, random_state=0
+    )
+    model = VAMPRegressor(estimate=estimate).fit(X, y)
+    assert relative_error(model.coef_, coef) < 1.12 * relative_error(
+        oracle(X, y, coef), coef
+    )
+    assert model.noise_std_ == pytest.approx(0.01, rel=0.2)
+    assert model.coef_.all() == (estimate == "mean")
+
+
+@pytest.mark.slow
+def test_uncertainty_is_calibrated():
+    rows = []
+    for seed in range(60):
+        X, y, coef = make_sparse_recovery(
+            300, 500, n_nonzero=75, noise_std=2, random_state=seed
+        )
+        model = VAMPRegressor(estimate="mean").fit(3 * X, y)
+        rows.append(
+            [
+                model.support_proba_,
+                coef != 0,
+                (3 * model.coef_ - coef) ** 2,
+                (3 * model.coef_std_) ** 2,
+            ]
+        )
+    proba, nonzero, errors, variances = np.hstack(rows)
+    bins = np.digitize(proba, [0.1, 0.3, 0.6, 0.9])
+    for label in range(5):
+        assert np.sum(bins == label) > 50
+        assert nonzero[bins == label].mean() == pytest.approx(
+            proba[bins == label].mean(), abs=0.1
+        )
+    assert errors.mean() == pytest.approx(variances.mean(), rel=0.2)
+
+
+@pytest.mark.parametrize(
+    "kind", ["correlated", "uncentred", "ill-conditioned", "one-hot"]
+)
+@pytest.mark.parametrize("estimate", ["sparse", "mean"])
+@pytest.mark.parametrize("n", [80, 400])
+@may_be_correlated
+def test_sound_off_the_theory(kind, estimate, n):
+    rng = np.random.default_rng(0)
+    X, _, coef = make_sparse_recovery(
+        2 * n,
+        120,
+        n_nonzero=8,
+        correlation=0.98 * (kind == "correlated"),
+        random_state=0,
+    )
+    X = {
+        "uncentred": X + 5,
+        "ill-conditioned": X
+        * np.geomspace(1, 1e-6, 120)
+        @ stats.ortho_group.rvs(120, random_state=0),
+        "one-hot": np.eye(6)[rng.integers(6, size=(2 * n, 20))].reshape(2 * n, 120),
+    }.get(kind, X)
+    y = X @ coef + 0.1 * np.std(X @ coef) * rng.standard_normal(2 * n)
+    model = VAMPRegressor(estimate=estimate, fit_intercept=False).fit(X[:n], y[:n])
+    assert model.score(X[n:], y[n:]) > 0.9
+
+
+def test_too_large_to_factorise():
+    rng = np.random.default_rng(0)
+    X = sparse.random_array(
+        (4200, 9000), density=0.003, random_state=rng, data_sampler=rng.standard_normal
+    )
+    coef = rng.choice([-1.0, 1.0], 9000) * (np.arange(9000) < 200)
+    assert_close(VAMPRegressor().fit(X, X @ coef).coef_, coef)
