@@ -77,7 +77,7 @@ def _kept_by_lasso(X: Array, y: Array, given: dict[str, Any]) -> Array:
     lasso = SpaRSARegressor()
     task = lasso._prepare(X, y, **given)
     choices = lasso._solve(task, no_tick, task.problem.zeros())
-    return np.vstack([choice.fit.coef for choice in choices]).any(axis=0)
+    return np.array([choice.fit.coef[0] != 0 for choice in choices]).sum(axis=0) > 0
 
 
 def _factors(encoder: Encoder, coef: Array, ranking: Array) -> tuple[Array, Array]:
