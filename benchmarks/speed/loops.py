@@ -9,7 +9,7 @@ from scipy.special import expit
 import skprox
 from benchmarks.common import best_time, on_one_thread, row
 from problems.recovery import problem
-from skprox._methods.dzap import ZAP
+from skprox._methods.dzap.search import ZAP
 
 
 def soft(u, threshold):

@@ -10,8 +10,8 @@ from .._design.build import on_features, on_sums
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.routes import make_solver
-from .._engine.rules import EXACT
 from .._engine.settings import Settings
+from .._engine.sparsa.rules import EXACT
 from .._jit import EPS, Array
 from .._linalg.least_squares import Refit, least_squares, normal_equations
 from .._methods.base import Method

@@ -53,8 +53,8 @@ def choose_together(
 
     def alike(part: Problem) -> Any:
         method = make(part)
-        method.settings = method.settings.replace(known_noise=known_noise)
-        return method
+        settings = method.settings.replace(known_noise=known_noise)
+        return type(method)(part, method.penalty, settings)
 
     noise = (known_noise or 0.0) ** 2
     if has_grid := isinstance(first, MethodWithGrid):

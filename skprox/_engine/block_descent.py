@@ -7,13 +7,13 @@ from .._design.block import Block
 from .._jit import MAX_WORK, Array
 from ..penalties._compiled import CompiledRegularizer
 from ..penalties._regularizer import Box
-from . import compiled
-from . import rules as paper
 from .active_set import ActiveSet
 from .group_newton import descend_on_groups, work_on_groups
 from .objective import Iterate, Objective, Terms
 from .result import Trace
-from .rules import Rules
+from .sparsa import compiled
+from .sparsa import rules as paper
+from .sparsa.rules import Rules
 
 # Sparse columns get at least this many steps before a Gram matrix and its exact solves.
 # Factorising k of them takes as long as reading k³ over this many sparse entries.
@@ -86,7 +86,7 @@ def descend_block(
         converged, owed = converged and not drops, 0
         value = penalty.value(coef, objective.alpha)
         trace.record(objective=loss + value, n_nonzero=np.count_nonzero(coef))
-    return Iterate(coef, gradient, loss, step, converged)
+    return Iterate(coef, gradient, loss, converged)
 
 
 def _stuck(block: Block, coef: Array, steps: int) -> bool:

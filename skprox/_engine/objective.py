@@ -79,7 +79,6 @@ class Iterate(NamedTuple):
     coef: Array
     gradient: Array
     loss: float
-    step: float = 1.0
     converged: bool = False
     #: ``A w - y``, where the plain loop has it at hand.
     residual: Array | None = None

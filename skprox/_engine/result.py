@@ -1,6 +1,8 @@
 """What every solver returns, and the record that it keeps on the way."""
 
+import itertools
 from collections import defaultdict
+from collections.abc import Iterator
 from concurrent.futures import CancelledError
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -9,7 +11,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from .._jit import Array
+from .._jit import SLICE, Array
 from .settings import Tick, no_tick
 
 Self = TypeVar("Self", bound="Result")
@@ -86,6 +88,16 @@ class Trace:
             self._columns[name].append(entries)
         self.left -= len(entries)
         self._tick(len(entries))
+
+    def follow(self, values: Iterator[float], name: str) -> bool:
+        """Record a run that yields one value a step. Tell if it ended in time."""
+        while self.left:
+            wanted = min(self.left, SLICE)
+            taken = list(itertools.islice(values, wanted))
+            self.record(**{name: taken})
+            if len(taken) < wanted:
+                return True
+        return False
 
     def record_steps(self, history: Array) -> None:
         """Add a compiled loop's two rows: objectives, and numbers of nonzeros."""

@@ -18,9 +18,9 @@ from .lasso.solver import PivotSolver
 from .newton.solver import ProximalNewton
 from .plain import PlainSolver
 from .primal_dual.transforms import TransformSolver
-from .rules import EXACT
 from .settings import Settings
 from .solver import Solver
+from .sparsa.rules import EXACT
 from .working_set import BlockSolver, WorkingSetSolver
 
 #: What a solver is for. A "fit" may be on a path, and reports its steps. A "series" is

@@ -19,7 +19,7 @@ def no_tick(count: int) -> None:
     """Ignore progress."""
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, frozen=True)
 class Settings:
     """The parameters of a solve, under their public names, and its `tick`.
 
@@ -57,7 +57,9 @@ class Settings:
 
     def replace(self: Self, **changes: Any) -> Self:
         """Return a copy with some values changed."""
-        return type(self)(**{**vars(self), **changes})
+        twin = object.__new__(type(self))  # five times as fast as `dataclasses.replace`
+        vars(twin).update(vars(self), **changes)
+        return twin
 
     def rough(self: Self, products_are_costly: bool = False) -> Self:
         """Return settings that are just tight enough to compare a path's fits by."""

@@ -1,5 +1,6 @@
 """What every route offers: one problem, solved for any penalties and strengths."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 
@@ -27,6 +28,12 @@ class Solver(ABC):
         self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
     ) -> Result:
         """Minimise the objective from `start`."""
+
+    def with_settings(self, settings: Settings) -> "Solver":
+        """Return a solver that goes on from this one's work, under other limits."""
+        twin = copy.copy(self)
+        twin.settings = settings
+        return twin
 
     def path(self, penalty: Regularizer, alphas: Array) -> Iterator[Result]:
         """Yield the fits at as many leading `alphas` as have a quicker way."""

@@ -11,16 +11,16 @@ from .._design.problem import Problem
 from .._jit import TINY, Array
 from ..penalties._compiled import CompiledRegularizer
 from ..penalties._regularizer import Regularizer
-from . import rules as paper
 from .active_set import ActiveSet
 from .block_descent import descend_block
 from .objective import Iterate, Objective, finish, make_objective
 from .plain import descend
 from .result import Result, Trace
-from .rules import Rules
 from .screening import screen
 from .settings import Settings
 from .solver import Solver
+from .sparsa import rules as paper
+from .sparsa.rules import Rules
 
 # The tolerance of a round that is not the last.
 _ROUGH = 1e-2

@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from .._design.problem import Problem
 from .._frames import column_names
 from .._jit import Array
-from .._methods.sparsa import SpaRSA
+from .._methods.sparsa.search import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
 from ..losses._logistic import Logistic
 from ..penalties import Penalty

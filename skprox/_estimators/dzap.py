@@ -11,7 +11,7 @@ from .._engine.result import Result
 from .._jit import Array
 from .._linalg.spectrum import FactorCache
 from .._methods.base import MethodWithStrength
-from .._methods.dzap import smooth
+from .._methods.dzap.algorithm import adaptive_gamma, forecast
 from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, number, one_of
 from .._stream.frames import NOTHING_EXPECTED, Frames
 from .._stream.pruning import PROBATION
@@ -250,7 +250,7 @@ class DZAPRegressor(Regressor):
     def _advance(self, X: Any, y: Any, sample_weight: Any) -> None:
         task = self._prepare(X, y, sample_weight, self._stream_scale())
         problem, penalty, dtype, *_ = task
-        previous, forecast = np.atleast_2d(self.coef_, self.forecast_)
+        previous, predicted = np.atleast_2d(self.coef_, self.forecast_)
         if len(problem.y) != len(previous):
             raise ValueError(
                 f"y has {len(problem.y)} targets, but the stream has {len(previous)}."
@@ -263,7 +263,7 @@ class DZAPRegressor(Regressor):
         memory = [getattr(self, name) for name in _MEMORY]
         memories = [memory] if len(previous) == 1 else list(zip(*memory))
         was_tracking = self.tracking_
-        starts = problem.to_solver(previous), problem.to_solver(forecast)
+        starts = problem.to_solver(previous), problem.to_solver(predicted)
 
         def solve(t: int) -> Choice:
             settings: Any = self._settings(tick).replace(coef_scale=scales[t] or "auto")
@@ -274,11 +274,14 @@ class DZAPRegressor(Regressor):
 
         with progress(self) as tick:
             self._store(task, self._map(solve, range(len(previous))))
-        gamma = None if isinstance(self.smoothing, str) else float(self.smoothing)
-        gamma = 1.0 if n_frames == 1 else gamma  # one frame gives no trend to smooth
-        forecasts, gammas = zip(
-            *(smooth(*pair, gamma) for pair in zip(np.atleast_2d(self.coef_), forecast))
-        )
+        pairs = list(zip(np.atleast_2d(self.coef_), predicted))
+        if n_frames == 1:  # one frame gives no trend to smooth
+            gammas = [1.0] * len(pairs)
+        elif self.smoothing == "adaptive":
+            gammas = [adaptive_gamma(*pair) for pair in pairs]
+        else:
+            gammas = [float(self.smoothing)] * len(pairs)
+        forecasts = [forecast(*pair, gamma) for pair, gamma in zip(pairs, gammas)]
         self.forecast_ = np.reshape(forecasts, self.coef_.shape)
         if dtype.kind != "c":
             self.forecast_ = self.forecast_.real

@@ -9,7 +9,7 @@ from .._auto.options import Choice, finish
 from .._engine.result import Result
 from .._engine.settings import Settings, Tick, no_tick
 from .._methods.base import MethodWithStrength
-from .._methods.ipp import IPP
+from .._methods.ipp.search import IPP
 from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, count, number
 from ..penalties import Penalty
 from ..penalties._names import penalty_rule

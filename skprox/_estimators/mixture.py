@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
-from .._methods.mixture import MixtureISTA
+from .._methods.mixture.search import MixtureISTA
 from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, integer, one_of
 from ..penalties._regularizer import Regularizer
 from .base import REFIT_RULES

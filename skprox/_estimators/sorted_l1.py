@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import Array
-from .._methods.sorted_l1 import SCHEDULES, SortedL1Method
+from .._methods.sorted_l1.search import SCHEDULES, SortedL1Method
 from .._rules import (
     AUTO,
     BOOL,

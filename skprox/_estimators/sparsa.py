@@ -14,7 +14,7 @@ from .._design.sample import Data
 from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
 from .._methods.base import MethodWithStrength
-from .._methods.sparsa import SpaRSA
+from .._methods.sparsa.search import SpaRSA
 from .._rules import (
     AUTO,
     BOOL,

@@ -7,6 +7,8 @@ minimises ``‖A (z + d) - y‖² + damping ‖d‖²`` at the damping that meet
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
@@ -15,7 +17,7 @@ from .._design.base import Design
 from .._design.problem import Problem, squared_norm
 from .._jit import TINY, Array
 from .least_squares import ITERATIVE_ERROR, JITTER
-from .projection_kernels import Projector, corrections, project
+from .projection_kernels import corrections, project_in_one_pass
 from .spectrum import Basis, decompose, whiten
 
 #: Single precision serves an iteration until its error is this share of the first.
@@ -50,9 +52,9 @@ class Projection(ABC):
     def floor(self) -> float:
         """Return the squared least-squares residual."""
 
-    def projector(self, radii: Array, rough: bool) -> Projector | None:
-        """Return the projection as compiled loops take it, if that is the quickest."""
-        return None
+    def onto(self, radii: Array, rough: bool = False) -> Callable[[Array], None]:
+        """Return `project` at fixed radii, ready to be called many times."""
+        return partial(self.project, radii=radii, rough=rough)
 
     def radii(self, noise_std: float | Array) -> Array:
         """Return each target's radius for a level of noise in one sample."""
@@ -75,16 +77,22 @@ class ExactProjection(Projection):
         self.rank = self._flat.spectrum.rank
 
     def project(self, coef: Array, radii: Array, rough: bool = False) -> None:
-        if projector := self.projector(radii, rough):
-            project(projector, coef)
-            return
-        basis = self._basis_for(radii)
-        parts = basis.analyse(coef, rough).astype(coef.dtype, copy=False)
-        corrections(parts, basis.data, basis.values, radii)
-        coef += basis.synthesise(parts, rough)
+        self.onto(radii, rough)(coef)
 
-    def projector(self, radii: Array, rough: bool) -> Projector | None:
-        return self._basis_for(radii).projector(radii, rough)
+    def onto(self, radii: Array, rough: bool = False) -> Callable[[Array], None]:
+        basis = self._basis_for(radii)
+        rows = basis.real_rows(rough)
+        if rows is not None and len(radii) == 1 and not radii[0]:
+            targets = (basis.data[0] / basis.values).astype(rows.dtype)
+            scratch = np.empty((2, rows.shape[1]), rows.dtype)
+            return partial(project_in_one_pass, rows, targets, *scratch)
+
+        def project(coef: Array) -> None:
+            parts = basis.analyse(coef, rough).astype(coef.dtype, copy=False)
+            corrections(parts, basis.data, basis.values, radii)
+            coef += basis.synthesise(parts, rough)
+
+        return project
 
     def _basis_for(self, radii: Array) -> Basis:
         if not radii[0]:

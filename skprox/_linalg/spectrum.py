@@ -9,7 +9,6 @@ from .._design.base import SLAB, Design
 from .._design.dense import DenseDesign, is_large
 from .._design.problem import Problem
 from .._jit import EPS, Array
-from .projection_kernels import Projector
 
 # A Gram matrix loses the singular values whose squares are below this share of the
 # largest, and blurs those below the second share.
@@ -205,18 +204,12 @@ class Basis:
             return self.design.rmatvec(((parts / self.values).conj() @ left.T).conj())
         return (parts.astype(right.dtype, copy=False).conj() @ right.T).conj()
 
-    def projector(self, radii: Array, rough: bool) -> Projector | None:
-        """Return the arrays for a compiled loop, where that beats BLAS."""
+    def real_rows(self, rough: bool) -> Array | None:
+        """Return ``Vᵀ``, if it is real, and a compiled pass over it beats BLAS."""
         right = self._right(rough)
-        if right is None or right.dtype.kind == "c" or len(radii) > 1 or not right.size:
+        if right is None or right.dtype.kind == "c" or not right.size:
             return None
-        if right.size > SLAB and (radii[0] or right.dtype == float):
-            return None
-        (p, rank), kind = right.shape, right.dtype
-        room = np.empty(rank, kind), np.empty(p, kind), np.empty(p, kind)
-        return Projector(
-            right.T, self.data, self.values, radii, np.empty((1, rank)), *room
-        )
+        return None if right.size > SLAB and right.dtype == float else right.T
 
     def _right(self, rough: bool) -> Array | None:
         _, _, right, _, single = self.spectrum

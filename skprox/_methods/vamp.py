@@ -23,8 +23,8 @@ from .._linalg.spectrum import decompose
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import MethodWithGrid, MethodWithStrength, shares
-from .sparsa import SpaRSA
-from .vamp_linear import linear_step
+from .sparsa.search import SpaRSA
+from .vamp_linear import linear_step, modes_as_arrays
 from .vamp_prior import Prior
 
 # The run ends after this many iterations without a fall of the error.
@@ -46,7 +46,7 @@ _RESOLVED = 10
 _SUCCESS = 1e-3
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, frozen=True)
 class VAMPSettings(Settings):
     """The parameters of `VAMPRegressor`."""
 
@@ -237,8 +237,7 @@ class VAMP(MethodWithStrength):
     @cached_property
     def _arrays(self) -> list[Any]:
         """The modes as a compiled loop takes them, precise and rough, if it can."""
-        basis = self.modes.basis
-        return [basis and basis.projector(np.ones(1), rough) for rough in (False, True)]
+        return [modes_as_arrays(self.modes.basis, rough) for rough in (False, True)]
 
     def _result(self, trace: Trace, posterior: Posterior, done: bool) -> Result:
         problem, live, scale = self.problem, self.live, self.problem.design.scale

@@ -5,8 +5,20 @@ from typing import Any
 
 import numpy as np
 
+from .._design.base import SLAB
 from .._design.kernels import combine, dots
 from .._jit import TINY, Array, allocating_jit, jit
+from .._linalg.spectrum import Basis
+
+
+def modes_as_arrays(basis: Basis | None, rough: bool) -> tuple[Array, ...] | None:
+    """Return ``Vᵀ``, ``Uᵀ y``, the singular values and scratch, if they are small."""
+    rows = None if basis is None else basis.real_rows(rough)
+    if basis is None or rows is None or rows.size > SLAB:
+        return None
+    (rank, size), kind = rows.shape, rows.dtype
+    scratch = np.empty((1, rank)), np.empty(rank, kind), *np.empty((2, size), kind)
+    return rows, basis.data, basis.values, *scratch
 
 
 @allocating_jit
@@ -22,12 +34,12 @@ def linear_step(
     """Turn `guess` into the message, in place, given its variance and the noise's.
 
     Return the message's variance, the noise's, and the guess's squared residual. The
-    modes are the `arrays` of a projector, with a `floor`, or else `expand` gives them.
+    modes are those of `modes_as_arrays`, with a `floor`, or else `expand` gives them.
     """
     if expand is not None:
         seen, energies, filtered = expand(guess)
     else:
-        rows, data, values, _, parts, gains, point, change = arrays
+        rows, data, values, parts, gains, point, change = arrays
         seen, energies = spectrum[0], np.full(len(values) + 1, floor)
         for j in range(len(point)):
             point[j] = guess[0, j]

@@ -8,7 +8,7 @@ from .._engine.result import Result, Trace
 from .._jit import Array
 from .._linalg.modes import Modes
 from .._linalg.ranking import largest
-from .._methods.dzap import ZAP
+from .._methods.dzap.search import ZAP
 from .detail import best_start, can_refit, sparse_support
 from .pruning import MAX_SHARE, PROBATION, Pruner, level
 from .stream import Frame, Memory, Stream

@@ -16,9 +16,9 @@ from ..active_set import ActiveSet
 from ..block_descent import descend_block
 from ..objective import Iterate, finish, make_objective
 from ..result import Result, Trace, stop_if_cancelled
-from ..rules import make_rules
 from ..screening import screen
 from ..settings import Settings
+from ..sparsa.rules import make_rules
 from ..working_set import WorkingSetSolver
 from .pivots import MAX_ROUNDS, Lasso, make_history, make_state, solve_series
 

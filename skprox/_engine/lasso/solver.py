@@ -10,9 +10,9 @@ from ..._jit import Array, jit
 from ...penalties._regularizer import Regularizer
 from ..objective import Terms, duality_gap, make_objective
 from ..result import Result
-from ..rules import EXACT
 from ..settings import Settings
 from ..solver import Solver
+from ..sparsa.rules import EXACT
 from ..working_set import WorkingSetSolver
 from .pivots import (
     Lasso,

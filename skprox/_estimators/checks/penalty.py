@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._engine.rules import STEP_RULES, STOP_RULES
+from ..._engine.sparsa.rules import STEP_RULES, STOP_RULES
 from ..._jit import Array
 from ..._rules import (
     AUTO,

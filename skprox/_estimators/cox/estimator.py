@@ -12,7 +12,7 @@ from ..._auto.options import Choice
 from ..._design.build import multiply
 from ..._frames import column_names
 from ..._jit import EPS, Array
-from ..._methods.sparsa import SpaRSA
+from ..._methods.sparsa.search import SpaRSA
 from ..._rules import Rule, one_of
 from ...losses._cox import Cox, PartialLikelihood
 from ...penalties import Penalty

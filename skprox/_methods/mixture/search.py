@@ -1,10 +1,6 @@
-"""ISTA, FISTA and AMP, with ℓ1 weights learned from a Laplace mixture.
+"""What the default adds to the mixture: its K, weighted lassos, and AMP's fallback."""
 
-C. Ravazzi and E. Magli, "Improved iterative shrinkage-thresholding for sparse signal
-recovery via Laplace mixtures models", EURASIP Journal on Advances in Signal
-Processing, 2018.
-"""
-
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,20 +11,18 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
-from .._design.base import SLAB
-from .._design.dense import DenseDesign
-from .._design.problem import Problem, squared_norm
-from .._engine.plain import fixed_step
-from .._engine.result import Result, Trace
-from .._engine.routes import make_solver
-from .._engine.settings import Settings
-from .._jit import EPS, SLICE, Array, loop
-from .._linalg.spectrum import largest_square
-from ..penalties._compiled import weighted_l1
-from ..penalties._regularizer import Regularizer, shared_steps
-from .base import MethodWithGrid
-from .mixture_steps import Terms, pass_messages, threshold
-from .mixture_weights import Mixture, make_mixture, warm_up
+from ..._design.problem import Problem, squared_norm
+from ..._design.products import Products, make_products
+from ..._engine.plain import fixed_step
+from ..._engine.result import Result, Trace, stop_if_cancelled
+from ..._engine.routes import make_solver
+from ..._engine.settings import Settings
+from ..._jit import EPS, Array
+from ..._linalg.spectrum import largest_square
+from ...penalties._compiled import weighted_l1
+from ...penalties._regularizer import Regularizer, shared_steps
+from ..base import MethodWithGrid
+from .algorithm import IRL1, Iterate, Lasso, Mixture, Prior, amp, ista
 
 # The paper's guess exceeds the true count by this much.
 _MARGIN = 10
@@ -48,11 +42,15 @@ _DAMPINGS = 1.0, 0.7, 0.3
 _ALARMS = 0.7
 # Beyond this many rows a feature, its best threshold would fall to 0 and let all in.
 _MAX_UNDERSAMPLING = 0.8
+# A run goes on until no gradient is further than this share of `alpha` from optimal.
+_VIOLATION = 0.05
+# A warm start counts as a typical run's steps, and gets this many updates.
+_TYPICAL_STEPS, _WARM_UPDATES = 300, 5
 _DIVERGED = "AMP diverged, as it does on correlated or uncentred columns"
 _WARNING = f"{_DIVERGED}, so FISTA made this fit. Use solver='fista' for such data."
 
 
-@dataclass(kw_only=True)
+@dataclass(kw_only=True, frozen=True)
 class MixtureSettings(Settings):
     """The parameters of `LaplaceMixtureISTA`."""
 
@@ -101,7 +99,6 @@ class MixtureISTA(MethodWithGrid):
         unscaled_operator = not design.has_columns and design.scale is None
         if settings.shares_one_step or unscaled_operator:
             self.precond = shared_steps(design.squares)
-        self.amp = settings.solver == "amp"
         pilot = Settings(tick=settings.tick).rough(design.products_are_costly)
         self.lasso = make_solver(problem, penalty, pilot, "series")
 
@@ -122,7 +119,7 @@ class MixtureISTA(MethodWithGrid):
         count = self.problem.n_observations
         if self.settings.k == "auto" and self.settings.adapt and strength:
             count = len(self.lasso.solve(self.penalty, strength, start).support)
-        return self.run(strength, start, self._guess(count))
+        return self.run(strength, start, self._guess(count), amp_start=start)
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         """Yield the iteration's fixed points, which weighted lassos reach sooner."""
@@ -136,8 +133,9 @@ class MixtureISTA(MethodWithGrid):
         """Alternate the mixture's update with the lasso under its weights."""
         for _ in range(rounds * (self.settings.adapt and fit.coef.any())):
             before = fit.coef
-            mixture = self._mixture(k, before)
-            weighted = weighted_l1(mixture.weights, self.penalty.positive)
+            weighted = weighted_l1(
+                self._prior(k, before).weights, self.penalty.positive
+            )
             fit = self.lasso.solve(weighted, alpha, before)
             moved = squared_norm(fit.coef - before)
             if moved <= self.settings.tol**2 * squared_norm(before):
@@ -149,7 +147,7 @@ class MixtureISTA(MethodWithGrid):
             return fit
         rounds = _ROUNDS * self.problem.design.has_columns
         start = self._alternate(fit.strength, fit, fit.k, rounds).coef
-        return self.run(fit.strength, start * (not self.amp), fit.k)
+        return self.run(fit.strength, start, fit.k, amp_start=0 * start)
 
     def further_fits(self) -> Iterator[Result]:
         guesses = (int(share * self.problem.n_observations) for share in _GUESSES)
@@ -157,45 +155,143 @@ class MixtureISTA(MethodWithGrid):
             yield from self._descend(k)
 
     def _descend(self, k: int) -> Iterator[Result]:
-        fit = Result(self.problem.zeros(), True)
+        fit, tries_amp = (
+            Result(self.problem.zeros(), True),
+            self.settings.solver == "amp",
+        )
         for level in map(float, self.strongest() * _NOISELESS):
             alpha = level / self._zero_weight
-            if self.amp or not self.problem.design.has_columns:
-                fit = self.run(alpha, fit.coef, k)
+            if tries_amp or not self.problem.design.has_columns:
+                fit = self.run(alpha, fit.coef, k, fit.coef if tries_amp else None)
+                tries_amp = fit.attributes.solver == "amp"
             else:  # working sets are far cheaper than steps on all the features
                 if not (self.settings.adapt and fit.coef.any()):
                     fit = self.lasso.solve(self.penalty, level, fit.coef)
                 fit = self._alternate(alpha, fit, k, _ROUNDS)
             yield fit
-            if self.amp or not fit.converged:  # AMP has no strength to lower
+            if tries_amp or not fit.converged:  # AMP has no strength to lower
                 return
 
-    def run(self, alpha: float, start: Array, k: int) -> Result:
-        """Iterate from `start`, with the paper's K at `k`."""
-        settings, result, unit = self.settings, None, self._unit(k)
-        for damping in _DAMPINGS * self.amp:  # more each time that AMP diverges
-            if result := self._amp(start, mixture := self._mixture(k, start), damping):
-                break
+    def run(
+        self, alpha: float, start: Array, k: int, amp_start: Array | None
+    ) -> Result:
+        """Iterate from `start`, with the paper's K at `k`.
+
+        AMP starts from `amp_start`. FISTA takes its place if that is None, or if it
+        diverges however much it is damped.
+        """
+        settings = self.settings
+        if settings.solver != "amp":
+            return self._ista(alpha, start, k, settings.solver)
+        for damping in () if amp_start is None else _DAMPINGS:
+            if fit := self._amp(alpha, amp_start, k, damping):
+                return fit
             if settings.plain:
                 raise ValueError(f"{_DIVERGED}. Use solver='fista', or plain=False.")
-        if result is None:
-            self.amp = False  # once it has always diverged, FISTA takes over
-            result = self._threshold(alpha, start, mixture := self._mixture(k, start))
-        fell_back = settings.solver == "amp" and not self.amp
-        solver = "fista" if fell_back else settings.solver
-        scale, share = unit * self.problem.typical_scale, 1 - mixture.share
-        return result.but(
-            strength=alpha,
-            attributes=Attributes(k, scale, solver, share, scale * mixture.scalars[:2]),
-            dense=result.coef,
-            warning=_WARNING if fell_back else None,
+        return self._ista(alpha, start, k, "fista").but(warning=_WARNING)
+
+    def _ista(self, alpha: float, start: Array, k: int, solver: str) -> Result:
+        """Run ISTA or FISTA until a step is short, and the gradients are balanced."""
+        settings, eps, prior = (
+            self.settings,
+            self.problem.design.eps,
+            self._prior(k, start),
+        )
+        lasso, tol = self._lasso(alpha, self._steps), max(settings.tol, eps)
+        adapts, plain = type(prior) is not Prior, settings.plain
+        least = prior.unit if adapts and not plain else 0.0
+        rounding = eps / lasso.steps.min()  # of a gradient, for coefficients of norm 1
+
+        def is_done(iterate: Iterate) -> bool:
+            is_short = iterate.moved <= tol * max(iterate.norm, least)
+            if not is_short or (
+                adapts and prior.t <= 2
+            ):  # the first weights are a guess
+                return False
+            # Beside a large effect, a short step may still be far from the small ones.
+            allowed = _VIOLATION * alpha + rounding * iterate.norm
+            return plain or not alpha or iterate.violation <= allowed
+
+        iterates = ista(
+            start[0] * self.live, lasso, prior, solver == "fista", not plain
+        )
+        history, done = [], False
+        for iterate in self._counted(iterates):
+            history.append((iterate.loss + alpha * prior.penalty, iterate.n_nonzero))
+            if done := is_done(iterate):
+                break
+        return self._result(iterate, history, done, prior, alpha, k, solver)
+
+    def _amp(self, alpha: float, start: Array, k: int, damping: float) -> Result | None:
+        """Run AMP until a step is short. Return None if it diverges."""
+        problem, settings, prior = self.problem, self.settings, self._prior(k, start)
+        rows, chi = max(problem.n_observations, 1), settings.amp_threshold
+        if chi == "auto":
+            chi = _amp_threshold(
+                rows, max(problem.n_live, 1), k if type(prior) is Mixture else None
+            )
+        lasso, tol = (
+            self._lasso(alpha, self.precond),
+            max(settings.tol, problem.design.eps),
+        )
+        limit = 2 * max(problem.energy, problem.rss(start * self.live))
+        iterates = amp(start[0] * self.live, lasso, prior, rows, float(chi), damping)
+        history, done = [], False
+        for iterate in self._counted(iterates):
+            if not iterate.loss <= limit:
+                return None
+            history.append((iterate.loss, iterate.n_nonzero))
+            if done := iterate.moved <= tol * iterate.norm:
+                break
+        return self._result(iterate, history, done, prior, alpha, k, "amp")
+
+    def _counted(self, iterates: Iterator[Iterate]) -> Iterator[Iterate]:
+        """Yield at most `max_iter` of `iterates`, and report the progress."""
+        for iterate in itertools.islice(iterates, self.settings.max_iter):
+            stop_if_cancelled()
+            self.settings.tick(1)
+            yield iterate
+
+    def _result(
+        self,
+        last: Iterate,
+        history: list[tuple[float, int]],
+        converged: bool,
+        prior: Prior,
+        alpha: float,
+        k: int,
+        solver: str,
+    ) -> Result:
+        trace, coef = Trace(len(history)), last.x[None].copy()
+        trace.record_steps(np.transpose(history))
+        scale = prior.unit * self.problem.typical_scale
+        scales = scale * np.array([prior.alpha, prior.beta])
+        found = Attributes(k, scale, solver, 1 - prior.pi, scales)
+        return trace.result(
+            coef, converged, strength=alpha, attributes=found, dense=coef
         )
 
-    def _mixture(self, k: int, start: Array) -> Mixture:
-        settings = self.settings
-        kind = settings.adapt, settings.solver == "irl1", float(settings.first_scale)
-        mixture = make_mixture(self.live, k, self._unit(k), *kind)
-        return mixture if settings.plain else warm_up(mixture, start)
+    def _lasso(self, alpha: float, steps: Array) -> Lasso:
+        y, correlation = self.problem.y[0], self.problem.correlation[0]
+        return Lasso(
+            self._products, y, correlation, float(alpha), steps, self.penalty.positive
+        )
+
+    def _prior(self, k: int, start: Array) -> Prior:
+        """Return the first weights. The default fits them to a nonzero `start`."""
+        settings, size = self.settings, len(self.live)
+        unit, alpha = self._unit(k), float(settings.first_scale)
+        if not (settings.adapt and k < self.problem.n_live):
+            return Prior(size, unit, alpha)
+        is_irl1 = settings.solver == "irl1"
+        prior = (
+            IRL1(size, unit, alpha) if is_irl1 else Mixture(self.live, k, unit, alpha)
+        )
+        if start.any() and not settings.plain:
+            prior.t = _TYPICAL_STEPS
+            for _ in range(_WARM_UPDATES):
+                prior.update(start[0], 0.0)
+        return prior
 
     def _guess(self, count: int) -> int:
         """Return the paper's K: the user's, or a little above `count` nonzeros."""
@@ -216,82 +312,19 @@ class MixtureISTA(MethodWithGrid):
         return math.sqrt(problem.energy / k / (problem.mean_square or 1.0)) or 1.0
 
     @cached_property
-    def _columns(self) -> Array | None:
-        """The rows of ``Aᵀ``, if they are so few that a loop is compiled whole."""
-        design, (n, p) = self.problem.design, self.problem.design.shape
-        small = (
-            isinstance(design, DenseDesign) and n * p <= SLAB and design.dtype == float
-        )
-        return np.ascontiguousarray(design.gather(np.arange(p))) if small else None
-
-    def _terms(self, alpha: float, steps: Array) -> Terms:
-        problem, eps = self.problem, self.problem.design.eps
-        data = problem.correlation[0], problem.energy
-        limits = float(max(self.settings.tol, eps)), eps / steps.min()
-        return Terms(
-            float(alpha),
-            self.penalty.positive,
-            steps,
-            *data,
-            *limits,
-            bool(self.settings.plain),
-        )
-
-    def _threshold(self, alpha: float, start: Array, mixture: Mixture) -> Result:
-        """ISTA, or FISTA."""
-        problem, design, settings = self.problem, self.problem.design, self.settings
-        terms, coef = self._terms(alpha, self._steps), start * self.live
-        gradient = design.normal(coef) - problem.correlation
-        vectors = np.concatenate([coef, gradient] * 2)
-        small = design.uses_gram and design.gram.size <= SLAB and design.dtype == float
-        gram, columns = (design.gram, design.gram) if small else (None, self._columns)
-        own = design if columns is None else None
-        parts = gram, columns, np.empty(design.shape[0]), own
-        trace = Trace(settings.max_iter, settings.tick)
-        run = loop(threshold, own is None)
-        pace, done = float(settings.solver in ("fista", "amp")), False
-        while trace.left and not done:
-            history = np.empty((2, min(trace.left, SLICE)))
-            taken, pace, done = run(vectors, terms, mixture, pace, history, *parts)
-            trace.record_steps(history[:, :taken])
-        return trace.result(vectors[:1].copy(), done)
-
-    def _amp(self, start: Array, mixture: Mixture, damping: float) -> Result | None:
-        """AMP, or None if it diverges."""
-        problem = self.problem
-        settings = self.settings
-        rows = max(self.problem.n_observations, 1)
-        chi = settings.amp_threshold
-        chi = _amp_threshold(rows, mixture) if chi == "auto" else chi
-        vectors = (start * self.live).repeat(2, axis=0)
-        data = problem.y.repeat(3, axis=0)
-        if start.any():
-            data[1] -= problem.design.matvec(start)[0]
-        energy = max(problem.energy, squared_norm(data[1]))  # a loss above it diverges
-        terms = self._terms(chi, self.precond)._replace(energy=energy)
-        state = vectors, data, terms, mixture, rows, damping
-        own = problem.design if self._columns is None else None
-        trace = Trace(settings.max_iter, settings.tick)
-        run = loop(pass_messages, own is None)
-        done = False
-        while trace.left and not done:
-            history = np.empty((2, min(trace.left, SLICE)))
-            taken, done = run(*state, history, self._columns, own)
-            if taken < 0:
-                return None
-            trace.record_steps(history[:, :taken])
-        return trace.result(vectors[1:].copy(), done)
+    def _products(self) -> Products:
+        return make_products(self.problem.design)
 
 
-def _amp_threshold(rows: int, mixture: Mixture) -> float:
+def _amp_threshold(rows: int, size: int, k: int | None) -> float:
     """Choose the threshold for a zero, in standard deviations of the effective noise.
 
     The K largest pass almost freely. False alarms may fill most of the rows left over.
     """
-    plain = _minimax_threshold(rows / mixture.size)
-    if not mixture.adapt:
+    plain = _minimax_threshold(rows / size)
+    if k is None:
         return plain
-    alarms = _ALARMS * max(rows - mixture.k, 1) / (mixture.size - mixture.k)
+    alarms = _ALARMS * max(rows - k, 1) / (size - k)
     return max(plain, -float(ndtri(min(alarms, 1.0) / 2)))
 
 

@@ -1,14 +1,14 @@
-"""The loop of `plain.descend`, compiled whole for a working set."""
+"""The loop of `algorithm.sparsa`, compiled whole for a working set."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from .._design.hessian import Hessian, hessian_product
-from .._jit import Array, jit
-from ..penalties import _kernels
+from ..._design.hessian import Hessian, hessian_product
+from ..._jit import Array, jit
+from ...penalties import _kernels
+from ..objective import Terms, duality_gap
 from . import rules as paper
-from .objective import Terms, duality_gap
 from .rules import Move, Rules
 
 

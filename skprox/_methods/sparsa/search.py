@@ -1,11 +1,4 @@
-"""SpaRSA: proximal gradient steps with Barzilai-Borwein lengths, and continuation.
-
-S. J. Wright, R. D. Nowak and M. A. T. Figueiredo, "Sparse reconstruction by
-separable approximation", IEEE Transactions on Signal Processing 57(7), 2009.
-
-The paper's loop is `_engine.plain.descend`. Other methods and losses solve their inner
-problems by it too, so it lives in the engine, beside its faster arrangements.
-"""
+"""What the default adds to SpaRSA: paths of strengths, and the fits to choose from."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -13,16 +6,16 @@ from functools import cached_property
 
 import numpy as np
 
-from .._design.base import SLAB
-from .._design.problem import Problem
-from .._engine.lasso.solver import PivotSolver
-from .._engine.result import Result
-from .._engine.routes import make_solver, needs_duals
-from .._engine.settings import Settings
-from .._engine.solver import Solver
-from .._jit import Array
-from ..penalties._regularizer import Regularizer
-from .base import BATCH, MethodWithGrid
+from ..._design.base import SLAB
+from ..._design.problem import Problem
+from ..._engine.lasso.solver import PivotSolver
+from ..._engine.result import Result
+from ..._engine.routes import make_solver, needs_duals
+from ..._engine.settings import Settings
+from ..._engine.solver import Solver
+from ..._jit import Array
+from ...penalties._regularizer import Regularizer
+from ..base import BATCH, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts where at most this share is left.
 _NEARLY_EMPTY = 1e-2
@@ -60,11 +53,14 @@ class SpaRSA(MethodWithGrid):
         return float(self.solver.curvature * trace / _NEARLY_EMPTY)
 
     def solve(self, strength: float, start: Array) -> Result:
+        return self._solve(self.solver, strength, start)
+
+    def _solve(self, solver: Solver, strength: float, start: Array) -> Result:
         ratio = float(self.settings.l1_ratio)
         alpha, ridge = strength * ratio, strength * (1 - ratio)
         if (box := self.penalty.box) and not box.holds(start):
             start = np.clip(start, *box)
-        return self.solver.solve(self.penalty, alpha, start, ridge)
+        return solver.solve(self.penalty, alpha, start, ridge)
 
     def batch_size(self) -> int:
         return BATCH * isinstance(self._series(), PivotSolver)
@@ -103,20 +99,35 @@ class SpaRSA(MethodWithGrid):
     def rough_path(self, grid: Array) -> Iterator[Result]:
         settings = self.settings.rough()
         if not self.has_supports:
-            times = max(SLAB // 8 // math.prod(self.problem.design.shape), 1)
-            most = min(settings.max_iter, _DUAL_STEPS * times)
-            settings = settings.replace(max_iter=most)
+            yield from self._transform_path(grid, settings)
+            return
         rough = SpaRSA(self.problem, self.penalty, settings)
         fits, null = rough.path(grid), rough.solver.empty_fit().deviance or 0.0
         for position, alpha in enumerate(grid, 1):
             yield (fit := next(fits).but(strength=float(alpha)))
-            if fit.converged:  # weak values cut short would hide how they blow up
-                settings.max_iter = self.settings.max_iter
             if self.settings.loss._is_separated(fit.deviance or 0.0, null):
                 # No gradient is left to bring in another feature, but a new start may.
                 if self.is_convex or len(fit.support) > self.problem.n_observations:
                     return
                 fits = rough.path(grid[position:])
+
+    def _transform_path(self, grid: Array, settings: Settings) -> Iterator[Result]:
+        """Cut the solves short, until the first that converges within that limit.
+
+        Weaker values, if cut short, would hide how they blow up.
+        """
+        times = max(SLAB // 8 // math.prod(self.problem.design.shape), 1)
+        short = settings.replace(max_iter=min(settings.max_iter, _DUAL_STEPS * times))
+        solver = make_solver(self.problem, self.penalty, short)
+        fit = solver.empty_fit()
+        null = fit.deviance or 0.0
+        for alpha in map(float, grid):
+            fit = self._solve(solver, alpha, fit.coef)
+            yield fit.but(strength=alpha)
+            if settings.loss._is_separated(fit.deviance or 0.0, null):
+                return
+            if fit.converged:
+                solver = solver.with_settings(settings)
 
     def further_fits(self) -> Iterator[Result]:
         """Offer the path's largest entries if copies of rows have let noise in early.

@@ -6,8 +6,8 @@ paper's α is ``1 / step``. Lengths are measured in the metric ``1 / precond``.
 
 from typing import NamedTuple
 
-from .._jit import EPS, Array, helper
-from .settings import Settings
+from ..._jit import EPS, Array, helper
+from ..settings import Settings
 
 STEP_RULES = ("bb", "inverse_bb", "cyclic", "alternating", "fixed", "accelerated")
 BB, INVERSE_BB, CYCLIC, ALTERNATING, FIXED, ACCELERATED = range(6)
@@ -15,7 +15,6 @@ STOP_RULES = ("gap", "complementarity", "support", "objective", "step")
 GAP, COMPLEMENTARITY, SUPPORT, OBJECTIVE, STEP = range(5)
 
 _CYCLE = 3  # steps for which the cyclic rule keeps one value
-_GROWTH = 1.05  # of an accelerated step, until it has to be cut
 CALM = 5  # steps for which the support must stand still
 MIN_STEP, _MAX_STEP = 1e-30, 1e12  # the safeguards 1 / α_max and 1 / α_min
 #: Where rough steps stop depends on their rounding. Solves that can end exactly go on
@@ -55,10 +54,12 @@ def make_rules(settings: Settings, convex: bool) -> Rules:
 
 
 def next_level(settings: Settings, level: float, entry: float, alpha: float) -> float:
-    """Return continuation's next strength, if a zero would move below `entry`."""
-    lower = settings.continuation_ratio * (
-        entry if settings.plain else min(level, entry)
-    )
+    """Line 4 of Adaptive Continuation, where `entry` is the largest gradient.
+
+    The default's stages are rough, so it also keeps below the last `level`.
+    """
+    largest = entry if settings.plain else min(level, entry)
+    lower = settings.continuation_ratio * largest
     return lower if settings.continuation and lower > alpha > 0 else alpha
 
 
@@ -91,8 +92,6 @@ def accepts(
     """Apply test 22. If it passes, advance `recent`, the past objectives' excesses."""
     if rules.step_rule == FIXED:
         return True
-    if rules.step_rule == ACCELERATED:  # the step's model must lie above the loss
-        return step * move.curvature <= move.length
     room = 0.0
     for excess in recent:
         room = max(room, excess)
@@ -105,12 +104,10 @@ def accepts(
 
 @helper
 def next_step(rules: Rules, move: Move, step: float, iteration: int) -> float:
-    """Return the Barzilai-Borwein step of Section II-E."""
+    """Return the Barzilai-Borwein step (21), or a variant from Section II-E."""
     rule = rules.step_rule
     kept = rule == FIXED or (rule == CYCLIC and iteration % _CYCLE != 0)
-    if rule == ACCELERATED:
-        step *= _GROWTH
-    elif not kept and move.curvature > 0 and move.response > 0:
+    if not kept and move.curvature > 0 and move.response > 0:
         inverse = rule == INVERSE_BB or (rule == ALTERNATING and iteration % 2 == 1)
         step = (
             move.curvature / move.response if inverse else move.length / move.curvature

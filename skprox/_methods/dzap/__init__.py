@@ -1,0 +1,1 @@
+"""DZAP: the paper's `algorithm`, and in `search` what it leaves open."""

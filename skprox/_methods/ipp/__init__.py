@@ -1,0 +1,1 @@
+"""IPP: the paper's `algorithm`, and the default's `search`."""

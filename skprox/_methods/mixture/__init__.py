@@ -1,0 +1,1 @@
+"""The Laplace mixture: the paper's `algorithm`, and the default's `search`."""

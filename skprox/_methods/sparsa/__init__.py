@@ -1,0 +1,1 @@
+"""SpaRSA. Its algorithm box is `_engine.sparsa.algorithm`, which others call too."""
