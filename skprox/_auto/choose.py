@@ -19,6 +19,8 @@ from .support import SupportSearch, Verdict
 _MIN_ROWS = 4
 # A support nearly fits if it leaves less than this share of y.
 _NEARLY_EXACT = 0.02
+# A signal that is missed by a little leaves more than this share of y unpredicted.
+_UNPREDICTED = 0.04
 # An empty fit warns if cross-validation would have removed this share of its loss.
 _HINT = 0.1
 _UNPROVEN = (
@@ -83,8 +85,11 @@ def _may_hide_a_signal(search: SupportSearch, curves: Curves | None) -> bool:
     is_sparse = search.verdict(curves.losses.min()) is Verdict.SPARSE
     if not is_near_the_limit(problem, search.best.rank if is_sparse else curves.size):
         return False
-    # A missed signal looks like noise under random columns, and otherwise nearly fits.
-    return search.best.rss < _NEARLY_EXACT * search.null.rss or are_independent(problem)
+    # Among independent columns, a missed signal leaves much of y unpredicted. Among
+    # correlated ones, a wrong support nearly fits.
+    if are_independent(problem):
+        return curves.gain < 1 - _UNPREDICTED
+    return bool(search.best.rss < _NEARLY_EXACT * search.null.rss)
 
 
 def search_supports(method: Method, path: CachedPath) -> SupportSearch:
@@ -117,7 +122,9 @@ def _predictor(method: Method, path: CachedPath, curves: Curves | None) -> Choic
     ranks = curves and method.settings.loss._ranks_rows
     if ranks and isinstance(method, MethodWithGrid) and not fit.coef.any():
         fit = method.solve_at(_NEARLY_EMPTY * fit.strength).but(warning=_ONLY_A_RANKING)
-    return finish(method, fit, ridge)._replace(criterion="prediction")
+    return finish(method, fit, ridge, guard=method.is_convex)._replace(
+        criterion="prediction"
+    )
 
 
 def supported(
@@ -128,7 +135,7 @@ def supported(
     if not (isinstance(method, MethodWithGrid) or best.exact):
         return finish(method, next(iter(path)), None)._replace(criterion="support")
     rough = search.source or next(iter(path))
-    fit, exact = _polished(method, rough), best.exact and ridge == 0
+    fit, exact = _polished(method, rough, best.rank), best.exact and ridge == 0
     converged = best.exact or (fit.converged and rough.converged)
     coef = own = fit.coef
     # The best support may be only the fit's largest entries, or none of them.
@@ -141,12 +148,12 @@ def supported(
     return choice._replace(criterion="support", noise=search.noise)
 
 
-def _polished(method: Method, rough: Result) -> Result:
+def _polished(method: Method, rough: Result, n_nonzero: int) -> Result:
     """Return the full answer for `rough`, or a weaker one that has a better support.
 
     A rough fit's error lets features in early. Some enter later, and some never do.
     """
-    fits, size = [method.polish(rough)], len(rough.support)
+    fits, size = [method.polish_support(rough, n_nonzero)], len(rough.support)
     for share in shares()[1:] if rough.dense is None else ():
         if np.isin(rough.support, found := fits[-1].support).all() or len(found) > size:
             break

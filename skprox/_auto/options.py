@@ -61,14 +61,18 @@ class Choice(NamedTuple):
 
 
 def finish(
-    method: Method, fit: Result, ridge: float | None, own: Array | None = None
+    method: Method,
+    fit: Result,
+    ridge: float | None,
+    own: Array | None = None,
+    guard: bool = True,
 ) -> Choice:
     """Refit `fit` at `ridge`, unless that is None. It may have replaced `own`."""
     ridge = ridge if method.penalty.has_pieces else None
     if ridge is None or (fit.exact and not ridge):
         return Choice(fit, ridge)
     new = refit(method, fit, [ridge])[0]
-    if not ridge and new.intercept is None:  # least squares
+    if guard and not ridge and new.intercept is None:  # least squares
         new = without_blow_up(method, fit.coef if own is None else own, new)
     fit = fit.but(coef=new.coef, intercept=new.intercept, loss=new.loss)
     return Choice(fit, ridge, new.converged)

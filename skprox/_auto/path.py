@@ -8,11 +8,11 @@ import numpy as np
 
 from .._design.problem import Problem
 from .._engine.result import Result
-from .._jit import EPS, Array
+from .._jit import Array
 from ..losses import Loss
 
-# A path ends after this many fits that are no better than the best so far, though they
-# have this many more features. Smaller ones may lose by chance.
+# A path ends after this many fits that are hardly better than the best so far, though
+# they have this many more features. Smaller ones may lose by chance.
 _PATIENCE, _GROWTH = 3, 10
 # A sparser fit is preferred while its loss is within this share of the least.
 _NEAR_BEST = 0.01
@@ -61,7 +61,7 @@ class EarlyStop:
 
     def reached(self, error: float, size: float) -> bool:
         """Take the next fit's error and size, and tell whether to stop."""
-        if error < (1 - EPS**0.5) * self.least:
+        if error < (1 - _NEAR_BEST / 2) * self.least:
             self.least, self.size, self.waited = error, size, 0
         elif size >= min(self.size + _GROWTH, self.most):
             self.waited += 1

@@ -120,7 +120,7 @@ def finished_path(
 ) -> Iterator[tuple[list[Result | Refit], int]]:
     """Run the method roughly on `problem`. Yield each fit, by way, and its size."""
     settings = whole.settings.rough(problem.design.products_are_costly)
-    method = type(whole)(problem, whole.penalty, settings)
+    method = whole.on(problem, settings)
     return finished(method, method.rough_path(grid), ridges)
 
 

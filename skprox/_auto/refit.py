@@ -7,13 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from .._design.build import on_features, on_sums
-from .._design.problem import Problem
+from .._design.problem import Problem, squared_norm
 from .._engine.result import Result
 from .._engine.routes import make_solver
 from .._engine.settings import Settings
 from .._engine.sparsa.rules import EXACT
-from .._jit import EPS, Array
-from .._linalg.least_squares import Refit, least_squares, normal_equations
+from .._jit import Array
+from .._linalg.least_squares import Refit, least_squares, normal_equations, ridge_solve
 from .._methods.base import Method
 from ..losses import Loss
 from ..penalties._compiled import weighted_l1
@@ -76,16 +76,13 @@ def _directly(
         return None if box and not box.holds(fit.coef) else [fit] * len(ridges)
     if positive or box or len(support) > problem.design.max_direct:
         return None
-    # One decomposition gives every ridge.
-    norms = np.sqrt(squares[support])
-    energies, vectors, correlation = _decompose(problem, support, norms)
-    kept = energies > len(support) * EPS * energies[-1]
-    energies, vectors = energies[kept], vectors[:, kept]
-    parts, fits = correlation @ vectors, []
+    gram, correlation, _ = normal_equations(problem, support)
+    norms, fits = np.sqrt(squares[support]), []
+    gram, correlation = gram / np.outer(norms, norms), correlation / norms
     for ridge in ridges:
-        coef, gains = problem.zeros(), 1 / (energies + ridge)
-        coef[:, support] = (parts * gains) @ vectors.conj().T / norms
-        explained = np.sum(np.abs(parts) ** 2 * gains * (2 - gains * energies))
+        values, coef = ridge_solve(gram, correlation, ridge), problem.zeros()
+        coef[:, support] = values / norms
+        explained = np.vdot(values, correlation).real + ridge * squared_norm(values)
         fits.append(Refit(coef, problem.energy - explained, len(support)))
     return fits
 

@@ -9,11 +9,13 @@ import numpy as np
 from scipy.special import gammaln
 
 from .._engine.result import Result
+from .._engine.settings import Settings
 from .._jit import TINY, Array
 from .._linalg.correlation import are_independent
-from .._linalg.least_squares import gcv, nested_errors
+from .._linalg.least_squares import Refit, gcv, nested_errors
 from .._linalg.ranking import largest
-from .._methods.base import Method
+from .._methods.base import Method, lasso_path, shares
+from ..penalties._compiled import weighted_l1
 from .path import EarlyStop, is_near_the_limit, max_features
 from .refit import refit
 
@@ -22,6 +24,13 @@ from .refit import refit
 _SPARSE, _SPARSE_IF_INDEPENDENT = 6.0, 2.0
 # Above this margin, the best predictor need not be found at all.
 _BEYOND_DOUBT = 30.0
+# The features left out hold a signal if a lasso cuts the estimated error by this share
+# over the root of its residual degrees of freedom, within this many strengths. Pure
+# noise does so in about one problem of 25.
+_DETAIL, _DETAIL_STEPS = 2.0, 10
+# A support wins even so if it is this far ahead of the best predictor, whose folds then
+# had too few rows, or has this margin, which no tail of small effects leaves.
+_FAR_AHEAD, _NO_TAIL = 8.0, 200.0
 # Among few rows a search finds much more by chance. At this many, it finds twice that.
 _FEW_ROWS = 40
 # A ranking is scored up to twice the nonzeros of its fit, and this many more.
@@ -63,6 +72,8 @@ class SupportSearch:
         self.most = max_features(problem, self.loss) - self.null.rank
         self.copies = len(problem.y) * (2 if np.iscomplexobj(problem.y) else 1)
         self.score = float(self._score(0, 0, self.null.rss))
+        #: A support, and whether it leaves detail.
+        self._detail: tuple[Refit, bool] | None = None
         self._seen: set[bytes] = set()
 
     @property
@@ -88,20 +99,57 @@ class SupportSearch:
             margin = min(margin, 1.0)
         # On a large operator few rows are held out, and few supports are refitted.
         thorough = not self.problem.design.products_are_costly
-        if least_loss is not None:
-            gain = least_loss / (self.test_loss or TINY)
-            # Over targets that share a support, both ratios vary less by chance.
-            root = len(self.problem.y) ** -0.5 if self.loss._quadratic else 1.0
-            evidence = margin * gain if gain >= 1 else 0.0
-            sparse = evidence > _SPARSE**root or (
-                evidence > _SPARSE_IF_INDEPENDENT**root
-                and thorough
-                and are_independent(self.problem)
-            )
-            return Verdict.SPARSE if sparse else Verdict.DENSE
-        if margin > _BEYOND_DOUBT and thorough and self.effective > _FEW_ROWS:
+        if least_loss is None:
+            is_clear = margin > _BEYOND_DOUBT and self.effective > _FEW_ROWS
+            if is_clear and thorough and not self._leaves_detail(margin):
+                return Verdict.SPARSE
+            return Verdict.UNSURE if margin > _SPARSE else Verdict.DENSE
+        gain = least_loss / (self.test_loss or TINY)
+        # Over targets that share a support, both ratios vary less by chance.
+        root = len(self.problem.y) ** -0.5 if self.loss._quadratic else 1.0
+        evidence = margin * gain if gain >= 1 else 0.0
+        is_clear = evidence > _SPARSE**root or (
+            evidence > _SPARSE_IF_INDEPENDENT**root
+            and thorough
+            and are_independent(self.problem)
+        )
+        if is_clear and (gain > _FAR_AHEAD or not self._leaves_detail(margin)):
             return Verdict.SPARSE
-        return Verdict.UNSURE if margin > _SPARSE else Verdict.DENSE
+        return Verdict.DENSE
+
+    def _leaves_detail(self, margin: float) -> bool:
+        """Tell whether the features outside the best support still hold a signal.
+
+        They do in a signal that is only nearly sparse, though none of them stands out.
+        A lasso that spares the support then has a lower GCV score.
+        """
+        if margin > _NO_TAIL:
+            return False
+        if self._detail is None or self._detail[0] is not self.best:
+            self._detail = self.best, self._lasso_gains()
+        return self._detail[1]
+
+    def _lasso_gains(self) -> bool:
+        problem, penalty, best = self.problem, self.penalty, self.best
+        is_lasso_like = self.loss._quadratic and penalty.concave and not penalty.box
+        if problem.design.products_are_costly or not is_lasso_like:
+            return False
+        rows = self.effective + self.null.rank
+        others = weighted_l1(penalty.weights * (best.coef[0] == 0), penalty.positive)
+        slopes = np.abs(problem.residual_correlation(best.coef)[0])
+        strongest = np.max(slopes / np.where(others.weights, others.weights, np.inf))
+        if not strongest or best.rank >= rows:
+            return False
+        alphas = strongest * shares()[1:_DETAIL_STEPS]
+        stop, before = EarlyStop(problem, self.loss), gcv(best.rss, best.rank, rows)
+        for fit in lasso_path(problem, others, Settings().rough(), alphas):
+            size = len(fit.support)
+            error = gcv(problem.rss(fit.coef), size, rows)
+            if size > self.most or size >= rows or stop.reached(error, size):
+                break
+            if error < before * (1 - _DETAIL / math.sqrt(rows - size)):
+                return True
+        return False
 
     def margin(self) -> float:
         """Return what the weaker half of the effects explain, over what noise would."""

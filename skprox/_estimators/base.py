@@ -75,12 +75,14 @@ class LinearEstimator(BaseEstimator, ABC):
     _method: type[MethodWithStrength]
     #: The name of the first parameter, which is a number or ``"auto"``.
     _strength = "alpha"
+    #: What ``tol="auto"`` stands for, but on a large operator.
+    _usual_tol = 1e-6
     _rules: ClassVar[dict[str, Rule]] = {
         "fit_intercept": BOOL,
         "standardize": BOOL | AUTO,
         "positive": BOOL,
         "max_iter": integer(1),
-        "tol": NONNEGATIVE,
+        "tol": AUTO | NONNEGATIVE,
         "warm_start": BOOL,
         "allow_complex": BOOL,
         "n_jobs": N_JOBS,
@@ -91,7 +93,7 @@ class LinearEstimator(BaseEstimator, ABC):
     standardize: bool | str
     positive: bool
     max_iter: int
-    tol: float
+    tol: Any
     warm_start: bool
     allow_complex: bool
     n_jobs: int | None
@@ -175,13 +177,13 @@ class LinearEstimator(BaseEstimator, ABC):
     def _settings(self, tick: Tick = no_tick) -> Settings:
         kind = self._method.settings_type
         given = self._parameters(field.name for field in dataclasses.fields(kind))
+        given["tol"] = self._usual_tol if self.tol == "auto" else self.tol
         return kind(**{**given, "loss": self._loss(), "tick": tick})
 
     def _final_settings(self, task: Task, tick: Tick) -> Settings:
         """Loosen the default stop for an automatic strength on a large operator."""
         settings, costly = self._settings(tick), task.problem.design.products_are_costly
-        unset = self.tol == _defaults(type(self))["tol"] and settings.stop == "auto"
-        if self._is_automatic() and costly and unset:
+        if self._is_automatic() and costly and self.tol == settings.stop == "auto":
             return settings.rough(products_are_costly=True)
         return settings
 

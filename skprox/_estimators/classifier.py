@@ -59,8 +59,9 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         The automatic choice and the refit, as in :class:`SpaRSARegressor`.
     max_iter : int, default=1000
         The most quadratic models for one value of `alpha`.
-    tol : float, default=1e-6
+    tol : float or "auto", default="auto"
         The relative accuracy of the objective.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
     fit_intercept, standardize, positive, warm_start, verbose
         As in :class:`SpaRSARegressor`.
     allow_complex, n_jobs
@@ -131,7 +132,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         standardize: bool | str = "auto",
         positive: bool = False,
         max_iter: int = 1000,
-        tol: float = 1e-6,
+        tol: float | str = "auto",
         warm_start: bool = False,
         allow_complex: bool = False,
         n_jobs: int | None = None,

@@ -121,6 +121,7 @@ class DZAPRegressor(Regressor):
     _strength = "noise_std"
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
+        "tol": NONNEGATIVE,
         "noise_std": NONNEGATIVE,
         "alpha_in": NONNEGATIVE,
         "alpha_out": POSITIVE,

@@ -78,9 +78,10 @@ class IPPRegressor(Regressor):
     {choice}
     max_iter : int, default=1000
         The most thresholds in one run.
-    tol : float, default=1e-6
+    tol : float or "auto", default="auto"
         A run ends when the two iterates are this close, or the threshold has fallen
         to this share of the first.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
     {parameters}
 
     Attributes
@@ -116,7 +117,7 @@ class IPPRegressor(Regressor):
         **PENALTY_RULES,
         "noise_std": AUTO | NONNEGATIVE,
         "penalty": penalty_rule("sl0"),
-        "w": number(0, 1),
+        "w": AUTO | number(0, 1),
         "mu_x": number(0, 1, "(]"),
         "mu_z": number(0, 1, "(]"),
         "mu": number(0, 1, "(]"),
@@ -136,7 +137,7 @@ class IPPRegressor(Regressor):
         *,
         penalty: str | Penalty = "scad",
         a: float | None = None,
-        w: float = 0.95,
+        w: float | str = "auto",
         mu_x: float = 0.99,
         mu_z: float = 0.99,
         mu: float = 0.5,
@@ -159,7 +160,7 @@ class IPPRegressor(Regressor):
         standardize: bool | str = "auto",
         positive: bool = False,
         max_iter: int = 1000,
-        tol: float = 1e-6,
+        tol: float | str = "auto",
         warm_start: bool = False,
         allow_complex: bool = False,
         n_jobs: int | None = None,

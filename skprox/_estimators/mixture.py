@@ -50,8 +50,9 @@ class LaplaceMixtureISTA(Regressor):
     {choice}
     max_iter : int, default=20000
         The most steps of one run.
-    tol : float, default=1e-5
+    tol : float or "auto", default="auto"
         A run ends at a step this much shorter than the coefficients.
+        "auto" is 1e-5, or 3e-3 for an automatic strength on a large operator.
     {parameters}
 
     Attributes
@@ -89,6 +90,7 @@ class LaplaceMixtureISTA(Regressor):
     """
 
     _method = MixtureISTA
+    _usual_tol = 1e-5
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         "alpha": AUTO | NONNEGATIVE,
@@ -122,7 +124,7 @@ class LaplaceMixtureISTA(Regressor):
         standardize: bool | str = "auto",
         positive: bool = False,
         max_iter: int = 20_000,
-        tol: float = 1e-5,
+        tol: float | str = "auto",
         warm_start: bool = False,
         allow_complex: bool = False,
         n_jobs: int | None = None,

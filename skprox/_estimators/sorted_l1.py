@@ -67,8 +67,9 @@ class SortedL1Regressor(Regressor):
     {choice}
     max_iter : int, default=10000
         The most steps of one inner solve.
-    tol : float, default=1e-6
+    tol : float or "auto", default="auto"
         The relative tolerance of the inner solves.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
     {parameters}
 
     Attributes
@@ -137,7 +138,7 @@ class SortedL1Regressor(Regressor):
         standardize: bool | str = "auto",
         positive: bool = False,
         max_iter: int = 10_000,
-        tol: float = 1e-6,
+        tol: float | str = "auto",
         warm_start: bool = False,
         allow_complex: bool = False,
         n_jobs: int | None = None,

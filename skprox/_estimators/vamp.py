@@ -49,8 +49,9 @@ class VAMPRegressor(Regressor):
     {criterion}
     max_iter : int, default=1000
         The most iterations.
-    tol : float, default=1e-4
+    tol : float or "auto", default="auto"
         The run ends at a relative change this small.
+        "auto" is 1e-4, or 3e-3 for an automatic strength on a large operator.
     {parameters}
 
     Attributes
@@ -81,6 +82,7 @@ class VAMPRegressor(Regressor):
     """
 
     _method = VAMP
+    _usual_tol = 1e-4
     _strength = "noise_std"
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
@@ -104,7 +106,7 @@ class VAMPRegressor(Regressor):
         standardize: bool | str = "auto",
         positive: bool = False,
         max_iter: int = 1000,
-        tol: float = 1e-4,
+        tol: float | str = "auto",
         warm_start: bool = False,
         allow_complex: bool = False,
         n_jobs: int | None = None,

@@ -15,10 +15,14 @@ _LEVEL = 0.05
 
 def are_independent(problem: Problem) -> bool:
     """Tell whether the columns are about as independent as random ones."""
-    squares, aspect = problem.design.squares, problem.n_live * problem.sample.heaviest
-    top = largest_square(problem.design, 1 / np.sqrt(np.where(squares, squares, 1.0)))
+    design, aspect = problem.design, problem.n_live * problem.sample.heaviest
+    if "top of the correlations" not in design.factors:  # all the targets share it
+        scale = 1 / np.sqrt(np.where(design.squares, design.squares, 1.0))
+        design.factors["top of the correlations"] = largest_square(design, scale)
     # Random unit columns stay below half of this (Marchenko and Pastur).
-    return top < 2 * (1 + math.sqrt(aspect)) ** 2
+    return bool(
+        design.factors["top of the correlations"] < 2 * (1 + math.sqrt(aspect)) ** 2
+    )
 
 
 def any_correlated(problem: Problem) -> bool:

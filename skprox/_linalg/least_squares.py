@@ -153,6 +153,13 @@ def _inverse(gram: Array) -> tuple[Callable[[Array], Array], int]:
     return lambda rows: (rows @ basis / energies) @ basis.conj().T, len(energies)
 
 
+def ridge_solve(gram: Array, correlation: Array, ridge: float) -> Array:
+    """Return the coefficients under a `ridge`, from the Gram matrix of unit columns."""
+    raised = gram.copy()
+    raised.flat[:: len(gram) + 1] += max(ridge, _SAFE_PIVOT)
+    return np.linalg.solve(raised.T, correlation.T).T
+
+
 def _solve_directly(problem: Problem, support: Array, rough: bool) -> Refit:
     gram, correlation, part = normal_equations(problem, support)
     norms = np.sqrt(gram.diagonal().real)
@@ -212,8 +219,10 @@ def nested_errors(problem: Problem, order: Array) -> tuple[Array, Array | None]:
     later = np.append(later, 0.0)
     if last < _SAFE_RSS * problem.energy:
         # The features that gain anything may do, and cost far less to fit.
-        needed = 1 + int(np.sum(later > EPS * problem.energy))
-        for count in sorted({needed, len(order)}):
+        # Where columns are dependent, the jitter alone leaves some gain for later ones.
+        shares = _MORE_JITTER * JITTER, EPS
+        needed = {1 + int(np.sum(later > share * problem.energy)) for share in shares}
+        for count in sorted({*needed, len(order)}):
             coef, last, *_ = least_squares(problem, order[:count], rough=True)
             if last <= problem.rounding:
                 return last + later, coef

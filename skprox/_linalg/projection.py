@@ -61,9 +61,10 @@ class Projection(ABC):
         rows = self.problem.count_rows() if np.any(noise_std) else 1
         return np.full(len(self.problem.y), noise_std * math.sqrt(self.rank / rows))
 
-    def largest_noise(self) -> float:
-        """Return the least `noise_std` at which zero coefficients fit the data."""
-        excess = math.sqrt(max(self.problem.energy - self.floor(), 0.0))
+    def noise_of(self, coef: Array) -> float:
+        """Return the least `noise_std` at which `coef` fits the data."""
+        rss = self.problem.rss(coef) if coef.any() else self.problem.energy
+        excess = math.sqrt(max(rss - self.floor(), 0.0))
         return (1 + _MARGIN) * excess / (float(self.radii(1.0)[0]) or 1.0)
 
 

@@ -13,6 +13,7 @@ from .._engine.result import Result
 from .._engine.routes import make_solver
 from .._engine.settings import Settings
 from .._jit import EPS, Array
+from .._linalg.correlation import are_independent
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 
@@ -81,6 +82,10 @@ class Method:
         """Return the method's full answer in the place of one of its rough fits."""
         return fit
 
+    def polish_support(self, fit: Result, n_nonzero: int) -> Result:
+        """Return what `polish` does, given that the truth has so many nonzeros."""
+        return self.polish(fit)
+
 
 class MethodWithStrength(Method, ABC):
     """A method that can be given its estimator's first parameter as a number."""
@@ -117,11 +122,32 @@ class MethodWithStrength(Method, ABC):
 class MethodWithGrid(MethodWithStrength):
     """A method whose `fits` follow a grid, which its fits on other rows can share."""
 
+    _whole: "MethodWithGrid | None" = None
+
     @cached_property
     def grid(self) -> Array:
         """Decreasing values, down to where the squares of the data lose them."""
         # At the strongest value itself, rounding would decide whether a feature enters.
         return self.strongest() * (1 + EPS**0.5) * shares(self.problem.design.eps)
+
+    @cached_property
+    def continues(self) -> bool:
+        """Whether each fit along the grid should build on the one before.
+
+        That finds more of a signal among independent columns. Among correlated ones it
+        would keep an early, wrong choice between similar columns.
+        """
+        return (
+            are_independent(self.problem)
+            if self._whole is None
+            else self._whole.continues
+        )
+
+    def on(self, problem: Problem, settings: Settings) -> "MethodWithGrid":
+        """Return the method on other rows or targets, to follow this one's grid."""
+        twin = type(self)(problem, self.penalty, settings)
+        twin._whole = self
+        return twin
 
     @abstractmethod
     def rough_path(self, grid: Array) -> Iterator[Result]:
@@ -133,6 +159,20 @@ class MethodWithGrid(MethodWithStrength):
     def solve_at(self, value: float) -> Result:
         """Return the full answer at one value of a grid."""
         return self.polish(next(self.rough_path(np.array([value]))))
+
+
+def lasso_path(
+    problem: Problem, penalty: Regularizer, settings: Settings, alphas: Array
+) -> Iterator[Result]:
+    """Yield the lasso's fit at each of `alphas`, by a quick path while there is one."""
+    solver = make_solver(problem, penalty, settings)
+    fit, done = solver.empty_fit(), 0
+    for fit in solver.path(penalty, alphas):
+        done += 1
+        yield fit
+    for alpha in alphas[done:]:
+        fit = solver.solve(penalty, float(alpha), fit.coef)
+        yield fit
 
 
 def shares(eps: float = EPS) -> Array:

@@ -123,7 +123,7 @@ def test_the_refit_ridge_has_no_units():
         (IPPRegressor, {"a": 4}),
         (IPPRegressor, {"w": 0}),
         (SortedL1Regressor, {"schedule": "two_level"}),
-        (LaplaceMixtureISTA, {"k": 3}),
+        (LaplaceMixtureISTA, {"k": 20}),
     ],
 )
 def test_settings_change_the_default_fit(cls, settings):

@@ -62,9 +62,10 @@ class SpaRSACox(LinearEstimator):
     {choice}
     max_iter : int, default=1000
         The most quadratic models for one value of `alpha`.
-    tol : float, default=1e-10
+    tol : float or "auto", default="auto"
         The run ends at a relative gain this small. The models bound the curvature, so
         their gains shrink slowly.
+        "auto" is 1e-10, or 3e-3 for an automatic strength on a large operator.
     standardize, positive, warm_start, n_jobs, verbose
         As in :class:`SpaRSARegressor`.
 
@@ -93,6 +94,7 @@ class SpaRSACox(LinearEstimator):
     """
 
     _method = SpaRSA
+    _usual_tol = 1e-10
     _rules: ClassVar[dict[str, Rule]] = {
         **LinearEstimator._rules,
         **SPARSA_RULES,
@@ -128,7 +130,7 @@ class SpaRSACox(LinearEstimator):
         standardize: bool | str = "auto",
         positive: bool = False,
         max_iter: int = 1000,
-        tol: float = 1e-10,
+        tol: float | str = "auto",
         warm_start: bool = False,
         n_jobs: int | None = None,
         verbose: int = 0,

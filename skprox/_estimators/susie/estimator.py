@@ -15,7 +15,16 @@ from ..._engine.settings import Tick
 from ..._jit import EPS, Array
 from ..._linalg.correlation import any_correlated
 from ..._methods.susie import SumOfSingleEffects
-from ..._rules import AUTO, FRACTION, Rule, as_weights, count, number, one_of
+from ..._rules import (
+    AUTO,
+    FRACTION,
+    NONNEGATIVE,
+    Rule,
+    as_weights,
+    count,
+    number,
+    one_of,
+)
 from ...penalties._compiled import weighted_l1
 from ..checks.names import by_name
 from ..checks.outliers import check_outliers
@@ -123,6 +132,7 @@ class SuSiERegressor(Regressor):
     _strength, _is_calibrated = "n_effects", True
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
+        "tol": NONNEGATIVE,
         **dict.fromkeys(
             ("positive", "warm_start", "allow_complex"),
             Rule(

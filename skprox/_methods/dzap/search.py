@@ -54,7 +54,7 @@ class ZAP(MethodWithStrength):
             self.unit = float(settings.coef_scale) / problem.typical_scale
 
     def strongest(self) -> float:
-        return self.projection.largest_noise()
+        return self.projection.noise_of(self.problem.zeros())
 
     def solve(self, strength: float, start: Array) -> Result:
         x, done = self.recover(start, strength, trace := self.trace())

@@ -1,4 +1,4 @@
-"""Runs of IPP on a problem: where they start, and when they have ended."""
+"""Runs of IPP on a problem: their starts, their ends, and batches of them."""
 
 import math
 from collections.abc import Iterator
@@ -7,21 +7,24 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._engine.result import Result, Trace
+from ..._engine.result import Result, Trace, stop_if_cancelled
 from ..._engine.settings import Settings
 from ..._jit import EPS, TINY, Array
-from ..._linalg.projection import ROUGH, Projection
+from ..._linalg.projection import ROUGH, Projection, make_projection
 from ...penalties._regularizer import Regularizer
 from .algorithm import Iterate, Project, Schedule, Settled, imp_isp, ipp, step_within
 from .kernels import measure
 
 #: The first threshold, in units of the largest entry of the first correction.
 START = 3.0
+# A run that ends at the noise still lowers its threshold to this share of the first. On
+# correlated columns the iterate takes that long to become sparse.
+_LEAST_FALL = 0.01
 # A run has diverged once a typical entry is this many times the first threshold.
 _DIVERGED = 1e3
 _TOO_FAR = (
     "The iteration diverged. Lower w: the paper proves convergence only below "
-    "1 / max(mu_x, mu_z) - 1. Without plain=True, w is lowered for you."
+    "1 / max(mu_x, mu_z) - 1."
 )
 
 
@@ -52,104 +55,218 @@ class IPPSettings(Settings):
         )
 
 
+class Attributes(NamedTuple):
+    """What `IPPRegressor` reports."""
+
+    w: float
+
+
 class Level(NamedTuple):
-    """The state after the steps at one threshold. Later steps overwrite `x` and `z`."""
+    """The state after the steps at one threshold. Later steps overwrite `x`."""
 
     x: Array
     z: Array
     threshold: float
-    #: That threshold over the first one.
-    share: float
     #: For each row: ``‖x - z‖ / ‖x‖``, the nonzeros of z, and whether its run is over.
     distance: Array
     n_nonzero: Array
     done: Array
 
 
-def as_written(
-    projection: Projection,
-    penalty: Regularizer,
-    settings: IPPSettings,
-    noise_std: float,
-    start: Array,
-) -> Result:
-    """Return the paper's output, the feasible iterate after the last threshold."""
-    x, radii = start.copy(), projection.radii(noise_std)
-    if not x.any():
-        projection.project(x, projection.radii(0.0))
-    largest = float(np.abs(x).max())
-    first = settings.first_threshold or START * largest or 1.0
-    last = settings.last_threshold or settings.tol * first
-    settled = step_within(settings.inner_tol)
+class Runner(NamedTuple):
+    """Runs the algorithm that `settings` name, in the solver's units and at one `w`."""
 
-    def project(x: Array, threshold: float) -> None:
-        projection.project(x, radii)
+    projection: Projection
+    penalty: Regularizer
+    settings: IPPSettings
 
-    trace = Trace(settings.max_iter, settings.tick)
-    iterates = _iterates(x, 0 * x, first, penalty, settings, project, settled)
-    for x, z, threshold in iterates:
-        if not np.abs(x).max() < _DIVERGED * max(first, largest):
-            raise ValueError(_TOO_FAR)
-        distance = np.linalg.norm(x - z) / (np.linalg.norm(x) or 1.0)
-        count = np.count_nonzero(z)
-        trace.record(threshold=threshold, distance=distance, n_nonzero=count)
-        done = threshold * settings.decay <= last
-        if done or not trace.left:
-            break
-    return trace.result(np.maximum(x, 0.0) if penalty.positive else x, done)
+    def but(self, **changes: Any) -> "Runner":
+        """Return the runner with some other settings."""
+        return self._replace(settings=self.settings.replace(**changes))
 
+    def as_written(self, noise_std: float, start: Array) -> Result:
+        """Return the paper's output, the feasible iterate after the last threshold."""
+        projection, penalty, settings = self
+        x, project = start.copy(), projection.onto(projection.radii(noise_std))
+        if not x.any():
+            projection.project(x, projection.radii(0.0))
+        largest = float(np.abs(x).max())
+        first = settings.first_threshold or START * largest or 1.0
+        last = settings.last_threshold or settings.tol * first
+        trace, settled = (
+            Trace(settings.max_iter, settings.tick),
+            step_within(settings.inner_tol),
+        )
+        iterates = self._iterates(x, 0 * x, first, lambda x, _: project(x), settled)
+        for x, z, threshold in iterates:
+            if not np.abs(x).max() < _DIVERGED * max(first, largest):
+                raise ValueError(_TOO_FAR)
+            distance = np.linalg.norm(x - z) / (np.linalg.norm(x) or 1.0)
+            count = np.count_nonzero(z)
+            trace.record(threshold=threshold, distance=distance, n_nonzero=count)
+            done = threshold * settings.decay <= last
+            if done or not trace.left:
+                break
+        coef = np.maximum(x, 0.0) if penalty.positive else x
+        return trace.result(coef, done, attributes=Attributes(settings.w))
 
-def first_thresholds(
-    projection: Projection, radii: Array, start: Array
-) -> tuple[Array, Array]:
-    """Return the projection of `start`, and a first threshold for each of its rows."""
-    x = start.copy()
-    projection.project(x, radii)
-    firsts = START * np.abs(x - start).max(axis=1)
-    if not firsts.any():  # the start fits, but a sparser fit may do as well
-        firsts = START * np.abs(start).max(axis=1)
-    return x, firsts
+    def run(
+        self, noise_std: float, start: Array, trace: Trace
+    ) -> Iterator[tuple[float, Result]]:
+        """Yield each threshold over the first, and its fit, whose `dense` is x.
 
-
-def levels(
-    projection: Projection,
-    penalty: Regularizer,
-    settings: IPPSettings,
-    radii: Array,
-    x: Array,
-    first: float,
-    lowest: Array | float,
-) -> Iterator[Level]:
-    """Yield the default's run from a feasible `x`. It ends only if it diverges.
-
-    A row is done at the latest once the threshold is below its `lowest`.
-    """
-    tol, limit = max(settings.tol, EPS), max(first, np.abs(x).max())
-    limit *= _DIVERGED * math.sqrt(x.shape[1])
-    rough, precise = projection.onto(radii, rough=True), projection.onto(radii)
-
-    def project(x: Array, threshold: float) -> None:
-        (rough if threshold > ROUGH * first else precise)(x)
-
-    settled = _or_still_empty(step_within(settings.inner_tol))
-    iterates = _iterates(x.copy(), x.copy(), first, penalty, settings, project, settled)
-    for x, z, threshold in iterates:
-        sizes, distances, counts = measures = np.empty((3, len(x)))
-        measure(x, z, measures)
-        if not sizes.max() < limit:
+        The last fit has converged, unless `trace` has run out or the run has diverged.
+        """
+        radii = self.projection.radii(noise_std)
+        fields = {"strength": noise_std, "attributes": Attributes(self.settings.w)}
+        x, firsts = self._first_iterate(radii, start)
+        if not firsts.any():  # zero fits the data
+            trace.record(threshold=0.0, distance=0.0, n_nonzero=0)
+            yield 1.0, trace.result(x, True, dense=x, **fields)
             return
+        first = self.settings.first_threshold or float(firsts.max())
+        for level in self._levels(x, radii, first, self._standard_error(noise_std)):
+            trace.record(
+                threshold=level.threshold,
+                distance=level.distance.max(),
+                n_nonzero=level.n_nonzero.sum(),
+            )
+            done = bool(level.done.all())
+            yield (
+                level.threshold / first,
+                trace.result(level.z, done, dense=level.x, **fields),
+            )
+            if done or not trace.left:
+                return
+
+    @property
+    def can_batch(self) -> bool:
+        """Whether runs can share their thresholds, each in units of its own first."""
+        settings = self.settings
+        sizes = settings.first_threshold, settings.last_threshold, settings.inner_tol
+        is_homogeneous = (
+            self.penalty.packed is not None and not self.penalty.joins_targets
+        )
+        return is_homogeneous and not (settings.plain or any(sizes))
+
+    def batch(self, y: Array, noise_stds: Array) -> list[Result | None]:
+        """Run from zero on each row of `y`, by matrix products. None has diverged."""
+        problem, settings = self.projection.problem, self.settings
+        each = self._replace(projection=make_projection(problem.with_targets(y)))
+        radii = each.projection.radii(noise_stds)
+        x, firsts = each._first_iterate(radii, each.projection.problem.zeros())
+        units = np.where(firsts > 0, firsts, 1.0)
+        scaled = problem.with_targets(y / units[:, None])
+        levels = self._replace(projection=make_projection(scaled))._levels(
+            x / units[:, None],
+            radii / units,
+            1.0,
+            self._standard_error(noise_stds) / units,
+        )
+        coef, n_iters, history = np.zeros_like(x), np.zeros(len(y), np.intp), []
+        for level in levels:
+            stop_if_cancelled()
+            settings.tick(len(y))
+            history.append((level.threshold * firsts, level.distance, level.n_nonzero))
+            running = n_iters == 0
+            ends = running & (level.done | (len(history) == settings.max_iter))
+            coef[ends], n_iters[ends] = level.z[ends] * units[ends, None], len(history)
+            if n_iters.all():
+                break
+        columns = [np.transpose(column) for column in zip(*history)]
+
+        def result(t: int) -> Result:
+            names = "threshold", "distance", "n_nonzero"
+            own = {name: [column[t]] for name, column in zip(names, columns)}
+            converged = bool(n_iters[t] < settings.max_iter or level.done[t])
+            found = int(n_iters[t]), float(noise_stds[t]), Attributes(settings.w)
+            return Result(coef[[t]], converged, own, *found)
+
+        return [result(t) if n_iters[t] else None for t in range(len(y))]
+
+    def _first_iterate(self, radii: Array, start: Array) -> tuple[Array, Array]:
+        """Return the projection of `start`, and a first threshold for each row."""
+        x = start.copy()
+        self.projection.project(x, radii)
+        firsts = START * np.abs(x - start).max(axis=1)
+        if not firsts.any():  # the start fits, but a sparser fit may do as well
+            firsts = START * np.abs(start).max(axis=1)
+        return x, firsts
+
+    def _standard_error(self, noise_std: Any) -> Any:
+        """Return that of a coefficient, or 0 if runs go on below it."""
+        problem = self.projection.problem
+        information = problem.count_rows() * (problem.mean_square or 1.0)
+        return self.settings.stops_at_noise * noise_std / math.sqrt(information)
+
+    def _levels(
+        self, x: Array, radii: Array, first: float, standard_error: Any
+    ) -> Iterator[Level]:
+        """Yield the default's run from a feasible `x`. It ends only if it diverges."""
+        projection, _, settings = self
+        lowest = np.minimum(standard_error, _LEAST_FALL * first)
+        limit = _DIVERGED * max(first, np.abs(x).max()) * math.sqrt(x.shape[1])
+        rough, precise = projection.onto(radii, rough=True), projection.onto(radii)
+
+        def project(x: Array, threshold: float) -> None:
+            (rough if threshold > ROUGH * first else precise)(x)
+
+        settled = _or_still_empty(step_within(settings.inner_tol))
+        iterates = self._iterates(x, x.copy(), first, project, settled)
+        for x, z, threshold in iterates:
+            sizes, distances, counts = measures = np.empty((3, len(x)))
+            measure(x, z, measures)
+            if not sizes.max() < limit:
+                return
+            if settings.penalty == "sl0":
+                z = z * (np.abs(z) > threshold)
+                counts = np.count_nonzero(z, axis=1)
+            distances /= np.maximum(sizes, TINY)
+            if settings.last_threshold:
+                is_last = threshold * settings.decay <= settings.last_threshold
+                done = np.full(len(x), is_last)
+            else:
+                done = self._have_met(
+                    x, z, np.minimum(distances, threshold / first), counts
+                )
+                done |= threshold < lowest
+            yield Level(x, z, threshold, distances, counts.astype(np.intp), done)
+
+    def _have_met(self, x: Array, z: Array, gaps: Array, counts: Array) -> Array:
+        """Tell for each row whether x and z agree, given a relative gap between them.
+
+        A gap of `tol` will do for a dense z that predicts what x does. Otherwise small
+        effects beside a large one may yet be missing, and the run goes on to ``tol²``.
+        """
+        problem, tol = self.projection.problem, max(self.settings.tol, EPS)
+        close = (gaps <= tol) & (counts >= self.projection.rank / 2)
+        if close.any():
+            misfits = np.linalg.norm(problem.design.matvec(x - z), axis=1)
+            close &= misfits <= math.sqrt(tol) * np.linalg.norm(problem.y, axis=1)
+        return np.asarray(close | (gaps <= max(tol**2, EPS)))
+
+    def _iterates(
+        self,
+        x: Array,
+        previous: Array,
+        first: float,
+        project: Project,
+        settled: Settled,
+    ) -> Iterator[Iterate]:
+        """Start Algorithm 1, or Algorithm 2, which alone takes `previous`."""
+        _, penalty, settings = self
+        schedule = Schedule(first, float(settings.decay), settings.n_inner, settled)
+        w = np.full(len(x), settings.w, float)
         if settings.penalty == "sl0":
-            z = z * (np.abs(z) > threshold)
-            counts = np.count_nonzero(z, axis=1)
-        share, distances = threshold / first, distances / np.maximum(sizes, TINY)
-        if settings.last_threshold:
-            is_last = threshold * settings.decay <= settings.last_threshold
-            done = np.full(len(x), is_last)
-        else:
-            # Small effects beside a large one may yet be missing from a sparse fit.
-            goal = np.where(counts >= projection.rank / 2, tol, max(tol**2, EPS))
-            done = (np.minimum(distances, share) <= goal) | (threshold < lowest)
-        yield Level(x, z, threshold, share, distances, counts.astype(np.intp), done)
+            mu = float(settings.mu)
+            return imp_isp(x, previous, project, schedule, w, mu, penalty.positive)
+        mu_x, mu_z = float(settings.mu_x), float(settings.mu_z)
+        unit_steps = np.ones(x.shape[1])
+
+        def shrink(z: Array, threshold: float) -> Array:
+            return penalty.prox(z, threshold, mu_z, unit_steps)
+
+        return ipp(x, shrink, project, schedule, w, mu_x, mu_z)
 
 
 def _or_still_empty(settled: Settled) -> Settled:
@@ -162,26 +279,3 @@ def _or_still_empty(settled: Settled) -> Settled:
         return is_empty or settled(x, previous, z)
 
     return test
-
-
-def _iterates(
-    x: Array,
-    previous: Array,
-    first: float,
-    penalty: Regularizer,
-    settings: IPPSettings,
-    project: Project,
-    settled: Settled,
-) -> Iterator[Iterate]:
-    """Start the algorithm that `settings` name. Only ImpISP takes `previous`."""
-    schedule = Schedule(first, float(settings.decay), settings.n_inner, settled)
-    w = np.full(len(x), settings.w, float)
-    if settings.penalty == "sl0":
-        mu = float(settings.mu)
-        return imp_isp(x, previous, project, schedule, w, mu, penalty.positive)
-    mu_x, mu_z, ones = float(settings.mu_x), float(settings.mu_z), np.ones(x.shape[1])
-
-    def shrink(z: Array, threshold: float) -> Array:
-        return penalty.prox(z, threshold, mu_z, ones)
-
-    return ipp(x, shrink, project, schedule, w, mu_x, mu_z)

@@ -1,28 +1,36 @@
-"""What the default adds to IPP: a grid of noise levels, batches and restarts."""
+"""What the default adds to IPP: a grid of noise levels, a choice of w, and restarts."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 
 from ..._design.base import SLAB
-from ..._design.problem import Problem
 from ..._engine.result import Result, Trace
-from ..._jit import Array
-from ..._linalg.least_squares import least_squares
+from ..._jit import EPS, Array
+from ..._linalg.least_squares import least_squares, nested_errors
 from ..._linalg.modes import Modes
-from ..._linalg.projection import Projection, make_projection, share_projection
-from ...penalties._regularizer import Regularizer
+from ..._linalg.projection import make_projection, share_projection
+from ..._linalg.ranking import largest
 from ..base import BATCH, MethodWithGrid, shares
-from .runs import START, IPPSettings, as_written, first_thresholds, levels
+from .runs import START, Attributes, IPPSettings, Runner
 
+# An automatic w is the paper's, or this in runs that are to predict. Extrapolation
+# helps to recover a signal, but on tables it throws a run between local minima.
+_PAPERS_W, _PREDICTING_W = 0.95, 0.5
+# The grid's first fit but the empty one may explain this share of what it leaves.
+_FIRST_SNR = 0.03
+# With this many independent columns a row, one noiseless run predicts as well as a run
+# for each noise level. Nearer to a square, its projection blows the noise up.
+_VERY_WIDE = 3
+# So many noise levels run as one batch.
+_TOGETHER = 8
 # Scoring a support costs as much as many thresholds, so a check waits for this fall.
 _SPACING = 0.2
-# The weight of the levels above, in the average along that grid.
-_PAST = 0.6
-# It batches this many, up to this many entries of X, where Python's time still counts.
-_TOGETHER, _MAX_TOGETHER = 8, 2**17
+# A fit is dense if it has more needless nonzeros than this, and than half of the rank.
+# On real tables a sound run leaves up to a third of the rank.
+_NEEDLESS = 10
 
 
 class IPP(MethodWithGrid):
@@ -32,210 +40,198 @@ class IPP(MethodWithGrid):
     settings: IPPSettings
     share = staticmethod(share_projection)
 
-    def __init__(self, problem: Problem, penalty: Regularizer, settings: IPPSettings):
-        super().__init__(problem, penalty, settings)
-        #: The settings, with their thresholds in the solver's units.
-        self.scaled = settings.in_units(problem.typical_scale)
-
     @cached_property
-    def projection(self) -> Projection:
-        """The projection on the coefficients that fit the data."""
-        return make_projection(self.problem)
+    def runner(self) -> Runner:
+        """The runner that recovers a signal."""
+        settings = self.settings.in_units(self.problem.typical_scale)
+        w = _PAPERS_W if settings.w == "auto" else float(settings.w)
+        return Runner(
+            make_projection(self.problem), self.penalty, settings.replace(w=w)
+        )
 
     def strongest(self) -> float:
-        return self.projection.largest_noise()
+        return self.runner.projection.noise_of(self.problem.zeros())
 
     def solve(self, strength: float, start: Array) -> Result:
         """Return the sparse iterate. Without noise, an exact fit ends the run early."""
         if self.settings.plain:
-            return as_written(
-                self.projection, self.penalty, self.scaled, strength, start
-            )
-        problem, first = self.problem, None
-        wide = self.projection.rank < problem.n_live
-        seeks = wide and not (strength or self.penalty.ties_neighbours)
-        runs = (
-            self._checks(self.scaled, strength, start),
-            *(self._restarts() if seeks else ()),
-        )
-        for run in runs:
-            for fit in run:
-                if seeks and len(fit.support) + problem.spare <= problem.n_observations:
-                    positive = self.penalty.positive
-                    refit = least_squares(
-                        problem, fit.support, positive=positive, rough=True
-                    )
-                    if refit.exact:
-                        return fit.but(coef=refit.coef, converged=True, exact=True)
-            first = first or fit
-            if not first.converged:
-                break
-        assert first is not None
-        return first
+            return self.runner.as_written(strength, start)
+        if strength or not self._is_wide or self.penalty.ties_neighbours:
+            return self._judged(self._last_fit(self.runner, strength, start))
+        for fit in self._checks(self.runner, 0.0, start):
+            if exact := self._exact(fit):
+                return exact
+        retried = self._restarts() if fit.converged else ()
+        return next(filter(None, map(self._exact, retried)), None) or self._judged(fit)
 
-    @property
-    def _batches(self) -> bool:
-        """Whether runs can share their thresholds, each in units of its own first."""
-        settings = self.scaled
-        sizes = settings.first_threshold, settings.last_threshold, settings.inner_tol
-        return self.penalty.packed is not None and not (settings.plain or any(sizes))
+    def path(self, strengths: Array) -> Iterator[Result]:
+        """Yield the fits of `solve` from zero: a search scores what it returns."""
+        noisy = strengths[strengths > 0]
+        if not self.settings.plain:
+            yield from map(self._judged, self._runs(self.runner, noisy))
+        for strength in strengths[0 if self.settings.plain else len(noisy) :]:
+            yield self.solve(float(strength), self.problem.zeros())
 
-    @property
-    def _one_run(self) -> bool:
-        """Whether steps are so costly that the grid holds a single run's thresholds."""
-        return self.problem.design.products_are_costly or not self.projection.direct
+    def batch_size(self) -> int:
+        most = SLAB // self.problem.design.shape[1] or 1
+        return min(BATCH, most) * self.runner.can_batch
+
+    def solve_each(self, strength: float) -> Sequence[Result | None]:
+        y = self.problem.y
+        fits = self.runner.batch(y, np.full(len(y), strength))
+        return [fit and self._judged(fit, t) for t, fit in enumerate(fits)]
 
     @cached_property
     def grid(self) -> Array:
-        """Noise levels, or thresholds over the first iterate's largest entry."""
-        return shares() * (1.0 if self._one_run else self.strongest())
+        """Noise levels, or thresholds over the first iterate's largest entry.
+
+        The signal-to-noise ratio rises geometrically. So the levels are close where a
+        table's fits lie, which explain a small share of y.
+        """
+        if self._follows_one_run:
+            return np.append(START, shares())  # at the first threshold, z is empty
+        ratios = np.append(0.0, _FIRST_SNR / shares() ** 2)
+        return np.asarray(self.strongest() / np.sqrt(1 + ratios))
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
-        if self._one_run:
-            yield from self._thresholds(grid)
-            return
-        mean = self.problem.zeros()
-        for fit in self._runs(grid):
-            mean = _PAST * mean + (1 - _PAST) * fit.coef if mean.any() else fit.coef
-            yield fit.but(coef=mean, dense=None)
+        if self._follows_one_run:
+            return self._thresholds(grid)
+        lowered = self.settings.w == "auto"
+        runner = self.runner.but(w=_PREDICTING_W) if lowered else self.runner
+        return (fit.but(dense=fit.coef) for fit in self._runs(runner, grid))
 
-    def _runs(self, grid: Array) -> Iterator[Result]:
+    def polish(self, fit: Result) -> Result:
+        """Give an iterate of one run the noise level at which it is just feasible."""
+        if fit.exact or fit.strength or not self._follows_one_run:
+            return fit
+        return fit.but(strength=self.runner.projection.noise_of(fit.coef))
+
+    def iterates(self) -> Iterator[Result] | None:
+        if self._steps_are_costly:
+            return None
+        noise = 0.0 if self._is_wide else Modes(self.problem).noise()
+        return self._checks(self.runner, noise, self.problem.zeros())
+
+    def further_fits(self) -> Iterator[Result]:
+        if self._steps_are_costly:
+            yield from self._checks(self.runner, 0.0, self.problem.zeros())
+        yield from self._restarts()
+
+    @property
+    def _is_wide(self) -> bool:
+        return self.runner.projection.rank < self.problem.n_live
+
+    @property
+    def _steps_are_costly(self) -> bool:
+        costly = self.problem.design.products_are_costly
+        return costly or not self.runner.projection.direct
+
+    @property
+    def _follows_one_run(self) -> bool:
+        """Whether the grid holds the thresholds of one run, and not noise levels."""
+        if isinstance(self._whole, IPP):
+            return self._whole._follows_one_run
+        is_very_wide = self.problem.n_live >= _VERY_WIDE * self.runner.projection.rank
+        return self._steps_are_costly or (is_very_wide and self.continues)
+
+    def _run(
+        self, runner: Runner, noise_std: float, start: Array
+    ) -> Iterator[tuple[float, Result, bool]]:
+        """Yield what `Runner.run` does, and whether that is the last fit.
+
+        After a divergence an automatic w halves, and the run starts again. Any other w
+        ends with the fit that came closest to the data.
+        """
+        trace = Trace(self.settings.max_iter, self.settings.tick)
+        closest = trace.result(
+            start, False, strength=noise_std, attributes=Attributes(runner.settings.w)
+        )
+        least = math.inf
+        while True:
+            for share, fit in runner.run(noise_std, start, trace):
+                is_last = fit.converged or not trace.left
+                yield share, fit, is_last
+                if is_last:
+                    return
+                if (distance := float(np.linalg.norm(fit.dense - fit.coef))) < least:
+                    closest, least = fit.but(coef=fit.coef.copy(), dense=None), distance
+            if self.settings.w != "auto" or runner.settings.w < EPS**0.5:
+                yield 0.0, closest, True
+                return
+            runner = runner.but(w=runner.settings.w / 2)
+
+    def _last_fit(self, runner: Runner, noise_std: float, start: Array) -> Result:
+        return next(
+            fit for _, fit, is_last in self._run(runner, noise_std, start) if is_last
+        )
+
+    def _runs(self, runner: Runner, noise_stds: Array) -> Iterator[Result]:
+        """Yield the last fit of a run from zero at each noise level."""
         problem = self.problem
-        large = math.prod(problem.design.shape) > _MAX_TOGETHER
-        if large or not self._batches or self.penalty.joins_targets:
-            for noise in grid:
-                *_, fit = self._checks(self.scaled, float(noise), problem.zeros())
-                yield fit
-            return
-        for noises in np.array_split(grid, max(len(grid) // _TOGETHER, 1)):
-            copies = problem.with_targets(problem.y.repeat(len(noises), 0))
-            yield from IPP(copies, self.penalty, self.settings).solve_each(noises)
+        for first in range(0, len(noise_stds), _TOGETHER):
+            noises = noise_stds[first : first + _TOGETHER]
+            fits: list[Result | None] = [None] * len(noises)
+            if runner.can_batch and runner.projection.direct:
+                fits = runner.batch(problem.y.repeat(len(noises), axis=0), noises)
+            for noise, fit in zip(noises, fits):
+                yield fit or self._last_fit(runner, float(noise), problem.zeros())
 
     def _thresholds(self, grid: Array) -> Iterator[Result]:
+        """Yield the iterates of one run, at the noise that y shows, along `grid`."""
+        runner = self.runner.but(stops_at_noise=False)
         noise, index = Modes(self.problem).noise(), 0
-        for share, fit in self._run(self.scaled, noise, self.problem.zeros()):
-            over = fit.converged or fit.n_iter == self.settings.max_iter
-            if over or START * share <= grid[index]:
+        for share, fit, is_last in self._run(runner, noise, self.problem.zeros()):
+            if is_last or START * share <= grid[index]:
+                converged = fit.converged or not is_last
                 coef = fit.coef.copy()
-                yield fit.but(
-                    coef=coef, converged=fit.converged or not over, dense=None
-                )
+                yield fit.but(coef=coef, converged=converged, dense=None)
             while index + 1 < len(grid) and START * share <= grid[index]:
                 index += 1
 
-    def iterates(self) -> Iterator[Result] | None:
-        if self._one_run:
-            return None
-        wide = self.projection.rank < self.problem.n_live
-        noise = 0.0 if wide else Modes(self.problem).noise()
-        return self._checks(self.scaled, noise, self.problem.zeros())
-
-    def further_fits(self) -> Iterator[Result]:
-        if self._one_run:
-            yield from self._checks(self.scaled, 0.0, self.problem.zeros())
-        for run in self._restarts():
-            yield from run
-
-    def _restarts(self) -> Iterator[Iterator[Result]]:
-        """Yield further runs without noise, which linger longer at each threshold."""
-        settings = self.scaled
-        for restart in range(settings.n_restarts):
-            slower = settings.replace(n_inner=settings.n_inner * (restart + 2))
-            yield self._checks(slower, 0.0, self.problem.zeros())
-
     def _checks(
-        self, settings: IPPSettings, noise_std: float, start: Array
+        self, runner: Runner, noise_std: float, start: Array
     ) -> Iterator[Result]:
         """Yield a run's last fit, and spaced ones whose support has stopped growing."""
         checked, before = math.inf, 0
-        for share, fit in self._run(settings, noise_std, start):
+        for share, fit, is_last in self._run(runner, noise_std, start):
             count = int(np.count_nonzero(fit.coef))
-            if fit.converged or fit.n_iter == self.settings.max_iter:
+            if is_last:
                 yield fit
             elif 0 < count == before and share <= checked * _SPACING:
                 checked = share
                 yield fit.but(converged=True)
             before = count
 
-    def _lowest(self, noise_std):
-        if not self.settings.stops_at_noise or self._one_run:
-            return 0.0
-        return noise_std / math.sqrt(
-            self.problem.count_rows() * self.problem.mean_square
+    def _restarts(self) -> Iterator[Result]:
+        """Check further runs without noise, which linger longer at each threshold."""
+        for restart in range(self.settings.n_restarts):
+            slower = self.runner.but(n_inner=self.settings.n_inner * (restart + 2))
+            yield from self._checks(slower, 0.0, self.problem.zeros())
+
+    def _exact(self, fit: Result) -> Result | None:
+        """Return least squares on the support, if that is sparse and fits exactly."""
+        problem, positive = self.problem, self.penalty.positive
+        if len(fit.support) + problem.spare > problem.n_observations:
+            return None
+        refit = least_squares(problem, fit.support, positive=positive, rough=True)
+        return (
+            fit.but(coef=refit.coef, converged=True, exact=True)
+            if refit.exact
+            else None
         )
 
-    def _run(
-        self, settings: IPPSettings, noise_std: float, start: Array
-    ) -> Iterator[tuple[float, Result]]:
-        """Yield each threshold over the first, and its fit, whose `dense` is `x`."""
-        trace, radii = (
-            Trace(settings.max_iter, settings.tick),
-            self.projection.radii(noise_std),
-        )
-        x, firsts = first_thresholds(self.projection, radii, start)
-        if not firsts.any():
-            trace.record(threshold=0.0, distance=0.0, n_nonzero=0)
-            yield 1.0, trace.result(x, True, strength=noise_std, dense=x)
-            return
-        first = settings.first_threshold or float(firsts.max())
-        while True:
-            for level in levels(
-                self.projection,
-                self.penalty,
-                settings,
-                radii,
-                x,
-                first,
-                self._lowest(noise_std),
-            ):
-                trace.record(
-                    threshold=level.threshold,
-                    distance=level.distance.max(),
-                    n_nonzero=level.n_nonzero.sum(),
-                )
-                fit = trace.result(
-                    level.z, level.done.all(), strength=noise_std, dense=level.x
-                )
-                yield level.share, fit
-                if fit.converged or not trace.left:
-                    return
-            settings = settings.replace(w=settings.w / 2)
+    def _judged(self, fit: Result, target: int = 0) -> Result:
+        """Deny convergence if far fewer of the fit's own largest entries would do.
 
-    def batch_size(self) -> int:
-        most = SLAB // self.problem.design.shape[1] or 1
-        return min(BATCH, most) * self._batches
-
-    def solve_each(self, noise_std: float | Array) -> list[Result]:
-        """Solve independent targets together, at one noise level or one each."""
-        problem, settings = self.problem, self.scaled
-        coef, rows, radii = problem.zeros(), [], self.projection.radii(noise_std)
-        x, firsts = first_thresholds(self.projection, radii, coef)
-        units = np.where(firsts > 0, firsts, 1.0)
-        projection = make_projection(problem.with_targets(problem.y / units[:, None]))
-        stops = np.zeros(len(coef), np.intp)
-        run = levels(
-            projection,
-            self.penalty,
-            settings,
-            radii / units,
-            x / units[:, None],
-            1.0,
-            self._lowest(noise_std) / units,
-        )
-        for count, level in zip(range(1, settings.max_iter + 1), run):
-            rows.append((level.threshold * firsts, level.distance, level.n_nonzero))
-            settings.tick(len(coef))
-            done = (stops == 0) & level.done
-            coef[done], stops[done] = level.z[done], count
-            if stops.all():
-                break
-        coef[stops == 0] = level.z[stops == 0]
-        coef *= units[:, None]
-        names = "threshold", "distance", "n_nonzero"
-        table = [np.array(column).T for column in zip(*rows)]
-        noises, results = np.broadcast_to(noise_std, len(coef)), []
-        for t, stop in enumerate(stops):
-            history = {name: [column[t]] for name, column in zip(names, table)}
-            n_iter, noise = int(stop or count), float(noises[t])
-            results.append(Result(coef[[t]], bool(stop), history, n_iter, noise))
-        return results
+        That happens where the threshold falls faster than the iterates can follow.
+        """
+        rank, count = self.runner.projection.rank, len(fit.support)
+        allowed = max(_NEEDLESS, rank / 2)
+        if not (fit.converged and self.penalty.concave and count > allowed):
+            return fit
+        problem, needed = self.problem.target(target), min(count, rank)
+        if not self.penalty.is_convex and needed <= problem.design.max_direct:
+            sizes = np.abs(fit.coef[0]) * np.sqrt(problem.design.squares)
+            errors, _ = nested_errors(problem, largest(sizes, needed))
+            needed = 1 + int(np.count_nonzero(errors > problem.rss(fit.coef)))
+        return fit.but(converged=count - needed <= allowed)

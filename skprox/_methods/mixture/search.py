@@ -21,11 +21,14 @@ from ..._jit import EPS, Array
 from ..._linalg.spectrum import largest_square
 from ...penalties._compiled import weighted_l1
 from ...penalties._regularizer import Regularizer, shared_steps
-from ..base import MethodWithGrid
+from ..base import MethodWithGrid, lasso_path
 from .algorithm import IRL1, Iterate, Lasso, Mixture, Prior, amp, ista
 
 # The paper's guess exceeds the true count by this much.
 _MARGIN = 10
+# Along a path, K is the lasso's count over this. Most of the lasso's nonzeros are
+# false, and to spare them all would only refit it.
+_COUNT_PER_K = 3
 # On wide data, no method recovers more nonzeros than about this share of the rows.
 _MAX_SHARE = 0.6
 # The weight that the mixture settles on for a zero, roughly.
@@ -119,15 +122,22 @@ class MixtureISTA(MethodWithGrid):
         count = self.problem.n_observations
         if self.settings.k == "auto" and self.settings.adapt and strength:
             count = len(self.lasso.solve(self.penalty, strength, start).support)
-        return self.run(strength, start, self._guess(count), amp_start=start)
+        return self.run(strength, start, self._guess(count + _MARGIN), amp_start=start)
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
-        """Yield the iteration's fixed points, which weighted lassos reach sooner."""
-        pilot = Result(self.problem.zeros(), True)
-        for level in map(float, grid):
-            pilot = self.lasso.solve(self.penalty, level, pilot.coef)
-            alpha, k = level / self._zero_weight, self._guess(len(pilot.support))
-            yield self._alternate(alpha, pilot, k, 1)
+        """Approach the iteration's fixed points by one weighted lasso at each strength.
+
+        K comes from the plain lasso's count, and the weights from the lasso too, or
+        from the fit before if the path `continues`.
+        """
+        problem, fit = self.problem, FixedPoint(self.problem.zeros(), True)
+        pilots = lasso_path(problem, self.penalty, self.lasso.settings, grid)
+        for level, pilot in zip(map(float, grid), pilots):
+            k = self._guess(1 + len(pilot.support) // _COUNT_PER_K)
+            continues = self.settings.adapt and fit.coef.any() and self.continues
+            start = fit if continues else pilot
+            fit = self._alternate(level / self._zero_weight, start, k, 1)
+            yield fit
 
     def _alternate(self, alpha: float, fit: Result, k: int, rounds: int) -> FixedPoint:
         """Alternate the mixture's update with the lasso under its weights."""
@@ -149,8 +159,15 @@ class MixtureISTA(MethodWithGrid):
         start = self._alternate(fit.strength, fit, fit.k, rounds).coef
         return self.run(fit.strength, start, fit.k, amp_start=0 * start)
 
+    def polish_support(self, fit: Result, n_nonzero: int) -> Result:
+        if isinstance(fit, FixedPoint):
+            fit = fit.but(k=self._guess(n_nonzero + _MARGIN))
+        return self.polish(fit)
+
     def further_fits(self) -> Iterator[Result]:
-        guesses = (int(share * self.problem.n_observations) for share in _GUESSES)
+        guesses = (
+            int(share * self.problem.n_observations) + _MARGIN for share in _GUESSES
+        )
         for k in dict.fromkeys(map(self._guess, guesses)):
             yield from self._descend(k)
 
@@ -183,8 +200,10 @@ class MixtureISTA(MethodWithGrid):
         settings = self.settings
         if settings.solver != "amp":
             return self._ista(alpha, start, k, settings.solver)
-        for damping in () if amp_start is None else _DAMPINGS:
-            if fit := self._amp(alpha, amp_start, k, damping):
+        for damping in _DAMPINGS:
+            if amp_start is not None and (
+                fit := self._amp(alpha, amp_start, k, damping)
+            ):
                 return fit
             if settings.plain:
                 raise ValueError(f"{_DIVERGED}. Use solver='fista', or plain=False.")
@@ -294,13 +313,13 @@ class MixtureISTA(MethodWithGrid):
         return prior
 
     def _guess(self, count: int) -> int:
-        """Return the paper's K: the user's, or a little above `count` nonzeros."""
+        """Return the paper's K: the user's, or `count` within sound limits."""
         problem, most = self.problem, self.problem.n_live - 1
         if self.settings.k != "auto":
             return int(self.settings.k)
         if problem.n_observations < problem.n_live:
             most = min(most, int(_MAX_SHARE * problem.n_observations))
-        return max(min(count + _MARGIN, most), 1)
+        return max(min(count, most), 1)
 
     def _unit(self, k: int) -> float:
         """Return the typical size of a nonzero: `k` such would explain y."""

@@ -1,6 +1,6 @@
 """What the default adds to sorted ℓ1: its start, its K, quick solves and early ends."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from ..._jit import EPS, TINY, Array
 from ...penalties._compiled import RankedRegularizer, weighted_l1
 from ...penalties._regularizer import Regularizer
 from ...penalties._sorted import check_rank_weights
-from ..base import MethodWithGrid
+from ..base import MethodWithGrid, lasso_path
 from . import algorithm
 
 SCHEDULES = ("multilevel", "two_level", "isd", "smap", "k_sparse", "irl1", "l1")
@@ -90,49 +90,80 @@ class SortedL1Method(MethodWithGrid):
         steps_from_it = self.thresholding and self.settings.plain
         if steps_from_it or not (has_rounds and start.any()):
             return self.solve(strength, start)
-        trace = Trace(self.settings.max_reweights)
-        return self._reweight(strength, Result(start, True), trace)
+        return self._reweight(
+            strength, Result(start, True), self._n_top(start), self._rounds
+        )
 
     def path(self, strengths: Array) -> Iterator[Result]:
+        """Yield the fits of `solve` from zero, whose ℓ1 fits form one path."""
+        shared = strengths[strengths > 0]
         if self.thresholding and self.settings.plain:
-            return super().path(strengths)
-        return self._path(strengths, stride=1)
+            shared = shared[:0]
+        l1_fits = lasso_path(self.problem, self.penalty, self.inner, shared)
+        yield from map(self._from_l1, map(float, shared), l1_fits)
+        yield from map(self.solve_at, map(float, strengths[len(shared) :]))
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
-        """Take only two of the rounds: the middle one, and the last."""
-        return self._path(grid, stride=max(self.settings.max_reweights // 2, 1))
+        """Take two rounds from each ℓ1 fit: the schedule's middle one, and its last.
+
+        A path that `continues` takes only the last, from the fit before.
+        """
+        fit, rounds = Result(self.problem.zeros(), True), self._rounds
+        stride = max(len(rounds) // 2, 1)
+        pilot = self.inner.rough(self.problem.design.products_are_costly)
+        l1_fits = lasso_path(self.problem, self.penalty, pilot, grid)
+        for alpha, l1 in zip(map(float, grid), l1_fits):
+            k = self._n_top(l1.coef)
+            if self._builds_on(fit):
+                fit = self._reweight(alpha, fit, k, rounds[-1:])
+            else:
+                fit = self._reweight(alpha, l1, k, rounds[::-stride][::-1])
+            yield fit
+
+    def _builds_on(self, fit: Result) -> bool:
+        return bool(
+            self._rounds and fit.converged and fit.coef.any() and self.continues
+        )
 
     def further_fits(self) -> Iterator[Result]:
         if self.problem.design.has_columns and not self.thresholding:
             yield self.solve_at(0.0)
 
     def polish(self, fit: Result) -> Result:
-        return self.solve_at(fit.strength) if fit.strength else fit
+        """Run all the rounds; on a path that `continues`, the last as many times."""
+        if not fit.strength:
+            return fit
+        if not self._builds_on(fit):
+            return self.solve_at(fit.strength)
+        rounds = [self._rounds[-1]] * len(self._rounds)
+        return self._reweight(fit.strength, fit, fit.attributes.n_top, rounds)
 
     def solve_at(self, value: float) -> Result:
         return self.solve(value, self.problem.zeros())
 
-    def _path(self, strengths: Array, stride: int) -> Iterator[Result]:
-        """Each ℓ1 fit starts from the one before, and the rounds from it."""
-        l1 = Result(self.problem.zeros(), True)
-        for alpha in map(float, strengths):
-            l1 = self._weighted(self.penalty.weights, alpha, l1.coef)
-            yield self._from_l1(alpha, l1, stride)
-
-    def _from_l1(self, alpha: float, l1: Result, stride: int = 1) -> Result:
+    def _from_l1(self, alpha: float, l1: Result) -> Result:
+        """Run all the rounds from the ℓ1 fit, which is the history's first entry."""
         trace = Trace(self.settings.max_reweights + 1)
         self._record(trace, l1.coef, self.penalty.weights, alpha)
-        return self._reweight(alpha, l1, trace, stride)
+        return self._reweight(alpha, l1, self._n_top(l1.coef), self._rounds, trace)
+
+    @property
+    def _rounds(self) -> range:
+        return range(1, 1 + self.settings.max_reweights * (self.name != "l1"))
 
     def _reweight(
-        self, alpha: float, first: Result, trace: Trace, stride: int = 1
+        self,
+        alpha: float,
+        first: Result,
+        k: int,
+        rounds: Sequence[int],
+        trace: Trace | None = None,
     ) -> Result:
-        """Run Algorithm 1 from `first`, with every `stride`-th round."""
-        settings, k = self.settings, self._n_top(first.coef)
+        """Run those `rounds` of Algorithm 1 from `first`, with the paper's K at `k`."""
+        trace = Trace(len(rounds)) if trace is None else trace
         last = algorithm.Iterate(first.coef, self.penalty.weights, first.converged)
-        rounds = range(settings.max_reweights, 0, -stride)[::-1]
-        if self.name == "l1" or not (first.converged and first.coef.any()):
-            rounds = rounds[:0]
+        if not (first.converged and first.coef.any()):
+            rounds = []
         schedule, minimise = partial(self._schedule, k), partial(self._minimise, alpha)
         for iterate in algorithm.reweighted_l1(first.coef, schedule, rounds, minimise):
             self._record(trace, iterate.u, iterate.weights, alpha)
@@ -159,7 +190,7 @@ class SortedL1Method(MethodWithGrid):
             return True
         # No steeper weights can improve on an exact fit this sparse.
         is_sparse = 2 * np.count_nonzero(last.u) <= max(self.problem.n_observations, 1)
-        return is_sparse and not (alpha or self.settings.plain)
+        return bool(is_sparse) and not (alpha or self.settings.plain)
 
     def _minimise(
         self, alpha: float, weights: Array, coef: Array, round: int
