@@ -42,6 +42,20 @@ def measured(X, truth, snr, rng, view=lambda coef: coef, **settings):
     return Job(X, y, noise, lambda coef: decibels(view(coef), view(truth)), settings)
 
 
+def ecg(rng, n_rows=280):
+    """Return Gaussian measurements of an electrocardiogram, on its wavelets."""
+    signal = pywt.data.ecg().astype(float)
+    synthesis = pylops.signalprocessing.DWT(1024, wavelet="db10", level=5).H.todense()
+    sensor = rng.standard_normal((n_rows, len(signal)))
+
+    def score(coef):
+        return decibels(synthesis @ coef, signal)
+
+    return Job(
+        sensor @ synthesis, sensor @ signal, 0.0, score, {"fit_intercept": False}
+    )
+
+
 def photograph():
     return resize(pywt.data.camera() / 255, SHAPE)
 

@@ -9,6 +9,7 @@ from scipy.special import expit
 import skprox
 from benchmarks.common import best_time, on_one_thread, row
 from problems.recovery import problem
+from skprox._engine.result import Trace
 from skprox._methods.dzap.search import ZAP
 
 
@@ -104,9 +105,9 @@ def ours(X, y):
         def run(model=model, method=method, ticks=ticks):
             ticks.clear()
             if isinstance(model, skprox.IPPRegressor):
-                return model.n_inner * len(
-                    list(method._run(0.0, method.problem.zeros()))
-                )
+                trace = Trace(model.max_iter)
+                levels = method.runner.run(0.0, method.problem.zeros(), trace)
+                return model.n_inner * len(list(levels))
             method.solve(getattr(model, model._strength), method.problem.zeros())
             return sum(ticks)
 

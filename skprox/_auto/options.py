@@ -1,5 +1,6 @@
 """What the user asks of the choice, and what is reported back."""
 
+import math
 from typing import Any, NamedTuple
 
 from .._engine.result import Result
@@ -26,20 +27,25 @@ class Options(NamedTuple):
 
     def ridges(self, method: Method) -> list[float | None]:
         """Return the ridges that compete to predict. None stands for no refit."""
-        separates = method.settings.loss._separates
         automatic = self.refit_ridge == "auto"
         costly = method.problem.design.products_are_costly
-        # Between separable classes, only a ridge or a convex penalty bounds a fit.
-        refits: list[float | None] = [
-            method.ridge_unit * ridge for ridge in _RIDGES if ridge or not separates
-        ]
-        if not automatic:
-            refits = [float(self.refit_ridge)]
-        if self.debias != "auto":
-            return refits if self.debias else [None]
-        if automatic and (method.is_convex or costly or not method.has_supports):
+        shrinks_enough = method.is_convex or costly or not method.has_supports
+        if not self.debias or (self.debias == "auto" and automatic and shrinks_enough):
             return [None]
-        return refits if separates and not method.is_convex else [None, *refits]
+        # Between separable classes, only a ridge or a convex penalty bounds a fit.
+        separates = method.settings.loss._separates
+        refits: list[float | None]
+        if automatic:
+            # Without an intercept, a ridge far above the columns' variance would leave
+            # only their average, which fits worse than a constant.
+            decades = math.floor(math.log10(1.5 * method.problem.varying_share))
+            unit = method.ridge_unit * 10**decades
+            refits = [unit * ridge for ridge in _RIDGES if ridge or not separates]
+        else:
+            refits = [float(self.refit_ridge)]
+        if self.debias != "auto" or (separates and not method.is_convex):
+            return refits
+        return [None, *refits]
 
 
 class Choice(NamedTuple):

@@ -58,11 +58,16 @@ class EarlyStop:
         tall = problem.n_live < problem.n_observations
         self.most = problem.n_live if tall else max_features(problem, loss)
         self.least, self.size, self.waited = math.inf, 0.0, 0
+        self._error, self._fall = math.inf, 0.0
 
     def reached(self, error: float, size: float) -> bool:
         """Take the next fit's error and size, and tell whether to stop."""
+        fall, before = self._error - error, self._fall
+        self._error, self._fall = error, fall
         if error < (1 - _NEAR_BEST / 2) * self.least:
             self.least, self.size, self.waited = error, size, 0
+        elif fall > before > 0:  # a ridge's path starts slowly, and gathers speed
+            return False
         elif size >= min(self.size + _GROWTH, self.most):
             self.waited += 1
         return self.waited >= _PATIENCE

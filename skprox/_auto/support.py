@@ -26,11 +26,11 @@ _SPARSE, _SPARSE_IF_INDEPENDENT = 6.0, 2.0
 _BEYOND_DOUBT = 30.0
 # The features left out hold a signal if a lasso cuts the estimated error by this share
 # over the root of its residual degrees of freedom, within this many strengths. Pure
-# noise does so in about one problem of 25.
-_DETAIL, _DETAIL_STEPS = 2.0, 10
-# A support wins even so if it is this far ahead of the best predictor, whose folds then
-# had too few rows, or has this margin, which no tail of small effects leaves.
-_FAR_AHEAD, _NO_TAIL = 8.0, 200.0
+# noise does so in about one problem of 25. A path this far short is given up.
+_DETAIL, _DETAIL_STEPS, _HOPELESS = 2.0, 10, 3.0
+# A support that is this far ahead of the best predictor wins even so. The folds then
+# had too few rows to find it.
+_FAR_AHEAD = 8.0
 # Among few rows a search finds much more by chance. At this many, it finds twice that.
 _FEW_ROWS = 40
 # A ranking is scored up to twice the nonzeros of its fit, and this many more.
@@ -107,7 +107,8 @@ class SupportSearch:
         gain = least_loss / (self.test_loss or TINY)
         # Over targets that share a support, both ratios vary less by chance.
         root = len(self.problem.y) ** -0.5 if self.loss._quadratic else 1.0
-        evidence = margin * gain if gain >= 1 else 0.0
+        # A support that fits noise has a large gain too, but no margin.
+        evidence = margin * gain if min(margin, gain) >= 1 else 0.0
         is_clear = evidence > _SPARSE**root or (
             evidence > _SPARSE_IF_INDEPENDENT**root
             and thorough
@@ -123,13 +124,13 @@ class SupportSearch:
         They do in a signal that is only nearly sparse, though none of them stands out.
         A lasso that spares the support then has a lower GCV score.
         """
-        if margin > _NO_TAIL:
-            return False
         if self._detail is None or self._detail[0] is not self.best:
-            self._detail = self.best, self._lasso_gains()
+            # The further the support stands above the noise, the less likely is a tail.
+            needed = max(_DETAIL, math.log(margin) / 2)
+            self._detail = self.best, self._lasso_gains(needed)
         return self._detail[1]
 
-    def _lasso_gains(self) -> bool:
+    def _lasso_gains(self, needed: float) -> bool:
         problem, penalty, best = self.problem, self.penalty, self.best
         is_lasso_like = self.loss._quadratic and penalty.concave and not penalty.box
         if problem.design.products_are_costly or not is_lasso_like:
@@ -141,14 +142,14 @@ class SupportSearch:
         if not strongest or best.rank >= rows:
             return False
         alphas = strongest * shares()[1:_DETAIL_STEPS]
-        stop, before = EarlyStop(problem, self.loss), gcv(best.rss, best.rank, rows)
+        before = gcv(best.rss, best.rank, rows)
         for fit in lasso_path(problem, others, Settings().rough(), alphas):
-            size = len(fit.support)
-            error = gcv(problem.rss(fit.coef), size, rows)
-            if size > self.most or size >= rows or stop.reached(error, size):
+            if (size := len(fit.support)) > self.most or size >= rows:
                 break
-            if error < before * (1 - _DETAIL / math.sqrt(rows - size)):
-                return True
+            error = gcv(problem.rss(fit.coef), size, rows)
+            gain = (1 - error / before) * math.sqrt(rows - size)
+            if not needed - _HOPELESS < gain <= needed:
+                return bool(gain > needed)
         return False
 
     def margin(self) -> float:

@@ -79,6 +79,20 @@ class Problem:
         )
 
     @property
+    def varying_share(self) -> float:
+        """A typical column's variance over its mean square: 1 after centring."""
+        design, live = self.design, self.design.squares > 0
+        if self.x_mean is not None or not live.any():
+            return 1.0
+        # In a compressed table, the first row is the part along the constant column.
+        ones = (
+            np.eye(1, design.shape[0]) if self.sample.design is None else design.roots
+        )
+        means = design.rmatvec(np.atleast_2d(ones).astype(design.dtype))[0, live]
+        share = np.median(1 - np.abs(means) ** 2 / design.squares[live])
+        return float(max(share, design.eps))
+
+    @property
     def energy(self) -> float:
         """The squared norm of the targets."""
         return squared_norm(self.y)

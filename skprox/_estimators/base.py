@@ -75,6 +75,8 @@ class LinearEstimator(BaseEstimator, ABC):
     _method: type[MethodWithStrength]
     #: The name of the first parameter, which is a number or ``"auto"``.
     _strength = "alpha"
+    #: What to change if a fit does not converge.
+    _advice = "Raise max_iter or tol, or ask for a sparser fit."
     #: What ``tol="auto"`` stands for, but on a large operator.
     _usual_tol = 1e-6
     _rules: ClassVar[dict[str, Rule]] = {
@@ -369,7 +371,7 @@ class LinearEstimator(BaseEstimator, ABC):
     def _warn_unconverged(self) -> None:
         warnings.warn(
             f"{type(self).__name__} did not converge in max_iter={self.max_iter} "
-            "iterations. Raise max_iter or tol, or ask for a sparser fit.",
+            f"iterations. {self._advice}",
             ConvergenceWarning,
             stacklevel=6,
         )

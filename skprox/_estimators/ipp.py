@@ -112,6 +112,10 @@ class IPPRegressor(Regressor):
 
     _method = IPP
     _strength = "noise_std"
+    _advice = (
+        "If n_iter_ is lower, the run diverged or its iterate stayed dense: lower w, "
+        "or raise decay or n_inner. Otherwise raise max_iter or noise_std."
+    )
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         **PENALTY_RULES,

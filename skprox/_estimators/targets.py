@@ -43,8 +43,11 @@ def solve_targets(
     def solved(index: int) -> Choice:
         method = make(parts[index])
         rows = start if len(parts) == 1 else start[index : index + 1]
-        solve = method.solve if task.start is None else method.solve_from
-        fit = fits[index] or solve(float(value), rows)
+        if task.on_path:
+            fit = fits[index] or method.solve_on_path(float(value))
+        else:
+            solve = method.solve if task.start is None else method.solve_from
+            fit = fits[index] or solve(float(value), rows)
         fit.strength = float(value)
         return model._finish(method, fit)
 

@@ -23,6 +23,8 @@ class Task(NamedTuple):
     bounds: Array | None = None
     #: The user's `coef_init`, with a row for each target.
     start: Array | None = None
+    #: Whether to return the fit that a path reaches, as a search has scored it.
+    on_path: bool = False
     #: Of complex data whose rows were split into real ones: the means of X and of y.
     means: tuple[Array, Array] | None = None
     #: What 1 in every coefficient adds to each prediction, if that is free; else 0.

@@ -98,6 +98,10 @@ class MethodWithStrength(Method, ABC):
         """Return the fit from the user's own `start`, which is more than a hint."""
         return self.solve(strength, start)
 
+    def solve_on_path(self, strength: float) -> Result:
+        """Return the fit that `path` reaches at `strength`."""
+        return self.solve(strength, self.problem.zeros())
+
     @abstractmethod
     def strongest(self) -> float:
         """Return the strength at which the first penalised unit is about to enter."""

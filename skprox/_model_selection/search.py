@@ -295,7 +295,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
         best = models[self.best_index_ // len(grid)]
         self.best_estimator_ = best.set_params(**{name: self.best_params_[name]})
-        best._fit_task(task if best is model else prepare(best))
+        task = task if best is model else prepare(best)
+        best._fit_task(task._replace(on_path=True))
         self.coef_, self.intercept_ = best.coef_, best.intercept_
         for stale in "alpha_", "noise_std_", "classes_":
             self.__dict__.pop(stale, None)

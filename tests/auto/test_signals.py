@@ -4,10 +4,12 @@ import numpy as np
 import pytest
 from scipy.sparse.linalg import aslinearoperator
 
-from problems.signals import JOBS, directions
+from problems.signals import JOBS, directions, ecg
 from skprox import (
     DZAPRegressor,
     IPPRegressor,
+    LaplaceMixtureISTA,
+    SortedL1Regressor,
     SpaRSARegressor,
     VAMPRegressor,
 )
@@ -68,5 +70,34 @@ def test_a_large_operator_keeps_the_users_stop(settings):
     model = SpaRSARegressor(criterion="prediction", **settings)
     model.fit(aslinearoperator(X), y)
     exact = SpaRSARegressor(model.alpha_, tol=1e-12).fit(X, y)
-    assert model.dual_gap_ <= model.tol * y.var()
+    assert model.dual_gap_ <= settings.get("tol", 1e-6) * y.var()
     assert_close(model.coef_, exact.coef_, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("cls", "least"),
+    [(IPPRegressor, 20.5), (SortedL1Regressor, 19), (LaplaceMixtureISTA, 18.5)],
+)
+@pytest.mark.slow
+def test_an_ecg_keeps_its_small_detail(cls, least):
+    job = ecg(np.random.default_rng(0))
+    model = cls(**job.settings).fit(job.X, job.y)
+    assert model.criterion_ == "prediction"
+    assert job.score(model.coef_) > least
+
+
+def test_a_tail_of_small_effects_is_not_cut_off():
+    tail = 0.075 / np.arange(1, 391) ** 0.5
+    for effects, criterion in (0 * tail, "support"), (tail, "prediction"):
+        X, y, _ = planted(200, 400, np.r_[np.ones(10), effects], noise=0.01)
+        assert SpaRSARegressor().fit(X, y).criterion_ == criterion
+
+
+@pytest.mark.slow
+def test_tol_is_loosened_only_if_it_is_automatic():
+    X, y, _ = planted(1100, 1000, 1 / np.arange(1, 201), 1.0)
+    fits = [
+        SpaRSARegressor(criterion="prediction", tol=tol).fit(aslinearoperator(X), y)
+        for tol in ("auto", 1e-6)
+    ]
+    assert fits[1].dual_gap_ <= 1e-6 * y.var() < fits[0].dual_gap_

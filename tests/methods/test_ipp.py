@@ -3,11 +3,14 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.preprocessing import PolynomialFeatures
 
 from problems.recovery import oracle
+from problems.tables import genes
 from skprox import IPPRegressor, SpaRSARegressor, penalties
 from skprox.datasets import make_sparse_recovery
-from tests.helpers import Wrapped, assert_close, noisy, relative_error
+from tests.helpers import Wrapped, assert_close, noisy, planted, relative_error
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -92,3 +95,51 @@ def test_an_expanding_map_cannot_give_nan():
     with pytest.warns(UserWarning, match="did not converge"):
         model = IPPRegressor(0, penalty=Expanding(None), max_iter=50).fit(*noisy()[:2])
     assert np.isfinite(model.coef_).all()
+
+
+@pytest.mark.parametrize("settings", [{"decay": 0.1}, {"decay": 0.3, "n_inner": 1}])
+def test_a_dense_iterate_is_not_convergence(settings):
+    X, y, coef = noisy(100, 200, 8)
+    assert_close(IPPRegressor(0.05).fit(X, y).coef_, coef, 0.05)
+    with pytest.warns(ConvergenceWarning, match="raise decay or n_inner"):
+        model = IPPRegressor(0.05, **settings).fit(X, y)
+    assert not model.converged_ and np.count_nonzero(model.coef_) > 100
+
+
+def test_only_an_automatic_w_is_lowered_after_a_divergence():
+    class Expanding(Wrapped):
+        """With enough extrapolation, an over-relaxed map diverges."""
+
+        def prox(self, z, alpha, step):
+            return 1.05 * super().prox(z, alpha, step)
+
+    X, y, _ = noisy()
+    model = IPPRegressor(0.05, penalty=Expanding(penalties.L1()), debias=False)
+    model.set_params(last_threshold=1e-3)
+    assert model.fit(X, y).w_ in 0.95 / 2 ** np.arange(1, 4)
+    with pytest.warns(ConvergenceWarning, match="diverged"):
+        model.set_params(w=0.95).fit(X, y)
+    assert model.w_ == 0.95 and not model.converged_
+    assert np.abs(model.coef_).max() < 10
+
+
+def test_a_number_for_w_is_kept_in_order_to_predict():
+    X, y = genes(0, 40, 60)
+    fits = [IPPRegressor(w=w).fit(X, y) for w in ("auto", 0.5, 0.95)]
+    assert [fit.w_ for fit in fits] == [0.5, 0.5, 0.95]
+    assert_close(fits[0].coef_, fits[1].coef_)
+    assert relative_error(fits[2].coef_, fits[1].coef_) > 0.01
+
+
+def test_an_orbit_has_one_term_among_dependent_ones():
+    t = np.linspace(0, 20, 500)
+    terms = PolynomialFeatures(3).fit_transform(np.c_[np.cos(2 * t), np.sin(2 * t)])
+    assert_close(
+        IPPRegressor().fit(terms, -2 * np.sin(2 * t)).coef_, -2 * np.eye(10)[2]
+    )
+
+
+def test_noise_does_not_blow_up_in_a_nearly_square_table():
+    X, y, _ = planted(100, 104, 1 / np.arange(1, 105), noise=0.3)
+    found = IPPRegressor(criterion="prediction").fit(X, y).coef_
+    assert_close(found, 1 / np.arange(1, 105), 0.35)

@@ -49,6 +49,8 @@ _MAX_UNDERSAMPLING = 0.8
 _VIOLATION = 0.05
 # A warm start counts as a typical run's steps, and gets this many updates.
 _TYPICAL_STEPS, _WARM_UPDATES = 300, 5
+# On correlated columns, FISTA would need tens of times as many steps as this.
+_LONG_RUN = 1000
 _DIVERGED = "AMP diverged, as it does on correlated or uncentred columns"
 _WARNING = f"{_DIVERGED}, so FISTA made this fit. Use solver='fista' for such data."
 
@@ -94,7 +96,10 @@ class MixtureISTA(MethodWithGrid):
         super().__init__(problem, penalty, settings)
         design, (n, p) = problem.design, problem.design.shape
         self.is_convex = not settings.adapt
-        self._zero_weight = _ZERO_WEIGHT if settings.adapt else 1.0
+        learned = (
+            1 / settings.first_scale if settings.solver == "irl1" else _ZERO_WEIGHT
+        )
+        self._zero_weight = learned if settings.adapt else 1.0
         if design.has_columns and p <= min(n, design.max_direct):
             design.keep_gram()
         self.live = design.squares > 0
@@ -116,13 +121,33 @@ class MixtureISTA(MethodWithGrid):
         return float(design.factors["step"]) * self.precond
 
     def strongest(self) -> float:
-        return self.lasso.strongest(self.penalty)
+        return self.lasso.strongest(self.penalty) / self._zero_weight
 
     def solve(self, strength: float, start: Array) -> Result:
-        count = self.problem.n_observations
+        k = self._guess(self.problem.n_observations + _MARGIN)
         if self.settings.k == "auto" and self.settings.adapt and strength:
-            count = len(self.lasso.solve(self.penalty, strength, start).support)
-        return self.run(strength, start, self._guess(count + _MARGIN), amp_start=start)
+            pilot = self.lasso.solve(self.penalty, strength * self._zero_weight, start)
+            k = self._guess(len(pilot.support) + _MARGIN)
+        return self.run(strength, start, k, amp_start=start)
+
+    def path(self, strengths: Array) -> Iterator[Result]:
+        """Iterate from the fixed points that weighted lassos reach from the lasso."""
+        settings = self.settings
+        if settings.plain or settings.solver == "amp" or not strengths.all():
+            yield from (self.solve(float(a), self.problem.zeros()) for a in strengths)
+            return
+        for alpha, pilot in self._pilots(strengths):
+            k = self._guess(len(pilot.support) + _MARGIN)
+            yield self.polish(FixedPoint(pilot.coef, True, strength=alpha, k=k))
+
+    def solve_on_path(self, strength: float) -> Result:
+        return next(self.path(np.array([strength])))
+
+    def _pilots(self, alphas: Array) -> Iterator[tuple[float, Result]]:
+        """Yield each strength, and the lasso whose weights are all that of a zero."""
+        levels = self._zero_weight * alphas
+        fits = lasso_path(self.problem, self.penalty, self.lasso.settings, levels)
+        return zip(map(float, alphas), fits)
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         """Approach the iteration's fixed points by one weighted lasso at each strength.
@@ -130,13 +155,12 @@ class MixtureISTA(MethodWithGrid):
         K comes from the plain lasso's count, and the weights from the lasso too, or
         from the fit before if the path `continues`.
         """
-        problem, fit = self.problem, FixedPoint(self.problem.zeros(), True)
-        pilots = lasso_path(problem, self.penalty, self.lasso.settings, grid)
-        for level, pilot in zip(map(float, grid), pilots):
+        fit = FixedPoint(self.problem.zeros(), True)
+        for alpha, pilot in self._pilots(grid):
             k = self._guess(1 + len(pilot.support) // _COUNT_PER_K)
             continues = self.settings.adapt and fit.coef.any() and self.continues
             start = fit if continues else pilot
-            fit = self._alternate(level / self._zero_weight, start, k, 1)
+            fit = self._alternate(alpha, start, k, 1)
             yield fit
 
     def _alternate(self, alpha: float, fit: Result, k: int, rounds: int) -> FixedPoint:
@@ -172,17 +196,15 @@ class MixtureISTA(MethodWithGrid):
             yield from self._descend(k)
 
     def _descend(self, k: int) -> Iterator[Result]:
-        fit, tries_amp = (
-            Result(self.problem.zeros(), True),
-            self.settings.solver == "amp",
-        )
-        for level in map(float, self.strongest() * _NOISELESS):
-            alpha = level / self._zero_weight
+        fit = Result(self.problem.zeros(), True)
+        tries_amp = self.settings.solver == "amp"
+        for alpha in map(float, self.strongest() * _NOISELESS):
             if tries_amp or not self.problem.design.has_columns:
                 fit = self.run(alpha, fit.coef, k, fit.coef if tries_amp else None)
                 tries_amp = fit.attributes.solver == "amp"
             else:  # working sets are far cheaper than steps on all the features
                 if not (self.settings.adapt and fit.coef.any()):
+                    level = alpha * self._zero_weight
                     fit = self.lasso.solve(self.penalty, level, fit.coef)
                 fit = self._alternate(alpha, fit, k, _ROUNDS)
             yield fit
@@ -211,11 +233,8 @@ class MixtureISTA(MethodWithGrid):
 
     def _ista(self, alpha: float, start: Array, k: int, solver: str) -> Result:
         """Run ISTA or FISTA until a step is short, and the gradients are balanced."""
-        settings, eps, prior = (
-            self.settings,
-            self.problem.design.eps,
-            self._prior(k, start),
-        )
+        settings, eps = self.settings, self.problem.design.eps
+        prior = self._prior(k, start)
         lasso, tol = self._lasso(alpha, self._steps), max(settings.tol, eps)
         adapts, plain = type(prior) is not Prior, settings.plain
         least = prior.unit if adapts and not plain else 0.0
@@ -223,23 +242,40 @@ class MixtureISTA(MethodWithGrid):
 
         def is_done(iterate: Iterate) -> bool:
             is_short = iterate.moved <= tol * max(iterate.norm, least)
-            if not is_short or (
-                adapts and prior.t <= 2
-            ):  # the first weights are a guess
+            has_first_weights = adapts and prior.t <= 2  # they are only a guess
+            if has_first_weights or not is_short:
                 return False
             # Beside a large effect, a short step may still be far from the small ones.
             allowed = _VIOLATION * alpha + rounding * iterate.norm
             return plain or not alpha or iterate.violation <= allowed
 
-        iterates = ista(
-            start[0] * self.live, lasso, prior, solver == "fista", not plain
-        )
+        x = start[0] * self.live
+        if (
+            solver == "fista"
+            and alpha
+            and self.problem.design.has_columns
+            and not plain
+        ):
+            iterates = self._fista_with_solves(x, lasso, prior)
+        else:
+            iterates = ista(x, lasso, prior, solver == "fista", not plain)
         history, done = [], False
         for iterate in self._counted(iterates):
             history.append((iterate.loss + alpha * prior.penalty, iterate.n_nonzero))
             if done := is_done(iterate):
                 break
         return self._result(iterate, history, done, prior, alpha, k, solver)
+
+    def _fista_with_solves(
+        self, x: Array, lasso: Lasso, prior: Prior
+    ) -> Iterator[Iterate]:
+        """Yield FISTA's iterates. In a long run, also solve its weighted lassos."""
+        n_steps = _LONG_RUN
+        while True:
+            yield from itertools.islice(ista(x, lasso, prior, True, True), n_steps)
+            weighted = weighted_l1(prior.weights.copy(), lasso.positive)
+            x = self.lasso.solve(weighted, lasso.strength, x[None]).coef[0].copy()
+            n_steps = _WARM_UPDATES
 
     def _amp(self, alpha: float, start: Array, k: int, damping: float) -> Result | None:
         """Run AMP until a step is short. Return None if it diverges."""
@@ -249,10 +285,8 @@ class MixtureISTA(MethodWithGrid):
             chi = _amp_threshold(
                 rows, max(problem.n_live, 1), k if type(prior) is Mixture else None
             )
-        lasso, tol = (
-            self._lasso(alpha, self.precond),
-            max(settings.tol, problem.design.eps),
-        )
+        lasso = self._lasso(alpha, self.precond)
+        tol = max(settings.tol, problem.design.eps)
         limit = 2 * max(problem.energy, problem.rss(start * self.live))
         iterates = amp(start[0] * self.live, lasso, prior, rows, float(chi), damping)
         history, done = [], False

@@ -20,6 +20,7 @@ from ...penalties._regularizer import Regularizer
 from ...penalties._sorted import check_rank_weights
 from ..base import MethodWithGrid, lasso_path
 from . import algorithm
+from .k_sparse import HardThresholding
 
 SCHEDULES = ("multilevel", "two_level", "isd", "smap", "k_sparse", "irl1", "l1")
 # The paper's K is the lasso's count over this for Algorithm 1, and p over this for 2.
@@ -69,6 +70,17 @@ class SortedL1Method(MethodWithGrid):
     def pursuit(self) -> BasisPursuit:
         """The solver that takes its place at ``alpha=0``."""
         return BasisPursuit(make_solver(self.problem, self.penalty, self.inner))
+
+    @cached_property
+    def hard_thresholding(self) -> HardThresholding:
+        """The solver of the rounds of "k_sparse", where its steps would stall."""
+        return HardThresholding(self.problem, self.penalty)
+
+    @property
+    def _steps_stall(self) -> bool:
+        """Whether thresholding steps need the help of exact fits, and may have it."""
+        has_help = self.problem.design.has_columns and not self.settings.plain
+        return has_help and not self.continues
 
     def strongest(self) -> float:
         return self.lasso.strongest(self.penalty)
@@ -209,7 +221,11 @@ class SortedL1Method(MethodWithGrid):
         steps = self.inner.replace(nonmonotone=0, continuation=False, tol=tol)
         if self.thresholding and settings.step_size != "auto":
             steps = steps.replace(step_rule="fixed", step_size=settings.step_size)
-        fit = make_solver(problem, penalty, steps).solve(penalty, alpha, coef)
+        if self.name == "k_sparse" and self._steps_stall:
+            k = int(np.count_nonzero(weights == 0))
+            fit = self.hard_thresholding.solve(k, coef, steps)
+        else:
+            fit = make_solver(problem, penalty, steps).solve(penalty, alpha, coef)
         return fit.coef, fit.converged
 
     def _weighted(self, weights: Array, alpha: float, start: Array) -> Result:

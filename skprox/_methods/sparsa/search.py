@@ -1,5 +1,6 @@
 """What the default adds to SpaRSA: paths of strengths, and the fits to choose from."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
@@ -13,6 +14,7 @@ from ..._engine.result import Result
 from ..._engine.routes import make_solver, needs_duals
 from ..._engine.settings import Settings
 from ..._engine.solver import Solver
+from ..._engine.stepwise import forward_selection
 from ..._jit import Array
 from ...penalties._regularizer import Regularizer
 from ..base import BATCH, MethodWithGrid
@@ -53,7 +55,21 @@ class SpaRSA(MethodWithGrid):
         return float(self.solver.curvature * trace / _NEARLY_EMPTY)
 
     def solve(self, strength: float, start: Array) -> Result:
+        if start.any() or not self._needs_the_path:
+            return self.solve_from(strength, start)
+        return next(self.path(np.array([strength])))
+
+    def solve_from(self, strength: float, start: Array) -> Result:
         return self._solve(self.solver, strength, start)
+
+    @property
+    def _needs_the_path(self) -> bool:
+        """Whether a start far from the fit could end in a useless local minimum.
+
+        Of a user's own penalty, that is not known.
+        """
+        is_built_in = self.penalty.packed is not None
+        return is_built_in and not (self.is_convex or self.settings.plain)
 
     def _solve(self, solver: Solver, strength: float, start: Array) -> Result:
         ratio = float(self.settings.l1_ratio)
@@ -75,6 +91,34 @@ class SpaRSA(MethodWithGrid):
         return make_solver(self.problem, self.penalty, self.settings, "series")
 
     def path(self, strengths: Array) -> Iterator[Result]:
+        """Start a non-convex fit from the last of `fits` that is at least as strong.
+
+        Which minimum it reaches then does not depend on the other `strengths`.
+        """
+        if not self._needs_the_path:
+            yield from self._warm_path(strengths)
+            return
+        start, leads, taken = self.problem.zeros(), self.fits(), 0
+        for strength in map(float, strengths):
+            above = int(np.count_nonzero(self.grid >= strength)) if strength else taken
+            for lead in itertools.islice(leads, max(above - taken, 0)):
+                start = lead.coef
+            taken = above
+            # So close to its start, only a penalty with a jump admits a crowd.
+            solve = self.solve_from if self.penalty.starts_straight else self._next_fit
+            yield solve(strength, start)
+
+    def _next_fit(self, strength: float, start: Array) -> Result:
+        """Solve from a stronger fit. Similar columns first enter one at a time."""
+        problem, penalty, settings = self.problem, self.penalty, self.settings
+        is_least_squares = settings.loss._quadratic and settings.l1_ratio == 1
+        applies = self._needs_the_path and penalty.concave and is_least_squares
+        if applies and problem.design.has_columns and not self.continues:
+            *_, start = start, *forward_selection(problem, penalty, strength, start)
+        return self.solve_from(strength, start)
+
+    def _warm_path(self, strengths: Array) -> Iterator[Result]:
+        """Yield the fit at each strength, starting from the one before."""
         fit, done = Result(self.problem.zeros(), True), 0
         for fit in self.solver.path(self.penalty, strengths):
             done += 1
@@ -82,7 +126,7 @@ class SpaRSA(MethodWithGrid):
         before = fit.coef
         for index in range(done, len(strengths)):
             start = self._forecast(before, fit.coef, strengths[index - 2 : index + 1])
-            before, fit = fit.coef, self.solve(float(strengths[index]), start)
+            before, fit = fit.coef, self._next_fit(float(strengths[index]), start)
             yield fit
 
     def _forecast(self, before: Array, last: Array, strengths: Array) -> Array:
@@ -102,14 +146,14 @@ class SpaRSA(MethodWithGrid):
             yield from self._transform_path(grid, settings)
             return
         rough = SpaRSA(self.problem, self.penalty, settings)
-        fits, null = rough.path(grid), rough.solver.empty_fit().deviance or 0.0
+        fits, null = rough._warm_path(grid), rough.solver.empty_fit().deviance or 0.0
         for position, alpha in enumerate(grid, 1):
             yield (fit := next(fits).but(strength=float(alpha)))
             if self.settings.loss._is_separated(fit.deviance or 0.0, null):
                 # No gradient is left to bring in another feature, but a new start may.
                 if self.is_convex or len(fit.support) > self.problem.n_observations:
                     return
-                fits = rough.path(grid[position:])
+                fits = rough._warm_path(grid[position:])
 
     def _transform_path(self, grid: Array, settings: Settings) -> Iterator[Result]:
         """Cut the solves short, until the first that converges within that limit.
@@ -148,4 +192,4 @@ class SpaRSA(MethodWithGrid):
             yield fit.but(strength=float(alpha), dense=fit.coef)
 
     def polish(self, fit: Result) -> Result:
-        return self.solve(fit.strength, fit.coef).but(strength=fit.strength)
+        return self.solve_from(fit.strength, fit.coef).but(strength=fit.strength)
