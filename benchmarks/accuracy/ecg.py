@@ -20,9 +20,9 @@ def main(seed=0):
     peer = None
     for name, model in {"LassoCV": LassoCV(), **MODELS}.items():
         model = clone(model).set_params(fit_intercept=False)
-        model.fit(jobs[0].X, jobs[0].y)  # this may compile
-        start = time.process_time()
-        scores = [job.score(model.fit(job.X, job.y).coef_) for job in jobs]
+        for _ in range(2):  # the first pass may compile
+            start = time.process_time()
+            scores = [job.score(model.fit(job.X, job.y).coef_) for job in jobs]
         seconds = (time.process_time() - start) / N_SENSORS
         peer = peer or seconds
         figures = f"{np.mean(scores):.1f}", f"{min(scores):.1f}"

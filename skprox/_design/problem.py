@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .._jit import EPS, Array
-from .base import Design
+from .base import FEW_COLUMNS, Design
 from .sample import Data, Sample
 
 # A fit's residual keeps this many roundings of y, and at best this share of it.
@@ -112,7 +112,8 @@ class Problem:
 
     def rss(self, coef: Array) -> float:
         """Return ``‖y - A w‖²``, to about 1e-6 of itself."""
-        if self.design.uses_gram:
+        n, p = self.design.shape
+        if self.design.uses_gram and p <= max(n, FEW_COLUMNS):
             change = np.vdot(coef, coef @ self.design.gram - 2 * self.correlation).real
             if self.energy + change > _CANCELLATION * self.energy:
                 return float(self.energy + change)

@@ -71,6 +71,19 @@ def make_solver(
     return WorkingSetSolver(problem, settings)
 
 
+def make_reweighter(problem: Problem, l1: Regularizer, settings: Settings) -> Solver:
+    """Return a solver for the weighted lassos along a path.
+
+    They are many, and each starts near its end. That repays a larger Gram matrix.
+    """
+    design, (n, p) = problem.design, problem.design.shape
+    is_small = isinstance(design, DenseDesign) and p <= _MAX_SIDE
+    if is_small and min(n, p) <= 2 * _SHORT and _is_plain_lasso(problem, l1, settings):
+        design.keep_gram()
+        return PivotSolver(problem, settings)
+    return make_solver(problem, l1, settings, "series")
+
+
 def needs_duals(problem: Problem, penalty: Regularizer, settings: Settings) -> bool:
     """Tell whether a penalty is on a transform, and its own map would be too slow.
 

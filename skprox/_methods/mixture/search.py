@@ -15,7 +15,7 @@ from ..._design.problem import Problem, squared_norm
 from ..._design.products import Products, make_products
 from ..._engine.plain import fixed_step
 from ..._engine.result import Result, Trace, stop_if_cancelled
-from ..._engine.routes import make_solver
+from ..._engine.routes import make_reweighter, make_solver
 from ..._engine.settings import Settings
 from ..._jit import EPS, Array
 from ..._linalg.spectrum import largest_square
@@ -108,6 +108,7 @@ class MixtureISTA(MethodWithGrid):
         if settings.shares_one_step or unscaled_operator:
             self.precond = shared_steps(design.squares)
         pilot = Settings(tick=settings.tick).rough(design.products_are_costly)
+        #: The solver of the weighted lassos. A path puts a quicker one in its place.
         self.lasso = make_solver(problem, penalty, pilot, "series")
 
     @property
@@ -145,8 +146,10 @@ class MixtureISTA(MethodWithGrid):
 
     def _pilots(self, alphas: Array) -> Iterator[tuple[float, Result]]:
         """Yield each strength, and the lasso whose weights are all that of a zero."""
-        levels = self._zero_weight * alphas
-        fits = lasso_path(self.problem, self.penalty, self.lasso.settings, levels)
+        problem, penalty, settings = self.problem, self.penalty, self.lasso.settings
+        if len(alphas) > 1:
+            self.lasso = make_reweighter(problem, penalty, settings)
+        fits = lasso_path(problem, penalty, settings, self._zero_weight * alphas)
         return zip(map(float, alphas), fits)
 
     def rough_path(self, grid: Array) -> Iterator[Result]:

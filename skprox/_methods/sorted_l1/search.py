@@ -11,9 +11,8 @@ from ..._design.problem import Problem, squared_norm
 from ..._engine.lasso.basis_pursuit import BasisPursuit
 from ..._engine.plain import fixed_step
 from ..._engine.result import Result, Trace
-from ..._engine.routes import make_solver
+from ..._engine.routes import make_reweighter, make_solver
 from ..._engine.settings import Settings
-from ..._engine.solver import Solver
 from ..._jit import EPS, TINY, Array
 from ...penalties._compiled import RankedRegularizer, weighted_l1
 from ...penalties._regularizer import Regularizer
@@ -60,11 +59,8 @@ class SortedL1Method(MethodWithGrid):
         self.thresholding = self.settings.solver == "thresholding"
         # The paper leaves open how a weighted lasso is solved.
         self.inner = settings.replace(plain=False, step_size="auto")
-
-    @cached_property
-    def lasso(self) -> Solver:
-        """The solver of the weighted lassos."""
-        return make_solver(self.problem, self.penalty, self.inner, "series")
+        #: The solver of the weighted lassos. A path puts a quicker one in its place.
+        self.lasso = make_solver(problem, self.penalty, self.inner, "series")
 
     @cached_property
     def pursuit(self) -> BasisPursuit:
@@ -111,7 +107,7 @@ class SortedL1Method(MethodWithGrid):
         shared = strengths[strengths > 0]
         if self.thresholding and self.settings.plain:
             shared = shared[:0]
-        l1_fits = lasso_path(self.problem, self.penalty, self.inner, shared)
+        l1_fits = self._l1_path(self.inner, shared)
         yield from map(self._from_l1, map(float, shared), l1_fits)
         yield from map(self.solve_at, map(float, strengths[len(shared) :]))
 
@@ -123,14 +119,18 @@ class SortedL1Method(MethodWithGrid):
         fit, rounds = Result(self.problem.zeros(), True), self._rounds
         stride = max(len(rounds) // 2, 1)
         pilot = self.inner.rough(self.problem.design.products_are_costly)
-        l1_fits = lasso_path(self.problem, self.penalty, pilot, grid)
-        for alpha, l1 in zip(map(float, grid), l1_fits):
+        for alpha, l1 in zip(map(float, grid), self._l1_path(pilot, grid)):
             k = self._n_top(l1.coef)
             if self._builds_on(fit):
                 fit = self._reweight(alpha, fit, k, rounds[-1:])
             else:
                 fit = self._reweight(alpha, l1, k, rounds[::-stride][::-1])
             yield fit
+
+    def _l1_path(self, settings: Settings, alphas: Array) -> Iterator[Result]:
+        if len(alphas) > 1:
+            self.lasso = make_reweighter(self.problem, self.penalty, self.inner)
+        return lasso_path(self.problem, self.penalty, settings, alphas)
 
     def _builds_on(self, fit: Result) -> bool:
         return bool(
