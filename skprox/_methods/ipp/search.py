@@ -9,7 +9,7 @@ import numpy as np
 from ..._design.base import SLAB
 from ..._engine.result import Result, Trace
 from ..._jit import EPS, Array
-from ..._linalg.least_squares import least_squares, nested_errors
+from ..._linalg.least_squares import gcv, least_squares, nested_errors
 from ..._linalg.modes import Modes
 from ..._linalg.projection import make_projection, share_projection
 from ..._linalg.ranking import largest
@@ -21,9 +21,9 @@ from .runs import START, Attributes, IPPSettings, Runner
 _PAPERS_W, _PREDICTING_W = 0.95, 0.5
 # The grid's first fit but the empty one may explain this share of what it leaves.
 _FIRST_SNR = 0.03
-# With this many independent columns a row, one noiseless run predicts as well as a run
-# for each noise level. Nearer to a square, its projection blows the noise up.
-_VERY_WIDE = 3
+# A run that is to predict assumes this share of the noise that the lasso leaves, over
+# the square of the columns per row. With so many it assumes none, which is quicker.
+_OF_LASSOS_NOISE, _VERY_WIDE = 0.5, 3
 # So many noise levels run as one batch.
 _TOGETHER = 8
 # Scoring a support costs as much as many thresholds, so a check waits for this fall.
@@ -106,6 +106,10 @@ class IPP(MethodWithGrid):
             return fit
         return fit.but(strength=self.runner.projection.noise_of(fit.coef))
 
+    def polish_support(self, fit: Result, n_nonzero: int) -> Result:
+        """Return `fit`: the noise to report is what its support leaves."""
+        return fit
+
     def iterates(self) -> Iterator[Result] | None:
         if self._steps_are_costly:
             return None
@@ -128,11 +132,30 @@ class IPP(MethodWithGrid):
 
     @property
     def _follows_one_run(self) -> bool:
-        """Whether the grid holds the thresholds of one run, and not noise levels."""
+        """Whether the grid holds the thresholds of one run, and not noise levels.
+
+        Among independent columns, those predict as well.
+        """
         if isinstance(self._whole, IPP):
             return self._whole._follows_one_run
-        is_very_wide = self.problem.n_live >= _VERY_WIDE * self.runner.projection.rank
-        return self._steps_are_costly or (is_very_wide and self.continues)
+        return self._steps_are_costly or (len(self.problem.y) == 1 and self.continues)
+
+    @cached_property
+    def _assumed_noise(self) -> float:
+        """The noise level of that run. At 0, a projection may blow the noise up."""
+        problem, rows = self.problem, self.problem.n_observations
+        width = problem.n_live / max(self.runner.projection.rank, 1)
+        if self._steps_are_costly or width >= _VERY_WIDE:
+            return Modes(problem).noise()
+        if isinstance(self._whole, IPP):
+            return self._whole._assumed_noise
+        least, variance = math.inf, 0.0
+        for fit in self.pilots():
+            size, rss = len(fit.support), problem.rss(fit.coef)
+            if size >= rows or (error := gcv(rss, size, rows)) > least:
+                break
+            least, variance = error, rss / (1 - size / rows)
+        return _OF_LASSOS_NOISE * math.sqrt(variance) / width**2
 
     def _run(
         self, runner: Runner, noise_std: float, start: Array
@@ -177,9 +200,9 @@ class IPP(MethodWithGrid):
                 yield fit or self._last_fit(runner, float(noise), problem.zeros())
 
     def _thresholds(self, grid: Array) -> Iterator[Result]:
-        """Yield the iterates of one run, at the noise that y shows, along `grid`."""
+        """Yield the iterates of one run along `grid`."""
         runner = self.runner.but(stops_at_noise=False)
-        noise, index = Modes(self.problem).noise(), 0
+        noise, index = self._assumed_noise, 0
         for share, fit, is_last in self._run(runner, noise, self.problem.zeros()):
             if is_last or START * share <= grid[index]:
                 converged = fit.converged or not is_last
