@@ -27,9 +27,9 @@ _SCAD_A = 25.0
 class IPPRegressor(Regressor):
     """Sparse recovery far beyond the lasso, by iterative proximal projection.
 
-    It seeks the sparsest coefficients that satisfy::
+    It seeks the sparsest coefficients x that satisfy::
 
-        ‖y - X w‖² <= floor² + noise_std² * rank(X)
+        ‖y - X x‖² <= floor² + noise_std² * rank(X)
 
     where ``floor`` is the least-squares residual. See the :doc:`guide </ipp>`.
 
@@ -44,8 +44,9 @@ class IPPRegressor(Regressor):
         below the last threshold are set to zero.
     a : float, default=None
         The shape of "scad" (25), "mcp" (3), "log" (1) or "capped_l1" (3).
-    w : float, default=0.95
-        The extrapolation weight, in [0, 1).
+    w : float or "auto", default="auto"
+        The extrapolation weight, in [0, 1). "auto" is the paper's 0.95, or 0.5 to
+        predict from correlated columns, and halves after a run diverges.
     mu_x, mu_z : float, default=0.99
         The relaxations of the feasible and the sparse iterate, in (0, 1].
     mu : float, default=0.5
@@ -88,6 +89,8 @@ class IPPRegressor(Regressor):
     ----------
     noise_std_ : float or ndarray of shape (n_targets,)
         The noise level, given or estimated.
+    w_ : float or ndarray of shape (n_targets,)
+        The extrapolation weight used.
     history_ : dict of ndarray
         The "threshold", the relative "distance" between the iterates, and
         "n_nonzero", after the steps at each threshold.

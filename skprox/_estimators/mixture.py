@@ -27,7 +27,7 @@ class LaplaceMixtureISTA(Regressor):
     ----------
     alpha : float or "auto", default="auto"
         The factor on the learned weights. "auto" chooses it from the data. AMP sets
-        its own threshold, and uses `alpha` only if it falls back to FISTA.
+        its own threshold. There `alpha` sets an automatic `k`, and serves a fallback.
     k : int or "auto", default="auto"
         The paper's K, a generous guess of the number of nonzeros. It must be less
         than the number of features. "auto" takes it from a pilot lasso.

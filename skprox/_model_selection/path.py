@@ -43,10 +43,11 @@ def regularization_path(
 ) -> Bunch:
     """Fit `estimator` from a strong value of its first parameter to a weak one.
 
-    Each fit starts from the one before, and they share Gram matrices and
-    factorisations. Given a count, the columns and groups are scaled as in a fit of
-    `estimator`, so a default's path is the one that it chooses from. Given values,
-    each fit is the one that this number would give. `debias` follows the latter.
+    The fits share Gram matrices, factorisations and warm starts. Given a count, the
+    columns and groups are scaled as in a fit of `estimator`, so a default's path is
+    the one that it chooses from. Given values, each fit is the one that this number
+    would give, though the :doc:`mixture </mixture>` may reach another fixed point.
+    `debias` follows the latter.
 
     Parameters
     ----------
