@@ -144,7 +144,7 @@ class IPP(MethodWithGrid):
     def _assumed_noise(self) -> float:
         """The noise level of that run. At 0, a projection may blow the noise up."""
         problem, rows = self.problem, self.problem.n_observations
-        width = problem.n_live / max(self.runner.projection.rank, 1)
+        width = max(problem.n_live, 1) / max(self.runner.projection.rank, 1)
         if self._steps_are_costly or width >= _VERY_WIDE:
             return Modes(problem).noise()
         if isinstance(self._whole, IPP):
