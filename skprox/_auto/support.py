@@ -16,7 +16,7 @@ from .._linalg.least_squares import Refit, gcv, nested_errors
 from .._linalg.ranking import largest
 from .._methods.base import Method, lasso_path, shares
 from ..penalties._compiled import weighted_l1
-from .path import EarlyStop, is_near_the_limit, max_features
+from .path import EarlyStop, is_near_the_limit, largest_size
 from .refit import refit
 
 # A support is the truth if its margin, times its gain on the best predictor, is above
@@ -69,7 +69,7 @@ class SupportSearch:
         used = self.null.rank + (problem.x_mean is not None)
         self.rows = max(problem.count_rows(), problem.sample.effective) - used
         self.effective = max(problem.sample.effective - used, 1.0)
-        self.most = max_features(problem, self.loss) - self.null.rank
+        self.most = largest_size(problem, self.loss) - self.null.rank
         self.copies = len(problem.y) * (2 if np.iscomplexobj(problem.y) else 1)
         self.score = float(self._score(0, 0, self.null.rss))
         #: A support, and whether it leaves detail.
@@ -107,8 +107,10 @@ class SupportSearch:
         gain = least_loss / (self.test_loss or TINY)
         # Over targets that share a support, both ratios vary less by chance.
         root = len(self.problem.y) ** -0.5 if self.loss._quadratic else 1.0
-        # A support that fits noise has a large gain too, but no margin.
-        evidence = margin * gain if min(margin, gain) >= 1 else 0.0
+        # A non-convex search can fit noise, which has a large gain too, but no margin.
+        # Near the limit, a convex path's margin is lost among its false features.
+        has_margin = margin >= 1 or (self.method.is_convex and gain > _FAR_AHEAD)
+        evidence = margin * gain if has_margin and gain >= 1 else 0.0
         is_clear = evidence > _SPARSE**root or (
             evidence > _SPARSE_IF_INDEPENDENT**root
             and thorough
