@@ -36,7 +36,7 @@ def choose_together(
     parts: list[Problem],
     make: Make,
     options: Options,
-    batched: Callable[[float], list[Result | None]],
+    batched: Callable[[Make, float], list[Result | None]],
     spread: Spread,
 ) -> list[Choice] | None:
     """Return the fits of `parts` at one strength, if they should share it.
@@ -54,12 +54,14 @@ def choose_together(
     def alike(part: Problem) -> Any:
         method = make(part)
         settings = method.settings.replace(known_noise=known_noise)
-        return type(method)(part, method.penalty, settings)
+        twin: Any = type(method)(part, method.penalty, settings)
+        twin.shares_strength = True
+        return twin
 
     noise = (known_noise or 0.0) ** 2
     if has_grid := isinstance(first, MethodWithGrid):
         value, ridge, noise = _common([*map(alike, sample)], options.ridges(first))
-        fits = batched(value)
+        fits = batched(alike, value)
 
     def solve(index: int) -> Choice:
         if parts[index].energy < _QUIET * noise:

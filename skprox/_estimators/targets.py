@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from .._auto.choose import choose
 from .._auto.options import Choice
-from .._auto.targets import choose_together
+from .._auto.targets import Make, choose_together
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.settings import Settings
@@ -27,7 +27,7 @@ def solve_targets(
     def make(part: Problem) -> MethodWithStrength:
         return model._make(part, task.penalty, settings)
 
-    def batched(strength: float) -> list[Result | None]:
+    def batched(make: Make, strength: float) -> list[Result | None]:
         count, cold = len(parts), least_squares and not start.any()
         if not (count > 1 and cold and (size := make(task.problem).batch_size())):
             return [None] * count
@@ -52,7 +52,7 @@ def solve_targets(
         return model._finish(method, fit)
 
     if not isinstance(value, str):
-        fits = batched(float(value))
+        fits = batched(make, float(value))
         return model._map(solved, range(len(parts)))
     shared = least_squares and choose_together(
         parts, make, options, batched, model._map

@@ -13,7 +13,7 @@ from .._engine.result import Result
 from .._engine.routes import make_solver
 from .._engine.settings import Settings
 from .._jit import EPS, Array
-from .._linalg.correlation import are_independent
+from .._linalg.correlation import are_independent, have_neighbours
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 
@@ -106,6 +106,10 @@ class MethodWithStrength(Method, ABC):
     def strongest(self) -> float:
         """Return the strength at which the first penalised unit is about to enter."""
 
+    def share_like(self, pilot: Result, share: float) -> float:
+        """Return the share of the strongest that fits as the lasso does at `share`."""
+        return share
+
     def solve_each(self, strength: float) -> Sequence[Result | None]:
         """Solve the targets separately but at once, from zero. None leaves one over."""
         return [None] * len(self.problem.y)
@@ -127,6 +131,8 @@ class MethodWithGrid(MethodWithStrength):
     """A method whose `fits` follow a grid, which its fits on other rows can share."""
 
     _whole: "MethodWithGrid | None" = None
+    #: Whether other targets will be solved at a value of `grid`, as their strength.
+    shares_strength = False
 
     @cached_property
     def grid(self) -> Array:
@@ -139,18 +145,20 @@ class MethodWithGrid(MethodWithStrength):
         """Whether each fit along the grid should build on the one before.
 
         That finds more of a signal among independent columns. Among correlated ones it
-        would keep an early, wrong choice between similar columns.
+        would keep an early, wrong choice between similar columns. It does so under a
+        blur too, which no cheap test tells from other large operators.
         """
-        return (
-            are_independent(self.problem)
-            if self._whole is None
-            else self._whole.continues
-        )
+        if self._whole is not None:
+            return self._whole.continues
+        problem = self.problem
+        if problem.design.products_are_costly:
+            return False
+        return are_independent(problem) and not have_neighbours(problem)
 
     def on(self, problem: Problem, settings: Settings) -> "MethodWithGrid":
         """Return the method on other rows or targets, to follow this one's grid."""
         twin = type(self)(problem, self.penalty, settings)
-        twin._whole = self
+        twin._whole, twin.shares_strength = self, self.shares_strength
         return twin
 
     @abstractmethod

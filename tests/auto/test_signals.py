@@ -33,6 +33,9 @@ from tests.helpers import (
         ("total variation", SpaRSARegressor, 22),
         *(("seismic", cls, 20) for cls in REGRESSORS),
         ("equations", IPPRegressor, 55),
+        ("MRI", LaplaceMixtureISTA, 22.4),
+        ("deblurring", SortedL1Regressor, 21.2),
+        ("directions", IPPRegressor, 13),
     ],
 )
 @pytest.mark.slow

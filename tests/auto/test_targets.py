@@ -7,12 +7,16 @@ from sklearn.decomposition import sparse_encode
 
 from problems.signals import JOBS
 from skprox import (
+    IPPRegressor,
+    LaplaceMixtureISTA,
+    SortedL1Regressor,
     SpaRSARegressor,
     VAMPRegressor,
 )
 from tests.helpers import (
     assert_close,
     noisy,
+    planted,
 )
 
 
@@ -77,3 +81,13 @@ def test_many_targets_together_show_a_weak_shared_support():
     Y = X[:, :4] @ coef + 1.5 * rng.standard_normal((60, 50))
     model = SpaRSARegressor(penalty="group_l2").fit(X, Y)
     assert np.flatnonzero(model.coef_.any(axis=0)).tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("cls", [IPPRegressor, LaplaceMixtureISTA, SortedL1Regressor])
+@pytest.mark.slow
+def test_short_targets_among_independent_columns_are_denoised(cls):
+    X, _, rng = planted(40, 60, [])
+    clean = X @ rng.laplace(size=(60, 100)) ** 3
+    y = clean + 0.5 * clean.std() * rng.standard_normal(clean.shape)
+    model = cls(criterion="prediction").fit(X, y)
+    assert np.linalg.norm(model.predict(X) - clean) < 0.9 * np.linalg.norm(y - clean)

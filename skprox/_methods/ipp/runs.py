@@ -17,9 +17,6 @@ from .kernels import measure
 
 #: The first threshold, in units of the largest entry of the first correction.
 START = 3.0
-# A run that ends at the noise still lowers its threshold to this share of the first. On
-# correlated columns the iterate takes that long to become sparse.
-_LEAST_FALL = 0.01
 # A run has diverged once a typical entry is this many times the first threshold.
 _DIVERGED = 1e3
 _TOO_FAR = (
@@ -45,6 +42,9 @@ class IPPSettings(Settings):
     n_restarts: int
     #: Whether a run ends once its threshold is below a coefficient's standard error.
     stops_at_noise: bool = False
+    #: Even then it goes on to this share of the first threshold. On correlated columns
+    #: the iterate takes that long to become sparse.
+    least_fall: float = 0.01
 
     def in_units(self, scale: float) -> "IPPSettings":
         """Divide the sizes of coefficients by `scale`. "auto" becomes 0."""
@@ -204,7 +204,7 @@ class Runner(NamedTuple):
     ) -> Iterator[Level]:
         """Yield the default's run from a feasible `x`. It ends only if it diverges."""
         projection, _, settings = self
-        lowest = np.minimum(standard_error, _LEAST_FALL * first)
+        lowest = np.minimum(standard_error, settings.least_fall * first)
         limit = _DIVERGED * max(first, np.abs(x).max()) * math.sqrt(x.shape[1])
         rough, precise = projection.onto(radii, rough=True), projection.onto(radii)
 
@@ -213,6 +213,8 @@ class Runner(NamedTuple):
 
         settled = _or_still_empty(step_within(settings.inner_tol))
         iterates = self._iterates(x, x.copy(), first, project, settled)
+        # A row that is a run of its own stays done, which spares its further checks.
+        done, are_apart = np.zeros(len(x), bool), not self.penalty.joins_targets
         for x, z, threshold in iterates:
             sizes, distances, counts = measures = np.empty((3, len(x)))
             measure(x, z, measures)
@@ -226,24 +228,30 @@ class Runner(NamedTuple):
                 is_last = threshold * settings.decay <= settings.last_threshold
                 done = np.full(len(x), is_last)
             else:
-                done = self._have_met(
-                    x, z, np.minimum(distances, threshold / first), counts
-                )
+                gaps = np.minimum(distances, threshold / first)
+                gaps[done & are_apart] = 0.0
+                done = self._have_met(x, z, gaps, counts, radii)
                 done |= threshold < lowest
             yield Level(x, z, threshold, distances, counts.astype(np.intp), done)
 
-    def _have_met(self, x: Array, z: Array, gaps: Array, counts: Array) -> Array:
+    def _have_met(
+        self, x: Array, z: Array, gaps: Array, counts: Array, radii: Array
+    ) -> Array:
         """Tell for each row whether x and z agree, given a relative gap between them.
 
-        A gap of `tol` will do for a dense z that predicts what x does. Otherwise small
-        effects beside a large one may yet be missing, and the run goes on to ``tol²``.
+        A gap of `tol` will do if z predicts what x does: to well within the noise, or
+        if z is dense, to well within y. Otherwise small effects beside a large one may
+        yet be missing, and the run goes on to ``tol²``.
         """
         problem, tol = self.projection.problem, max(self.settings.tol, EPS)
-        close = (gaps <= tol) & (counts >= self.projection.rank / 2)
+        is_dense = counts >= self.projection.rank / 2
+        met = gaps <= max(tol**2, EPS)
+        close = ~met & (gaps <= tol) & (is_dense | (radii > 0))
         if close.any():
-            misfits = np.linalg.norm(problem.design.matvec(x - z), axis=1)
-            close &= misfits <= math.sqrt(tol) * np.linalg.norm(problem.y, axis=1)
-        return np.asarray(close | (gaps <= max(tol**2, EPS)))
+            scales = np.where(is_dense, np.linalg.norm(problem.y, axis=1), radii)
+            misfits = np.linalg.norm(problem.design.matvec(x[close] - z[close]), axis=1)
+            close[close] = misfits <= math.sqrt(tol) * scales[close]
+        return np.asarray(close | met)
 
     def _iterates(
         self,

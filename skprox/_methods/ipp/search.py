@@ -17,15 +17,16 @@ from ..base import BATCH, MethodWithGrid, shares
 from .runs import START, Attributes, IPPSettings, Runner
 
 # An automatic w is the paper's, or this in runs that are to predict. Extrapolation
-# helps to recover a signal, but on tables it throws a run between local minima.
+# helps to recover a signal, but on tables it throws a run between local minima. Targets
+# that share a support hold it steady, and lose 5 dB without it.
 _PAPERS_W, _PREDICTING_W = 0.95, 0.5
 # The grid's first fit but the empty one may explain this share of what it leaves.
 _FIRST_SNR = 0.03
 # A run that is to predict assumes this share of the noise that the lasso leaves, over
 # the square of the columns per row. With so many it assumes none, which is quicker.
 _OF_LASSOS_NOISE, _VERY_WIDE = 0.5, 3
-# So many noise levels run as one batch.
-_TOGETHER = 8
+# So many noise levels run as one batch: of a grid that may end early, and of a path.
+_TO_CHOOSE, _ON_A_PATH = 8, 24
 # Scoring a support costs as much as many thresholds, so a check waits for this fall.
 _SPACING = 0.2
 # A fit is dense if it has more needless nonzeros than this, and than half of the rank.
@@ -42,9 +43,11 @@ class IPP(MethodWithGrid):
 
     @cached_property
     def runner(self) -> Runner:
-        """The runner that recovers a signal."""
-        settings = self.settings.in_units(self.problem.typical_scale)
-        w = _PAPERS_W if settings.w == "auto" else float(settings.w)
+        """The runner that recovers a signal, or that denoises many short targets."""
+        settings, w = self.settings.in_units(self.problem.typical_scale), _PAPERS_W
+        if self.shares_strength:  # an early end leaves the shrinkage that they need
+            settings, w = settings.replace(least_fall=1.0), _PREDICTING_W
+        w = w if settings.w == "auto" else float(settings.w)
         return Runner(
             make_projection(self.problem), self.penalty, settings.replace(w=w)
         )
@@ -68,9 +71,12 @@ class IPP(MethodWithGrid):
         """Yield the fits of `solve` from zero: a search scores what it returns."""
         noisy = strengths[strengths > 0]
         if not self.settings.plain:
-            yield from map(self._judged, self._runs(self.runner, noisy))
+            yield from map(self._judged, self._runs(self.runner, noisy, _ON_A_PATH))
         for strength in strengths[0 if self.settings.plain else len(noisy) :]:
             yield self.solve(float(strength), self.problem.zeros())
+
+    def share_like(self, pilot: Result, share: float) -> float:
+        return self.runner.projection.noise_of(pilot.coef) / (self.strongest() or 1.0)
 
     def batch_size(self) -> int:
         most = SLAB // self.problem.design.shape[1] or 1
@@ -96,9 +102,9 @@ class IPP(MethodWithGrid):
     def rough_path(self, grid: Array) -> Iterator[Result]:
         if self._follows_one_run:
             return self._thresholds(grid)
-        lowered = self.settings.w == "auto"
+        lowered = self.settings.w == "auto" and len(self.problem.y) == 1
         runner = self.runner.but(w=_PREDICTING_W) if lowered else self.runner
-        return (fit.but(dense=fit.coef) for fit in self._runs(runner, grid))
+        return (fit.but(dense=fit.coef) for fit in self._runs(runner, grid, _TO_CHOOSE))
 
     def polish(self, fit: Result) -> Result:
         """Give an iterate of one run the noise level at which it is just feasible."""
@@ -138,6 +144,8 @@ class IPP(MethodWithGrid):
         """
         if isinstance(self._whole, IPP):
             return self._whole._follows_one_run
+        if self.shares_strength:
+            return False
         return self._steps_are_costly or (len(self.problem.y) == 1 and self.continues)
 
     @cached_property
@@ -188,11 +196,11 @@ class IPP(MethodWithGrid):
             fit for _, fit, is_last in self._run(runner, noise_std, start) if is_last
         )
 
-    def _runs(self, runner: Runner, noise_stds: Array) -> Iterator[Result]:
+    def _runs(self, runner: Runner, noise_stds: Array, size: int) -> Iterator[Result]:
         """Yield the last fit of a run from zero at each noise level."""
         problem = self.problem
-        for first in range(0, len(noise_stds), _TOGETHER):
-            noises = noise_stds[first : first + _TOGETHER]
+        for first in range(0, len(noise_stds), size):
+            noises = noise_stds[first : first + size]
             fits: list[Result | None] = [None] * len(noises)
             if runner.can_batch and runner.projection.direct:
                 fits = runner.batch(problem.y.repeat(len(noises), axis=0), noises)

@@ -27,7 +27,8 @@ from .algorithm import IRL1, Iterate, Lasso, Mixture, Prior, amp, ista
 # The paper's guess exceeds the true count by this much.
 _MARGIN = 10
 # Along a path, K is the lasso's count over this. Most of the lasso's nonzeros are
-# false, and to spare them all would only refit it.
+# false, and to spare them all would only refit it. In a picture or its patches they are
+# mostly true, and sparing them gains 0.7 dB.
 _COUNT_PER_K = 3
 # On wide data, no method recovers more nonzeros than about this share of the rows.
 _MAX_SHARE = 0.6
@@ -159,8 +160,12 @@ class MixtureISTA(MethodWithGrid):
         from the fit before if the path `continues`.
         """
         fit = FixedPoint(self.problem.zeros(), True)
+        is_picture = self.problem.design.products_are_costly or self.shares_strength
         for alpha, pilot in self._pilots(grid):
-            k = self._guess(1 + len(pilot.support) // _COUNT_PER_K)
+            count = len(pilot.support)
+            k = self._guess(
+                count + _MARGIN if is_picture else 1 + count // _COUNT_PER_K
+            )
             continues = self.settings.adapt and fit.coef.any() and self.continues
             start = fit if continues else pilot
             fit = self._alternate(alpha, start, k, 1)
