@@ -9,7 +9,8 @@ from .._design.dense import is_large
 from .._engine.result import Result
 from .._linalg.correlation import any_correlated, are_independent
 from .._methods.base import Method, MethodWithGrid, shares
-from .options import Choice, Options, finish
+from .cut import cut
+from .options import Choice, Options, finish, finish_predictor
 from .path import CachedPath, is_near_the_limit
 from .prediction import Curves, cross_validate
 from .risk import estimate_risks, is_denoising
@@ -43,14 +44,15 @@ def choose(method: Method, options: Options) -> Choice:
     if problem.sample.repeats.sum() < _MIN_ROWS or not has_signal:
         criterion = "support"
     if criterion == "prediction" or (criterion == "auto" and not method.has_supports):
-        return _predictor(method, path, _curves(method, options, path))
+        return _predictor(method, options, path, _curves(method, options, path))
 
     search, curves = search_supports(method, path), None
-    if (verdict := search.verdict()) in (Verdict.UNSURE, Verdict.DENSE):
+    verdict, fits_in = search.verdict(), options.allows(method, search.best.coef)
+    if verdict in (Verdict.UNSURE, Verdict.DENSE) or not fits_in:
         if method.is_convex and is_large(problem.design):  # it can be repeated
             path.release()
         curves = _curves(method, options, path) if criterion == "auto" else None
-        if _may_hide_a_signal(search, curves):
+        if fits_in and _may_hide_a_signal(search, curves):
             (retried := copy.copy(search)).offer_all(method.further_fits())
             # Where columns can stand in for each other, a harder search fits noise.
             improved = retried.best is not search.best
@@ -59,12 +61,14 @@ def choose(method: Method, options: Options) -> Choice:
         if options.ridge(True) is not None:  # only a refit makes these the method's own
             search.follow(method.related_fits())
         verdict = search.verdict(curves.losses.min() if curves else None)
+        if not options.allows(method, search.best.coef):
+            verdict = Verdict.DENSE
     if criterion == "support" or verdict is not Verdict.DENSE:
         return supported(method, options, search, path)
     if not (curves and curves.may_be_chance and _shows_nothing(search, path)):
-        return _predictor(method, path, curves)
+        return _predictor(method, options, path, curves)
     first = curves._replace(losses=curves.losses[:1], errors=curves.errors[:1])
-    empty = _predictor(method, path, first)
+    empty = _predictor(method, options, path, first)
     if curves.gain > _HINT and not empty.fit.warning:
         empty.fit.warning = _UNPROVEN
     return empty
@@ -111,20 +115,20 @@ def _curves(method: Method, options: Options, path: CachedPath) -> Curves | None
     if method.settings.loss._quadratic and (
         not holds_out or is_denoising(method.problem)
     ):
-        return estimate_risks(method, path, options.ridges(method))
-    return cross_validate(method, options.ridges(method))
+        return estimate_risks(method, path, options)
+    return cross_validate(method, options)
 
 
-def _predictor(method: Method, path: CachedPath, curves: Curves | None) -> Choice:
+def _predictor(
+    method: Method, options: Options, path: CachedPath, curves: Curves | None
+) -> Choice:
     index, ridge = curves.best() if curves else (0, None)
     *_, fit = itertools.islice(path, index + 1)
     fit = method.polish(fit)
     ranks = curves and method.settings.loss._ranks_rows
     if ranks and isinstance(method, MethodWithGrid) and not fit.coef.any():
         fit = method.solve_at(_NEARLY_EMPTY * fit.strength).but(warning=_ONLY_A_RANKING)
-    return finish(method, fit, ridge, guard=method.is_convex)._replace(
-        criterion="prediction"
-    )
+    return finish_predictor(method, fit, options, ridge, guard=method.is_convex)
 
 
 def supported(
@@ -144,7 +148,10 @@ def supported(
             own = np.where(best.coef != 0, own if fit.dense is None else fit.dense, 0)
         coef = own if ridge is None else best.coef
     fit = fit.but(coef=coef, exact=exact, converged=converged)
-    choice = finish(method, fit, ridge, own)
+    if smaller := cut(method, fit, options.max_features):
+        choice = finish(method, smaller, ridge, guard=False)
+    else:
+        choice = finish(method, fit, ridge, own)
     return choice._replace(criterion="support", noise=search.noise)
 
 

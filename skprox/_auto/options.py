@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from .._engine.result import Result
 from .._jit import Array
 from .._methods.base import Method
+from .cut import count_features, cut
 from .refit import refit, without_blow_up
 
 # The ridges that are tried in a refit, from strong to weak.
@@ -18,6 +19,12 @@ class Options(NamedTuple):
     criterion: str = "auto"
     debias: Any = "auto"
     refit_ridge: Any = "auto"
+    max_features: int | None = None
+
+    def allows(self, method: Method, coef: Array) -> bool:
+        """Tell whether `coef` is within `max_features`."""
+        most = self.max_features
+        return most is None or count_features(method, coef) <= most
 
     def ridge(self, debias: bool) -> float | None:
         """Return the refit's ridge, or None for none. "auto" means `debias`, at 0."""
@@ -29,7 +36,9 @@ class Options(NamedTuple):
         """Return the ridges that compete to predict. None stands for no refit."""
         automatic = self.refit_ridge == "auto"
         costly = method.problem.design.products_are_costly
-        shrinks_enough = method.is_convex or costly or not method.has_supports
+        shrinks_enough = self.max_features is None and (
+            method.is_convex or costly or not method.has_supports
+        )
         if not self.debias or (self.debias == "auto" and automatic and shrinks_enough):
             return [None]
         # Between separable classes, only a ridge or a convex penalty bounds a fit.
@@ -82,3 +91,23 @@ def finish(
         new = without_blow_up(method, fit.coef if own is None else own, new)
     fit = fit.but(coef=new.coef, intercept=new.intercept, loss=new.loss)
     return Choice(fit, ridge, new.converged)
+
+
+def finish_numeric(
+    method: Method, fit: Result, options: Options, debias: bool
+) -> Choice:
+    """Cut and refit the fit at a given strength. "auto" stands for `debias`."""
+    if smaller := cut(method, fit, options.max_features):
+        return finish(method, smaller, options.ridge(True), guard=False)
+    return finish(method, fit, options.ridge(debias))
+
+
+def finish_predictor(
+    method: Method, fit: Result, options: Options, ridge: float | None, guard: bool
+) -> Choice:
+    """Cut and refit a fit that was chosen to predict, at one of `options.ridges`."""
+    if smaller := cut(method, fit, options.max_features):
+        # What is cut is refitted, by default with the weakest ridge.
+        ridge = options.ridges(method)[-1] if ridge is None else ridge
+        fit, guard = smaller, False
+    return finish(method, fit, ridge, guard=guard)._replace(criterion="prediction")

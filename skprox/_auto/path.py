@@ -40,7 +40,7 @@ class CachedPath:
             yield fit
 
 
-def max_features(problem: Problem, loss: Loss) -> int:
+def largest_size(problem: Problem, loss: Loss) -> int:
     """Return the most features that leave enough rows to judge a fit by."""
     return min(problem.n_live, int(loss._max_share * problem.n_observations))
 
@@ -56,7 +56,7 @@ class EarlyStop:
 
     def __init__(self, problem: Problem, loss: Loss) -> None:
         tall = problem.n_live < problem.n_observations
-        self.most = problem.n_live if tall else max_features(problem, loss)
+        self.most = problem.n_live if tall else largest_size(problem, loss)
         self.least, self.size, self.waited = math.inf, 0.0, 0
         self._error, self._fall = math.inf, 0.0
 

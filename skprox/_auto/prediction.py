@@ -15,6 +15,8 @@ from .._jit import EPS, Array
 from .._linalg.least_squares import Refit
 from .._methods.base import MethodWithGrid
 from ..losses._bound import BoundLoss
+from .cut import cut
+from .options import Options
 from .path import EarlyStop, first_near_best
 from .refit import refit
 
@@ -57,7 +59,7 @@ class Curves(NamedTuple):
         return bool(self.losses[0].min() - self.losses.min() <= by_chance)
 
 
-def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves:
+def cross_validate(method: MethodWithGrid, options: Options) -> Curves:
     """Follow the grid in all the folds, until their pooled loss stops falling."""
     problem, loss = method.problem, method.settings.loss
     folds = list(make_folds(problem))
@@ -65,11 +67,11 @@ def cross_validate(method: MethodWithGrid, ridges: list[float | None]) -> Curves
 
     def paths() -> Iterator[Iterator[Step]]:
         for fold, (_, rows) in zip(folds, held):
-            yield _predictions(method, ridges, fold, rows)
+            yield _predictions(method, options, fold, rows)
 
     def pool(count: int, paths: Iterable[Iterable[Step]]) -> Curves:
         scorers = [scorer for scorer, _ in held[:count]]
-        return _pool(method, ridges, folds[:count], scorers, paths)
+        return _pool(method, options.ridges(method), folds[:count], scorers, paths)
 
     if is_large(problem.design) and len(folds) > 1 and len(held[0][1]) >= _SCOUT_ROWS:
         # To save memory the folds take turns, and the first finds how far to go.
@@ -116,34 +118,40 @@ def _pool(
 
 
 def finished_path(
-    whole: MethodWithGrid, problem: Problem, grid: Array, ridges: list[float | None]
+    whole: MethodWithGrid, problem: Problem, grid: Array, options: Options
 ) -> Iterator[tuple[list[Result | Refit], int]]:
     """Run the method roughly on `problem`. Yield each fit, by way, and its size."""
     settings = whole.settings.rough(problem.design.products_are_costly)
-    method = whole.on(problem, settings)
-    return finished(method, method.rough_path(grid), ridges)
+    method, ridges = whole.on(problem, settings), options.ridges(whole)
+    return finished(method, method.rough_path(grid), ridges, options.max_features)
 
 
 def finished(
-    method: MethodWithGrid, fits: Iterable[Result], ridges: list[float | None]
+    method: MethodWithGrid,
+    fits: Iterable[Result],
+    ridges: list[float | None],
+    max_features: int | None,
 ) -> Iterator[tuple[list[Result | Refit], int]]:
-    """Yield each of the method's `fits` in every way of finishing it, and its size."""
+    """Yield each of `fits` in every way of finishing it, and its size before a cut."""
     given, penalty = [ridge for ridge in ridges if ridge is not None], method.penalty
     support, refits = np.full(1, -1), []
     for fit in fits:
+        size, smaller = penalty.size(fit.coef), cut(method, fit, max_features)
+        fit = smaller or fit
         changed = penalty.ties_neighbours or not np.array_equal(support, fit.support)
         if given and changed:
             support, refits = fit.support, refit(method, fit, given, rough=True)
-        yield [*[fit] * (None in ridges), *refits], penalty.size(fit.coef)
+        own: Result | Refit = refits[-1] if smaller and refits else fit
+        yield [own, *refits] if None in ridges else [*refits], size
 
 
 def _predictions(
-    whole: MethodWithGrid, ridges: list[float | None], fold: Fold, rows: Array
+    whole: MethodWithGrid, options: Options, fold: Fold, rows: Array
 ) -> Iterator[Step]:
     """Yield each fit's predictions at `rows`, and its size. The last repeats."""
     # What a fork factorises is freed with the path.
     problem = replace(fold.problem, design=fold.problem.design.fork())
-    for fits, size in finished_path(whole, problem, whole.grid, ridges):
+    for fits, size in finished_path(whole, problem, whole.grid, options):
         coefs, intercepts = fold.problem.to_user(np.array([fit.coef for fit in fits]))
         if fits[0].intercept is not None:
             intercepts = np.array([fit.intercept for fit in fits])

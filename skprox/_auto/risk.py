@@ -19,6 +19,7 @@ from .._jit import EPS, TINY, Array
 from .._linalg.least_squares import gcv
 from .._methods.base import MethodWithGrid
 from ..penalties._transforms.base import Transformed
+from .options import Options
 from .path import EarlyStop
 from .prediction import Curves, finished, finished_path
 
@@ -40,6 +41,9 @@ _QUIET, _RUN = 0.02, 8
 # About this share of that is noise. It is calibrated on this many draws of white noise.
 _OF_QUIETEST, _PROBES = 0.75, 16
 
+#: What `residuals_and_freedom` gives for the ways of finishing a fit, and its size.
+Step = tuple[Array, Array, int]
+
 
 def mallows(rss: Array, used: Array, noise: float | None = None) -> tuple[Array, float]:
     """Return Mallows' Cp of fits that have `used` a share of the rows, and the noise.
@@ -53,7 +57,7 @@ def mallows(rss: Array, used: Array, noise: float | None = None) -> tuple[Array,
 
 
 def estimate_risks(
-    method: MethodWithGrid, fits: Iterable[Result], ridges: list[float | None]
+    method: MethodWithGrid, fits: Iterable[Result], options: Options
 ) -> Curves:
     """Follow `fits` until their estimated loss on new measurements stops falling."""
     problem, rows = method.problem, max(method.problem.n_observations, 1)
@@ -62,15 +66,17 @@ def estimate_risks(
     stop = EarlyStop(problem, method.settings.loss)
     share = min((rows + 1) / max(problem.n_live, 1), 1.0) ** _WIDE
     found: list[tuple[Array, Array]] = []
-    steps = _along_path(method, fits, ridges)
-    for rss, used in steps if method.has_supports else _once_settled(steps):
+    steps = _along_path(method, fits, options)
+    for rss, used, count in steps if method.has_supports else _once_settled(steps):
         is_sound = (used > -_LEAST_FREE) & (used < 1 - _LEAST_FREE * (noise is None))
         if found and not is_sound.any() and used.min() > 0:
             break
         found.append((rss, used := np.where(is_sound, used, 1.0)))
         risks = gcv(rss, used, 1) if noise is None else mallows(rss, used, noise)[0]
         risen = noise is not None or share == 1 or risks.min() > _RISE * stop.least
-        if stop.reached(risks.min(), used[risks.argmin()] * rows) and risen:
+        # A cut fit's degrees of freedom stop growing, though its path goes on.
+        size = count if options.max_features else used[risks.argmin()] * rows
+        if stop.reached(risks.min(), size) and risen:
             break
     rss, used = np.swapaxes(found, 0, 1)
     risks, found_noise = mallows(rss, used, noise)
@@ -82,12 +88,11 @@ def estimate_risks(
     # Only the empty fit is preferred to a slightly better one.
     errors = np.zeros(len(rss))
     errors[0] = np.sqrt(risks[best] * abs(rss[0, best[1]] - rss[best]) / rows)
-    return Curves(ridges, risks / 2, errors, max(float(used[best]) * rows, 0.0))
+    size = max(float(used[best]) * rows, 0.0)
+    return Curves(options.ridges(method), risks / 2, errors, size)
 
 
-def _once_settled(
-    steps: Iterator[tuple[Array, Array]],
-) -> Iterator[tuple[Array, Array]]:
+def _once_settled(steps: Iterator[Step]) -> Iterator[Step]:
     """Replace the first fits while the residual rises, since an exact path's falls."""
     last, count = next(steps), 1
     for step in steps:
@@ -145,24 +150,25 @@ def is_denoising(problem: Problem) -> bool:
 
 
 def _along_path(
-    method: MethodWithGrid, fits: Iterable[Result], ridges: list[float | None]
-) -> Iterator[tuple[Array, Array]]:
-    """Yield `residuals_and_freedom` for each way of finishing each of `fits`."""
+    method: MethodWithGrid, fits: Iterable[Result], options: Options
+) -> Iterator[Step]:
+    """Measure each way of finishing each of `fits`."""
     problem, signs = method.problem, _random_signs(method.problem)
     size, error = math.inf, math.sqrt(problem.energy)
-    for index, (ways, _) in enumerate(finished(method, fits, ridges)):
+    steps = finished(method, fits, options.ridges(method), options.max_features)
+    for index, (ways, count) in enumerate(steps):
         if error < size:
             # Unfinished solves err alike only if both paths have come the same way.
             size, first = _NUDGE * error, index * method.has_supports
             nudged = problem.with_targets(problem.y + size * signs)
-            path = finished_path(method, nudged, method.grid[first:], ridges)
+            path = finished_path(method, nudged, method.grid[first:], options)
             twin = itertools.islice(path, index - first, None)
         rss, used = residuals_and_freedom(
             problem, ways, next(twin, (ways,))[0], size * signs
         )
         free = np.clip(1 - used, _LEAST_FREE, 1.0)
         error = math.sqrt(max(np.min(rss / free**2), problem.rounding))
-        yield rss, used
+        yield rss, used, count
 
 
 def residuals_and_freedom(

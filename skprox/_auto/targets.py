@@ -11,10 +11,10 @@ from .._jit import Array
 from .._linalg.least_squares import gcv
 from .._methods.base import Method, MethodWithGrid, MethodWithStrength
 from .choose import choose, search_supports
-from .options import Choice, Options, finish
+from .options import Choice, Options, finish_predictor
 from .path import CachedPath, EarlyStop
 from .prediction import finished_path
-from .risk import mallows, residuals_and_freedom
+from .risk import Step, mallows, residuals_and_freedom
 from .support import Verdict
 
 # At least this many targets, of at most this many rows, may share a strength. It is
@@ -60,7 +60,7 @@ def choose_together(
 
     noise = (known_noise or 0.0) ** 2
     if has_grid := isinstance(first, MethodWithGrid):
-        value, ridge, noise = _common([*map(alike, sample)], options.ridges(first))
+        value, ridge, noise = _common([*map(alike, sample)], options)
         fits = batched(alike, value)
 
     def solve(index: int) -> Choice:
@@ -71,7 +71,7 @@ def choose_together(
             return choose(method, options._replace(criterion="prediction"))
         fit = fits[index]
         fit = fit.but(strength=value) if fit else method.solve_at(value)
-        return finish(method, fit, ridge)._replace(criterion="prediction")
+        return finish_predictor(method, fit, options, ridge, guard=True)
 
     return spread(solve, range(len(parts)))
 
@@ -94,7 +94,7 @@ def _are_to_predict(sample: list[Method], options: Options) -> bool:
 
 
 def _common(
-    sample: list[MethodWithGrid], ridges: list[float | None]
+    sample: list[MethodWithGrid], options: Options
 ) -> tuple[float, float | None, float]:
     """Return the grid's best value, the ridge and the noise.
 
@@ -104,17 +104,19 @@ def _common(
     problem, grid = sample[0].problem, sample[-1].grid
     rng, rows = np.random.default_rng(0), problem.n_observations
     nudge = _NUDGE * np.sqrt(problem.energy / rows)
-    paths = [_errors(method, grid, ridges, rng, nudge) for method in sample]
+    paths = [_errors(method, grid, options, rng, nudge) for method in sample]
     stop, means = EarlyStop(problem, sample[0].settings.loss), []
     for steps in zip(*paths):
-        rss, sizes = np.mean(steps, axis=0)
+        rss, sizes, count = (np.mean(each, axis=0) for each in zip(*steps))
         means.append((rss, sizes))
         errors = gcv(rss, sizes, rows)
-        if stop.reached(errors.min(), sizes[errors.argmin()]):
+        size = count if options.max_features else sizes[errors.argmin()]
+        if stop.reached(errors.min(), size):
             break
     rss, sizes = np.swapaxes(means, 0, 1)
     known = sample[0].given_noise
     risks, noise = mallows(rss, sizes / rows, known and known**2)
+    ridges = options.ridges(sample[0])
     index, way = divmod(int(risks.argmin()), len(ridges))
     return float(grid[index]), ridges[way], noise
 
@@ -122,15 +124,15 @@ def _common(
 def _errors(
     method: MethodWithGrid,
     grid: Array,
-    ridges: list[float | None],
+    options: Options,
     rng: np.random.Generator,
     size: float,
-) -> Iterator[tuple[Array, Array]]:
+) -> Iterator[Step]:
     """Yield each way's residual, and its degrees of freedom by Monte Carlo."""
     problem = method.problem
     nudge = size * rng.choice([-1.0, 1.0], problem.y.shape)
     twins = problem, problem.with_targets(problem.y + nudge)
-    paths = (finished_path(method, twin, grid, ridges) for twin in twins)
-    for (fits, _), (nudged, _) in zip(*paths):
+    paths = (finished_path(method, twin, grid, options) for twin in twins)
+    for (fits, count), (nudged, _) in zip(*paths):
         rss, used = residuals_and_freedom(problem, fits, nudged, nudge)
-        yield rss, used * nudge.size
+        yield rss, used * nudge.size, count

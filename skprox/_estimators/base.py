@@ -16,7 +16,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
-from .._auto.options import Choice, Options, finish
+from .._auto.options import Choice, Options, finish_numeric
 from .._design.build import make_problem, multiply
 from .._design.distributed import is_dask
 from .._design.problem import Problem
@@ -30,6 +30,7 @@ from .._rules import (
     AUTO,
     BOOL,
     N_JOBS,
+    NONE,
     NONNEGATIVE,
     VERBOSE,
     Rule,
@@ -53,12 +54,17 @@ _REFIT_FAILED = (
     "Set refit_ridge, or debias=False, or give X as an array."
 )
 _NO_OFFSET = (
-    "The model was fitted with an offset, but got none here, so it is taken as 0. "
-    "Pass offset=0 if that is meant. Searches and pipelines drop the offset unless it "
-    "is routed, and named scorers always do; PathCV keeps it."
+    "The model was fitted with an offset, so it needs one here too; offset=0 leaves it "
+    "out. Searches and pipelines drop the offset unless it is routed, and named "
+    "scorers always do; PathCV keeps it."
 )
 CRITERION = {"criterion": one_of("auto", "support", "prediction")}
-REFIT_RULES = {**CRITERION, "debias": BOOL | AUTO, "refit_ridge": AUTO | NONNEGATIVE}
+REFIT_RULES = {
+    **CRITERION,
+    "max_features": NONE | integer(1),
+    "debias": BOOL | AUTO,
+    "refit_ridge": AUTO | NONNEGATIVE,
+}
 
 
 @functools.cache
@@ -166,6 +172,11 @@ class LinearEstimator(BaseEstimator, ABC):
         check_parameters(self)
         if self.plain:
             self._require_number("plain=True")
+            if self._options().max_features is not None:
+                raise ValueError(
+                    "max_features cannot be used with plain=True, which returns the "
+                    "paper's last iterate as it is."
+                )
 
     def _require_number(self, needs: str) -> None:
         if self._is_automatic():
@@ -285,7 +296,7 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
         """Return the fit to report, given the method's at a numeric strength."""
-        return finish(method, fit, self._options().ridge(debias=False))
+        return finish_numeric(method, fit, self._options(), debias=False)
 
     def _map(self, function: Callable[[Any], Any], items: Iterable[Any]) -> list[Any]:
         """Apply `function` on `n_jobs` threads."""
@@ -386,5 +397,5 @@ class LinearEstimator(BaseEstimator, ABC):
         if (shifts := check_offset(offset, X.shape[0], n_offsets)) is not None:
             return (eta.T + shifts.astype(eta.real.dtype)).T
         if self._has_offset:
-            warnings.warn(_NO_OFFSET, stacklevel=3)
+            raise ValueError(_NO_OFFSET)
         return eta

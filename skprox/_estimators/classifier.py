@@ -55,7 +55,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         range must contain 0. They need a penalty on single coefficients.
     step_rule, nonmonotone, continuation
         The steps on each quadratic model, as in :class:`SpaRSARegressor`.
-    criterion, debias, refit_ridge
+    max_features, criterion, debias, refit_ridge
         The automatic choice and the refit, as in :class:`SpaRSARegressor`.
     max_iter : int, default=1000
         The most quadratic models for one value of `alpha`.
@@ -125,6 +125,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         step_rule: str = "bb",
         nonmonotone: int = 5,
         continuation: bool = True,
+        max_features: int | None = None,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -152,6 +153,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         self.step_rule = step_rule
         self.nonmonotone = nonmonotone
         self.continuation = continuation
+        self.max_features = max_features
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge
@@ -218,7 +220,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
         offset : float or array-like, default=None
-            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
+            As in :meth:`fit`. It is needed if the fit had one; 0 leaves it out.
 
         Returns
         -------
@@ -237,7 +239,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
         offset : float or array-like, default=None
-            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
+            As in :meth:`fit`. It is needed if the fit had one; 0 leaves it out.
 
         Returns
         -------
@@ -256,7 +258,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
         offset : float or array-like, default=None
-            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
+            As in :meth:`fit`. It is needed if the fit had one; 0 leaves it out.
 
         Returns
         -------
@@ -276,7 +278,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
         offset : float or array-like, default=None
-            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
+            As in :meth:`fit`. It is needed if the fit had one; 0 leaves it out.
 
         Returns
         -------

@@ -37,6 +37,13 @@ criterion : {"auto", "support", "prediction"}, default="auto"
     rows. "auto" takes "support" where the data show a sparse truth. It is unused
     when the strength is a number."""
 
+_MAX_FEATURES = """\
+max_features : int, default=None
+    The most penalised features that a target may keep, or groups under a group penalty.
+    A fit that has more is cut to its largest standardised effects, and refitted unless
+    `debias` is False. An automatic strength chooses among such fits, and may keep
+    fewer. See :doc:`/model_selection`."""
+
 _REFIT = """\
 debias : bool or "auto", default="auto"
     Whether to refit the selected features without the penalty. With an automatic
@@ -76,7 +83,7 @@ def with_shared_docs(cls: Class) -> Class:
         first = cls.__doc__.split("\n", 1)
         text = first[0] + "\n" + textwrap.dedent(first[1])
         text = text.replace("{parameters}", _PARAMETERS).replace("{plain}", _PLAIN)
-        text = text.replace("{choice}", "{criterion}\n" + _REFIT)
+        text = text.replace("{choice}", f"{_MAX_FEATURES}\n{_CRITERION}\n{_REFIT}")
         text = text.replace("{criterion}", _CRITERION).replace("{chosen}", _CHOSEN)
         cls.__doc__ = text.replace("{attributes}", _ATTRIBUTES)
     return cls

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 from numpy.typing import ArrayLike
 
-from .._auto.options import Choice, finish
+from .._auto.options import Choice, finish_numeric
 from .._engine.result import Result
 from .._engine.settings import Settings, Tick, no_tick
 from .._methods.base import MethodWithStrength
@@ -160,6 +160,7 @@ class IPPRegressor(Regressor):
         penalty_weights: ArrayLike | None = None,
         group_weights: ArrayLike | str | None = None,
         plain: bool = False,
+        max_features: int | None = None,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -192,6 +193,7 @@ class IPPRegressor(Regressor):
         self.penalty_weights = penalty_weights
         self.group_weights = group_weights
         self.plain = plain
+        self.max_features = max_features
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge
@@ -219,4 +221,4 @@ class IPPRegressor(Regressor):
         return super()._settings(tick).replace(stops_at_noise=self._is_automatic())
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
-        return finish(method, fit, self._options().ridge(debias=not self.plain))
+        return finish_numeric(method, fit, self._options(), debias=not self.plain)

@@ -117,6 +117,7 @@ class LaplaceMixtureISTA(Regressor):
         first_scale: float = 0.1,
         step_size: float | str = "auto",
         plain: bool = False,
+        max_features: int | None = None,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -139,6 +140,7 @@ class LaplaceMixtureISTA(Regressor):
         self.first_scale = first_scale
         self.step_size = step_size
         self.plain = plain
+        self.max_features = max_features
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge

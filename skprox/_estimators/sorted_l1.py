@@ -131,6 +131,7 @@ class SortedL1Regressor(Regressor):
         max_reweights: int = 10,
         step_size: float | str = "auto",
         plain: bool = False,
+        max_features: int | None = None,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -154,6 +155,7 @@ class SortedL1Regressor(Regressor):
         self.max_reweights = max_reweights
         self.step_size = step_size
         self.plain = plain
+        self.max_features = max_features
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge

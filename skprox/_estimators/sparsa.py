@@ -220,6 +220,7 @@ class SpaRSARegressor(Regressor):
         continuation_ratio: float = 0.2,
         stop: str = "auto",
         plain: bool = False,
+        max_features: int | None = None,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -259,6 +260,7 @@ class SpaRSARegressor(Regressor):
         self.continuation_ratio = continuation_ratio
         self.stop = stop
         self.plain = plain
+        self.max_features = max_features
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge
@@ -332,7 +334,7 @@ class SpaRSARegressor(Regressor):
         X : array-like, sparse matrix or operator of shape (n_samples, n_features)
             The features.
         offset : float or array-like of shape (n_samples,), default=None
-            As in :meth:`fit`. None is 0, with a warning if the fit had an offset.
+            As in :meth:`fit`. It is needed if the fit had one; 0 leaves it out.
 
         Returns
         -------
@@ -361,6 +363,13 @@ class SpaRSARegressor(Regressor):
             The mean over the targets, under any loss. 1 is a perfect fit.
         """
         return self._score(np.asarray(self.predict(X, offset)), y, sample_weight)
+
+    def _check_parameters(self) -> None:
+        super()._check_parameters()
+        if self.quantile != 0.5 and self.loss != "quantile":
+            raise ValueError(
+                f"quantile={self.quantile} needs loss='quantile', not {self.loss!r}."
+            )
 
     def _loss(self) -> Loss:
         if isinstance(self.loss, str):

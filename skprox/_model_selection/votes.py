@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._auto.path import CachedPath, max_features
+from .._auto.path import CachedPath, largest_size
 from .._auto.support import SupportSearch
 from .._design.base import Design
 from .._design.folds import hold_out
@@ -18,7 +18,7 @@ from .._estimators.task import Task
 from .._jit import TINY, Array
 from .._linalg.ranking import largest
 from .._methods.base import RATIO, Method, MethodWithStrength
-from .path import SPAN
+from .grid import SPAN
 
 # Correlated stand-ins enter early and then shrink, so a path goes on to this many times
 # as many features as a half selects.
@@ -58,7 +58,7 @@ def vote(
     squares = problem.design.squares * (penalty.weights > 0)
     # Noise alone gives a larger group a larger norm.
     members = np.bincount(penalty.units, squares > 0)[penalty.units].clip(1)
-    most, free = max_features(problem, SQUARED_ERROR), units[penalty.weights == 0]
+    most, free = largest_size(problem, SQUARED_ERROR), units[penalty.weights == 0]
     selected, sizes, converged = [], [], True
     for fits in zip(*paths):
         energies = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
@@ -72,7 +72,8 @@ def vote(
             break
     for method, path in zip(methods, paths):
         clear = _beyond_doubt(method, path, budget)
-        selected[-1] = np.union1d(selected[-1], units[clear])
+        if model._options().allows(method, clear[None]):
+            selected[-1] = np.union1d(selected[-1], units[clear])
     tick(1)
     return Votes(selected, sizes, converged)
 

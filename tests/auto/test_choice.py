@@ -259,10 +259,21 @@ def test_a_large_sparse_refit_is_least_squares():
 def curves_of(model, X, y):
     task = model._prepare(X, y, None)
     method = model._make(task.problem, task.penalty, model._settings())
-    return cross_validate(method, model._options().ridges(method))
+    return cross_validate(method, model._options())
 
 
 def test_the_folds_stop_once_their_rows_are_full():
     X, y, _ = noisy(40, 400, k=30, noise=0)
     curves = curves_of(SpaRSARegressor(), X, y)
     assert 3 < len(curves.losses) < 25  # of the grid's 62 values
+
+
+def test_the_lasso_keeps_its_support_where_folds_have_too_few_rows():
+    """The support holds as many false features as true ones, and so has no margin."""
+    errors = []
+    for seed in range(12):
+        X, y, coef = make_sparse_recovery(
+            100, 250, n_nonzero=24, noise_std=0.01, random_state=seed
+        )
+        errors.append(relative_error(SpaRSARegressor().fit(X, y).coef_, coef))
+    assert np.quantile(errors, 0.8) < 0.007

@@ -143,7 +143,7 @@ def test_the_classifier_takes_an_offset(n_classes):
         assert_close(slopes.ravel(), np.eye(5)[1], 0.2)
         assert_close(model.predict_proba(X, offset), softmax(scores, axis=1), 0.05)
         assert model.score(X, y, offset=offset) > model.score(X, y, offset=0) + 0.1
-        with pytest.warns(UserWarning, match="fitted with an offset"):
+        with pytest.raises(ValueError, match="fitted with an offset"):
             model.predict(X)
     if n_classes == 2:
         assert_close(

@@ -12,6 +12,7 @@ from skprox import (
     SpaRSARegressor,
     StabilitySelector,
     VAMPRegressor,
+    losses,
     penalties,
 )
 from tests.helpers import assert_close, planted
@@ -56,7 +57,7 @@ def test_some_names_and_wrong_names():
     model.set_params(penalty_weights=pd.Series([1, 0, 1, 1]))
     assert_array_equal(model.fit(FRAME, TARGET).coef_ != 0, [0, 1, 0, 0])
     model.set_params(penalty_weights=pd.Series([1, 0, 1, 1], FRAME.columns))
-    with pytest.warns(UserWarning, match="by position"):
+    with pytest.raises(ValueError, match="has names, such as 'a', but X has none"):
         model.fit(FRAME.to_numpy(), TARGET)
 
 
@@ -88,10 +89,34 @@ def test_counts_far_beyond_use(model):
         model.fit(FRAME, TARGET)
 
 
-def test_a_series_beside_an_array_is_read_by_position():
+def test_only_a_default_index_means_positions():
     X, y, _ = planted(60, 20, [2.0, -1.0])
     weights = np.linspace(0.1, 2, X.shape[1])
     shifted = pd.Series(weights, index=range(1, X.shape[1] + 1))
-    with pytest.warns(UserWarning, match="by position"):
-        found = SpaRSARegressor(0.1, penalty_weights=shifted).fit(X, y).coef_
+    for table in X, pd.DataFrame(X).add_prefix("x"):
+        with pytest.raises(ValueError, match="penalty_weights has names"):
+            SpaRSARegressor(0.1, penalty_weights=shifted).fit(table, y)
+    found = SpaRSARegressor(0.1, penalty_weights=pd.Series(weights)).fit(table, y).coef_
     assert_close(found, SpaRSARegressor(0.1, penalty_weights=weights).fit(X, y).coef_)
+
+
+@pytest.mark.parametrize("cls", [SpaRSARegressor, IPPRegressor])
+@pytest.mark.parametrize(
+    "flat",
+    [
+        {"a": 30.0},
+        {"q": 0.3},
+        {"groups": np.array([0, 0, 1, 1])},
+        {"group_ratio": 0.2},
+        {"group_weights": "size"},
+    ],
+)
+def test_a_flat_parameter_beside_a_penalty_object_is_refused(cls, flat):
+    with pytest.raises(ValueError, match=f"{next(iter(flat))} applies only to a pen"):
+        cls(penalty=penalties.MCP(), **flat).fit(FRAME, TARGET)
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "huber", losses.Quantile()])
+def test_a_quantile_under_another_loss_is_refused(loss):
+    with pytest.raises(ValueError, match=r"quantile=0\.9 needs loss='quantile'"):
+        SpaRSARegressor(loss=loss, quantile=0.9).fit(FRAME, TARGET)

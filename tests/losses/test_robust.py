@@ -116,21 +116,20 @@ def test_an_exposure_without_its_logarithm(loss):
         model.fit(X, y, offset=days / 30)
 
 
-def test_a_dropped_offset_is_named(recwarn):
+def test_a_dropped_offset_is_refused():
     X, y, offset = counts()
     model = SpaRSARegressor(0.1, loss="poisson").fit(X, y, offset=offset)
     assert_close(model.predict(X, 1), np.e * model.predict(X, offset=0))
-    assert not recwarn
+    search = GridSearchCV(model, {"alpha": [0.1]}, error_score="raise")
     for score in (
+        lambda: model.predict(X),
         lambda: model.score(X, y),
-        lambda: GridSearchCV(model, {"alpha": [0.1]}).fit(X, y, offset=offset),
+        lambda: search.fit(X, y, offset=offset),
         lambda: make_pipeline(model).score(X, y),
     ):
-        with pytest.warns(UserWarning, match="fitted with an offset"):
+        with pytest.raises(ValueError, match="fitted with an offset"):
             score()
-    recwarn.clear()
-    model.fit(X, y).predict(X)
-    assert not recwarn
+    assert_close(model.fit(X, y).predict(X), model.predict(X, offset=0))
 
 
 @pytest.mark.parametrize("parent", [losses.SquaredError, losses.Huber, losses.Quantile])

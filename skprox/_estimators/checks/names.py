@@ -1,6 +1,5 @@
 """Matching a Series or a dict of values to the features, or the groups, by name."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -15,27 +14,25 @@ _LISTED = 5
 def by_name(name: str, values: Any, labels: Sequence[Any], default: Any) -> Any:
     """Return a Series or a dict as a list in the order of `labels`, and else `values`.
 
-    A dict may leave some at their `default`. A Series that has none of the labels is
-    read by position.
+    A dict may leave some at their `default`. A Series with the default index is read by
+    position, unless those numbers are the labels.
     """
     if not (isinstance(values, Mapping) or is_pandas_like_series(values)):
         return values
     keys, known = list(values.keys()), set(labels)
-    if not isinstance(values, Mapping):
-        numbered = keys == list(range(len(keys)))
-        foreign = not known.issuperset(keys) and (numbered or known.isdisjoint(keys))
-        # An array has no names, so there only its own numbers can be meant as such.
-        unnamed = isinstance(labels, range) and len(keys) == len(labels)
-        if foreign or (unnamed and set(keys) != known):
-            if not numbered:
-                message = f"The labels of {name} are not the data's, so it is read "
-                warnings.warn(message + "by position.", stacklevel=2)
-            return values.to_numpy()
+    is_numbered = not isinstance(values, Mapping) and keys == list(range(len(keys)))
+    if is_numbered and not known.issuperset(keys):
+        return values.to_numpy()
     if len(set(keys)) < len(keys) or len(known) < len(labels):
         if keys == list(labels):
             return values.to_numpy()
         raise ValueError(f"{name} cannot be matched by name, since a name is repeated.")
     if unknown := [key for key in keys if key not in known]:
+        if isinstance(labels, range):
+            raise ValueError(
+                f"{name} has names, such as {unknown[0]!r}, but X has none. Give X as "
+                f"a frame, or {name} as an array in the columns' order."
+            )
         raise ValueError(
             f"{name} has names that the data lack: {unknown[:_LISTED]}. "
             f"The data's begin {list(labels[:_LISTED])}."

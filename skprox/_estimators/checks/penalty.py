@@ -37,7 +37,8 @@ SPARSA_RULES = {
     "nonmonotone": count(0),
     "continuation": BOOL,
 }
-_FLAT = "q", "groups", "group_ratio", "group_weights"
+# The parameters of named penalties, beside `a`, and their defaults.
+_FLAT = {"q": 0.5, "groups": None, "group_ratio": 0.5, "group_weights": None}
 STOP_RULE = one_of("auto", *STOP_RULES)
 
 
@@ -46,6 +47,8 @@ def regularizer(
 ) -> Regularizer:
     """Prepare `penalty`, a name or an object, with the estimator's flat parameters."""
     size, flat = len(columns), {name: getattr(estimator, name) for name in _FLAT}
+    if not isinstance(penalty, str):
+        _refuse_flat(penalty, {"a": a, **flat})
     flat |= (grouping := _groups_by_name(estimator, columns))
     if flat["groups"] is not None or flat["group_weights"] is not None:
         GroupL2(**grouping)._groups(size, 1.0)  # checked even if unused
@@ -66,7 +69,24 @@ def regularizer(
             "An Analysis penalty leaves no support to refit, so it cannot take "
             "debias=True or criterion='support'."
         )
+    is_transform = made.ties_neighbours or not made.has_pieces
+    if is_transform and estimator.max_features is not None:
+        raise ValueError(
+            f"max_features cannot be used with {type(resolved).__name__}, which makes "
+            "a transform sparse and not the features."
+        )
     return made
+
+
+def _refuse_flat(penalty: Any, flat: dict[str, Any]) -> None:
+    """Raise if one of `flat` was set, since a penalty object would ignore it."""
+    for name, value in flat.items():
+        default = _FLAT.get(name)
+        if value is not None and (default is None or value != default):
+            raise ValueError(
+                f"{name} applies only to a penalty given by name, not to the object "
+                f"{type(penalty).__name__}(). Set it on that object instead."
+            )
 
 
 def _groups_by_name(owner: Any, columns: Sequence[Any]) -> dict[str, Any]:

@@ -124,6 +124,7 @@ class SpaRSACox(LinearEstimator):
         step_rule: str = "bb",
         nonmonotone: int = 5,
         continuation: bool = True,
+        max_features: int | None = None,
         criterion: str = "auto",
         debias: bool | str = "auto",
         refit_ridge: float | str = "auto",
@@ -149,6 +150,7 @@ class SpaRSACox(LinearEstimator):
         self.step_rule = step_rule
         self.nonmonotone = nonmonotone
         self.continuation = continuation
+        self.max_features = max_features
         self.criterion = criterion
         self.debias = debias
         self.refit_ridge = refit_ridge
