@@ -8,7 +8,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import get_routing_for_object
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -17,6 +16,7 @@ from .._estimators.checks.data import as_counts, check_sample_weight
 from .._estimators.running import transaction
 from .._estimators.sparsa import SpaRSARegressor
 from .._jit import Array
+from .._model_selection.routing import PREDICTIONS, estimator_router, route
 from .._rules import AUTO, NONE, Rule, check_parameters, count, instance
 from .columns import Columns, as_kind, read, time_zones, warn_of_numbers_as_text
 from .encoder import Encoder
@@ -135,14 +135,8 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         return tags
 
     def get_metadata_routing(self) -> Any:
-        """Return this model's requests, and those that were set on its estimator."""
-        request = copy.deepcopy(super().get_metadata_routing())
-        inner = get_routing_for_object(self._template())
-        for method in "fit", "predict", "predict_proba", "decision_function", "score":
-            for name, alias in getattr(inner, method).requests.items():
-                if alias is not None:
-                    getattr(request, method).add_request(param=name, alias=alias)
-        return request
+        """Return a router to the estimator."""
+        return estimator_router(self, self._template(), ("fit", "score", *PREDICTIONS))
 
     @property
     def classes_(self) -> Array:
@@ -154,6 +148,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         **params: Any,
     ) -> "AdditiveModel":
         """Fit the model. If this raises, an earlier fit stays as it was.
@@ -166,53 +161,65 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
             The targets, as `estimator` takes them.
         sample_weight : array-like of shape (n_samples,), default=None
             How many times each row counts.
-        **params
-            For the estimator's ``fit``, such as `offset` and `sample_groups`.
+        offset, **params
+            For the estimator's ``fit``, such as `sample_groups`.
 
         Returns
         -------
         self
             The fitted model.
         """
+        given = {"sample_weight": sample_weight, "offset": offset, **params}
+        given = dict(route(self, "fit", given).estimator.fit)
         with transaction(self) as draft:
-            draft._fit(X, y, sample_weight, params)
+            draft._fit(X, y, given.pop("sample_weight", None), given)
         return self
 
-    def predict(self, X: Any, **params: Any) -> Array:
-        """Predict for the table `X`. Any `params`, such as `offset`, are passed on."""
-        return self._call("predict", X, **params)
+    def predict(self, X: Any, offset: ArrayLike | None = None, **params: Any) -> Array:
+        """Predict for the table `X`, with the `offset` if the fit had one."""
+        return self._call("predict", X, offset=offset, **params)
 
     def score(
         self,
         X: Any,
         y: ArrayLike,
         sample_weight: ArrayLike | None = None,
+        offset: ArrayLike | None = None,
         **params: Any,
     ) -> float:
         """Return the estimator's own score on the table `X` and the targets `y`."""
-        return self._call("score", X, y, sample_weight=sample_weight, **params)
+        return self._call(
+            "score", X, y, sample_weight=sample_weight, offset=offset, **params
+        )
 
     @available_if(_has("predict_proba"))
-    def predict_proba(self, X: Any, **params: Any) -> Array:
+    def predict_proba(
+        self, X: Any, offset: ArrayLike | None = None, **params: Any
+    ) -> Array:
         """Predict the probability of each class for the table `X`."""
-        return self._call("predict_proba", X, **params)
+        return self._call("predict_proba", X, offset=offset, **params)
 
     @available_if(_has("predict_log_proba"))
-    def predict_log_proba(self, X: Any, **params: Any) -> Array:
+    def predict_log_proba(
+        self, X: Any, offset: ArrayLike | None = None, **params: Any
+    ) -> Array:
         """Predict the logarithm of each class's probability for the table `X`."""
-        return self._call("predict_log_proba", X, **params)
+        return self._call("predict_log_proba", X, offset=offset, **params)
 
     @available_if(_has("decision_function"))
-    def decision_function(self, X: Any, **params: Any) -> Array:
+    def decision_function(
+        self, X: Any, offset: ArrayLike | None = None, **params: Any
+    ) -> Array:
         """Return the classifier's linear scores for the table `X`."""
-        return self._call("decision_function", X, **params)
+        return self._call("decision_function", X, offset=offset, **params)
 
     @available_if(_has("predict_survival"))
     def predict_survival(
         self, X: Any, times: ArrayLike, *args: Any, **params: Any
     ) -> Array:
         """Predict the survival of each row of the table `X`, up to each of `times`."""
-        return self._call("predict_survival", X, times, *args, **params)
+        basis = self._basis(self._read(X))
+        return self.estimator_.predict_survival(basis, times, *args, **params)
 
     def contributions(self, X: Any) -> Array:
         """Return what each of `terms_` adds to the linear prediction.
@@ -236,7 +243,8 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
 
     def _call(self, method: str, X: Any, *args: Any, **params: Any) -> Any:
         basis = self._basis(self._read(X))
-        return getattr(self.estimator_, method)(basis, *args, **params)
+        routed = route(self, method, params).estimator[method]
+        return getattr(self.estimator_, method)(basis, *args, **routed)
 
     def _read(self, X: Any) -> Columns:
         check_is_fitted(self, "terms_")

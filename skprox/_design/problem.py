@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -151,6 +152,16 @@ class Problem:
         if design.has_columns and worthwhile and p <= design.max_direct:
             design.keep_gram()
         self._correlation = self.correlation
+
+    def is_same_as(self, other: "Problem") -> bool:
+        """Tell whether `other`, which was made from the same X, is this problem too."""
+
+        def parts(problem: Problem) -> list[Any]:
+            design = problem.design
+            return [design.shape, design.scale, problem.x_mean, *problem.data[1:]]
+
+        is_alike = type(self.design) is type(other.design)
+        return is_alike and all(map(np.array_equal, parts(self), parts(other)))
 
     def target(self, index: int) -> "Problem":
         """Return the problem of one target, on the same design."""

@@ -24,11 +24,14 @@ def forward_selection(
     steps = penalty.preconditioner(problem.design.squares)
     used = coef.any(axis=0) | (penalty.weights == 0)
     while np.count_nonzero(used) < _MAX_SUPPORT:
-        entry = penalty.critical(-problem.residual_correlation(coef), steps)
+        gradient = problem.design.normal(coef) - problem.correlation
+        entry = penalty.critical(gradient, steps)
         entry[used] = 0.0
         if not entry.max() > alpha * (1 + EPS**0.5):
             return
         used[entry.argmax()] = True
         support = np.flatnonzero(used)
-        coef = least_squares(problem, support, positive=penalty.positive).coef
+        coef = least_squares(
+            problem, support, positive=penalty.positive, rough=True
+        ).coef
         yield coef

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import get_blas_funcs, solve_triangular
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from .._design.base import Design
@@ -139,12 +139,10 @@ def _inverse(gram: Array) -> tuple[Callable[[Array], Array], int]:
     except np.linalg.LinAlgError:
         root = np.zeros((1, 1))
     if root.diagonal().real.min() ** 2 > _SAFE_PIVOT:
+        trsv, upper = get_blas_funcs("trsv", [root]), root.T  # in Fortran's order
 
         def solve(row: Array) -> Array:
-            half = solve_triangular(root, row.conj(), lower=True, check_finite=False)
-            return solve_triangular(
-                root, half.conj(), lower=True, trans="T", check_finite=False
-            )
+            return np.asarray(trsv(upper, trsv(upper, row.conj(), trans=1).conj()))
 
         return lambda rows: np.array([solve(row) for row in rows]), len(gram)
     energies, basis = np.linalg.eigh(gram)

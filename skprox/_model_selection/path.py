@@ -1,10 +1,12 @@
 """An estimator's fits along a series of strengths."""
 
 import copy
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.base import clone
 from sklearn.utils import Bunch
 
 from .._engine.settings import Tick
@@ -12,15 +14,27 @@ from .._estimators.base import LinearEstimator
 from .._estimators.running import progress
 from .._estimators.task import Task
 from .._jit import Array
-from .._rules import Rule, as_weights, count
+from .._rules import Rule
+from ..penalties._group import Grouped
+from ..penalties._names import GROUPED
+from .grid import make_grid
 
 ESTIMATOR = Rule(
     lambda value: isinstance(value, LinearEstimator) and hasattr(value, "_method"),
     "one of skprox's estimators that has a strength, such as SpaRSARegressor(), and "
     "not a pipeline: put this step inside the pipeline instead",
 )
-#: The weakest value of a grid, as a share of the strongest.
-SPAN = 1e-3
+
+
+class PathFits(NamedTuple):
+    """One estimator's fits at `values`, in the user's units."""
+
+    values: Array
+    coefs: Array
+    intercepts: Array
+    #: The features in use at each value; over independent targets, their mean.
+    n_features: Array
+    converged: bool
 
 
 class PathBunch(Bunch):
@@ -88,30 +102,34 @@ def regularization_path(
     model = numeric(preparer)
     grid = make_grid(values, model, task)
     with progress(model, len(grid)) as tick:
-        coefs, intercepts, converged = fit_path(model, task, grid, tick)
-    if not converged:
+        (fits,) = fit_path([model], task, grid, tick)
+    if not fits.converged:
         model._warn_unconverged()
-    return PathBunch(values=grid, coefs=coefs, intercepts=intercepts)
+    return PathBunch(values=grid, coefs=fits.coefs, intercepts=fits.intercepts)
 
 
 def fit_path(
-    model: Any, task: Task, values: Array, tick: Tick
-) -> tuple[Array, Array, bool]:
-    """Return the coefficients and intercepts at `values`, and if all converged."""
-    settings, (coefs, intercepts) = model._settings(), task.empty_fits(len(values))
-    converged = True
-    for index, part in enumerate(model._split(task)):
-        method = model._make(part, task.penalty, settings)
-        rows = slice(index, index + len(part.y))
+    models: Sequence[Any], task: Task, values: Array, tick: Tick
+) -> Iterator[PathFits]:
+    """Follow one path, and yield it as each of `models` cuts and refits it."""
+    first, settings = models[0], models[0]._settings()
+    methods = (first._make(part, task.penalty, settings) for part in first._split(task))
+    room = [task.empty_fits(len(values)) for _ in models]
+    sizes, converged = np.zeros((len(models), len(values))), [True] * len(models)
+    for index, method in enumerate(methods):
+        rows = slice(index, index + len(method.problem.y))
         for position, fit in enumerate(method.path(values)):
-            choice = model._finish(method, fit)
-            fit, converged = choice.fit, converged and choice.converged
-            coefs[position, rows] = fit.coef
-            if fit.intercept is not None:
-                intercepts[position, rows] = fit.intercept
-    tick(len(values))
-    coefs, intercepts = model._to_user(task, coefs, intercepts)
-    return coefs, intercepts, converged
+            for m, (model, (coefs, intercepts)) in enumerate(zip(models, room)):
+                choice = model._finish(method, fit)
+                converged[m] = converged[m] and choice.converged
+                coefs[position, rows] = choice.fit.coef
+                sizes[m, position] += len(choice.fit.support)
+                if choice.fit.intercept is not None:
+                    intercepts[position, rows] = choice.fit.intercept
+    tick(len(models) * len(values))
+    for m, model in enumerate(models):
+        coefs, intercepts = model._to_user(task, *room[m])
+        yield PathFits(values, coefs, intercepts, sizes[m] / (index + 1), converged[m])
 
 
 def numeric(estimator: Any) -> Any:
@@ -121,14 +139,16 @@ def numeric(estimator: Any) -> Any:
     return model
 
 
-def make_grid(values: Any, model: Any, task: Task, span: float = SPAN) -> Array:
-    """Return decreasing strengths, given them or their count."""
-    if np.ndim(values) == 0:
-        count(1).check("values", values)
-        settings = model._settings()
-        methods = (model._make(p, task.penalty, settings) for p in model._split(task))
-        strongest = max(method.strongest() for method in methods) or 1.0
-        return strongest * np.geomspace(1, span, values)
-    if not np.size(values):
-        raise ValueError("values must not be empty.")
-    return np.sort(as_weights("values", values, np.size(values), "fit"))[::-1].copy()
+def with_scales(estimator: Any, task: Task) -> Any:
+    """Return a copy whose parameters name the scaling that "auto" gave `task`."""
+    model = copy.copy(estimator)
+    if not model._is_automatic():
+        return model
+    if model.standardize == "auto" and task.problem.design.scale is not None:
+        model.standardize = True
+    penalty = getattr(model, "penalty", None)
+    if isinstance(penalty, Grouped) and penalty.group_weights is None:
+        model.penalty = clone(penalty).set_params(group_weights="size")
+    elif penalty in GROUPED and model.group_weights is None:
+        model.group_weights = "size"
+    return model

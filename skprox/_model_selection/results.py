@@ -12,22 +12,22 @@ from .folds import FoldScores
 _TIE = 1e-12
 
 
-def _by_split(paths: list[list[FoldScores]], name: str) -> Array:
+def _by_split(cells: list[list[FoldScores]], name: str) -> Array:
     """Return a field of the folds, with a row per split and a column per fit."""
-    size = len(paths[0][0].scores)
+    size = len(cells[0][0].scores)
     rows = [
-        [np.broadcast_to(getattr(fold, name), size) for fold in path] for path in paths
+        [np.broadcast_to(getattr(fold, name), size) for fold in cell] for cell in cells
     ]
     return np.hstack(rows)
 
 
 def tabulate(
-    params: list[dict[str, Any]], paths: list[list[FoldScores]]
+    params: list[dict[str, Any]], cells: list[list[FoldScores]], scoring: Any
 ) -> dict[str, Any]:
-    """Lay the folds of each path out as `GridSearchCV` does."""
+    """Lay the folds of each cell out as `GridSearchCV` does."""
     table: dict[str, Any] = {}
     for name in ("fit_time", "score_time"):
-        times = _by_split(paths, name) / len(paths[0][0].scores)
+        times = _by_split(cells, name) / len(cells[0][0].scores)
         table[f"mean_{name}"], table[f"std_{name}"] = times.mean(0), times.std(0)
     for name in sorted({name for row in params for name in row}):
         entries = [row.get(name) for row in params]
@@ -35,33 +35,42 @@ def tabulate(
         column = np.fromiter(entries, float if numbers else object, len(entries))
         missing = [name not in row for row in params]
         table[f"param_{name}"] = np.ma.array(column, mask=missing)
-    table["params"], scores = params, _by_split(paths, "scores")
+    table["params"], scores = params, _by_split(cells, "scores")
     table.update({f"split{i}_test_score": row for i, row in enumerate(scores)})
     counted = ~np.isnan(scores).all(axis=1)
     scores = scores[counted] if counted.any() else scores
+    losses, weights = _by_split(cells, "losses"), _by_split(cells, "weight")
+    shares = weights / np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
     with np.errstate(invalid="ignore"):  # a prediction may have overflowed
         table["mean_test_score"] = scores.mean(axis=0)
         table["std_test_score"] = scores.std(axis=0)
-    worst_first = np.nan_to_num(table["mean_test_score"], nan=-np.inf)
-    table["rank_test_score"] = rankdata(-worst_first, method="min").astype(np.int32)
-    weights = _by_split(paths, "weight")
-    total = np.where(weights.any(axis=0), weights.sum(axis=0), np.nan)
-    table["mean_test_loss"] = np.sum(_by_split(paths, "losses") * weights, 0) / total
+        table["mean_test_loss"] = mean = np.sum(losses * shares, axis=0)
+        table["std_test_loss"] = np.sqrt(np.sum((losses - mean) ** 2 * shares, axis=0))
+    table["mean_n_features"] = _by_split(cells, "n_features").mean(axis=0)
+    ranks = rankdata(-_merits(table, scoring), method="min")
+    table["rank_test_score"] = ranks.astype(np.int32)
     return table
 
 
-def best_row(
-    table: dict[str, Any], paths: list[list[FoldScores]], scoring: Any, rule: str
-) -> int:
-    """Return the chosen row. Among equals on its path, the strongest value wins."""
+def _merits(table: dict[str, Any], scoring: Any) -> Array:
+    """Return what chooses, higher being better. Ties with the best are made exact."""
     means = -table["mean_test_loss"] if scoring is None else table["mean_test_score"]
     if np.isnan(means).all():
         raise ValueError("Every test score is NaN; check the folds and the scorer.")
-    best, size = int(np.nanargmax(means)), len(paths[0][0].scores)
-    slack, folds = _TIE * abs(means[best]), paths[best // size]
-    if rule == "1se":
-        losses = [fold.robust_losses[best % size] for fold in folds if fold.weight]
-        spread = np.std(losses) if scoring is None else table["std_test_score"][best]
-        slack += spread / np.sqrt(max(len(folds) - 1, 1))
-    first = best - best % size
-    return first + int(np.argmax(means[first : best + 1] >= means[best] - slack))
+    means = np.where(np.isnan(means), -np.inf, means)
+    return np.where(np.isclose(means, means.max(), _TIE, 0), means.max(), means)
+
+
+def best_row(
+    table: dict[str, Any], cells: list[list[FoldScores]], scoring: Any, rule: str
+) -> int:
+    """Return the chosen row. Among equals, the first cell and strongest value win."""
+    merits, size = _merits(table, scoring), len(cells[0][0].scores)
+    best = int(merits.argmax())
+    if rule == "best":
+        return best
+    first, folds = best - best % size, cells[best // size]
+    losses = [fold.robust_losses[best % size] for fold in folds if fold.weight]
+    spread = np.std(losses) if scoring is None else table["std_test_score"][best]
+    error = spread / np.sqrt(max(len(folds) - 1, 1))
+    return first + int(np.argmax(merits[first : best + 1] >= merits[best] - error))

@@ -1,51 +1,81 @@
-"""Who gets which of a search's metadata."""
+"""scikit-learn's metadata routing, for wrappers in which an unset request is True."""
 
+import inspect
+from collections.abc import Iterable
 from typing import Any
 
 from sklearn import get_config
-from sklearn.metrics import check_scoring
-from sklearn.utils.metadata_routing import get_routing_for_object
+from sklearn.base import BaseEstimator
+from sklearn.metrics import get_scorer
+from sklearn.utils.metadata_routing import (
+    MetadataRequest,
+    MetadataRouter,
+    MethodMapping,
+    get_routing_for_object,
+    process_routing,
+)
 
-_NAMES = "sample_weight", "offset"
-
-
-def sources(search: Any) -> dict[str, dict[str, str]]:
-    """Return, for the fit, the score and the split, the argument behind each of theirs.
-
-    A consumer that has made no request gets the argument of its own name.
-    """
-    estimator, scoring = search.estimator, search.scoring
-    more = "sample_groups", *estimator._row_arguments
-    if not get_config()["enable_metadata_routing"]:
-        same = {name: name for name in _NAMES}
-        fit = {**same, **{name: name for name in more}}
-        return {"fit": fit, "score": same, "split": {"groups": "groups"}}
-    scorer = estimator if scoring is None else check_scoring(estimator, scoring)
-    found = {}
-    for method, consumer in ("fit", estimator), ("score", scorer), ("split", search.cv):
-        requests = getattr(get_routing_for_object(consumer), method).requests
-        unset = {"fit": (*_NAMES, *more), "score": _NAMES}.get(method, ())
-        wanted = dict.fromkeys(unset) | requests
-        found[method] = {
-            name: alias if isinstance(alias, str) else name
-            for name, alias in wanted.items()
-            if alias is not False
-        }
-    # The fit's offset belongs to its rows, so every prediction of them needs it.
-    found["score"].pop("offset", None)
-    found["score"] |= {k: v for k, v in found["fit"].items() if k == "offset"}
-    return found
+#: A method's arguments as the user gave them, by name.
+Metadata = dict[str, Any]
+PREDICTIONS = "predict", "predict_proba", "predict_log_proba", "decision_function"
 
 
-def route(search: Any, given: dict[str, Any]) -> dict[str, dict[str, Any]]:
+def is_routing() -> bool:
+    """Tell whether the user has switched metadata routing on."""
+    return bool(get_config()["enable_metadata_routing"])
+
+
+def route(wrapper: Any, method: str, given: Metadata) -> Any:
     """Hand the arguments that are not None to their consumers."""
-    found = sources(search)
-    known = {*_NAMES, "groups", "sample_groups"}.union(
-        *(each.values() for each in found.values())
+    present = {name: value for name, value in given.items() if value is not None}
+    return process_routing(wrapper, method, **present)
+
+
+def estimator_router(wrapper: Any, estimator: Any, methods: Iterable[str]) -> Any:
+    """Return a router from the `methods` of `wrapper` to those of its `estimator`."""
+    mapping = MethodMapping()
+    for method in methods:
+        mapping.add(caller=method, callee=method)
+    return MetadataRouter(owner=type(wrapper).__name__).add(
+        estimator=estimator_requests(wrapper, estimator), method_mapping=mapping
     )
-    if unknown := sorted(set(given) - known):
-        raise TypeError(f"PathCV got unexpected arguments: {', '.join(unknown)}.")
-    return {
-        method: {k: given[v] for k, v in wanted.items() if given.get(v) is not None}
-        for method, wanted in found.items()
-    }
+
+
+def estimator_requests(wrapper: Any, estimator: Any) -> Any:
+    """Return the requests that were set on `wrapper`, or else on its `estimator`."""
+    routing = get_routing_for_object(estimator)
+    if not isinstance(routing, MetadataRequest):  # a search, which has done this
+        return routing
+    own = BaseEstimator.get_metadata_routing(wrapper)
+    for method in "fit", "score", *PREDICTIONS:
+        request, outer = getattr(routing, method), getattr(own, method).requests
+        for name, inner in request.requests.items():
+            # The fit's offset belongs to its rows, so their predictions need it too.
+            unset = routing.fit.requests[name] if name == "offset" else None
+            aliases = (outer.get(name), inner, unset) if is_routing() else ()
+            alias = next((each for each in aliases if each is not None), True)
+            request.add_request(param=name, alias=alias)
+    return routing
+
+
+def scorer_requests(scorer: Any) -> Any:
+    """Return the requests of a scorer. It gets the weights, if it can take them."""
+    routing = get_routing_for_object(scorer)
+    is_unset = routing.score.requests.get("sample_weight") is None or not is_routing()
+    if is_unset and _takes_weights(scorer):
+        routing.score.add_request(param="sample_weight", alias=True)
+    return routing
+
+
+def _takes_weights(scorer: Any) -> bool:
+    if not hasattr(scorer, "get_metadata_routing"):
+        parameters = inspect.signature(scorer).parameters.values()
+        return any(
+            p.name == "sample_weight" or p.kind is p.VAR_KEYWORD for p in parameters
+        )
+    # Before scikit-learn 1.9 no scorer lists its metric's arguments, not even R²'s.
+    own, of_r2 = (
+        "sample_weight" in get_routing_for_object(each).score.requests
+        for each in (scorer, get_scorer("r2"))
+    )
+    return own or not of_r2

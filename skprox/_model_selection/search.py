@@ -1,18 +1,21 @@
 """Cross-validation along regularisation paths."""
 
 import copy
-import math
+import warnings
 from functools import partial
 from typing import Any, ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
-from sklearn.model_selection import ParameterGrid
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
+from sklearn.metrics import check_scoring
+from sklearn.model_selection import GroupKFold, ParameterGrid
 from sklearn.utils import Tags, get_tags
+from sklearn.utils.metadata_routing import MethodMapping
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
+from .._engine.settings import Tick
 from .._estimators.running import on_threads, progress, transaction
 from .._estimators.task import Task
 from .._jit import Array
@@ -26,24 +29,24 @@ from .._rules import (
     instance,
     one_of,
 )
-from .folds import (
-    FoldScores,
-    Table,
-    call_scorer,
-    check_data,
-    make_path_scorer,
-    run_fold,
-)
-from .path import ESTIMATOR, SPAN, make_grid, numeric
+from .cells import Path, make_paths
+from .folds import FoldScores, run_fold
+from .grid import deeper_span, first_span, make_grid
+from .path import ESTIMATOR
 from .results import best_row, tabulate
-from .routing import route, sources
-from .splits import make_splits
+from .routing import (
+    PREDICTIONS,
+    Metadata,
+    estimator_requests,
+    estimator_router,
+    is_routing,
+    route,
+    scorer_requests,
+)
+from .scoring import Table, call_scorer, check_data, make_path_scorer
+from .splits import is_count, make_splits
 
-# A grid is deepened, down to this share of its first value, while the loss is least in
-# this last share of it, and falls there by this share of itself, or of its fall so far.
-_DEEPEST, _TAIL, _FALL = 1e-12, 0.1, 1e-3
-# It starts deeper if one column's scale makes it this many times too strong for others.
-_UNEVEN = 10
+_SCORING = NONE | instance(str, "a name") | Rule(callable, "a callable")
 
 
 def _classifies(search: "PathCV") -> bool:
@@ -115,17 +118,9 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     (0.47, 6)
     """
 
-    # A router hands these over whenever it is given them.
-    __metadata_request__fit: ClassVar = {
-        "sample_weight": True,
-        "groups": True,
-        "offset": True,
-        "sample_groups": True,
-    }
-    __metadata_request__score: ClassVar = {"sample_weight": True, "offset": True}
     _rules: ClassVar[dict[str, Rule]] = {
         "estimator": ESTIMATOR,
-        "scoring": NONE | instance(str, "a name") | Rule(callable, "a callable"),
+        "scoring": _SCORING,
         "rule": one_of("best", "1se"),
         "n_jobs": N_JOBS,
         "verbose": VERBOSE,
@@ -163,16 +158,20 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         return copy.deepcopy(get_tags(self.estimator))
 
     def get_metadata_routing(self) -> Any:
-        """Return what the estimator, the scorer and the splitter request."""
-        request, found = copy.deepcopy(super().get_metadata_routing()), sources(self)
-        for method, consumers in ("fit", found.values()), ("score", [found["score"]]):
-            own = getattr(request, method)
-            wanted = {name for each in consumers for name in each.values()}
-            for name in wanted - set(own.requests):
-                own.add_request(param=name, alias=True)
-            for name in set(own.requests) - wanted:
-                own.add_request(param=name, alias=False)
-        return request
+        """Return a router to the estimator, the scorer and the splitter."""
+        router = estimator_router(self, self.estimator, ("fit", "score", *PREDICTIONS))
+        if self.scoring is None:
+            scorer = estimator_requests(self, self.estimator)
+        else:
+            scorer = scorer_requests(check_scoring(self.estimator, self.scoring))
+        scores = MethodMapping().add(caller="fit", callee="score")
+        router.add(
+            scorer=scorer, method_mapping=scores.add(caller="score", callee="score")
+        )
+        return router.add(
+            splitter=GroupKFold() if is_count(self.cv) else self.cv,
+            method_mapping=MethodMapping().add(caller="fit", callee="split"),
+        )
 
     def fit(
         self,
@@ -217,28 +216,30 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
             draft._fit(X, y, {**given, "sample_groups": sample_groups, **aliases})
         return self
 
-    def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
+    def predict(self, X: Any, offset: ArrayLike | None = None, **aliases: Any) -> Array:
         """Return the predictions of `best_estimator_` for the features `X`."""
-        check_is_fitted(self)
-        return self.best_estimator_.predict(X, *([] if offset is None else [offset]))
+        return self._call("predict", X, offset=offset, **aliases)
 
     @available_if(_classifies)
-    def predict_log_proba(self, X: Any, offset: ArrayLike | None = None) -> Array:
+    def predict_log_proba(
+        self, X: Any, offset: ArrayLike | None = None, **aliases: Any
+    ) -> Array:
         """Return the log-probabilities of `best_estimator_` for the features `X`."""
-        check_is_fitted(self)
-        return np.asarray(self.best_estimator_.predict_log_proba(X, offset))
+        return self._call("predict_log_proba", X, offset=offset, **aliases)
 
     @available_if(_classifies)
-    def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Array:
+    def predict_proba(
+        self, X: Any, offset: ArrayLike | None = None, **aliases: Any
+    ) -> Array:
         """Return the probabilities of `best_estimator_` for the features `X`."""
-        check_is_fitted(self)
-        return np.asarray(self.best_estimator_.predict_proba(X, offset))
+        return self._call("predict_proba", X, offset=offset, **aliases)
 
     @available_if(_classifies)
-    def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Array:
+    def decision_function(
+        self, X: Any, offset: ArrayLike | None = None, **aliases: Any
+    ) -> Array:
         """Return the linear scores of `best_estimator_` for the features `X`."""
-        check_is_fitted(self)
-        return np.asarray(self.best_estimator_.decision_function(X, offset))
+        return self._call("decision_function", X, offset=offset, **aliases)
 
     @available_if(lambda search: hasattr(search.estimator, "predict_survival"))
     def predict_survival(
@@ -258,45 +259,100 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
     ) -> float:
         """Return the score of `best_estimator_` on `X` and `y`, by `scoring`."""
         check_is_fitted(self)
-        given = route(
-            self, {"sample_weight": sample_weight, "offset": offset} | aliases
-        )
-        scorer = make_path_scorer(self.best_estimator_, self.scoring)
-        return float(call_scorer(scorer, self.best_estimator_, X, y, given["score"]))
+        given = {"sample_weight": sample_weight, "offset": offset, **aliases}
+        routed, model = route(self, "score", given), self.best_estimator_
+        scorer = make_path_scorer(model, self.scoring)
+        offset = routed.estimator.score.get("offset")
+        return float(call_scorer(scorer, model, X, y, offset, routed.scorer.score))
 
-    def _fit(self, X: Any, y: Any, given: dict[str, Any]) -> None:
+    def _call(self, method: str, X: Any, **given: Any) -> Any:
+        check_is_fitted(self)
+        routed = route(self, method, given).estimator[method]
+        return getattr(self.best_estimator_, method)(X, **routed)
+
+    def _fit(self, X: Any, y: Any, given: Metadata) -> None:
         check_parameters(self)
-        settings = list(ParameterGrid(self.param_grid or {}))
-        routed = route(self, given)
-        models = [self._model(setting) for setting in settings]
-        table = Table(*check_data(self, X, y), (X, y), routed["fit"], routed["score"])
-        splits = make_splits(self.cv, _classifies(self), table, routed["split"])
-
-        def prepare(model: Any) -> Task:
-            given = {"sample_weight": None, **routed["fit"]}
-            return model._prepare(X, y, **given).with_own_rows("PathCV")
-
         size = np.size(self.values) if np.ndim(self.values) else self.values
         (NONE | count(1)).check("values", size or None)
-        name, params, folds = self.estimator._strength, [], []
-        with progress(self, len(splits) * len(models) * cast(int, size)) as tick:
-            for model, setting in zip(models, settings):
-                # Only the last task is kept, since each may hold a Gram matrix.
-                task = prepare(model)
-                grid, found = self._follow(model, task, table, splits, tick)
-                params += [{**setting, name: float(value)} for value in grid]
-                folds.append(found)
-        if not all(fold.converged for path in folds for fold in path):
-            models[0]._warn_unconverged()
+        for_fit, for_score, for_split = self._route_fit(given)
+        table = Table(*check_data(self, X, y), (X, y), for_fit, for_score)
+        splits = make_splits(self.cv, _classifies(self), table, for_split)
 
-        self.n_splits_, self.cv_results_ = len(splits), tabulate(params, folds)
-        self.best_index_ = best_row(self.cv_results_, folds, self.scoring, self.rule)
+        def prepare(model: Any) -> Task:
+            task = model._prepare(X, y, **{"sample_weight": None, **for_fit})
+            return task.with_own_rows("PathCV")
+
+        settings = list(ParameterGrid(self.param_grid or {}))
+        paths = make_paths(self.estimator, settings, not np.ndim(self.values), prepare)
+        with progress(self, len(splits) * len(settings) * cast(int, size)) as tick:
+            grids, cells = self._follow(paths, table, splits, tick)
+        if not all(fold.converged for cell in cells for fold in cell):
+            paths[0].models[0]._warn_unconverged()
+
+        name = self.estimator._strength
+        params = [
+            {**setting, name: float(value)}
+            for setting, grid in zip(settings, grids)
+            for value in grid
+        ]
+        self.n_splits_ = len(splits)
+        self.cv_results_ = tabulate(params, cells, self.scoring)
+        self.best_index_ = best_row(self.cv_results_, cells, self.scoring, self.rule)
         self.best_params_ = params[self.best_index_]
         self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
-        best = models[self.best_index_ // len(grid)]
+        self._refit(paths, self.best_index_ // cast(int, size))
+
+    def _route_fit(self, given: Metadata) -> tuple[Metadata, Metadata, Metadata]:
+        """Return the arguments of the fits, of the scorer and of the splitter."""
+        if "coef_init" in given:
+            raise TypeError("PathCV takes no coef_init: its paths start from zero.")
+        # Without routing any splitter gets the groups, as in GridSearchCV.
+        groups = None if is_routing() else given.pop("groups")
+        routed = route(self, "fit", given)
+        for_fit, for_score = routed.estimator.fit, routed.scorer.score
+        if "sample_weight" in for_fit.keys() - for_score.keys() and not is_routing():
+            warnings.warn(
+                f"The scoring {self.scoring} takes no sample_weight, so scores are not "
+                "weighted.",
+                stacklevel=4,
+            )
+        for_split = routed.splitter.split if groups is None else {"groups": groups}
+        return for_fit, for_score, for_split
+
+    def _follow(
+        self, paths: list[Path], table: Table, splits: list[Any], tick: Tick
+    ) -> tuple[list[Array], list[list[FoldScores]]]:
+        """Return each cell's grid, which is deep enough, and its folds."""
+        judge = copy.copy(self.estimator)
+        if _classifies(self):
+            judge.classes_ = paths[0].models[0].classes_
+        else:  # the grid may have replaced the loss that judges it
+            judge._loss()._check(table.y)
+        has_count = not np.ndim(self.values)
+        pending = [
+            (path, first_span(path.models[0], path.task) if has_count else 1.0)
+            for path in paths
+        ]
+        found: dict[int, tuple[Array, list[FoldScores]]] = {}
+        while pending:
+            paths, spans = zip(*pending)
+            grids = [make_grid(self.values, p.models[0], p.task, s) for p, s in pending]
+            run = partial(run_fold, paths, grids, table, judge, self.scoring, tick)
+            folds, pending = on_threads(self.n_jobs, run, zip(splits)), []
+            for path, span, grid in zip(paths, spans, grids):
+                found |= {cell: (grid, [f[cell] for f in folds]) for cell in path.cells}
+                losses = np.min([_pooled(found[cell][1]) for cell in path.cells], 0)
+                if has_count and (deeper := deeper_span(span, losses, path.task)):
+                    pending.append((path, deeper))
+        in_order = [found[cell] for cell in sorted(found)]
+        return [grid for grid, _ in in_order], [folds for _, folds in in_order]
+
+    def _refit(self, paths: list[Path], cell: int) -> None:
+        """Fit the best cell on all the rows, by the path that the folds took."""
+        path = next(path for path in paths if cell in path.cells)
+        name, best = self.estimator._strength, path.models[path.cells.index(cell)]
         self.best_estimator_ = best.set_params(**{name: self.best_params_[name]})
-        task = task if best is model else prepare(best)
-        best._fit_task(task._replace(on_path=True))
+        best._fit_task(path.task._replace(on_path=True))
         self.coef_, self.intercept_ = best.coef_, best.intercept_
         for stale in "alpha_", "noise_std_", "classes_":
             self.__dict__.pop(stale, None)
@@ -304,44 +360,6 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         if _classifies(self):
             self.classes_ = best.classes_
 
-    def _model(self, setting: dict[str, Any]) -> Any:
-        """Return a new estimator with one `setting` of the grid."""
-        if (name := self.estimator._strength) in setting:
-            raise ValueError(f"param_grid must not hold {name}; give it as values.")
-        return numeric(clone(self.estimator).set_params(**clone(setting, safe=False)))
 
-    def _follow(
-        self, model: Any, task: Task, table: Table, splits: list[Any], tick: Any
-    ) -> tuple[Array, list[FoldScores]]:
-        """Return a grid that is deep enough, and its folds."""
-        judge, span = copy.copy(self.estimator), SPAN * _unevenness(task)
-        if _classifies(self):
-            judge.classes_ = model.classes_
-        else:  # the grid may have replaced the loss that judges it
-            judge._loss()._check(table.y)
-        while True:
-            grid = make_grid(self.values, model, task, span)
-            run = partial(run_fold, model, task, judge, grid, table, self.scoring, tick)
-            folds = on_threads(self.n_jobs, run, zip(splits))
-            losses = np.sum(
-                [fold.robust_losses * fold.weight for fold in folds], axis=0
-            )
-            before = losses[-1 - math.ceil(_TAIL * (len(grid) - 1))]
-            fall, span = before - losses[-1], span * SPAN
-            scale = min(abs(before), losses[0] - before)
-            falling = losses[-1] == losses.min() and fall > _FALL * scale
-            deepest = span < max(_DEEPEST, task.problem.eps)
-            if np.ndim(self.values) or deepest or not falling:
-                return grid, folds
-
-
-def _unevenness(task: Task) -> float:
-    """Return the share of the strongest value that suits a column of typical scale."""
-    problem = task.problem
-    norms = np.sqrt(problem.design.squares)
-    slopes = np.abs(problem.correlation).max(axis=0)
-    if not slopes.any():
-        return 1.0
-    live = norms > 0
-    share = np.max(slopes[live] / norms[live]) * np.median(norms[live]) / slopes.max()
-    return float(share) if share < 1 / _UNEVEN else 1.0
+def _pooled(folds: list[FoldScores]) -> Array:
+    return np.asarray(np.sum([f.robust_losses * f.weight for f in folds], axis=0))

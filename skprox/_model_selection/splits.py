@@ -9,14 +9,20 @@ from sklearn.utils.metadata_routing import get_routing_for_object
 
 from .._estimators.checks.data import check_groups
 from .._frames import as_frame
-from .folds import Metadata, Table
+from .routing import Metadata
+from .scoring import Table
+
+
+def is_count(cv: Any) -> bool:
+    """Tell whether `cv` gives only the number of folds."""
+    return isinstance(cv, Integral | None)
 
 
 def make_splits(cv: Any, classifies: bool, table: Table, given: Metadata) -> list[Any]:
     """Return each fold's training and test rows. `given` is the splitter's metadata."""
     (X, y), n = table.given, len(table.y)
     together = check_groups("sample_groups", table.for_fit.get("sample_groups"), n)
-    if together is not None and isinstance(cv, Integral | None):
+    if is_count(cv) and (together is not None or "groups" in given):
         n_splits = check_cv(cv).get_n_splits()
         cv = (StratifiedGroupKFold if classifies else GroupKFold)(n_splits)
     splitter = check_cv(cv, table.y, classifier=classifies)

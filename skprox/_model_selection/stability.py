@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.feature_selection import SelectorMixin
 from sklearn.utils import Tags, check_random_state, get_tags
+from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
 from .._design.sample import Sample
@@ -26,8 +27,9 @@ from .._rules import (
     count,
     number,
 )
-from .folds import as_input, check_data
 from .path import ESTIMATOR
+from .routing import estimator_router, route
+from .scoring import as_input, check_data
 from .votes import vote, voting_units
 
 # Each half needs two rows, or two groups.
@@ -128,6 +130,13 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
 
+    def get_metadata_routing(self) -> Any:
+        """Return a router to the estimator. The selector itself takes `groups`."""
+        own = MetadataRequest(owner=type(self).__name__)
+        alias = super().get_metadata_routing().fit.requests["groups"]
+        own.fit.add_request(param="groups", alias=True if alias is None else alias)
+        return estimator_router(self, self.estimator, ["fit"]).add_self_request(own)
+
     def fit(
         self,
         X: Any,
@@ -161,11 +170,16 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         self
             The fitted selector.
         """
-        if groups is not None and sample_groups is not None:
+        given = {"sample_weight": sample_weight, "sample_groups": sample_groups}
+        given = route(self, "fit", {**given, "offset": offset, **params}).estimator.fit
+        if groups is not None and "sample_groups" in given:
             raise ValueError("Give groups or sample_groups, not both.")
-        groups = sample_groups if groups is None else groups
+        groups, weights = (
+            given.pop("sample_groups", groups),
+            given.pop("sample_weight", None),
+        )
         with transaction(self) as draft:
-            draft._fit(X, y, groups, sample_weight, {"offset": offset, **params})
+            draft._fit(X, y, groups, weights, given)
         return self
 
     def transform(self, X: Any) -> Any:
@@ -195,7 +209,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         units = voting_units(task)
         # Constant columns, copies and unpenalised features are not in doubt.
         live = (task.problem.design.squares > 0) & (task.penalty.weights > 0)
-        budget = self._budget(n_live := max(len(np.unique(units[live])), 1))
+        n_live = max(len(np.unique(units[live])), 1)
+        budget = min(self._budget(n_live), model._options().max_features or n_live)
         with progress(self, len(halves)) as tick:
             jobs = ((model, task, kept, units, budget, tick) for kept in halves)
             votes = on_threads(self.n_jobs, vote, jobs)

@@ -9,7 +9,10 @@ from ._group import GroupL2, GroupLinf, SparseGroup
 
 _KINDS = [getattr(_separable, name) for name in _separable.__all__]
 _BY_NAME = {"l1": _separable.L1} | {kind._name: kind for kind in _KINDS}
-_BY_NAME |= {"group_l2": GroupL2, "group_linf": GroupLinf, "sparse_group": SparseGroup}
+_GROUPED = {"group_l2": GroupL2, "group_linf": GroupLinf, "sparse_group": SparseGroup}
+_BY_NAME |= _GROUPED
+#: The names of the penalties on groups.
+GROUPED = tuple(_GROUPED)
 
 
 def penalty_rule(*extra: str) -> Rule:

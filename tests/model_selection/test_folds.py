@@ -23,8 +23,8 @@ ALPHAS, WEIGHTS = [0.3, 0.03], np.linspace(0.1, 3, 90)
 
 def test_leave_one_out_chooses_as_lasso_cv_does():
     theirs = LassoCV(cv=LeaveOneOut(), tol=1e-10).fit(X[:30], y[:30])
-    ours = PathCV(SpaRSARegressor(), cv=LeaveOneOut()).fit(X[:30], y[:30])
-    assert ours.alpha_ == pytest.approx(theirs.alpha_)
+    ours = PathCV(SpaRSARegressor(standardize=False), cv=LeaveOneOut())
+    assert ours.fit(X[:30], y[:30]).alpha_ == pytest.approx(theirs.alpha_)
 
 
 def test_each_fold_is_scaled_bounded_and_balanced_as_in_grid_search():

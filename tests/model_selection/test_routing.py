@@ -5,15 +5,26 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
-from sklearn.metrics import get_scorer, make_scorer
+from sklearn.base import clone
+from sklearn.metrics import get_scorer, make_scorer, r2_score
 from sklearn.model_selection import (
     GridSearchCV,
     GroupKFold,
+    KFold,
     ShuffleSplit,
     TimeSeriesSplit,
 )
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
-from skprox import PathCV, SpaRSAClassifier, SpaRSARegressor
+from skprox import (
+    AdditiveModel,
+    PathCV,
+    SpaRSAClassifier,
+    SpaRSACox,
+    SpaRSARegressor,
+    StabilitySelector,
+)
 from tests.helpers import noisy
 
 X, y, COEF = noisy(90, 8, k=2, noise=0.5)
@@ -102,3 +113,88 @@ def test_the_forms_of_an_offset(form, scoring):
     assert_allclose(
         search.fit(X, y, offset=offset).cv_results_["mean_test_loss"], expected
     )
+
+
+TIMES = np.rec.fromarrays([np.arange(90) % 4 > 0, np.exp(-y)], names="Status,Days")
+STRATA = np.arange(90) % 2
+
+
+def test_strata_reach_the_folds_scores_and_the_searchs_own():
+    shifted = TIMES.copy()
+    shifted.Days *= 1e6**STRATA
+    searches = [
+        PathCV(SpaRSACox(), values=ALPHAS, cv=2).fit(X, times, strata=STRATA)
+        for times in (TIMES, shifted)
+    ]
+    assert searches[0].best_score_ == pytest.approx(searches[1].best_score_)
+    assert (
+        searches[1].score(X, shifted, strata=STRATA)
+        > 0.8
+        > searches[1].score(X, shifted)
+    )
+
+
+@pytest.mark.parametrize("times", [TIMES, np.c_[TIMES.Days, TIMES.Status]])
+def test_a_scorer_sees_y_as_it_was_given(times):
+    seen = []
+    search = PathCV(
+        SpaRSACox(), values=[0.1], cv=2, scoring=lambda _, X, y: seen.append(y) or 0.0
+    )
+    search.fit(X, times)
+    assert seen[0].dtype == times.dtype
+    assert (seen[0] == times[:45]).all()
+
+
+def test_a_function_that_takes_weights_gets_them():
+    def total(model, X, y, sample_weight):
+        return sample_weight.sum()
+
+    search = PathCV(SpaRSARegressor(), values=[0.1], cv=2, scoring=total)
+    assert search.fit(X, y, WEIGHTS).best_score_ == pytest.approx(WEIGHTS.sum() / 2)
+
+
+WRAPPERS = {
+    "search": lambda model: PathCV(model, values=ALPHAS, cv=KFold(2).split(X)),
+    "additive": lambda model: AdditiveModel(model, interactions=0),
+    "both": lambda model: AdditiveModel(PathCV(model, values=ALPHAS), interactions=0),
+}
+
+
+@pytest.mark.parametrize("name", WRAPPERS)
+@pytest.mark.parametrize("alias", [None, True, "exposure"])
+def test_an_offset_reaches_a_wrapper_in_a_pipeline(name, alias):
+    expected = (
+        WRAPPERS[name](SpaRSARegressor()).fit(X, y - WEIGHTS).predict(X) + WEIGHTS
+    )
+    given = {"exposure" if alias == "exposure" else "offset": WEIGHTS}
+    with config_context(enable_metadata_routing=True):
+        model = SpaRSARegressor().set_fit_request(offset=alias)
+        steps = make_pipeline(WRAPPERS[name](model)).fit(X, y, **given)
+        assert_allclose(steps.predict(X, **given), expected)
+        assert steps.score(X, y, **given) == pytest.approx(r2_score(y, expected))
+
+
+def test_a_request_on_the_wrapper_overrides_its_estimators():
+    with config_context(enable_metadata_routing=True):
+        first = StandardScaler().set_fit_request(sample_weight=True)
+        last = AdditiveModel(interactions=0).set_fit_request(sample_weight=False)
+        steps = make_pipeline(first, last).fit(X, y, sample_weight=WEIGHTS)
+    Z = first.transform(X)
+    assert_allclose(steps.predict(X), clone(last).fit(Z, y).predict(Z))
+
+
+@pytest.mark.parametrize("given", [{"strata": STRATA}, {"groups": np.arange(90) // 3}])
+def test_a_selector_in_a_pipeline_gets_its_arguments(given):
+    selector = StabilitySelector(SpaRSACox(), max_false=2, n_pairs=3, random_state=0)
+    without, expected = (clone(selector).fit(X, TIMES, **each) for each in ({}, given))
+    with config_context(enable_metadata_routing=True):
+        last = SpaRSACox(0.1).set_fit_request(strata=False)
+        make_pipeline(selector, last).fit(X, TIMES, **given)
+    assert selector.path_sizes_.tolist() == expected.path_sizes_.tolist()
+    assert selector.path_sizes_.tolist() != without.path_sizes_.tolist()
+
+
+@pytest.mark.parametrize("name", ["strata", "coef_init", "weights"])
+def test_an_argument_that_nothing_takes_is_refused(name):
+    with pytest.raises(TypeError, match=name):
+        PathCV(SpaRSARegressor(), values=ALPHAS).fit(X, y, **{name: WEIGHTS})

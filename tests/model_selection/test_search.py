@@ -46,7 +46,8 @@ def test_scores_are_those_of_grid_search(scoring, target):
         )
         for s in (ours, theirs)
     ]
-    assert list(tables[0]) == [*tables[1], "mean_test_loss"]
+    more = {"mean_test_loss", "std_test_loss", "mean_n_features"}
+    assert set(tables[0]) == {*tables[1], *more}
     assert_allclose(*(t.filter(regex="(split.|mean)_test_score") for t in tables), 1e-5)
     assert_close(ours.predict(X), theirs.predict(X), 1e-5)
 
@@ -65,7 +66,8 @@ def test_classifier_scores_are_those_of_grid_search():
 def test_chooses_as_lasso_cv_does():
     X, y = load_diabetes(return_X_y=True)
     theirs = LassoCV(tol=1e-10, max_iter=10**6).fit(X, y)
-    ours = PathCV(SpaRSARegressor(), scoring="neg_mean_squared_error").fit(X, y)
+    model = SpaRSARegressor(standardize=False)
+    ours = PathCV(model, scoring="neg_mean_squared_error").fit(X, y)
     assert ours.best_params_["alpha"] == pytest.approx(theirs.alpha_)
     assert_close(ours.coef_, theirs.coef_)
 
