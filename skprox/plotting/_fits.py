@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._jit import Array
+from .._linalg.ranking import largest
 from .._model_selection.wrappers import innermost
-from ._base import Display, check_shows
+from ._base import LITERAL, Display, check_shows, shortened
 
-# The width that a feature's name takes on an axis.
-_INCHES = 0.24
+# The inches that a feature's name takes on an axis, and the most for a new figure.
+_INCHES, _WIDEST = 0.2, 30
+_SLANTED = {"rotation": 45, "ha": "right", "rotation_mode": "anchor", **LITERAL}
 _RING = {"fillstyle": "none", "markersize": 7, "markeredgewidth": 0.7}
 _NUMBER = {"textcoords": "offset points", "size": "small", "color": "C3"}
 _LINEAR = "a linear estimator (for an AdditiveModel, use TermDisplay)"
@@ -146,15 +148,9 @@ class CoefficientDisplay(Display):
         new, ax = ax is None, self._axes(ax)
         used = np.flatnonzero((found != 0) | (true != 0))
         if self.feature_names is not None:
-            if new:  # make room for the names
-                ax.figure.set_figwidth(
-                    max(ax.figure.get_figwidth(), _INCHES * len(used))
-                )
             found, true = found[used], true[used]
-            names = np.asarray(self.feature_names)[used]
-            ax.set_xticks(
-                range(len(used)), names, rotation=45, ha="right", rotation_mode="anchor"
-            )
+            names = [str(name) for name in np.asarray(self.feature_names)[used]]
+            _name_ticks(ax, names, np.maximum(np.abs(found), np.abs(true)), new)
         else:
             ax.set(xlabel="feature", xlim=(-0.02 * len(found) - 0.5, 1.02 * len(found)))
         ax.axhline(0, color="0.6", linewidth=0.6)
@@ -173,3 +169,20 @@ class CoefficientDisplay(Display):
             ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
         ax.set_ylabel("coefficient" if signed else "norm of the coefficients")
         return self
+
+
+def _name_ticks(ax: Any, names: list[str], sizes: Array, may_widen: bool) -> None:
+    """Name the features. Where not all the names fit, those of the largest `sizes`."""
+    share = ax.get_position().width
+    if may_widen:
+        needed = min(_INCHES * (len(names) + 1) / share, _WIDEST)
+        ax.figure.set_figwidth(max(ax.figure.get_figwidth(), needed))
+    else:
+        names = [shortened(name) for name in names]
+    spacing = _INCHES * len(names) / (ax.bbox.width / ax.figure.dpi)
+    places: list[int] = []
+    for place in largest(sizes, len(sizes)):
+        if all(abs(place - taken) >= spacing for taken in places):
+            places.append(place)
+    places.sort()
+    ax.set_xticks(places, [names[place] for place in places], **_SLANTED)

@@ -1,5 +1,6 @@
-"""Plots along a path: of coefficients, of test scores and of votes."""
+"""Plots along a path: of coefficients, and of votes."""
 
+import copy
 from typing import Any
 
 import numpy as np
@@ -9,28 +10,27 @@ from .._frames import as_frame, column_names
 from .._jit import Array
 from .._linalg.ranking import largest
 from .._model_selection.path import regularization_path
-from ._base import Display, check_shows
+from ._base import Display, check_shows, draw_legend, shortened, strength_axis
 
 # The most features that a plot names.
 _NAMED = 10
-_LEGEND = {"frameon": False, "fontsize": "small"}
 
 
 def _name(names: Any, feature: int) -> str:
     return f"x{feature}" if names is None else str(names[feature])
 
 
-def _strength_axis(ax: Any, name: str, values: Array) -> None:
-    if values.min() > 0:
-        ax.set_xscale("log")
-    elif values.any():
-        ax.set_xscale("symlog", linthresh=values[values > 0].min())
-    ax.set_xlabel(name)
-    ax.xaxis.set_inverted(True)
+def _name_lines(ax: Any, lines: list[Any], inside: str | None) -> None:
+    """Draw a legend beside the axes, or at `inside`, where neighbours may be close."""
+    names = [line.get_label() for line in lines]
+    if inside is None:
+        draw_legend(ax, lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
+    else:
+        draw_legend(ax, lines, [*map(shortened, names)], loc=inside, labelspacing=0.2)
 
 
 class PathDisplay(Display):
-    """Each coefficient against the strength. The largest are coloured and named.
+    """Each coefficient against the strength. The strongest effects are named.
 
     Parameters
     ----------
@@ -42,6 +42,8 @@ class PathDisplay(Display):
         The strength's name.
     feature_names : array-like of shape (n_features,), default=None
         The features' names.
+    feature_scales : ndarray of shape (n_features,), default=None
+        Their standard deviations, by which the effects are compared.
 
     Attributes
     ----------
@@ -65,9 +67,11 @@ class PathDisplay(Display):
         *,
         name: str = "alpha",
         feature_names: Any = None,
+        feature_scales: Array | None = None,
     ) -> None:
         self.values, self.coefs = values, coefs
         self.name, self.feature_names = name, feature_names
+        self.feature_scales = feature_scales
 
     @classmethod
     def from_estimator(
@@ -86,78 +90,35 @@ class PathDisplay(Display):
         given = {"sample_weight": sample_weight, "offset": offset, **params}
         path = regularization_path(estimator, X, y, values=values, **given)
         names = None if as_frame(X) is None else column_names(X, X.shape[1])
-        name = estimator._strength
-        return cls(path.values, path.coefs, name=name, feature_names=names).plot(ax)
+        scales = copy.copy(estimator)._prepare(X, y, **given).problem.spreads
+        features = {"feature_names": names, "feature_scales": scales}
+        return cls(path.values, path.coefs, name=estimator._strength, **features).plot(
+            ax
+        )
 
     def plot(self, ax: Any = None) -> "PathDisplay":
         """Draw on `ax`, or on a new figure."""
-        ax = self._axes(ax)
+        inside, ax = None if ax is None else "upper left", self._axes(ax)
         coefs = self.coefs.reshape(len(self.values), -1, self.coefs.shape[-1])
         signed = coefs.shape[1] == 1 and not np.iscomplexobj(coefs)
         curves = coefs[:, 0] if signed else np.linalg.norm(coefs, axis=1)
-        sizes = np.abs(curves).mean(axis=0)
-        order = largest(sizes, np.count_nonzero(sizes))
+        # The weak end of a path is overfitted, so each fit counts by its strength.
+        weights = self.values if self.values.any() else np.ones(len(curves))
+        sizes = weights @ np.abs(curves)
+        sizes = sizes if self.feature_scales is None else sizes * self.feature_scales
+        used = np.flatnonzero(curves.any(axis=0))
+        order = used[largest(sizes[used], len(used))]
         ax.plot(self.values, curves[:, order[_NAMED:]], color="0.8", linewidth=0.6)
+        lines = []
         for j in sorted(order[:_NAMED], key=lambda j: -curves[-1, j]):
-            ax.plot(self.values, curves[:, j], label=_name(self.feature_names, j))
-        _strength_axis(ax, self.name, self.values)
+            lines += ax.plot(
+                self.values, curves[:, j], label=_name(self.feature_names, j)
+            )
+        strength_axis(ax, self.values)
+        ax.set_xlabel(self.name)
         ax.set_ylabel("coefficient" if signed else "norm of the coefficients")
-        if len(order):
-            ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), **_LEGEND)
-        return self
-
-
-class ValidationDisplay(Display):
-    """A search's mean test score, with a band of one standard error, and its choice.
-
-    Parameters
-    ----------
-    search : PathCV
-        A fitted search. Each combination of its `param_grid` gets a curve.
-
-    Attributes
-    ----------
-    ax_, figure_
-        Where it was drawn.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from skprox import PathCV, SpaRSARegressor
-    >>> from skprox.plotting import ValidationDisplay
-    >>> search = PathCV(SpaRSARegressor()).fit(*load_diabetes(return_X_y=True))
-    >>> ValidationDisplay.from_estimator(search).ax_.get_xlabel()
-    'alpha'
-    """
-
-    def __init__(self, search: Any) -> None:
-        self.search = search
-
-    @classmethod
-    def from_estimator(cls, search: Any, *, ax: Any = None) -> "ValidationDisplay":
-        """Draw the fitted :class:`~skprox.PathCV` `search` on `ax`."""
-        check_shows(search, "values", "a PathCV")
-        return cls(search).plot(ax)
-
-    def plot(self, ax: Any = None) -> "ValidationDisplay":
-        """Draw on `ax`, or on a new figure."""
-        ax, search = self._axes(ax), self.search
-        table, name = search.cv_results_, search.estimator._strength
-        values = np.asarray(table[f"param_{name}"], float)
-        errors = table["std_test_score"] / np.sqrt(max(search.n_splits_ - 1, 1))
-        n_values = np.size(search.values) if np.ndim(search.values) else search.values
-        for rows in np.arange(len(values)).reshape(-1, n_values):
-            others = {k: v for k, v in table["params"][rows[0]].items() if k != name}
-            label = ", ".join(f"{k}={v}" for k, v in others.items())
-            x, mean, error = values[rows], table["mean_test_score"][rows], errors[rows]
-            (line,) = ax.plot(x, mean, label=label or "mean ± standard error")
-            ax.fill_between(x, mean - error, mean + error, fc=line.get_c(), alpha=0.15)
-        chosen = search.best_params_[name]
-        ax.plot(chosen, search.best_score_, "ko", label=f"chosen: {chosen:.3g}")
-        _strength_axis(ax, name, values)
-        named = isinstance(search.scoring, str)
-        ax.set_ylabel(search.scoring if named else "test score")
-        ax.legend(**_LEGEND)
+        if lines:
+            _name_lines(ax, lines, inside)
         return self
 
 
@@ -196,7 +157,8 @@ class StabilityDisplay(Display):
 
     def plot(self, ax: Any = None) -> "StabilityDisplay":
         """Draw on `ax`, or on a new figure."""
-        ax, selector = self._axes(ax), self.selector
+        inside = None if ax is None else "best"
+        ax, selector, lines = self._axes(ax), self.selector, []
         sizes, curves = selector.path_sizes_, selector.path_scores_
         names = getattr(selector, "feature_names_in_", None)
         order = np.argsort(-selector.scores_, kind="stable")
@@ -204,8 +166,9 @@ class StabilityDisplay(Display):
         ax.plot(sizes, curves[:, order[_NAMED:]], color="0.8", linewidth=0.6)
         for j in order[:_NAMED]:
             style = "-" if selector.scores_[j] >= selector.threshold else ":"
-            ax.plot(sizes, curves[:, j], style, label=_name(names, j))
-        ax.axhline(selector.threshold, color="k", ls="--", lw=0.8, label="threshold")
+            lines += ax.plot(sizes, curves[:, j], style, label=_name(names, j))
+        dashes = {"color": "k", "linestyle": "--", "linewidth": 0.8}
+        lines.append(ax.axhline(selector.threshold, label="threshold", **dashes))
         ax.set(xlabel="mean nonzeros along the path", ylabel="share of the halves")
-        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), **_LEGEND)
+        _name_lines(ax, lines, inside)
         return self

@@ -10,7 +10,7 @@ from sklearn.pipeline import Pipeline
 
 from .._additive.columns import Columns, gaps
 from .._jit import Array
-from ._base import check_shows
+from ._base import LITERAL, check_shows, shortened
 
 # The most terms that are drawn unasked, and the most in a row of the figure.
 _TERMS, _ACROSS = 9, 3
@@ -18,8 +18,8 @@ _TERMS, _ACROSS = 9, 3
 _CURVE, _MAP, _RUG = 400, 40, 300
 # The most levels that are named beside bars, and beside a map.
 _BARS, _MAP_LEVELS = 14, 8
-# The most letters in a level's name, and in a line of a title.
-_NAME, _TITLE = 22, 36
+# The most letters in a line of a title.
+_TITLE = 36
 _MISSING = "(missing)"
 
 
@@ -138,7 +138,8 @@ class TermDisplay:
                 _draw_curve(axes, panel, self.label)
                 curves.append(axes)
             title = " × ".join(map(str, panel.names))
-            axes.set_title(textwrap.fill(title, _TITLE, max_lines=2), size="medium")
+            title = textwrap.fill(title, _TITLE, max_lines=2)
+            axes.set_title(title, size="medium", **LITERAL)
             axes.spines[["top", "right"]].set_visible(False)
         limits = [axes.get_ylim() for axes in curves]
         for axes in curves:
@@ -185,7 +186,7 @@ def _draw_curve(ax: Any, panel: Panel, label: str) -> None:
         _date_ticks(ax.xaxis)
     elif known.sum() == 2:
         ax.set_xticks(grid[known])
-    ax.set_ylabel(label)
+    ax.set_ylabel(label, **LITERAL)
 
 
 def _draw_bars(ax: Any, panel: Panel, label: str) -> None:
@@ -195,22 +196,22 @@ def _draw_bars(ax: Any, panel: Panel, label: str) -> None:
     shown = shown[np.argsort(effects[shown], kind="stable")]
     colours = np.where(effects[shown] > 0, "C3", "C0")
     ax.barh(range(len(shown)), effects[shown], color=colours)
-    ax.set_yticks(range(len(shown)), _names(levels[shown]), size="small")
+    ax.set_yticks(range(len(shown)), _names(levels[shown]), size="small", **LITERAL)
     ax.axvline(0, color="0.6", linewidth=0.6)
     ax.locator_params("x", nbins=5)
     more = len(levels) - len(shown)
-    ax.set_xlabel(f"{label}; {more} more levels between" if more else label)
+    ax.set_xlabel(f"{label}; {more} more levels between" if more else label, **LITERAL)
 
 
 def _draw_map(ax: Any, panel: Panel, label: str) -> None:
     sides = [np.arange(len(g)) if g.dtype.kind in "O" else g for g in panel.grids]
     most = np.abs(panel.effects).max() or 1.0
     mesh = ax.pcolormesh(*sides, panel.effects.T, cmap="RdBu_r", vmin=-most, vmax=most)
-    ax.figure.colorbar(mesh, ax=ax, label=label)
+    ax.figure.colorbar(mesh, ax=ax).set_label(label, **LITERAL)
     for axis, name, grid in zip((ax.xaxis, ax.yaxis), panel.names, panel.grids):
-        axis.set_label_text(_names([name])[0])
+        axis.set_label_text(shortened(name), **LITERAL)
         if grid.dtype.kind == "O":
-            axis.set_ticks(range(len(grid)), _names(grid), size="small")
+            axis.set_ticks(range(len(grid)), _names(grid), size="small", **LITERAL)
         elif grid.dtype.kind == "M":
             _date_ticks(axis)
         elif len(grid) == 2:
@@ -228,8 +229,4 @@ def _date_ticks(axis: Any) -> None:
 
 
 def _names(levels: Any) -> list[str]:
-    """Shorten long names in the middle, since they often differ only at the end."""
-    names = [_MISSING if each is None else str(each) for each in levels]
-    half = _NAME // 2
-    names = [f"{n[:half]}…{n[1 - half :]}" if len(n) > _NAME else n for n in names]
-    return [name.replace("$", r"\$") for name in names]
+    return [_MISSING if each is None else shortened(each) for each in levels]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 from nbclient import NotebookClient
 from numpy.testing import assert_array_equal
 from sklearn.datasets import load_diabetes
@@ -14,7 +15,7 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
-from skprox import PathCV, SpaRSARegressor, StabilitySelector, plotting
+from skprox import AdditiveModel, SpaRSARegressor, StabilitySelector, plotting
 from tests.helpers import assert_close, planted
 
 X, y = load_diabetes(return_X_y=True, as_frame=True)
@@ -32,18 +33,6 @@ def test_path(ax):
     lines = {line.get_label(): line.get_ydata() for line in ax.lines}
     assert display.ax_ is ax
     assert_array_equal(lines["bmi"], display.coefs[:, 2])
-
-
-def test_validation(ax):
-    search = PathCV(
-        SpaRSARegressor(), values=9, param_grid={"positive": [False, True]}
-    ).fit(X, y)
-    plotting.ValidationDisplay.from_estimator(search, ax=ax)
-    assert ax.lines[1].get_label() == "positive=True"
-    assert_array_equal(
-        ax.lines[1].get_ydata(), search.cv_results_["mean_test_score"][9:]
-    )
-    assert len(ax.collections) == 2
 
 
 def test_stability(ax):
@@ -109,3 +98,44 @@ def test_a_display_names_the_kind_that_it_needs(name):
     model = SpaRSARegressor(0.1).fit(np.eye(3), [1.0, 2.0, 4.0])
     with pytest.raises(TypeError, match=r"needs a \w+; got SpaRSARegressor"):
         getattr(plotting, name).from_estimator(model)
+
+
+def test_the_path_names_the_effects_in_any_units(ax):
+    table, target, _ = planted(60, 200, [2, -2, 2], seed=1)
+    table[:, :3] *= 1e3
+    plotting.PathDisplay.from_estimator(SpaRSARegressor(), table, target, ax=ax)
+    assert {"x0", "x1", "x2"} < {
+        text.get_text() for text in ax.get_legend().get_texts()
+    }
+
+
+@pytest.mark.parametrize("name", ["income_$10k_to_$20k", "_hidden", r"$\oops$"])
+def test_names_stay_text(name):
+    frame, model = X.rename(columns={"bmi": name}), SpaRSARegressor(0.1)
+    selector = StabilitySelector(model, n_pairs=2, random_state=0)
+    for display, given in (
+        (plotting.PathDisplay, (model, frame, y)),
+        (plotting.CoefficientDisplay, (model.fit(frame, y),)),
+        (
+            plotting.TermDisplay,
+            (AdditiveModel(interactions=0).fit(frame, y), frame, [name]),
+        ),
+        (plotting.StabilityDisplay, (selector.fit(frame, y),)),
+    ):
+        figure = display.from_estimator(*given, ax=Figure().subplots()).figure_
+        figure.draw_without_rendering()
+        assert name in [text.get_text() for text in figure.findobj(Text)]
+
+
+def test_labels_are_readable_on_a_given_axis():
+    table, target, _ = planted(400, 120, np.r_[np.ones(99), 5], 0.1)
+    frame = pd.DataFrame(table).add_prefix("a rather long name for column ")
+    left, right = Figure((8, 3.5)).subplots(1, 2)
+    plotting.PathDisplay.from_estimator(SpaRSARegressor(), frame, target, ax=left)
+    model = SpaRSARegressor(0.01).fit(frame, target)
+    plotting.CoefficientDisplay.from_estimator(model, ax=right)
+    left.figure.draw_without_rendering()
+    assert not left.get_legend().get_window_extent().overlaps(right.bbox)
+    points = right.transData.transform([(x, 0) for x in right.get_xticks()])
+    assert np.diff(points[:, 0]).min() > 0.15 * left.figure.dpi
+    assert any(tick.get_text().endswith(" 99") for tick in right.get_xticklabels())
