@@ -8,6 +8,7 @@ import warnings
 import numpy as np
 from joblib import Parallel, delayed
 from sklearn.base import BaseEstimator, RegressorMixin, clone
+from sklearn.feature_selection import VarianceThreshold
 from sklearn.linear_model import LinearRegression, OrthogonalMatchingPursuit, lars_path
 from sklearn.model_selection import KFold, cross_val_predict
 from sklearn.pipeline import make_pipeline
@@ -46,7 +47,8 @@ def models(size):
         for name, model in MODELS.items()
         if name != "VAMP"
     }
-    return {k: make_pipeline(StandardScaler(), v) for k, v in (peers | ours).items()}
+    steps = VarianceThreshold(), StandardScaler()  # abess refuses a constant column
+    return {name: make_pipeline(*steps, last) for name, last in (peers | ours).items()}
 
 
 def error(model, X, y, seed):
@@ -59,11 +61,9 @@ def main(folder=None, seed=0):
     tables = {k: load() for k, load in (read(folder) if folder else TABLES).items()}
     for size in 3, 10:
         tried = models(size)
-        # A constant column has no scale, and abess refuses it.
-        varying = [(X[:, X.std(axis=0) > 0], y) for X, y in tables.values()]
         errors = Parallel(-1)(
             delayed(error)(model, X, y, int(seed))
-            for X, y in varying
+            for X, y in tables.values()
             if X.shape[1] > size
             for model in tried.values()
         )

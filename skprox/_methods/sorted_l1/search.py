@@ -139,7 +139,12 @@ class SortedL1Method(MethodWithGrid):
 
     def further_fits(self) -> Iterator[Result]:
         if self.problem.design.has_columns and not self.thresholding:
-            yield self.solve_at(0.0)
+            # On a spectrum, steps would take a hundred times as long as pivots.
+            twin = SortedL1Method(self.problem, self.penalty, self.settings)
+            twin.pursuit = BasisPursuit(
+                make_reweighter(self.problem, self.penalty, self.inner)
+            )
+            yield twin.solve_at(0.0)
 
     def polish(self, fit: Result) -> Result:
         """Run all the rounds; on a path that `continues`, the last as many times."""
