@@ -86,7 +86,7 @@ def _may_hide_a_signal(search: SupportSearch, curves: Curves | None) -> bool:
     rows, count = problem.n_observations, problem.n_live
     if rows >= count or curves is None:
         return rows < count
-    is_sparse = search.verdict(curves.losses.min()) is Verdict.SPARSE
+    is_sparse = search.stands_clear(curves.losses.min())
     if not is_near_the_limit(problem, search.best.rank if is_sparse else curves.size):
         return False
     # Among independent columns, a missed signal leaves much of y unpredicted. Among

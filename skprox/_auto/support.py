@@ -94,31 +94,42 @@ class SupportSearch:
         """Judge the best support, perhaps given the best predictor's held-out loss."""
         if self.best.exact:
             return Verdict.EXACT
-        margin = self.margin()
-        if self.best.rank == self.problem.n_live:  # it says nothing about sparsity
-            margin = min(margin, 1.0)
-        # On a large operator few rows are held out, and few supports are refitted.
-        thorough = not self.problem.design.products_are_costly
+        margin = self._margin_if_sparse()
         if least_loss is None:
             is_clear = margin > _BEYOND_DOUBT and self.effective > _FEW_ROWS
-            if is_clear and thorough and not self._leaves_detail(margin):
+            if is_clear and self._is_thorough and not self._leaves_detail(margin):
                 return Verdict.SPARSE
             return Verdict.UNSURE if margin > _SPARSE else Verdict.DENSE
-        gain = least_loss / (self.test_loss or TINY)
-        # Over targets that share a support, both ratios vary less by chance.
-        root = len(self.problem.y) ** -0.5 if self.loss._quadratic else 1.0
+        if not self.stands_clear(least_loss):
+            return Verdict.DENSE
+        is_far_ahead = least_loss > _FAR_AHEAD * self.test_loss
+        has_tail = not is_far_ahead and self._leaves_detail(margin)
+        return Verdict.DENSE if has_tail else Verdict.SPARSE
+
+    def stands_clear(self, least_loss: float) -> bool:
+        """Tell whether the best support beats the noise, and the best predictor."""
+        margin, gain = self._margin_if_sparse(), least_loss / (self.test_loss or TINY)
         # A non-convex search can fit noise, which has a large gain too, but no margin.
         # Near the limit, a convex path's margin is lost among its false features.
         has_margin = margin >= 1 or (self.method.is_convex and gain > _FAR_AHEAD)
         evidence = margin * gain if has_margin and gain >= 1 else 0.0
-        is_clear = evidence > _SPARSE**root or (
+        # Over targets that share a support, both ratios vary less by chance.
+        root = len(self.problem.y) ** -0.5 if self.loss._quadratic else 1.0
+        return bool(evidence > _SPARSE**root) or (
             evidence > _SPARSE_IF_INDEPENDENT**root
-            and thorough
+            and self._is_thorough
             and are_independent(self.problem)
         )
-        if is_clear and (gain > _FAR_AHEAD or not self._leaves_detail(margin)):
-            return Verdict.SPARSE
-        return Verdict.DENSE
+
+    @property
+    def _is_thorough(self) -> bool:
+        """On a large operator few rows are held out, and few supports are refitted."""
+        return not self.problem.design.products_are_costly
+
+    def _margin_if_sparse(self) -> float:
+        """Return `margin`, unless the support is full and says nothing of sparsity."""
+        margin = self.margin()
+        return min(margin, 1.0) if self.best.rank == self.problem.n_live else margin
 
     def _leaves_detail(self, margin: float) -> bool:
         """Tell whether the features outside the best support still hold a signal.
