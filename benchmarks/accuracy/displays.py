@@ -3,13 +3,24 @@
 import matplotlib.pyplot as plt
 from sklearn.datasets import load_diabetes
 
-from benchmarks.common import save
+from benchmarks.common import MODELS, save
 from problems.tables import ames
 from skprox import IPPRegressor, PathCV, SpaRSARegressor, StabilitySelector, plotting
 from skprox.datasets import make_sparse_recovery
 
 
+def sizes():
+    (X, y), ax = ames(600), None
+    for name in "SpaRSA", "sorted l1", "mixture", "IPP":
+        grid = {"max_features": [2, 3, 5, 8, 12, 20, 30]}
+        search = PathCV(MODELS[name], values=20, param_grid=grid).fit(X, y)
+        display = plotting.ValidationDisplay(search, param_name="n_features").plot(ax)
+        ax = display.ax_
+    save(ax.figure, "sizes")
+
+
 def main():
+    sizes()
     figure, axes = plt.subplots(2, 2, figsize=(10, 6.4), layout="constrained")
     X, y = load_diabetes(return_X_y=True, as_frame=True)
     plotting.PathDisplay.from_estimator(SpaRSARegressor(), X, y, ax=axes[0, 0])

@@ -35,7 +35,9 @@ def estimator_router(wrapper: Any, estimator: Any, methods: Iterable[str]) -> An
     """Return a router from the `methods` of `wrapper` to those of its `estimator`."""
     mapping = MethodMapping()
     for method in methods:
-        mapping.add(caller=method, callee=method)
+        mapping.add(
+            caller=method, callee="fit" if method == "fit_transform" else method
+        )
     return MetadataRouter(owner=type(wrapper).__name__).add(
         estimator=estimator_requests(wrapper, estimator), method_mapping=mapping
     )

@@ -66,10 +66,11 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         Any that has a strength. It is not changed.
     values : int or array-like, default=100
         The values of `alpha` or `noise_std`. A count spaces them geometrically, from
-        where the fit is empty to a thousandth of that, or as much further as the
-        data need. Several targets share one value.
+        where the fit is empty to as far down as the data need. If the estimator's own
+        is "auto", a count also scales the columns as that would.
     param_grid : dict or list of dict, default=None
-        Other parameters to search. Each combination gets its own path.
+        Other parameters to search. Each combination gets its own path, unless only
+        `max_features`, `debias` or `refit_ridge` differ.
     cv : int, splitter or iterable, default=5
         The folds, as in scikit-learn.
     scoring : str or callable, default=None
@@ -96,7 +97,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         Its row in `cv_results_`.
     cv_results_ : dict of ndarray
         A table for pandas, with a row per fit. A path's time is shared equally
-        among its values. "mean_test_loss" is the pooled loss.
+        among its values. "mean_test_loss" is the pooled loss, "mean_n_features" the
+        fits' size, and "rank_test_score" ranks by what chooses.
     alpha_, noise_std_ : float
         The chosen value of the estimator's first parameter.
     coef_, intercept_ : ndarray
@@ -195,12 +197,13 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         sample_weight : array-like of shape (n_samples,), default=None
             How many times each row counts, in the fits and in the scores.
         groups : array-like of shape (n_samples,), default=None
-            The samples' groups, for the splitter.
+            The samples' groups, for the splitter. With a number for `cv`, the folds are
+            made of whole groups.
         offset : array-like of shape (n_samples,), default=None
             As in :meth:`SpaRSARegressor.fit`. It is split with the rows.
         sample_groups : array-like of shape (n_samples,), default=None
-            Labels of rows that no fold may part. With a number for `cv`, the folds are
-            made of whole groups. They also serve as `groups`, if that is None.
+            Labels of rows that no fold may part. They also serve as `groups`, if that
+            is None.
         **aliases
             A survival model's `strata` and `entry`.
             With metadata routing, also the names under which these were requested, and

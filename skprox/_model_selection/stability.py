@@ -135,7 +135,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         own = MetadataRequest(owner=type(self).__name__)
         alias = super().get_metadata_routing().fit.requests["groups"]
         own.fit.add_request(param="groups", alias=True if alias is None else alias)
-        return estimator_router(self, self.estimator, ["fit"]).add_self_request(own)
+        router = estimator_router(self, self.estimator, ["fit", "fit_transform"])
+        return router.add_self_request(own)
 
     def fit(
         self,

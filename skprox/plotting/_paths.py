@@ -14,19 +14,23 @@ from ._base import Display, check_shows, draw_legend, shortened, strength_axis
 
 # The most features that a plot names.
 _NAMED = 10
+# A legend leaves the axes at least this share of their width.
+_LEAST_WIDTH = 0.25
 
 
 def _name(names: Any, feature: int) -> str:
     return f"x{feature}" if names is None else str(names[feature])
 
 
-def _name_lines(ax: Any, lines: list[Any], inside: str | None) -> None:
-    """Draw a legend beside the axes, or at `inside`, where neighbours may be close."""
+def _name_lines(ax: Any, lines: list[Any], is_given: bool) -> None:
+    """Draw a legend beside the axes, within the room that the user gave them."""
     names = [line.get_label() for line in lines]
-    if inside is None:
-        draw_legend(ax, lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
-    else:
-        draw_legend(ax, lines, [*map(shortened, names)], loc=inside, labelspacing=0.2)
+    names = [shortened(name) for name in names] if is_given else names
+    draw_legend(ax, lines, names, loc="center left", bbox_to_anchor=(1, 0.5))
+    if ax.figure.get_layout_engine() is None:  # nothing else will make room
+        needed = ax.get_legend().get_window_extent().x1 - ax.bbox.x1
+        share = max(1 - needed / ax.bbox.width, _LEAST_WIDTH)
+        ax.set_position(ax.get_position().shrunk(share, 1))
 
 
 class PathDisplay(Display):
@@ -98,7 +102,7 @@ class PathDisplay(Display):
 
     def plot(self, ax: Any = None) -> "PathDisplay":
         """Draw on `ax`, or on a new figure."""
-        inside, ax = None if ax is None else "upper left", self._axes(ax)
+        is_given, ax = ax is not None, self._axes(ax)
         coefs = self.coefs.reshape(len(self.values), -1, self.coefs.shape[-1])
         signed = coefs.shape[1] == 1 and not np.iscomplexobj(coefs)
         curves = coefs[:, 0] if signed else np.linalg.norm(coefs, axis=1)
@@ -118,7 +122,7 @@ class PathDisplay(Display):
         ax.set_xlabel(self.name)
         ax.set_ylabel("coefficient" if signed else "norm of the coefficients")
         if lines:
-            _name_lines(ax, lines, inside)
+            _name_lines(ax, lines, is_given)
         return self
 
 
@@ -157,7 +161,7 @@ class StabilityDisplay(Display):
 
     def plot(self, ax: Any = None) -> "StabilityDisplay":
         """Draw on `ax`, or on a new figure."""
-        inside = None if ax is None else "best"
+        is_given = ax is not None
         ax, selector, lines = self._axes(ax), self.selector, []
         sizes, curves = selector.path_sizes_, selector.path_scores_
         names = getattr(selector, "feature_names_in_", None)
@@ -170,5 +174,5 @@ class StabilityDisplay(Display):
         dashes = {"color": "k", "linestyle": "--", "linewidth": 0.8}
         lines.append(ax.axhline(selector.threshold, label="threshold", **dashes))
         ax.set(xlabel="mean nonzeros along the path", ylabel="share of the halves")
-        _name_lines(ax, lines, inside)
+        _name_lines(ax, lines, is_given)
         return self

@@ -91,8 +91,10 @@ class ValidationDisplay(Display):
         elif xs.dtype.kind == "i" or name == _SIZE:
             ax.locator_params("x", integer=True)
         ax.set(xlabel=name if f"param_{name}" in table else "features", ylabel=label)
-        named = dict(zip(*ax.get_legend_handles_labels()[::-1]))
-        draw_legend(ax, list(named.values()), list(named))
+        lines, labels = ax.get_legend_handles_labels()
+        named = dict(zip(labels, lines))
+        order = sorted(named, key=lambda label: label == "chosen")
+        draw_legend(ax, [named[label] for label in order], order)
         return self
 
     @property
