@@ -4,8 +4,9 @@ S. J. Wright, R. D. Nowak and M. A. T. Figueiredo, "Sparse reconstruction by
 separable approximation", IEEE Transactions on Signal Processing 57(7), 2009.
 
 Line numbers are those of Algorithm SpaRSA, in Section II-A. The paper's x is `coef`,
-its τ is `alpha`, and its α is ``1 / step``. `rules` has its choice of α (21), its
-acceptance test (22), its stopping rules (Section II-H) and its continuation.
+its τ is `alpha`, and its α is ``1 / step``. ``rules.py`` has its choice of α (21), its
+acceptance test (22), its stopping rules (Section II-H) and its continuation. A ridge
+term and a step for each feature, `precond`, are additions.
 """
 
 import itertools
@@ -57,8 +58,10 @@ def sparsa(
 ) -> Iterator[tuple[Point, Trial]]:
     """Algorithm SpaRSA. Yield each iterate, and the accepted trial that led to it.
 
-    The caller applies the stopping criterion of line 10.
+    The caller applies the stopping criterion of line 10. The run also ends if no α up
+    to α_max is accepted.
     """
+    # `accepts` keeps in `recent` how far the last M objectives lie above the present.
     step, recent = rules.first, np.zeros(rules.memory)
     for t in itertools.count():
         trial = solve_subproblem(design, objective, point, step)  # line 6
@@ -82,24 +85,31 @@ def solve_subproblem(
     kernels.gradient_step(origin.coef, origin.gradient, step, precond, u)
     coef = penalty.prox(u, alpha, step, precond)
 
+    # For the move s: `length` is ‖s‖², `slope` is s·∇f, and `size` is ‖x‖².
     length, slope, ridge_curvature, size, ridge_term, n_nonzero, n_flipped = (
         kernels.compare(coef, origin.coef, origin.gradient, ridge, precond, s)
     )
-    image = design.matvec(s)
-    move = Move(length, squared_norm(image) + ridge_curvature, 0.0, size)
-    residual = origin.residual + image
+    A_s = design.matvec(s)
+    curvature = squared_norm(A_s) + ridge_curvature
+    move = Move(length, curvature, response=0.0, size=size)
+    residual = origin.residual + A_s
     loss = (squared_norm(residual) + ridge_term) / 2
     value = penalty.value(coef, alpha)
     # An infinite penalty marks an origin outside a user's constraint.
-    rise = value - origin.penalty if math.isfinite(origin.penalty) else math.inf
-    change = change_in_objective(move, step, slope, rise)
+    penalty_change = (
+        value - origin.penalty if math.isfinite(origin.penalty) else math.inf
+    )
+    change = change_in_objective(move, step, slope, penalty_change)
     return Trial(coef, residual, loss, value, step, move, change, n_nonzero, n_flipped)
 
 
 def move_to(
     design: Design, objective: Objective, trial: Trial, previous: Point
 ) -> tuple[Point, float]:
-    """Return the point of `trial`, and ``r·r`` for the gradient's change r in (21)."""
+    """Return the point of `trial`, and ``r·r`` for the gradient's change r.
+
+    The second Barzilai-Borwein formula, which follows (21), needs that.
+    """
     gradient = design.rmatvec(trial.residual)
     response = kernels.finish_gradient(
         gradient, previous.gradient, trial.coef, objective.ridge, objective.precond

@@ -18,8 +18,8 @@ from .kernels import attract
 
 # The paper only says that κ falls. It halves after this many iterations without
 # progress, and the run ends once it is below this share of κ₀.
-_PATIENCE, _LEAST_STEP = 6, 1 / 10
-# Equation 11 gives the latest frame at least this weight.
+_PATIENCE, _MIN_KAPPA_SHARE = 6, 1 / 10
+# Equation 11's γ for a perfect forecast. Here it is also the least γ.
 _LEAST_GAMMA = 1e-4
 
 
@@ -31,19 +31,20 @@ def zap(
     tol: float,
     positive: bool,
 ) -> Iterator[float]:
-    """Recover one frame in place, from `s`. Yield the penalty J before each iteration.
+    """Recover one frame in place, from `s`, which has the shape (1, p).
 
+    After each iteration, yield the penalty J (4) at its starting point.
     Entries within ``1 / alpha`` of zero are attracted to it, and the rest are free. A
     fall of J by the share `tol` counts as progress.
     """
-    least, lowest, waited = _LEAST_STEP * kappa, math.inf, 0
-    while kappa > least:
+    min_kappa, best_penalty, waited = _MIN_KAPPA_SHARE * kappa, math.inf, 0
+    while kappa > min_kappa:
         penalty = attract(s[0], alpha, kappa, positive)  # equation 5
         project(s)  # equation 6
         yield penalty
         waited += 1
-        if penalty < lowest * (1 - tol):
-            lowest, waited = penalty, 0
+        if penalty < best_penalty * (1 - tol):
+            best_penalty, waited = penalty, 0
         if waited == _PATIENCE:
             kappa, waited = kappa / 2, 0
 
@@ -69,6 +70,9 @@ def forecast(frame: Array, predicted: Array, gamma: float) -> Array:
 
 
 def adaptive_gamma(frame: Array, predicted: Array) -> float:
-    """Equation 11: γ is the relative error with which `frame` was predicted."""
+    """Equation 11: γ is the relative error with which `frame` was predicted.
+
+    The recovered frame stands in for the paper's true one.
+    """
     error = math.sqrt(squared_norm(frame - predicted) / (squared_norm(frame) or TINY))
     return min(max(error, _LEAST_GAMMA), 1.0)

@@ -18,7 +18,8 @@ from .kernels import extrapolate, relax, smoothed_l0_step
 
 #: Applies ``prox(mu_z * threshold * J)``, given the threshold, and returns the result.
 Shrink = Callable[[Array, float], Array]
-#: Projects in place on the set ``‖y - A x‖ <= ε``, given the present threshold.
+#: Projects in place on the set ``‖y - A x‖ <= ε``, to a precision that suits the
+#: present threshold.
 Project = Callable[[Array, float], None]
 #: Tells from x, the x before it, and z, whether the steps at a threshold may end.
 Settled = Callable[[Array, Array, Array], bool]
@@ -30,7 +31,8 @@ class Schedule(NamedTuple):
     #: The first threshold, α_i or σ_i, and the factor c by which it falls.
     first: float
     decay: float
-    #: The most steps at one threshold, and the test that ends them sooner (line 4).
+    #: A limit on the steps at one threshold, which the boxes lack, and line 4's test,
+    #: which is made after each step.
     n_inner: int
     settled: Settled
 
@@ -61,11 +63,11 @@ def ipp(
     mu_z: float,
 ) -> Iterator[Iterate]:
     """Algorithm 1, from `x`. `w` has the extrapolation weight of each row."""
-    z, previous, ahead = x.copy(), x.copy(), np.empty_like(x)  # line 2
+    z, previous, x_tilde = x.copy(), x.copy(), np.empty_like(x)  # line 2
     for threshold in schedule.thresholds():
         for _ in range(schedule.n_inner):
-            extrapolate(x, previous, w, ahead)  # line 5
-            relax(z, ahead, mu_z)  # line 6
+            extrapolate(x, previous, w, x_tilde)  # line 5; x becomes `previous`
+            relax(z, x_tilde, mu_z)  # line 6: z += mu_z (x̃ - z)
             z = shrink(z, threshold)
             relax(x, z, mu_x)  # line 7
             project(x, threshold)
@@ -83,14 +85,14 @@ def imp_isp(
     mu: float,
     positive: bool,
 ) -> Iterator[Iterate]:
-    """Algorithm 2, ImpISP, on the smoothed ℓ0 norm. The paper's μ is ``mu * σ²``.
+    """Algorithm 2, ImpISP, on the smoothed ℓ0 norm. `mu` is μ₀ of equation 16.
 
-    `previous` is x₋₁, and the iterate's z is the point that was last projected.
+    `previous` is x₋₁, and the iterate's z is the point before the projection.
     """
     z = np.empty_like(x)
     for sigma in schedule.thresholds():
         for _ in range(schedule.n_inner):
-            extrapolate(x, previous, w, z)  # line 5
+            extrapolate(x, previous, w, z)  # line 5; x becomes `previous`
             smoothed_l0_step(z, sigma, mu, positive)  # line 6
             x[:] = z
             project(x, sigma)
@@ -100,7 +102,7 @@ def imp_isp(
 
 
 def step_within(tau: float) -> Settled:
-    """Return the paper's test: the last step was no longer than `tau`. 0 is no test."""
+    """Return the paper's test: the last step was within `tau`. At 0 it never passes."""
 
     def settled(x: Array, previous: Array, z: Array) -> bool:
         return tau > 0 and bool(np.linalg.norm(x - previous) <= tau)

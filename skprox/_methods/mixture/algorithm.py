@@ -6,7 +6,8 @@ Processing, 2018.
 
 Algorithm 1 alternates a step on the weighted lasso (18), by `ista`, `fista` or `amp`,
 with `Mixture.update`. Step numbers are those of the paper's summary of it. Algorithm 2
-is `ista` with `IRL1`'s weights. An iterate is updated in place.
+is `ista` with `IRL1`'s weights. An iterate is updated in place, and the caller stops
+the run (step 5).
 """
 
 import math
@@ -45,7 +46,7 @@ class Iterate(NamedTuple):
     n_nonzero: int
     #: ``‖y - A x‖² / 2``.
     loss: float
-    #: The largest gradient that the weights of this step did not balance.
+    #: The largest violation of the optimality conditions, under this step's weights.
     violation: float = 0.0
 
 
@@ -89,8 +90,9 @@ def amp(
 ) -> Iterator[Iterate]:
     """Algorithm 1 around approximate message passing.
 
-    It sets its own threshold: `chi` deviations of the effective noise for the largest
-    weight. The iterate and the message take the share `damping` of each update.
+    Entry i has the threshold ``chi σ ωᵢ / max ω``. σ is the root mean square of the
+    message, which is the residual with Onsager's correction. The iterate and the
+    message take the share `damping` of each update.
     """
     products, y, _, _, steps, positive = lasso
     message = y - products.forward(x)
@@ -126,7 +128,10 @@ class Prior:
 
 
 class Mixture(Prior):
-    """The mixture of two Laplace laws, of which the wide one holds `k` coefficients."""
+    """The mixture of two Laplace laws, of which the wide one holds `k` coefficients.
+
+    `live` marks the columns that are not zero.
+    """
 
     def __init__(self, live: Array, k: int, unit: float, alpha: float) -> None:
         super().__init__(len(live), unit, alpha)  # step 1
@@ -138,20 +143,22 @@ class Mixture(Prior):
     def update(self, x: Array, moved: float) -> None:
         sizes, pi, p = self._sizes, self.pi, self.k / self.n_live
         self.t += 1
-        # Step 3: the posterior, which is then set to 0 on the k largest.
+        # Step 3: the posterior π, set to 0 on the k entries of largest |x|. The next
+        # largest is r(x)ₖ₊₁. `n_narrow` is the sum of π, and `n_wide` that of 1 - π.
         next_largest = kernels.sizes_and_next_largest(
             x, self.unit, self.k, sizes, self._scratch
         )
         log_odds = math.log((1 - p) * self.beta / (p * self.alpha))
-        contrast = 1 / self.alpha - 1 / self.beta
+        rate_gap = 1 / self.alpha - 1 / self.beta
         n_narrow, narrow_sum, n_wide, wide_sum, entropy = kernels.posterior(
-            sizes, self.live, self.epsilon, next_largest, log_odds, contrast, pi
+            sizes, self.live, self.epsilon, next_largest, log_odds, rate_gap, pi
         )
         # Step 4: each scale is the mean of |x| + ε in its component.
         self.alpha = narrow_sum / n_narrow if narrow_sum else self.alpha
         self.beta = wide_sum / n_wide if wide_sum else self.beta
         kernels.weigh(pi, self.alpha, self.beta, self.weights)
 
+        # ε falls as θ does in Appendix 3, with c = 1.
         decayed = 1 / math.log(self.t + 1) + moved / self.unit
         self.epsilon = min(self.epsilon, decayed + next_largest / self.n_live)
         narrow_cost = n_narrow * (1 + math.log(self.alpha / (1 - p)))
@@ -160,7 +167,7 @@ class Mixture(Prior):
 
 
 class IRL1(Prior):
-    """Algorithm 2's weights, ``1 / (|x| + alpha)``, each from its own entry."""
+    """Algorithm 2's weights, ``1 / (|x| + ε)``, with `alpha` as its ε."""
 
     def __init__(self, size: int, unit: float, alpha: float) -> None:
         super().__init__(size, unit, alpha)

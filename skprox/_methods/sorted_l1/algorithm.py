@@ -4,7 +4,8 @@ X. Huang, L. Shi and M. Yan, "Nonconvex sorted ℓ1 minimization for sparse
 approximation", Journal of the Operations Research Society of China 3, 2015.
 
 Both minimise ``L(u) + alpha Σ λ[i] |u|₍ᵢ₎``, where the weights λ rise from the largest
-entry to the smallest. The schedules of Section 6 make them steeper in each round.
+entry to the smallest. The schedules of Section 6 make them steeper in each round. The
+paper's α multiplies L instead, and so is ``1 / alpha``. An iterate is a row, (1, p).
 """
 
 import itertools
@@ -41,7 +42,11 @@ class Iterate(NamedTuple):
 def reweighted_l1(
     u: Array, schedule: Schedule, rounds: Iterable[int], minimise: Minimise
 ) -> Iterator[Iterate]:
-    """Algorithm 1, from u⁰. `minimise` solves a lasso weighted by `permute`."""
+    """Algorithm 1, from u⁰. `minimise` finds P by `permute`, and solves its lasso.
+
+    The box breaks once P repeats. Here λ changes too, so the caller ends the rounds
+    once both u and λ stand still.
+    """
     for round in rounds:
         weights = schedule(round, u)
         u, converged = minimise(weights, u, round)
@@ -50,9 +55,9 @@ def reweighted_l1(
 
 def permute(weights: Array, sizes: Array) -> Array:
     """Return Pλ for the optimal P: each entry gets the weight of its size's rank."""
-    n_light = int(np.count_nonzero(weights < weights[-1]))
+    n_below_max = int(np.count_nonzero(weights < weights[-1]))
     permuted = np.full(len(sizes), weights[-1])
-    permuted[largest(sizes, n_light)] = weights[:n_light]
+    permuted[largest(sizes, n_below_max)] = weights[:n_below_max]
     return permuted
 
 
@@ -88,7 +93,7 @@ def multilevel(round: int, size: int, k: int, rate: float) -> Array:
 
 
 def two_level(round: int, size: int, k: int, decay: float, least: float) -> Array:
-    """The `k` largest share one weight, which falls from a half to `least`."""
+    """The `k` largest share one weight, which falls to `least`. Rounds start at 1."""
     return _then_ones(np.full(k, max(0.5 * decay**round, least)), size)
 
 
@@ -98,7 +103,7 @@ def isd(size: int, k: int) -> Array:
 
 
 def detect_support(round: int, u: Array, n_rows: int) -> int:
-    """Count the entries above the first large gap: ISD's k, which the paper omits."""
+    """Count the entries above the first large gap: ISD's k, from the paper's [35]."""
     sizes = np.sort(np.abs(u[u != 0]))
     gap = _ISD_GAP * _ISD_DECAY ** (round - 1) * sizes.max(initial=0.0) / n_rows
     jumps = np.flatnonzero(np.diff(sizes, prepend=0.0) > gap)
@@ -107,7 +112,7 @@ def detect_support(round: int, u: Array, n_rows: int) -> int:
 
 
 def smap(size: int, least: float) -> Array:
-    """The weights rise in a line from `least` to 1."""
+    """Small magnitudes penalised: the weights rise in a line from `least` to 1."""
     return np.linspace(least, 1.0, size)
 
 
@@ -117,7 +122,10 @@ def k_sparse(size: int, k: int) -> Array:
 
 
 def irl1(round: int, u: Array, unit: float) -> tuple[Array, float]:
-    """Return the weights ``1 / (|u| + ε)``, and ε, which halves from `unit`."""
+    """Return the weights ``1 / (|u| + ε)``, and ε, which halves in each round.
+
+    It starts at `unit`, the scale of u, which is 1 in the paper.
+    """
     epsilon = unit * 0.5 ** min(round - 1, _MAX_HALVINGS)
     return 1 / (np.sort(np.abs(u[0]))[::-1] + epsilon), epsilon
 
