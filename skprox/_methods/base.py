@@ -13,7 +13,7 @@ from .._engine.result import Result
 from .._engine.routes import make_solver
 from .._engine.settings import Settings
 from .._jit import EPS, Array
-from .._linalg.correlation import are_independent, have_neighbours
+from .._linalg.correlation import are_independent
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 
@@ -150,10 +150,8 @@ class MethodWithGrid(MethodWithStrength):
         """
         if self._whole is not None:
             return self._whole.continues
-        problem = self.problem
-        if problem.design.products_are_costly:
-            return False
-        return are_independent(problem) and not have_neighbours(problem)
+        is_costly = self.problem.design.products_are_costly
+        return not is_costly and are_independent(self.problem)
 
     def on(self, problem: Problem, settings: Settings) -> "MethodWithGrid":
         """Return the method on other rows or targets, to follow this one's grid."""

@@ -9,6 +9,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.base import clone
 from sklearn.linear_model import LinearRegression, LogisticRegression, Ridge
+from sklearn.model_selection import cross_val_score
 
 from skprox import (
     IPPRegressor,
@@ -20,6 +21,7 @@ from skprox import (
     StabilitySelector,
     penalties,
 )
+from skprox._auto.prediction import cross_validate
 from tests.helpers import assert_close, planted
 
 EFFECTS = [3, -2.5, 2, 0.8, -0.7, 0.6, 0.5, -0.5]
@@ -156,3 +158,14 @@ def test_a_selector_keeps_to_the_limit():
 def test_refusals(settings):
     with pytest.raises(ValueError, match="max_features"):
         SpaRSARegressor(0.1, **{"max_features": 3, **settings}).fit(X, y)
+
+
+def test_the_folds_score_cut_fits():
+    model = SpaRSARegressor(max_features=1)
+    task = model._prepare(X, y, None)
+    method = model._make(task.problem, task.penalty, model._settings())
+    by_hand = cross_val_score(
+        LinearRegression(), X[:, :1], y, scoring="neg_mean_squared_error"
+    )
+    least = cross_validate(method, model._options()).losses.min()
+    assert 2 * least == pytest.approx(-by_hand.mean(), rel=0.15)

@@ -87,7 +87,7 @@ def test_many_targets_together_show_a_weak_shared_support():
 @pytest.mark.slow
 def test_short_targets_among_independent_columns_are_denoised(cls):
     X, _, rng = planted(40, 60, [])
-    clean = X @ rng.laplace(size=(60, 100)) ** 3
+    clean = 1e-4 * X @ rng.laplace(size=(60, 100)) ** 3
     y = clean + 0.5 * clean.std() * rng.standard_normal(clean.shape)
     model = cls(criterion="prediction").fit(X, y)
     assert np.linalg.norm(model.predict(X) - clean) < 0.9 * np.linalg.norm(y - clean)

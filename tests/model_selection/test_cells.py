@@ -30,7 +30,6 @@ UNITS = 10 ** rng.uniform(-2, 2, 20)
         (SpaRSARegressor(), y + 3, {"fit_intercept": [True, False]}),
         (SortedL1Regressor(), y, {"max_features": [2, 4], "n_top": [1, 3]}),
         (IPPRegressor(), y, {"w": [0, 0.5], "a": [3.7, 25], "max_features": [3, 9]}),
-        (SpaRSAClassifier(), y > np.median(y), {"class_weight": [None, "balanced"]}),
     ],
 )
 def test_each_cell_scores_as_in_grid_search(model, target, grid):
@@ -125,3 +124,18 @@ def test_groups_with_a_count_of_folds_stay_together():
     assert_allclose(
         *(s.fit(X, y, groups=groups).cv_results_["mean_test_loss"] for s in searches)
     )
+
+
+def test_classes_that_are_even_only_as_a_whole_are_balanced_in_each_fold():
+    labels, train = y > np.median(y), np.argsort(y)[25:]
+    shared = {
+        "values": [0.05],
+        "cv": [(train, np.arange(80))],
+        "scoring": "neg_log_loss",
+    }
+    both = PathCV(
+        SpaRSAClassifier(), param_grid={"class_weight": [None, "balanced"]}, **shared
+    )
+    alone = PathCV(SpaRSAClassifier(class_weight="balanced"), **shared).fit(X, labels)
+    scores = both.fit(X, labels).cv_results_["mean_test_score"]
+    assert scores[1] == pytest.approx(alone.best_score_)
