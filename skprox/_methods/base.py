@@ -146,12 +146,16 @@ class MethodWithGrid(MethodWithStrength):
 
         That finds more of a signal among independent columns. Among correlated ones it
         would keep an early, wrong choice between similar columns. It does so under a
-        blur too, which no cheap test tells from other large operators.
+        blur, and in a dictionary for patches, whose spectra pass for independent.
         """
         if self._whole is not None:
             return self._whole.continues
-        is_costly = self.problem.design.products_are_costly
-        return not is_costly and are_independent(self.problem)
+        return not self.may_be_a_picture and are_independent(self.problem)
+
+    @property
+    def may_be_a_picture(self) -> bool:
+        """Whether X is a large operator, or y is one of many short targets."""
+        return self.problem.design.products_are_costly or self.shares_strength
 
     def on(self, problem: Problem, settings: Settings) -> "MethodWithGrid":
         """Return the method on other rows or targets, to follow this one's grid."""

@@ -160,7 +160,7 @@ class MixtureISTA(MethodWithGrid):
         from the fit before if the path `continues`.
         """
         fit = FixedPoint(self.problem.zeros(), True)
-        is_picture = self.problem.design.products_are_costly or self.shares_strength
+        is_picture = self.may_be_a_picture
         for alpha, pilot in self._pilots(grid):
             count = len(pilot.support)
             k = self._guess(
