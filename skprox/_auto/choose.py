@@ -28,12 +28,6 @@ _UNPROVEN = (
     "The fit is empty. Cross-validation hints at a signal, but so few rows cannot tell "
     "it from chance. Set criterion='prediction' to use it anyway."
 )
-# An empty fit ranks no rows. One at this share of its strength does, at little loss.
-_NEARLY_EMPTY = 0.9
-_ONLY_A_RANKING = (
-    "Cross-validation cannot tell any feature from chance. The fit keeps the strongest "
-    "few, much shrunken, only to rank the rows. criterion='support' leaves them out."
-)
 
 
 def choose(method: Method, options: Options) -> Choice:
@@ -125,9 +119,6 @@ def _predictor(
     index, ridge = curves.best() if curves else (0, None)
     *_, fit = itertools.islice(path, index + 1)
     fit = method.polish(fit)
-    ranks = curves and method.settings.loss._ranks_rows
-    if ranks and isinstance(method, MethodWithGrid) and not fit.coef.any():
-        fit = method.solve_at(_NEARLY_EMPTY * fit.strength).but(warning=_ONLY_A_RANKING)
     return finish_predictor(method, fit, options, ridge, guard=method.is_convex)
 
 

@@ -126,7 +126,18 @@ class Design(ABC):
 
     def rmatvec(self, data: Array) -> Array:
         """Return ``Aᴴ r`` for each row ``r`` of `data`."""
-        data = data * self.rows
+        return self.pull_back(data * self.rows)
+
+    def predict(self, coef: Array) -> Array:
+        """Return `matvec` without the rows' weights."""
+        coef = coef if self.scale is None else coef * self.scale
+        product = np.ascontiguousarray(self._dot(coef), self.dtype)
+        if self.mean is not None:
+            product -= (coef @ self.mean)[:, None]
+        return product
+
+    def pull_back(self, data: Array) -> Array:
+        """Return the adjoint of `predict`, for each row of `data`."""
         return self._finish_adjoint(self._adjoint(data), data)
 
     def correlate(self, data: Array) -> Array:

@@ -13,7 +13,7 @@ from .._design.sparse import SparseDesign
 from ..penalties._regularizer import Regularizer
 from ..penalties._transforms.base import Transformed
 from .lasso.path import PathSolver
-from .lasso.pivots import MAX_ROUNDS
+from .lasso.pivots import is_plain_lasso
 from .lasso.solver import PivotSolver
 from .newton.solver import ProximalNewton
 from .plain import PlainSolver
@@ -31,16 +31,6 @@ Job = Literal["fit", "series", "model"]
 _SHORT = 256
 # Up to this many features, a step on their Gram matrix beats two products.
 _MAX_SIDE = 1024
-_STEPS = (
-    "step_rule",
-    "nonmonotone",
-    "backtrack",
-    "min_decrease",
-    "continuation",
-    "continuation_ratio",
-    "stop",
-    "l1_ratio",
-)
 
 
 def make_solver(
@@ -55,7 +45,7 @@ def make_solver(
     own_steps = settings.shares_one_step or settings.step_rule == "accelerated"
     if not design.has_columns or penalty.packed is None or own_steps:
         return PlainSolver(problem, settings)
-    if _is_plain_lasso(problem, penalty, settings):
+    if is_plain_lasso(problem, penalty, settings):
         if job == "fit":
             return PathSolver(problem, settings)
         # A model serves one solve, which does not repay a sparse product for its Gram.
@@ -78,7 +68,7 @@ def make_reweighter(problem: Problem, l1: Regularizer, settings: Settings) -> So
     """
     design, (n, p) = problem.design, problem.design.shape
     is_small = isinstance(design, DenseDesign) and p <= _MAX_SIDE
-    if is_small and min(n, p) <= 2 * _SHORT and _is_plain_lasso(problem, l1, settings):
+    if is_small and min(n, p) <= 2 * _SHORT and is_plain_lasso(problem, l1, settings):
         design.keep_gram()
         return PivotSolver(problem, settings)
     return make_solver(problem, l1, settings, "series")
@@ -93,14 +83,4 @@ def needs_duals(problem: Problem, penalty: Regularizer, settings: Settings) -> b
         return False
     is_small = math.prod(problem.design.shape) <= SLAB
     quick = penalty.has_quick_map(is_small, problem.y.dtype.kind == "c")
-    return not quick and _has_usual_steps(settings, _STEPS[:-2])
-
-
-def _has_usual_steps(settings: Settings, names: tuple[str, ...] = _STEPS) -> bool:
-    return all(getattr(settings, name) == getattr(Settings, name) for name in names)
-
-
-def _is_plain_lasso(problem: Problem, penalty: Regularizer, settings: Settings) -> bool:
-    """Tell whether this is a real lasso, and the user asked for no particular steps."""
-    lasso = penalty.has_dual_gap and penalty.concave and problem.y.dtype.kind == "f"
-    return lasso and _has_usual_steps(settings) and settings.max_iter >= MAX_ROUNDS
+    return not quick and settings.has_usual_steps

@@ -13,6 +13,14 @@ Self = TypeVar("Self", bound="Settings")
 SQUARED_ERROR = SquaredError()
 # On an operator, a duality gap closes long after the fit has settled to this share.
 _COSTLY_TOL = 3e-3
+_STEPS = (
+    "step_rule",
+    "nonmonotone",
+    "backtrack",
+    "min_decrease",
+    "continuation",
+    "continuation_ratio",
+)
 
 
 def no_tick(count: int) -> None:
@@ -54,6 +62,11 @@ class Settings:
         """Whether all the features take the same step, as they do in the papers."""
         sized = self.step_size != "auto" or self.step_bounds is not None
         return self.plain or sized or self.step_rule == "fixed"
+
+    @property
+    def has_usual_steps(self) -> bool:
+        """Whether the user asked for no particular steps of SpaRSA."""
+        return all(getattr(self, name) == getattr(Settings, name) for name in _STEPS)
 
     def replace(self: Self, **changes: Any) -> Self:
         """Return a copy with some values changed."""

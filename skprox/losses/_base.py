@@ -82,7 +82,8 @@ class Loss(BaseEstimator, ABC):
         change = self.gradient(y, eta + step) - self.gradient(y, eta - step)
         secant = np.abs(self.gradient(y, eta)).mean() / (np.abs(y - eta).mean() + TINY)
         exact = change / (2 * step)
-        return np.maximum(exact, _LEAST_CURVATURE * (exact.mean() or secant or 1.0))
+        typical = np.abs(exact).mean() or secant or 1.0
+        return np.asarray(np.maximum(exact, _LEAST_CURVATURE * typical))
 
     def inverse_link(self, eta: Array) -> Array:
         """Return the predictions for `eta`. By default they are `eta` itself."""
@@ -91,6 +92,10 @@ class Loss(BaseEstimator, ABC):
     def _bind(self, y: Array, weights: Array) -> BoundLoss:
         """Return the loss of the targets `y`, which have a row for each output."""
         return BoundLoss(self, y, weights)
+
+    def _beside(self, y: Array, etas: Array) -> Array:
+        """Return `y` as `value` and `gradient` take it beside a stack of `eta`."""
+        return y if y.shape == etas.shape else np.broadcast_to(y, etas.shape)
 
     def _check(self, y: Array) -> None:
         """Raise unless the parameters are valid, and `y` is in the loss's range."""
@@ -146,6 +151,9 @@ def difference_step(eta: Array) -> Array:
 
 class Deviance(Loss):
     """A built-in loss, which is zero for a perfect prediction."""
+
+    def _beside(self, y: Array, etas: Array) -> Array:
+        return y
 
     def _check(self, y: Array) -> None:
         pass

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .._jit import Array
+from .._jit import EPS, TINY, Array
 
 if TYPE_CHECKING:
     from ._base import Loss
@@ -25,6 +25,8 @@ class BoundLoss:
 
     #: Whether `score` differs from `excess`.
     is_robust = False
+    #: Whether its curvature changes gradually, so that one Hessian serves many steps.
+    is_smooth = True
     #: The slopes below and above `y`, of a loss that is two straight pieces.
     slopes: tuple[float, float] | None = None
 
@@ -33,7 +35,7 @@ class BoundLoss:
 
     def total(self, eta: Array) -> Array:
         """Return the loss of `eta`, or of each in a stack."""
-        y = self.y if eta.shape == self.y.shape else np.broadcast_to(self.y, eta.shape)
+        y = self.loss._beside(self.y, eta)
         return np.asarray((self.loss.value(y, eta) @ self.weights).sum(axis=-1))
 
     def excess(self, eta: Array) -> Array:
@@ -42,7 +44,26 @@ class BoundLoss:
 
     def score(self, eta: Array) -> Array:
         """Return `excess` as tolerances and "auto" measure it, without outliers."""
-        return self.excess(eta)
+        return self.measure(self.excess(eta))
+
+    def measure(self, excess: Array) -> Array:
+        """Return the `score` of a smooth loss, given its `excess`."""
+        return excess
+
+    def evaluate(self, etas: Array) -> tuple[Array, Array]:
+        """Return `excess` and `gradient` for each in a stack of `eta`."""
+        y = self.loss._beside(self.y, etas)
+        return self.excess(etas), self.loss.gradient(y, etas) * self.weights
+
+    def hessian(self, eta: Array, columns: Array, outputs: Array) -> Array:
+        """Return the second derivatives between `columns`.
+
+        Each is given as a row, and adds to the row of `eta` that `outputs` names.
+        """
+        curvature = np.abs(self.curvature(eta)[0])
+        least = (EPS * curvature.sum() + TINY) * self.weights
+        weighted = columns * np.sqrt(np.maximum(curvature, least))
+        return np.asarray(weighted @ weighted.T)
 
     def gradient(self, eta: Array) -> Array:
         """Return the derivatives of `total`."""

@@ -1,30 +1,23 @@
 """Cox's negative log partial likelihood, with strata, entry times and ties."""
 
-import math
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Array, allocating_jit
+from .._jit import Array
 from ._base import Deviance
 from ._bound import BoundLoss
+from ._risk_sets import (
+    LEAST_LOG_RISK,
+    Risks,
+    RiskSets,
+    likelihood,
+    relative_risks,
+    sum_at_risk,
+)
 
-# A risk counts as at least the largest times e to this power, so no sum underflows.
-_LEAST_LOG_RISK = -600.0
-
-
-class RiskSets(NamedTuple):
-    """Some outcomes, each at risk at the event times from `first` to before `last`.
-
-    The event times are numbered by stratum, and then in order.
-    """
-
-    first: Array
-    last: Array
-    is_event: Array
-    #: For each event time, whether it is the first of its stratum.
-    opens: Array
+# A variance below this share of the mean square is rounding.
+_CONSTANT = 1e-11
 
 
 class Cox(Deviance):
@@ -68,17 +61,15 @@ class PartialLikelihood(BoundLoss):
             return np.array([self.total(each) for each in eta])
         return np.asarray(self._evaluate(eta)[0])
 
-    def score(self, eta: Array) -> Array:
+    def measure(self, excess: Array) -> Array:
         """Return the squared error that has the same likelihood ratio to the null's.
 
         The partial likelihood itself grows with the risk sets, so no share of it means
         anything.
         """
         share = self.weights.sum()
-        change = 2 * (self.total(eta) - self._null) / share
-        return np.asarray(
-            share / 2 * np.exp(np.clip(change, _LEAST_LOG_RISK / 4, 50.0))
-        )
+        change = 2 * (excess - self._null) / share
+        return np.asarray(share / 2 * np.exp(np.clip(change, LEAST_LOG_RISK / 4, 50.0)))
 
     def gradient(self, eta: Array) -> Array:
         return np.asarray(self._evaluate(eta)[1] - self.weights * self.sets.is_event)
@@ -87,13 +78,41 @@ class PartialLikelihood(BoundLoss):
         """Return each row's expected events, which bound the second derivatives."""
         return self._evaluate(eta)[1]
 
+    def evaluate(self, etas: Array) -> tuple[Array, Array]:
+        losses, expected = zip(*(self._pass(eta, self.weights) for eta in etas))
+        return np.array(losses), np.array(expected) - self.weights * self.sets.is_event
+
+    def hessian(self, eta: Array, columns: Array, outputs: Array) -> Array:
+        """Sum the columns' covariances within the risk sets, by Breslow's rule."""
+        sets, weights = self.sets, self.weights
+        risks = relative_risks(sets, weights, eta[0])
+        sums = sum_at_risk(sets, risks, np.ascontiguousarray(columns))
+        at_risk = sums[:, 0].copy()
+        _, expected, hazards = likelihood(sets, risks, at_risk, weights, eta[0], False)
+        seen = hazards > 0
+        # Each risk set's mean, times the root of its events.
+        means = (
+            sums[seen, 1:] * (np.sqrt(hazards[seen]) / np.sqrt(at_risk[seen]))[:, None]
+        )
+        weighted = columns * np.sqrt(expected)
+        hessian = weighted @ weighted.T
+        squares = hessian.diagonal().copy()
+        hessian -= means.T @ means
+        # A column that is constant within the risk sets leaves only rounding errors.
+        varies = hessian.diagonal() > _CONSTANT * squares
+        return np.asarray(hessian * varies * varies[:, None])
+
     def held_out(self, weights: Array) -> tuple[BoundLoss, Array]:
         training = np.maximum(self.weights - weights, 0.0)
         return type(self)(self.loss, self.y, weights, training), np.arange(len(weights))
 
     def hazards(self, eta: Array) -> tuple[Array, float]:
         """Return Breslow's hazard at each event time, and the `eta` that has it."""
-        return self._pass(eta, self.weights, False)[2:]
+        risks, at_risk = self._at_risk(eta, self.weights)
+        hazards = likelihood(self.sets, risks, at_risk, self.weights, eta[0], False)[2]
+        reference = float(np.median(risks.log_units))
+        shifts = np.minimum(reference - risks.log_units, -LEAST_LOG_RISK)
+        return hazards * np.exp(shifts), reference
 
     @cached_property
     def _null(self) -> float:
@@ -101,76 +120,22 @@ class PartialLikelihood(BoundLoss):
 
     def _evaluate(self, eta: Array) -> tuple[float, Array]:
         if self._last[0] is not eta:
-            rest, efron = self.training, self.loss.efron
+            rest = self.training
             loss, expected = self._pass(
-                eta, self.weights + (0.0 if rest is None else rest), efron
-            )[:2]
+                eta, self.weights + (0.0 if rest is None else rest)
+            )
             if rest is not None:
-                less = self._pass(eta, rest, efron)
+                less = self._pass(eta, rest)
                 loss, expected = loss - less[0], expected - less[1]
             self._last = eta, loss, expected
         return self._last[1:]
 
-    def _pass(
-        self, eta: Array, weights: Array, efron: bool
-    ) -> tuple[float, Array, Array, float]:
-        top = float(np.max(eta[0], where=weights > 0, initial=-1e300))
-        logs = np.clip(eta[0] - top, _LEAST_LOG_RISK, 0.0)
-        expected, hazards = weights * np.exp(logs), np.zeros(len(self.sets.opens))
-        loss = _sweep(*self.sets, weights, logs, efron, expected, hazards)
-        return loss, expected[None], hazards, top
+    def _pass(self, eta: Array, weights: Array) -> tuple[float, Array]:
+        """Return the loss under `weights`, and each row's expected events."""
+        risks, at_risk = self._at_risk(eta, weights)
+        found = likelihood(self.sets, risks, at_risk, weights, eta[0], self.loss.efron)
+        return found[0], found[1][None]
 
-
-@allocating_jit
-def _sweep(
-    first: Array,
-    last: Array,
-    is_event: Array,
-    opens: Array,
-    weights: Array,
-    logs: Array,
-    efron: bool,
-    risks: Array,
-    hazards: Array,
-) -> float:
-    """Return the loss. Turn `risks` into expected events, and write the `hazards`."""
-    size, loss = len(opens), 0.0
-    changes = np.zeros(size)
-    tied = np.zeros(size)
-    events = np.zeros(size)
-    counts = np.zeros(size)
-    for i in range(len(risks)):
-        if weights[i] > 0 and first[i] < last[i]:
-            changes[last[i] - 1] += risks[i]
-            if not opens[first[i]]:
-                changes[first[i] - 1] -= risks[i]
-            if is_event[i]:
-                tied[last[i] - 1] += risks[i]
-                events[last[i] - 1] += weights[i]
-                counts[last[i] - 1] += 1
-                loss -= weights[i] * logs[i]
-
-    at_risk, spared = 0.0, np.zeros(size)
-    for k in range(size - 1, -1, -1):
-        at_risk += changes[k]
-        # By Efron's rule the tied events leave the risk set in equal shares.
-        steps = int(counts[k] if efron else min(counts[k], 1.0))
-        for step in range(steps):
-            left = max(at_risk, tied[k]) - step / steps * tied[k]
-            loss += events[k] / steps * math.log(left)
-            hazards[k] += events[k] / steps / left
-            spared[k] += events[k] / steps / left * step / steps
-        at_risk *= not opens[k]
-
-    sums = changes
-    for k in range(size):
-        sums[k] = hazards[k] + (0.0 if opens[k] else sums[k - 1])
-    for i in range(len(risks)):
-        hazard = 0.0
-        if first[i] < last[i]:
-            hazard = sums[last[i] - 1] - (
-                0.0 if opens[first[i]] else sums[first[i] - 1]
-            )
-            hazard -= is_event[i] * spared[last[i] - 1]
-        risks[i] *= max(hazard, 0.0)
-    return loss
+    def _at_risk(self, eta: Array, weights: Array) -> tuple[Risks, Array]:
+        risks = relative_risks(self.sets, weights, eta[0])
+        return risks, sum_at_risk(self.sets, risks, np.empty((0, len(weights)))).ravel()

@@ -5,6 +5,7 @@ from scipy.special import expit
 
 from .._jit import EPS, Array
 from ._base import Deviance
+from ._bound import BoundLoss
 
 # A confident mistake has almost no curvature, so its Newton step in the log-odds is
 # capped, about where a probability rounds to 1.
@@ -35,9 +36,45 @@ class Logistic(Deviance):
         error = np.abs(self.gradient(y, eta))
         return error * np.maximum(1 - error, 1 / _MAX_STEP) + _MIN_CURVATURE
 
+    def _bind(self, y: Array, weights: Array) -> "BoundLogistic":
+        return BoundLogistic(self, y, weights)
+
     def _link(self, mean: Array) -> Array:
         logs, rest = (np.log(np.maximum(m, EPS**2)) for m in (mean, 1 - mean))
         return logs - (logs.mean() if len(mean) > 1 else rest)
+
+
+class BoundLogistic(BoundLoss):
+    """Takes each exponential once for the loss and its gradient."""
+
+    def evaluate(self, etas: Array) -> tuple[Array, Array]:
+        weighted = self.y * self.weights
+        if len(self.y) == 1:
+            top = np.maximum(etas, 0.0)
+            slopes = np.exp(-np.abs(etas))
+            total = 1 + slopes
+            np.copyto(slopes, 1.0, where=etas > 0)
+        else:
+            top, slopes, total = _powers(etas)
+        slopes *= self.weights / total
+        slopes -= weighted
+        top -= np.einsum("ski,ki->si", etas, self.y)[:, None]
+        return (top + np.log(total))[:, 0] @ self.weights, slopes
+
+    def hessian(self, eta: Array, columns: Array, outputs: Array) -> Array:
+        """Among several classes, that is a block for each, less the odds' coupling."""
+        if len(eta) == 1:
+            return super().hessian(eta, columns, outputs)
+        _, powers, total = _powers(eta)
+        shares, roots = powers / total, np.sqrt(self.weights)
+        weighted = columns * (shares * roots)[outputs]
+        hessian = -(weighted @ weighted.T)
+        spreads = roots * np.sqrt(shares * (1 - shares) + _MIN_CURVATURE)
+        starts = np.searchsorted(outputs, np.arange(len(eta) + 1))
+        for spread, first, last in zip(spreads, starts, starts[1:]):
+            own = columns[first:last] * spread
+            hessian[first:last, first:last] = own @ own.T
+        return np.asarray(hessian)
 
 
 def _powers(eta: Array) -> tuple[Array, Array, Array]:

@@ -34,7 +34,7 @@ class Robust(Deviance):
 class BoundRobust(BoundLoss):
     """Its `score` clips the residuals, and its `excess` keeps its digits for any y."""
 
-    is_robust = True
+    is_robust, is_smooth = True, False
 
     def __init__(self, loss: Loss, y: Array, weights: Array) -> None:
         super().__init__(loss, y, weights)

@@ -216,17 +216,6 @@ def test_scikit_learns_checks(estimator, check):
     check(estimator)
 
 
-def test_without_a_signal_the_default_only_ranks_and_says_so():
-    noise = np.random.default_rng(3).standard_normal((200, 300))
-    y = np.rec.fromarrays([EVENTS, TIMES])
-    with pytest.warns(UserWarning, match="cannot tell any feature from chance"):
-        model = SpaRSACox().fit(noise, y)
-    assert 0 < np.count_nonzero(model.coef_) < 6
-    assert np.abs(model.coef_).max() < 0.1
-    assert model.score(noise, y) > 0.53
-    assert not SpaRSACox(criterion="support").fit(noise, y).coef_.any()
-
-
 def test_durations_count_in_days():
     durations = pd.DataFrame({"event": EVENTS, "time": pd.to_timedelta(TIMES, "D")})
     entry, times = np.floor(TIMES / 2), np.array([3, 10])
@@ -237,3 +226,54 @@ def test_durations_count_in_days():
     assert_close(found.predict_survival(X[:3], times.astype("m8[D]")), curves)
     with pytest.raises(ValueError, match="not dates"):
         found.fit(X, durations.assign(time=pd.Timestamp("2020") + durations["time"]))
+
+
+def exponential_times(effect, seed=0):
+    rng = np.random.default_rng(seed)
+    X = rng.standard_normal((200, 3))
+    times = rng.exponential(np.exp(-effect * X[:, 0]))
+    return X, np.rec.fromarrays([rng.random(200) < 0.8, times], names="event,time")
+
+
+def test_a_strong_effect_takes_few_steps():
+    model = SpaRSACox(0.0).fit(*exponential_times(12))
+    assert model.coef_[0] == pytest.approx(12, rel=0.2)
+    assert model.n_iter_ < 25
+
+
+@pytest.mark.parametrize("value", [999, 1e5])
+def test_a_far_value_that_agrees_with_the_model_changes_nothing(value):
+    X, y = exponential_times(1)
+    y.event[first := y.time.argmin()] = True
+    fits = []
+    for X[first, 0] in 40, value:
+        fits.append(SpaRSACox(0.02).fit(X, y))
+    assert_allclose(fits[1].coef_, fits[0].coef_, atol=1e-3)
+    curves = [fit.predict_survival(np.zeros((1, 3)), [0.3, 1]) for fit in fits]
+    assert_allclose(*curves, 1e-3)
+
+
+@pytest.mark.parametrize("log_hazard", [40.0, -40.0])
+def test_a_late_entrant_who_is_alone_changes_nothing(log_hazard):
+    X, y = exponential_times(1)
+    is_last = y.time == y.time.max()
+    y.event[is_last], entry = True, is_last * np.sort(y.time)[-2:].mean()
+    fits = (
+        SpaRSACox(0.0).fit(X, y, offset=size * is_last, entry=entry)
+        for size in (0.0, log_hazard)
+    )
+    assert_allclose(*(fit.coef_ for fit in fits), 1e-5)
+
+
+def test_a_column_that_is_constant_within_strata_gets_no_effect():
+    (X, y), strata = exponential_times(1), np.arange(200) % 4
+    X[:, 2] = np.array([0.3, -1, 2, 0.7])[strata]
+    coef = SpaRSACox(penalty_weights=[1, 1, 0]).fit(X, y, strata=strata).coef_
+    assert coef[0] > 0.5
+    assert coef[2] == 0
+
+
+@pytest.mark.filterwarnings("ignore:The fit is empty")
+def test_the_default_is_empty_on_pure_noise():
+    fits = [SpaRSACox().fit(*exponential_times(0, seed)) for seed in range(10)]
+    assert sum(fit.coef_.any() for fit in fits) <= 3

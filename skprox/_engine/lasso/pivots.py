@@ -10,8 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._design.kernels import combine
+from ..._design.problem import Problem
 from ..._jit import EPS, TINY, Array, inlined, jit
+from ...penalties._regularizer import Regularizer
 from ..active_set import descend_on_support, extend
+from ..settings import Settings
 
 #: The most solves at one strength. Each costs about two passes over the matrix at most.
 MAX_ROUNDS = 40
@@ -46,6 +49,14 @@ class State(NamedTuple):
     fitted: Array
     fenced: Array
     spare: Array
+
+
+def is_plain_lasso(problem: Problem, penalty: Regularizer, settings: Settings) -> bool:
+    """Tell whether this is a real lasso, and the user asked for no particular steps."""
+    is_lasso = penalty.has_dual_gap and penalty.concave and settings.l1_ratio == 1
+    is_usual = settings.has_usual_steps and settings.stop == "auto"
+    is_real = problem.y.dtype.kind == "f"
+    return is_lasso and is_real and is_usual and settings.max_iter >= MAX_ROUNDS
 
 
 def make_state(size: int, most: int) -> State:

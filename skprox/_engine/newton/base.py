@@ -13,8 +13,8 @@ from ..result import Result
 from ..settings import Settings
 from ..solver import Solver
 
-# Gains are relative to the objective, plus this share of the null loss in case it is 0.
-_FLOOR = EPS**0.5
+#: Gains are relative to the objective, plus this share of the null loss, lest it be 0.
+FLOOR = EPS**0.5
 # Effects below this share of the objective are tried at zero, in steps of this factor.
 _DUST, _DUST_STEP = 1e-3, 4
 #: A rejected step is shortened by each of these factors. Under a penalty that is not
@@ -86,8 +86,8 @@ class LossSolver(Solver):
         return fit.loss + self.unit * (penalty + ridge)
 
     def _score(self, fit: Fit) -> float:
-        if not self.target.is_robust:
-            return fit.loss
+        if self.target.is_smooth:
+            return float(self.target.measure(np.asarray(fit.loss)))
         if self._scored[0] is not fit.eta:
             self._scored = fit.eta, float(self.target.score(fit.eta))
         return self._scored[1]
@@ -95,7 +95,7 @@ class LossSolver(Solver):
     def _size(self, objective: Objective, fit: Fit) -> float:
         """Return the objective without its outliers, which gains are relative to."""
         value = self._value(objective, fit._replace(loss=self._score(fit)))
-        return value + _FLOOR * self._null_score + TINY
+        return value + FLOOR * self._null_score + TINY
 
     def _under(self, stage: BoundLoss, fit: Fit) -> Fit:
         """Go on under the loss `stage`, and return `fit` with its value."""

@@ -6,13 +6,16 @@ curvature for each sample.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
-from ..._design.dense import is_large
+from ..._design.dense import DenseDesign, is_large
 from ..._design.problem import Problem
+from ..._design.sparse import SparseDesign
 from ..._jit import EPS, TINY, Array
 from ...penalties._regularizer import Regularizer
+from ..lasso.pivots import is_plain_lasso
 from ..objective import Objective
 from ..primal_dual.kinked import descend_kinked
 from ..result import Result, Trace
@@ -20,6 +23,7 @@ from ..screening import screen
 from ..settings import Settings
 from .base import DAMPINGS, ROUNDING, Fit, LossSolver
 from .model import MakeSolver, Model, Step
+from .path import NewtonPath, Solution
 
 # A model is solved to this share of the last gain, and at least to this tolerance.
 # Near the end, it is solved to this share of the goal.
@@ -31,6 +35,8 @@ _LINEAR, _TURNS_TOL = 300, 0.03
 _SHORT = 0.1
 # At the strongest alpha itself, rounding would decide whether a feature jumps in.
 _MARGIN = 1e-4
+# A run has failed after so many iterations in a row that gain nothing.
+_MAX_STALLS = 10
 # Up to this many features need no working set.
 _FEW = 64
 
@@ -53,6 +59,44 @@ class ProximalNewton(LossSolver):
             alpha = unit * penalty.strongest(self._gradient(self.last) / unit, precond)
         return alpha * (1 + _MARGIN)
 
+    def path(self, penalty: Regularizer, alphas: Array) -> Iterator[Result]:
+        if self.settings.l1_ratio == 1 and self._has_newton_path(penalty):
+            for found in self._newton_path(penalty, self.null).follow(alphas):
+                coef, intercept = self._split(found)
+                deviance = 2 * float(self.target.measure(np.asarray(found.loss)))
+                fields = {"intercept": intercept + self.level, "loss": self.loss.loss}
+                self.settings.tick(1)
+                yield Result(coef, True, deviance=deviance, **fields)
+
+    def _has_newton_path(self, penalty: Regularizer) -> bool:
+        """Tell whether this is a lasso under a smooth loss, on columns in memory."""
+        is_lasso = is_plain_lasso(
+            self.problem, penalty, self.settings.replace(l1_ratio=1.0)
+        )
+        in_memory = isinstance(self.problem.design, DenseDesign | SparseDesign)
+        # Pivots would keep the intercept positive too.
+        is_free = not penalty.positive
+        return is_lasso and in_memory and is_free and self.target.is_smooth
+
+    def _newton_path(
+        self, penalty: Regularizer, fit: Fit, ridge: float = 0.0
+    ) -> NewtonPath:
+        slopes = self._slopes if fit is self.null else self._gradient(fit)
+        intercept = fit.intercept + self.problem.at_mean(fit.coef)
+        both = np.c_[fit.coef, intercept], np.c_[slopes, 0 * intercept]
+        start = Solution(0.0, *both, fit.loss)
+        limits = self.settings.tol, self._null_score, ridge
+        return NewtonPath(self.problem, self.target, penalty, start, *limits)
+
+    def _split(self, found: Solution) -> tuple[Array, Array]:
+        """Return the coefficients, and the intercepts in the user's units."""
+        coef = found.fit[:, :-1].copy()
+        return coef, found.fit[:, -1] - self.problem.at_mean(coef)
+
+    def _result(self, fit: Fit, converged: bool, trace: Trace) -> Result:
+        found = {"intercept": fit.intercept + self.level, "loss": self.loss.loss}
+        return trace.result(fit.coef, converged, deviance=2 * self._score(fit), **found)
+
     def solve(
         self, penalty: Regularizer, alpha: float, start: Array, ridge: float = 0.0
     ) -> Result:
@@ -60,6 +104,20 @@ class ProximalNewton(LossSolver):
         alpha, ridge = alpha / self.unit, ridge / self.unit
         objective = Objective(penalty, alpha, ridge * penalty.weights, precond)
         fit, trace = self._start(start), Trace(settings.max_iter, settings.tick)
+        if self._has_newton_path(penalty):
+            path = self._newton_path(penalty, fit, ridge * self.unit)
+            for found in path.follow(np.array([alpha * self.unit])):
+                last = self._predict(*self._split(found))
+                if not last.loss <= found.loss + settings.tol * self._size(
+                    objective, last
+                ):
+                    break  # the model misjudged its last step
+                values, counts = zip(*path.history)
+                trace.record(
+                    objective=np.add(values, self.loss.least), n_nonzero=counts
+                )
+                self.last = last
+                return self._result(last, True, trace)
 
         def now() -> tuple[Array, float]:
             return fit.eta, self._size(objective, fit)
@@ -72,16 +130,13 @@ class ProximalNewton(LossSolver):
             fit, done = self._descend(objective, ridge, fit, tol, trace)
         fit = self._without_dust(objective, fit)
         self.last, self._model = fit, None  # or each fold would keep its columns
-        intercept, deviance = fit.intercept + self.level, 2 * self._score(fit)
-        return trace.result(
-            fit.coef, done, intercept=intercept, deviance=deviance, loss=self.loss.loss
-        )
+        return self._result(fit, done, trace)
 
     def _descend(
         self, objective: Objective, ridge: float, fit: Fit, tol: float, trace: Trace
     ) -> tuple[Fit, bool]:
         penalty, value = objective.penalty, self._value(objective, fit)
-        gain, done = math.inf, False
+        gain, done, stalls = math.inf, False, 0
         # The order of the turns can pick a local minimum, so labels must not set it.
         order = np.argsort(-np.linalg.norm(self._slopes, axis=1), kind="stable")
         turns = [slice(row, row + 1) for row in order]
@@ -89,7 +144,7 @@ class ProximalNewton(LossSolver):
         linear = min(max(1 / _LINEAR, tol / _TURNS_TOL), 1.0)
         goal = tol if len(fit.coef) == 1 else tol * linear
 
-        while trace.left and not done:
+        while trace.left and not done and stalls < _MAX_STALLS:
             model, solved = self._working_set(objective, fit)
             before, size = value, self._size(objective, fit)
             accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
@@ -107,6 +162,7 @@ class ProximalNewton(LossSolver):
                 n_nonzero=np.count_nonzero(fit.coef),
             )
             gain = (before - value) / size
+            stalls = 0 if gain > 0 else stalls + 1
             done = solved and gain <= goal and accuracy <= goal
             # Separable classes would otherwise let the run go on for ever.
             done |= self.settings.loss._separates and value <= tol * self.null.loss
@@ -223,7 +279,9 @@ class ProximalNewton(LossSolver):
                     return trial, False
             if not convex and (damped == bound).all():  # even the majoriser failed
                 break
-        return fit, True
+        # No step lowers the objective. That is a minimum only if none was promised.
+        promised = np.sum(step.eta**2 @ curvature) / 2
+        return fit, not convex or promised <= max(gap, ROUNDING * abs(value))
 
     def _moved(
         self, fit: Fit, rows: slice, features: Array, step: Step, length: float

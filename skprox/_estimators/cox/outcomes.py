@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._frames import as_frame
 from ..._jit import TINY, Array
-from ...losses._cox import Cox, RiskSets
+from ...losses._cox import Cox
+from ...losses._risk_sets import RiskSets
 from ..checks.data import check_length
 
 # A key holds a residual to this many decimals, and beyond them its place.
