@@ -73,6 +73,12 @@ class BoundLoss:
         """Return the diagonal of its second derivatives, or a positive stand-in."""
         return self.loss.curvature(self.y, eta) * self.weights
 
+    def on_rows(self, rows: Array, most: int) -> Iterator[tuple["BoundLoss", Array]]:
+        """Yield losses that add up to the mean on `rows`, and their `most` rows."""
+        total = self.weights[rows].sum()
+        for at in np.array_split(rows, math.ceil(len(rows) / most)):
+            yield self.loss._bind(self.y[:, at], self.weights[at] / total), at
+
     def held_out(self, weights: Array) -> tuple["BoundLoss", Array]:
         """Return the loss of holding `weights` out, and the rows of `eta` it takes."""
         rows = np.flatnonzero(weights)

@@ -1,5 +1,6 @@
 """Cox's negative log partial likelihood, with strata, entry times and ties."""
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -101,6 +102,10 @@ class PartialLikelihood(BoundLoss):
         # A column that is constant within the risk sets leaves only rounding errors.
         varies = hessian.diagonal() > _CONSTANT * squares
         return np.asarray(hessian * varies * varies[:, None])
+
+    def on_rows(self, rows: Array, most: int) -> Iterator[tuple[BoundLoss, Array]]:
+        """Yield one loss, since a risk set cannot be parted."""
+        return super().on_rows(rows, len(rows))
 
     def held_out(self, weights: Array) -> tuple[BoundLoss, Array]:
         training = np.maximum(self.weights - weights, 0.0)

@@ -1,8 +1,8 @@
 """Proximal Newton: any smooth loss, as a series of weighted least-squares problems.
 
-Each iteration solves the loss's quadratic model on a working set. The rows of a loss
-that joins them take turns, unless the penalty joins them too, when they share one
-curvature for each sample.
+A lasso under a smooth loss goes to `NewtonPath`. Otherwise, and where that ends early,
+each iteration solves the loss's quadratic model on a working set. Classes then take
+turns, unless the penalty joins them, when they share one curvature for each sample.
 """
 
 import math
@@ -24,6 +24,7 @@ from ..settings import Settings
 from .base import DAMPINGS, ROUNDING, Fit, LossSolver
 from .model import MakeSolver, Model, Step
 from .path import NewtonPath, Solution
+from .steps import Goal
 
 # A model is solved to this share of the last gain, and at least to this tolerance.
 # Near the end, it is solved to this share of the goal.
@@ -85,8 +86,9 @@ class ProximalNewton(LossSolver):
         intercept = fit.intercept + self.problem.at_mean(fit.coef)
         both = np.c_[fit.coef, intercept], np.c_[slopes, 0 * intercept]
         start = Solution(0.0, *both, fit.loss)
-        limits = self.settings.tol, self._null_score, ridge
-        return NewtonPath(self.problem, self.target, penalty, start, *limits)
+        weights = np.append(penalty.weights, 0.0)
+        goal = Goal(weights, ridge, self.settings.tol, self._null_score)
+        return NewtonPath(self.problem, self.target, goal, start)
 
     def _split(self, found: Solution) -> tuple[Array, Array]:
         """Return the coefficients, and the intercepts in the user's units."""
@@ -104,20 +106,11 @@ class ProximalNewton(LossSolver):
         alpha, ridge = alpha / self.unit, ridge / self.unit
         objective = Objective(penalty, alpha, ridge * penalty.weights, precond)
         fit, trace = self._start(start), Trace(settings.max_iter, settings.tick)
-        if self._has_newton_path(penalty):
-            path = self._newton_path(penalty, fit, ridge * self.unit)
-            for found in path.follow(np.array([alpha * self.unit])):
-                last = self._predict(*self._split(found))
-                if not last.loss <= found.loss + settings.tol * self._size(
-                    objective, last
-                ):
-                    break  # the model misjudged its last step
-                values, counts = zip(*path.history)
-                trace.record(
-                    objective=np.add(values, self.loss.least), n_nonzero=counts
-                )
-                self.last = last
-                return self._result(last, True, trace)
+        if self._has_newton_path(penalty) and (
+            last := self._by_newton_path(objective, ridge, fit, trace)
+        ):
+            self.last = last
+            return self._result(last, True, trace)
 
         def now() -> tuple[Array, float]:
             return fit.eta, self._size(objective, fit)
@@ -131,6 +124,21 @@ class ProximalNewton(LossSolver):
         fit = self._without_dust(objective, fit)
         self.last, self._model = fit, None  # or each fold would keep its columns
         return self._result(fit, done, trace)
+
+    def _by_newton_path(
+        self, objective: Objective, ridge: float, start: Fit, trace: Trace
+    ) -> Fit | None:
+        """Solve one strength as a path of one, if that loop can."""
+        path = self._newton_path(objective.penalty, start, ridge * self.unit)
+        found = next(path.follow(np.array([objective.alpha * self.unit])), None)
+        if found is None:
+            return None
+        fit = self._predict(*self._split(found))
+        if not fit.loss <= found.loss + self.settings.tol * self._size(objective, fit):
+            return None  # the model misjudged its last step
+        values, counts = zip(*path.history)
+        trace.record(objective=np.add(values, self.loss.least), n_nonzero=counts)
+        return fit
 
     def _descend(
         self, objective: Objective, ridge: float, fit: Fit, tol: float, trace: Trace

@@ -1,5 +1,6 @@
 """The coefficients that a stretch of a path solves for, and their loss."""
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +13,10 @@ from ...losses._bound import BoundLoss
 
 # A column that has under this share of its variance in a sample of rows is rare.
 _RARE = 0.5
+# The entries of the columns that a Hessian reads at once.
+_SLAB = 2**19
+# The most that it reads in all. On sparse columns, steps are quicker far sooner.
+_MAX_ENTRIES, _MAX_OF_SPARSE = 2**23, 2**19
 
 
 class Points(NamedTuple):
@@ -24,11 +29,6 @@ class Points(NamedTuple):
     #: The linear predictors, and the loss's gradient in them.
     etas: Array
     slopes: Array
-
-    def put(self, rows: Array, other: "Points", chosen: Array) -> None:
-        """Overwrite some `rows` with the `chosen` rows of `other`."""
-        for own, new in zip(self, other):
-            own[rows] = new[chosen]
 
 
 class Unknowns:
@@ -46,6 +46,7 @@ class Unknowns:
         self.design = on_features(problem, held).design
         #: Each unknown's column in `design`, after which comes the intercept's.
         self.columns = np.searchsorted(held, self.features)
+        self._used = np.searchsorted(held, used)
         self._shape = len(mask), len(held) + 1
 
     def evaluate(self, x: Array) -> Points:
@@ -63,38 +64,42 @@ class Unknowns:
             fits[..., -1] = slopes.sum(axis=2)
         return Points(x, losses, fits[:, self.outputs, self.columns], etas, slopes)
 
+    def has_room(self, n_rows: int) -> bool:
+        """Tell whether a dense Hessian from so many rows is worth its cost."""
+        most = _MAX_OF_SPARSE if sparse.issparse(self.design.matrix) else _MAX_ENTRIES
+        return min(self.design.shape[0], n_rows) * len(self.columns) <= most
+
     def hessian(self, eta: Array, n_rows: int) -> Array:
         """Return the loss's Hessian at `eta`, from so many evenly spaced rows."""
-        loss, design = self.loss, self.design
-        if n_rows >= design.shape[0]:
-            return loss.hessian(eta, self._columns_at(slice(None)), self.outputs)
+        loss, size = self.loss, len(self.columns)
+        if len(loss.weights) <= min(n_rows, _SLAB // size):
+            return loss.hessian(eta, self._all_rows, self.outputs)
         live = np.flatnonzero(loss.weights)
         rows = live[np.linspace(0, len(live) - 1, min(n_rows, len(live))).astype(int)]
-        weights = loss.weights[rows] / loss.weights[rows].sum()
-        sample, columns = (
-            loss.loss._bind(loss.y[:, rows], weights),
-            self._columns_at(rows),
-        )
-        hessian = sample.hessian(eta[:, rows], columns, self.outputs)
+        hessian, seen, curvature = np.zeros((size, size)), np.zeros(size), 0.0
+        for part, at in loss.on_rows(rows, max(_SLAB // size, size)):
+            columns = self._columns_at(at)
+            hessian += part.hessian(eta[:, at], columns, self.outputs)
+            seen += np.einsum("ji,ji,i->j", columns, columns, part.weights)
+            curvature += part.curvature(eta[:, at]).sum(axis=1)[self.outputs]
         # What the sample misses of a rare column gets the mean curvature.
-        squares = np.append(design.squares, 1.0)[self.columns]
-        missed = squares - np.einsum("ji,ji,i->j", columns, columns, weights)
-        curvature = sample.curvature(eta[:, rows]).sum(axis=1)[self.outputs]
-        is_rare = missed > (1 - _RARE) * squares
-        hessian[np.diag_indices(len(missed))] += is_rare * missed * curvature
+        squares = np.append(self.design.squares, 1.0)[self.columns]
+        missed = np.where(seen < _RARE * squares, squares - seen, 0.0)
+        hessian.flat[:: size + 1] += missed * curvature
         return hessian
+
+    @cached_property
+    def _all_rows(self) -> Array:
+        return self._columns_at(slice(None))
 
     def _columns_at(self, rows: Array | slice) -> Array:
         """Return each unknown's centred and scaled column, on some rows, as a row."""
-        design = self.design
-        used, places = np.unique(self.columns, return_inverse=True)
-        features = used[used < design.shape[1]]
+        design, features = self.design, self._used
         part = design.matrix[rows][:, features]
-        columns = np.ones((len(used), part.shape[0]))
-        own = columns[: len(features)]
-        own[:] = (part.toarray() if sparse.issparse(part) else part).T
+        columns = np.ones((len(features) + 1, part.shape[0]))
+        columns[:-1] = (part.toarray() if sparse.issparse(part) else part).T
         if design.mean is not None:
-            own -= design.mean[features, None]
+            columns[:-1] -= design.mean[features, None]
         if design.scale is not None:
-            own *= design.scale[features, None]
-        return columns if len(self.mask) == 1 else columns[places]
+            columns[:-1] *= design.scale[features, None]
+        return columns[np.searchsorted(features, self.columns)]

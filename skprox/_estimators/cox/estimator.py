@@ -63,8 +63,7 @@ class SpaRSACox(LinearEstimator):
     max_iter : int, default=1000
         The most quadratic models for one value of `alpha`.
     tol : float or "auto", default="auto"
-        The run ends at a relative gain this small. The models bound the curvature, so
-        their gains shrink slowly.
+        The run ends at a relative gain this small.
         "auto" is 1e-10, or 3e-3 for an automatic strength on a large operator.
     standardize, positive, warm_start, n_jobs, verbose
         As in :class:`SpaRSARegressor`.

@@ -1,0 +1,136 @@
+"""Newton steps at several strengths at once, on a Hessian that they share."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._jit import Array
+from ..result import stop_if_cancelled
+from .base import FLOOR, ROUNDING
+from .hessian import Hessian
+from .unknowns import Unknowns
+
+# The Hessian is formed from this many rows, and this many more for each unknown.
+_ROWS, _ROWS_PER_UNKNOWN = 3000, 10
+# It is stale once a step's decrement is above this share of the one before. If a fresh
+# one does no better, it gets this many times the rows.
+_CONTRACTION, _MORE_ROWS = 0.1, 4
+# A strength is finished by a step whose decrement is below this share of `tol`.
+_OF_TOL = 0.1
+# The most steps, and the most halvings of one.
+_MAX_STEPS, _MAX_HALVINGS = 60, 12
+
+
+class Goal(NamedTuple):
+    """What is minimised besides the loss, and how closely."""
+
+    #: Each feature's factor on `alpha` and on the `ridge`, and last the intercept's.
+    weights: Array
+    ridge: float
+    tol: float
+    #: The score of the fit without features.
+    null: float
+
+
+class NewtonSteps:
+    """Moves `points`, which start at the rows of `x`, to the minima at `alphas`."""
+
+    def __init__(self, unknowns: Unknowns, goal: Goal, alphas: Array, x: Array) -> None:
+        self.unknowns, self.goal, self.alphas = unknowns, goal, alphas
+        self.weights = goal.weights[unknowns.features]
+        self.ridges = goal.ridge * self.weights
+        self.points = unknowns.evaluate(x)
+        self.penalties = self._penalties(alphas, x)
+        #: The objective and the unknowns after each step, at the last strength.
+        self.history: list[tuple[float, Array]] = []
+
+    @staticmethod
+    def have_room(unknowns: Unknowns) -> bool:
+        """Tell whether the first Hessian of `unknowns` can be formed."""
+        return unknowns.has_room(_first_rows(unknowns))
+
+    def run(self) -> bool:
+        """Step until every strength is finished. Tell whether that was reached."""
+        points, rows = self.points, np.arange(len(self.alphas))
+        hessian, age, n_rows = None, 0, _first_rows(self.unknowns)
+        before = np.full(len(rows), np.inf)
+        for _ in range(_MAX_STEPS):
+            stop_if_cancelled()
+            if hessian is None:
+                hessian, age = self._hessian(rows[len(rows) // 2], n_rows), 0
+            if hessian is None:
+                return False
+            x = points.x[rows]
+            gradients = points.gradients[rows] + self.ridges * x
+            minima = hessian.minimise(x, gradients, self.alphas[rows])
+            if minima is None:
+                return False
+            changes = (minima - x) @ hessian.matrix
+            decrements = np.einsum("sj,sj->s", changes, minima - x)
+            if (is_last := self._is_last(rows, decrements)).any():
+                self._follow_model(rows[is_last], minima[is_last], changes[is_last])
+                rows, minima, decrements, before = (
+                    each[~is_last] for each in (rows, minima, decrements, before)
+                )
+            halvings = self._search_line(rows, minima) if len(rows) else 0
+            value = points.losses[-1] + self.penalties[-1]
+            self.history.append((float(value), points.x[-1].copy()))
+            if not len(rows) or halvings == _MAX_HALVINGS:
+                return not len(rows)
+            age += 1
+            if halvings or (decrements > _CONTRACTION * before).any():
+                hessian, n_rows = None, n_rows * (_MORE_ROWS if age <= 2 else 1)
+            before = decrements
+        return False
+
+    def _hessian(self, row: int, n_rows: int) -> Hessian | None:
+        if not self.unknowns.has_room(n_rows):
+            return None
+        matrix = self.unknowns.hessian(self.points.etas[row], n_rows)
+        matrix.flat[:: len(matrix) + 1] += self.ridges
+        return Hessian(matrix, self.weights) if np.isfinite(matrix).all() else None
+
+    def _penalties(self, alphas: Array, x: Array) -> Array:
+        return np.asarray(alphas * (np.abs(x) @ self.weights) + x**2 @ self.ridges / 2)
+
+    def _is_last(self, rows: Array, decrements: Array) -> Array:
+        """Tell which of the steps from `rows` promise too little to need another."""
+        loss, (_, _, tol, null) = self.unknowns.loss, self.goal
+        sizes = loss.measure(self.points.losses[rows]) + self.penalties[rows]
+        share = max(_OF_TOL * tol, ROUNDING, self.unknowns.design.eps**1.5)
+        is_small = decrements <= share * (sizes + FLOOR * null)
+        # Separable classes would otherwise let the steps go on for ever.
+        return np.asarray(is_small | (loss.loss._separates & (sizes <= tol * null)))
+
+    def _follow_model(self, rows: Array, x: Array, changes: Array) -> None:
+        """Take a last step without a pass over X: the model knows the loss there."""
+        points = self.points
+        steps = x - points.x[rows]
+        changes = changes - self.ridges * steps
+        slopes = points.gradients[rows] + changes / 2
+        points.losses[rows] += np.einsum("sj,sj->s", steps, slopes)
+        points.gradients[rows] += changes
+        points.x[rows], self.penalties[rows] = x, self._penalties(self.alphas[rows], x)
+
+    def _search_line(self, rows: Array, x: Array) -> int:
+        """Move `rows` towards `x`, until the objective falls. Count the halvings."""
+        points, rounding = self.points, max(ROUNDING, self.unknowns.design.eps)
+        allowed = points.losses[rows] + self.penalties[rows]
+        allowed += rounding * (np.abs(allowed) + FLOOR * self.goal.null)
+        for halvings in range(_MAX_HALVINGS):
+            trial, penalties = (
+                self.unknowns.evaluate(x),
+                self._penalties(self.alphas[rows], x),
+            )
+            falls = trial.losses + penalties <= allowed
+            for own, new in zip((*points, self.penalties), (*trial, penalties)):
+                own[rows[falls]] = new[falls]
+            if falls.all():
+                return halvings
+            rows, allowed = rows[~falls], allowed[~falls]
+            x = (x[~falls] + points.x[rows]) / 2
+        return _MAX_HALVINGS
+
+
+def _first_rows(unknowns: Unknowns) -> int:
+    return _ROWS + _ROWS_PER_UNKNOWN * len(unknowns.features)
