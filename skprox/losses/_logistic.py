@@ -48,18 +48,21 @@ class BoundLogistic(BoundLoss):
     """Takes each exponential once for the loss and its gradient."""
 
     def evaluate(self, etas: Array) -> tuple[Array, Array]:
-        weighted = self.y * self.weights
         if len(self.y) == 1:
-            top = np.maximum(etas, 0.0)
-            slopes = np.exp(-np.abs(etas))
-            total = 1 + slopes
-            np.copyto(slopes, 1.0, where=etas > 0)
-        else:
-            top, slopes, total = _powers(etas)
-        slopes *= self.weights / total
-        slopes -= weighted
-        top -= np.einsum("ski,ki->si", etas, self.y)[:, None]
-        return (top + np.log(total))[:, 0] @ self.weights, slopes
+            signs = 1 - 2 * self.y
+            margins = etas * signs
+            odds = np.exp(-np.abs(margins))
+            total = 1 + odds
+            np.copyto(odds, 1.0, where=margins > 0)
+            losses = np.maximum(margins, 0.0, out=margins) + np.log(total)
+            return losses[:, 0] @ self.weights, odds / total * (signs * self.weights)
+        top, slopes, total = _powers(etas)
+        losses = top[:, 0] - np.einsum("ski,ki->si", etas, self.y) + np.log(total[:, 0])
+        # 1 - p would lose a confident row's digits, so the other classes are summed.
+        slopes *= (1 - self.y) * self.weights
+        slopes /= total
+        slopes -= self.y * slopes.sum(axis=1, keepdims=True)
+        return losses @ self.weights, slopes
 
     def hessian(self, eta: Array, columns: Array, outputs: Array) -> Array:
         """Among several classes, that is a block for each, less the odds' coupling."""
@@ -69,7 +72,9 @@ class BoundLogistic(BoundLoss):
         shares, roots = powers / total, np.sqrt(self.weights)
         weighted = columns * (shares * roots)[outputs]
         hessian = -(weighted @ weighted.T)
-        spreads = roots * np.sqrt(shares * (1 - shares) + _MIN_CURVATURE)
+        # Here too, a sum over the other classes takes the place of 1 - p.
+        others = (1 - np.eye(len(eta))) @ shares
+        spreads = roots * np.sqrt(shares * others + _MIN_CURVATURE)
         starts = np.searchsorted(outputs, np.arange(len(eta) + 1))
         for spread, first, last in zip(spreads, starts, starts[1:]):
             own = columns[first:last] * spread

@@ -7,9 +7,10 @@ from ..._linalg.least_squares import jittered_cholesky
 from ..lasso.pivots import Lasso, make_history, make_state, solve_series
 from ..sparsa.rules import EXACT
 
-# The diagonal is raised by this share. That bounds a step along a direction that the
-# loss does not feel, such as a shift of all the classes.
+# The diagonal is raised by this share. That bounds a step among dependent columns.
 _RAISE = 1e-9
+# The tolerances of the pivots, in turn. On a spectrum, rounding defeats the first.
+_TOLERANCES = EXACT, 1e-6, 1e-3
 
 
 class Hessian:
@@ -20,6 +21,7 @@ class Hessian:
         self.matrix, self.weights = matrix, weights
         self._live = matrix.diagonal() > 0
         self._state, self._count = make_state(len(matrix), len(matrix)), 0
+        self._history = make_history()
 
     def minimise(self, x: Array, gradients: Array, alphas: Array) -> Array | None:
         """Return the model's minimum around each row of `x`, or None on a failure."""
@@ -32,24 +34,28 @@ class Hessian:
             )
             return minima
         # The factor follows the support, so begin at the end that it was left at.
-        order, history = np.arange(len(x)), make_history()
+        order = np.arange(len(x))
         if not self._count:
             self._factorise(x[0] * self._live)
         elif np.argmin(np.abs(x[[0, -1]] - self._state.coef).sum(axis=1)):
             order = order[::-1]
-        for i in order:
-            lasso = Lasso(self.matrix, targets[i], self.weights, False, EXACT)
+        solved = (self._pivot(targets[i], alphas[i], minima[i]) for i in order)
+        return minima if all(solved) else None
+
+    def _pivot(self, target: Array, alpha: float, out: Array) -> bool:
+        for tol in _TOLERANCES:
+            lasso = Lasso(self.matrix, target, self.weights, False, tol)
             solved, self._count = solve_series(
                 lasso,
                 self._state,
                 self._count,
-                alphas[i, None],
-                minima[i, None],
-                history,
+                np.array([alpha]),
+                out[None],
+                self._history,
             )
-            if not solved:
-                return None
-        return minima
+            if solved:
+                return True
+        return False
 
     def _factorise(self, x: Array) -> None:
         state, support = self._state, np.flatnonzero(x)

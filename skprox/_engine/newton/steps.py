@@ -17,6 +17,9 @@ _ROWS, _ROWS_PER_UNKNOWN = 3000, 10
 _CONTRACTION, _MORE_ROWS = 0.1, 4
 # A strength is finished by a step whose decrement is below this share of `tol`.
 _OF_TOL = 0.1
+# No loss feels a shift of one feature in all classes, so rounding would drive steps on
+# it. The Hessian gets this share of the feature's curvature there.
+_AGAINST_SHIFTS = 1e-6
 # The most steps, and the most halvings of one.
 _MAX_STEPS, _MAX_HALVINGS = 60, 12
 
@@ -88,6 +91,10 @@ class NewtonSteps:
             return None
         matrix = self.unknowns.hessian(self.points.etas[row], n_rows)
         matrix.flat[:: len(matrix) + 1] += self.ridges
+        if len(self.unknowns.mask) > 1:
+            features, roots = self.unknowns.features, np.sqrt(matrix.diagonal())
+            first, second = np.nonzero(features[:, None] == features)
+            matrix[first, second] += _AGAINST_SHIFTS * roots[first] * roots[second]
         return Hessian(matrix, self.weights) if np.isfinite(matrix).all() else None
 
     def _penalties(self, alphas: Array, x: Array) -> Array:

@@ -14,7 +14,7 @@ from ...losses._bound import BoundLoss
 # A column that has under this share of its variance in a sample of rows is rare.
 _RARE = 0.5
 # The entries of the columns that a Hessian reads at once.
-_SLAB = 2**19
+_SLAB = 2**18
 # The most that it reads in all. On sparse columns, steps are quicker far sooner.
 _MAX_ENTRIES, _MAX_OF_SPARSE = 2**23, 2**19
 
