@@ -169,6 +169,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         self
             The fitted model.
         """
+        check_parameters(self)
         given = {"sample_weight": sample_weight, "offset": offset, **params}
         given = dict(route(self, "fit", given).estimator.fit)
         with transaction(self) as draft:
@@ -274,7 +275,6 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         return np.asarray(basis[:, used] @ coef[:, used].T)
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]) -> None:
-        check_parameters(self)
         self._zones = time_zones(X)
         columns = read(X, None, self._zones)
         self._remember(columns)

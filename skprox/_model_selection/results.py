@@ -6,6 +6,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from .._jit import Array
+from .cells import Path
 from .folds import FoldScores
 
 # Scores that differ by this share are equal but for rounding.
@@ -61,16 +62,21 @@ def _merits(table: dict[str, Any], scoring: Any) -> Array:
     return np.where(np.isclose(means, means.max(), _TIE, 0), means.max(), means)
 
 
-def best_row(
-    table: dict[str, Any], cells: list[list[FoldScores]], scoring: Any, rule: str
+def within_one_error(
+    table: dict[str, Any],
+    cells: list[list[FoldScores]],
+    paths: list[Path],
+    scoring: Any,
 ) -> int:
-    """Return the chosen row. Among equals, the first cell and strongest value win."""
+    """Return the simplest row of the best path that is about as good as the best."""
     merits, size = _merits(table, scoring), len(cells[0][0].scores)
-    best = int(merits.argmax())
-    if rule == "best":
-        return best
-    first, folds = best - best % size, cells[best // size]
-    losses = [fold.robust_losses[best % size] for fold in folds if fold.weight]
+    cell, value = divmod(best := int(merits.argmax()), size)
+    losses = [fold.robust_losses[value] for fold in cells[cell] if fold.weight]
     spread = np.std(losses) if scoring is None else table["std_test_score"][best]
-    error = spread / np.sqrt(max(len(folds) - 1, 1))
-    return first + int(np.argmax(merits[first : best + 1] >= merits[best] - error))
+    error = spread / np.sqrt(max(len(cells[cell]) - 1, 1))
+    rows = np.flatnonzero(merits >= merits[best] - error)
+    rows = np.union1d(rows, [best])  # the error may be NaN
+    if "max_features" not in table["params"][best]:
+        return int(rows[rows // size == cell][0])
+    rows = rows[np.isin(rows // size, next(p.cells for p in paths if cell in p.cells))]
+    return int(rows[np.lexsort((-merits[rows], table["mean_n_features"][rows]))[0]])

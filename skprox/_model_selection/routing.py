@@ -60,13 +60,20 @@ def estimator_requests(wrapper: Any, estimator: Any) -> Any:
     return routing
 
 
-def scorer_requests(scorer: Any) -> Any:
+def scorer_requests(search: Any, scorer: Any) -> Any:
     """Return the requests of a scorer. It gets the weights, if it can take them."""
     routing = get_routing_for_object(scorer)
     is_unset = routing.score.requests.get("sample_weight") is None or not is_routing()
     if is_unset and _takes_weights(scorer):
-        routing.score.add_request(param="sample_weight", alias=True)
+        alias = own_request(search, "sample_weight")
+        routing.score.add_request(param="sample_weight", alias=alias)
     return routing
+
+
+def own_request(wrapper: Any, name: str) -> Any:
+    """Return what was set on `wrapper` for an argument of its `fit`, or else True."""
+    alias = BaseEstimator.get_metadata_routing(wrapper).fit.requests[name]
+    return True if alias is None or not is_routing() else alias
 
 
 def _takes_weights(scorer: Any) -> bool:

@@ -11,7 +11,7 @@ from sklearn.base import BaseEstimator, MetaEstimatorMixin, is_classifier
 from sklearn.metrics import check_scoring
 from sklearn.model_selection import GroupKFold, ParameterGrid
 from sklearn.utils import Tags, get_tags
-from sklearn.utils.metadata_routing import MethodMapping
+from sklearn.utils.metadata_routing import MethodMapping, get_routing_for_object
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
@@ -33,13 +33,14 @@ from .cells import Path, make_paths
 from .folds import FoldScores, run_fold
 from .grid import deeper_span, first_span, make_grid
 from .path import ESTIMATOR
-from .results import best_row, tabulate
+from .results import tabulate, within_one_error
 from .routing import (
     PREDICTIONS,
     Metadata,
     estimator_requests,
     estimator_router,
     is_routing,
+    own_request,
     route,
     scorer_requests,
 )
@@ -79,7 +80,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         other losses. The scores are then its `score`.
     rule : {"best", "1se"}, default="best"
         "1se" takes the strongest value on the best path that is within
-        one standard error of the best.
+        one standard error of the best; if `max_features` is searched, the smallest fit.
     n_jobs : int, default=None
         The number of threads that run folds. -1 uses every core.
     verbose : int, default=0
@@ -165,15 +166,20 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         if self.scoring is None:
             scorer = estimator_requests(self, self.estimator)
         else:
-            scorer = scorer_requests(check_scoring(self.estimator, self.scoring))
+            scorer = scorer_requests(self, check_scoring(self.estimator, self.scoring))
         scores = MethodMapping().add(caller="fit", callee="score")
         router.add(
             scorer=scorer, method_mapping=scores.add(caller="score", callee="score")
         )
-        return router.add(
-            splitter=GroupKFold() if is_count(self.cv) else self.cv,
-            method_mapping=MethodMapping().add(caller="fit", callee="split"),
+        splitter = get_routing_for_object(
+            GroupKFold() if is_count(self.cv) else self.cv
         )
+        if splitter.split.requests.get("groups") is True:
+            splitter.split.add_request(
+                param="groups", alias=own_request(self, "groups")
+            )
+        splits = MethodMapping().add(caller="fit", callee="split")
+        return router.add(splitter=splitter, method_mapping=splits)
 
     def fit(
         self,
@@ -300,7 +306,11 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         ]
         self.n_splits_ = len(splits)
         self.cv_results_ = tabulate(params, cells, self.scoring)
-        self.best_index_ = best_row(self.cv_results_, cells, self.scoring, self.rule)
+        self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
+        if self.rule == "1se":
+            self.best_index_ = within_one_error(
+                self.cv_results_, cells, paths, self.scoring
+            )
         self.best_params_ = params[self.best_index_]
         self.best_score_ = float(self.cv_results_["mean_test_score"][self.best_index_])
         self._refit(paths, self.best_index_ // cast(int, size))

@@ -28,7 +28,7 @@ from .._rules import (
     number,
 )
 from .path import ESTIMATOR
-from .routing import estimator_router, route
+from .routing import estimator_router, own_request, route
 from .scoring import as_input, check_data
 from .votes import vote, voting_units
 
@@ -133,8 +133,7 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
     def get_metadata_routing(self) -> Any:
         """Return a router to the estimator. The selector itself takes `groups`."""
         own = MetadataRequest(owner=type(self).__name__)
-        alias = super().get_metadata_routing().fit.requests["groups"]
-        own.fit.add_request(param="groups", alias=True if alias is None else alias)
+        own.fit.add_request(param="groups", alias=own_request(self, "groups"))
         router = estimator_router(self, self.estimator, ["fit", "fit_transform"])
         return router.add_self_request(own)
 

@@ -139,3 +139,13 @@ def test_classes_that_are_even_only_as_a_whole_are_balanced_in_each_fold():
     alone = PathCV(SpaRSAClassifier(class_weight="balanced"), **shared).fit(X, labels)
     scores = both.fit(X, labels).cv_results_["mean_test_score"]
     assert scores[1] == pytest.approx(alone.best_score_)
+
+
+def test_one_standard_error_takes_the_fewest_features():
+    grid = {"max_features": [None, 8, 4, 1]}
+    search = PathCV(SpaRSARegressor(), values=10, param_grid=grid, rule="1se").fit(X, y)
+    table = pd.DataFrame(search.cv_results_)
+    best = table.loc[table.mean_test_loss.idxmin()]
+    close = table[table.mean_test_loss <= best.mean_test_loss + best.std_test_loss / 2]
+    chosen = table.mean_n_features[search.best_index_]
+    assert chosen == close.mean_n_features.min() < best.mean_n_features

@@ -13,6 +13,7 @@ from sklearn.model_selection import (
     KFold,
     ShuffleSplit,
     TimeSeriesSplit,
+    cross_validate,
 )
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -198,3 +199,18 @@ def test_a_selector_in_a_pipeline_gets_its_arguments(given):
 def test_an_argument_that_nothing_takes_is_refused(name):
     with pytest.raises(TypeError, match=name):
         PathCV(SpaRSARegressor(), values=ALPHAS).fit(X, y, **{name: WEIGHTS})
+
+
+@pytest.mark.parametrize("wanted", [True, False])
+def test_a_nested_search_gets_the_outer_groups_unless_it_declines(wanted):
+    groups, search = np.arange(90) % 9, PathCV(SpaRSARegressor(), values=ALPHAS, cv=3)
+    with config_context(enable_metadata_routing=True):
+        search.set_fit_request(groups=None if wanted else False)
+        outer = GroupKFold(3)
+        fits = cross_validate(
+            search, X, y, cv=outer, params={"groups": groups}, return_estimator=True
+        )
+    train = next(outer.split(X, y, groups))[0]
+    alone = PathCV(SpaRSARegressor(), values=ALPHAS, cv=3)
+    alone.fit(X[train], y[train], groups=groups[train] if wanted else None)
+    assert fits["estimator"][0].best_score_ == alone.best_score_

@@ -15,7 +15,7 @@ from ..._jit import Array
 from ..._linalg.ranking import largest
 from ...losses._bound import BoundLoss
 from .steps import Goal, NewtonSteps
-from .unknowns import Points, Unknowns
+from .unknowns import Points, Unknowns, first_rows, has_room
 
 # A stretch has at most this many strengths, and ends above this share of its first.
 _STRETCH, _FALL = 12, 0.45
@@ -24,8 +24,12 @@ _MAX_STACK = 2**19
 # A coefficient joins the unknowns if its forecast gradient is above this share of its
 # threshold. At most this many join at once, or as many as are in use.
 _NEAR, _NEWCOMERS = 0.9, 64
-# The most unknowns of a dense Hessian.
-_MAX_UNKNOWNS = 1500
+
+
+def can_follow(problem: Problem, coef: Array) -> bool:
+    """Tell whether the nonzeros of `coef` are few enough for a dense Hessian."""
+    count = int(np.count_nonzero(coef))
+    return has_room(problem.design, first_rows(count), count)
 
 
 class Solution(NamedTuple):
@@ -78,7 +82,7 @@ class NewtonPath:
         excess = self._entry(gradient) / thresholds[-1]
         while True:
             mask = self._with_newcomers(mask, excess)
-            if not 0 < np.count_nonzero(mask) <= _MAX_UNKNOWNS:
+            if not (mask.any() and can_follow(self.problem, mask)):
                 return []
             if (points := self._descend(mask, alphas, fits)) is None:
                 return []
@@ -125,8 +129,6 @@ class NewtonPath:
     def _descend(self, mask: Array, alphas: Array, fits: Array) -> Points | None:
         """Return the minima over the entries of `mask`, starting from `fits`."""
         unknowns = Unknowns(self.problem, self.loss, mask)
-        if not NewtonSteps.have_room(unknowns):
-            return None
         steps = NewtonSteps(unknowns, self.goal, alphas, fits[:, mask])
         if not np.isfinite(steps.points.losses).all():  # the forecast has overflowed
             start = np.tile(self._last.fit[mask], (len(alphas), 1))

@@ -23,7 +23,7 @@ from ..screening import screen
 from ..settings import Settings
 from .base import DAMPINGS, ROUNDING, Fit, LossSolver
 from .model import MakeSolver, Model, Step
-from .path import NewtonPath, Solution
+from .path import NewtonPath, Solution, can_follow
 from .steps import Goal
 
 # A model is solved to this share of the last gain, and at least to this tolerance.
@@ -129,6 +129,8 @@ class ProximalNewton(LossSolver):
         self, objective: Objective, ridge: float, start: Fit, trace: Trace
     ) -> Fit | None:
         """Solve one strength as a path of one, if that loop can."""
+        if not can_follow(self.problem, start.coef):
+            return None
         path = self._newton_path(objective.penalty, start, ridge * self.unit)
         found = next(path.follow(np.array([objective.alpha * self.unit])), None)
         if found is None:

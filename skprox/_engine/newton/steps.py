@@ -8,12 +8,10 @@ from ..._jit import Array
 from ..result import stop_if_cancelled
 from .base import FLOOR, ROUNDING
 from .hessian import Hessian
-from .unknowns import Unknowns
+from .unknowns import Unknowns, first_rows, has_room
 
-# The Hessian is formed from this many rows, and this many more for each unknown.
-_ROWS, _ROWS_PER_UNKNOWN = 3000, 10
-# It is stale once a step's decrement is above this share of the one before. If a fresh
-# one does no better, it gets this many times the rows.
+# The Hessian is stale once a step's decrement is above this share of the one before. If
+# a fresh one does no better, it gets this many times the rows.
 _CONTRACTION, _MORE_ROWS = 0.1, 4
 # A strength is finished by a step whose decrement is below this share of `tol`.
 _OF_TOL = 0.1
@@ -47,15 +45,10 @@ class NewtonSteps:
         #: The objective and the unknowns after each step, at the last strength.
         self.history: list[tuple[float, Array]] = []
 
-    @staticmethod
-    def have_room(unknowns: Unknowns) -> bool:
-        """Tell whether the first Hessian of `unknowns` can be formed."""
-        return unknowns.has_room(_first_rows(unknowns))
-
     def run(self) -> bool:
         """Step until every strength is finished. Tell whether that was reached."""
         points, rows = self.points, np.arange(len(self.alphas))
-        hessian, age, n_rows = None, 0, _first_rows(self.unknowns)
+        hessian, age, n_rows = None, 0, first_rows(len(self.weights))
         before = np.full(len(rows), np.inf)
         for _ in range(_MAX_STEPS):
             stop_if_cancelled()
@@ -87,7 +80,7 @@ class NewtonSteps:
         return False
 
     def _hessian(self, row: int, n_rows: int) -> Hessian | None:
-        if not self.unknowns.has_room(n_rows):
+        if not has_room(self.unknowns.design, n_rows, len(self.weights)):
             return None
         matrix = self.unknowns.hessian(self.points.etas[row], n_rows)
         matrix.flat[:: len(matrix) + 1] += self.ridges
@@ -137,7 +130,3 @@ class NewtonSteps:
             rows, allowed = rows[~falls], allowed[~falls]
             x = (x[~falls] + points.x[rows]) / 2
         return _MAX_HALVINGS
-
-
-def _first_rows(unknowns: Unknowns) -> int:
-    return _ROWS + _ROWS_PER_UNKNOWN * len(unknowns.features)

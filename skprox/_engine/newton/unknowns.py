@@ -6,17 +6,33 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from ..._design.base import Design
 from ..._design.build import on_features
 from ..._design.problem import Problem
 from ..._jit import Array
 from ...losses._bound import BoundLoss
 
+# A Hessian is formed from this many rows, and this many more for each unknown.
+_ROWS, _ROWS_PER_UNKNOWN = 3000, 10
+_MAX_UNKNOWNS = 1500
 # A column that has under this share of its variance in a sample of rows is rare.
 _RARE = 0.5
 # The entries of the columns that a Hessian reads at once.
 _SLAB = 2**18
 # The most that it reads in all. On sparse columns, steps are quicker far sooner.
 _MAX_ENTRIES, _MAX_OF_SPARSE = 2**23, 2**19
+
+
+def has_room(design: Design, n_rows: int, n_unknowns: int) -> bool:
+    """Tell whether a dense Hessian from so many rows is worth its cost."""
+    most = _MAX_OF_SPARSE if sparse.issparse(design.matrix) else _MAX_ENTRIES
+    entries = min(design.shape[0], n_rows) * n_unknowns
+    return n_unknowns <= _MAX_UNKNOWNS and entries <= most
+
+
+def first_rows(n_unknowns: int) -> int:
+    """Return the number of rows from which a Hessian is formed at first."""
+    return _ROWS + _ROWS_PER_UNKNOWN * n_unknowns
 
 
 class Points(NamedTuple):
@@ -63,11 +79,6 @@ class Unknowns:
             fits[..., :-1] = design.pull_back(flat).reshape(*shape[:2], -1)
             fits[..., -1] = slopes.sum(axis=2)
         return Points(x, losses, fits[:, self.outputs, self.columns], etas, slopes)
-
-    def has_room(self, n_rows: int) -> bool:
-        """Tell whether a dense Hessian from so many rows is worth its cost."""
-        most = _MAX_OF_SPARSE if sparse.issparse(self.design.matrix) else _MAX_ENTRIES
-        return min(self.design.shape[0], n_rows) * len(self.columns) <= most
 
     def hessian(self, eta: Array, n_rows: int) -> Array:
         """Return the loss's Hessian at `eta`, from so many evenly spaced rows."""
