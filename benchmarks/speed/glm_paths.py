@@ -6,6 +6,7 @@ the second also times the default against ``cv.glmnet``.
 """
 
 import re
+import shutil
 import subprocess
 import tempfile
 import warnings
@@ -70,6 +71,9 @@ def skprox_seconds(family, X, y, alphas, theirs):
 
 
 def main(only="", search=""):
+    if not shutil.which("Rscript"):
+        print("Skipped, since R and its glmnet are needed.")
+        return
     warnings.simplefilter("ignore")
     row("one thread", "skprox", "tol", "glmnet", "speed-up", "default", "cv.glmnet")
     gains = []

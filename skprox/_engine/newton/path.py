@@ -48,12 +48,8 @@ class NewtonPath:
     def __init__(
         self, problem: Problem, loss: BoundLoss, goal: Goal, start: Solution
     ) -> None:
-        self.problem, self.loss, self.goal, self.weights = (
-            problem,
-            loss,
-            goal,
-            goal.weights,
-        )
+        self.problem, self.loss, self.goal = problem, loss, goal
+        self.weights = goal.weights
         self._live = np.append(problem.design.squares > 0, problem.x_mean is not None)
         self._before = self._last = start
         #: The objective and the nonzeros after each step, at a stretch's last strength.

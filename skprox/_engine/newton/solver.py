@@ -25,6 +25,7 @@ from .base import DAMPINGS, ROUNDING, Fit, LossSolver
 from .model import MakeSolver, Model, Step
 from .path import NewtonPath, Solution, can_follow
 from .steps import Goal
+from .unknowns import first_rows
 
 # A model is solved to this share of the last gain, and at least to this tolerance.
 # Near the end, it is solved to this share of the goal.
@@ -128,8 +129,14 @@ class ProximalNewton(LossSolver):
     def _by_newton_path(
         self, objective: Objective, ridge: float, start: Fit, trace: Trace
     ) -> Fit | None:
-        """Solve one strength as a path of one, if that loop can."""
-        if not can_follow(self.problem, start.coef):
+        """Solve one strength as a path of one, where that gains.
+
+        It does by the whole Hessian, or by a sample of the rows. Otherwise it takes up
+        to twice as long as the weighted least-squares models.
+        """
+        is_diagonal = len(start.coef) == 1 and not self.settings.loss._ranks_rows
+        is_short = self.problem.design.shape[0] <= 2 * first_rows(0)
+        if (is_diagonal and is_short) or not can_follow(self.problem, start.coef):
             return None
         path = self._newton_path(objective.penalty, start, ridge * self.unit)
         found = next(path.follow(np.array([objective.alpha * self.unit])), None)
