@@ -91,3 +91,11 @@ def test_a_ridge_spares_the_level_of_y_without_an_intercept(model):
     model = clone(model).set_params(positive=True, fit_intercept=False).fit(X, y)
     assert model.refit_ridge_ <= 0.1
     assert relative_error(model.predict(X) - y.mean(), y - y.mean()) < 0.8
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_crowd_enters_between_the_strengths_of_the_leading_path(seed):
+    X, y, *_ = spectra(seed)
+    model = SpaRSARegressor(penalty="mcp")
+    coefs = regularization_path(model, X, y, values=100).coefs[:50]
+    assert 0 < np.count_nonzero(coefs, axis=1).max() < 20

@@ -104,9 +104,7 @@ class SpaRSA(MethodWithGrid):
             for lead in itertools.islice(leads, max(above - taken, 0)):
                 start = lead.coef
             taken = above
-            # So close to its start, only a penalty with a jump admits a crowd.
-            solve = self.solve_from if self.penalty.starts_straight else self._next_fit
-            yield solve(strength, start)
+            yield self._next_fit(strength, start)
 
     def _next_fit(self, strength: float, start: Array) -> Result:
         """Solve from a stronger fit. Similar columns first enter one at a time."""
