@@ -87,12 +87,6 @@ def _directly(
     return fits
 
 
-def _decompose(problem: Problem, support: Array, norms: Array) -> tuple[Array, ...]:
-    """Return the eigenvalues, eigenvectors and ``Aᴴ y`` of columns over `norms`."""
-    gram, correlation, _ = normal_equations(problem, support)
-    return *np.linalg.eigh(gram / np.outer(norms, norms)), correlation / norms
-
-
 def without_blow_up(method: Method, own: Array, fit: Refit) -> Refit:
     """Return the least-squares `fit`, but `own` in directions that noise blew up."""
     problem, penalty = method.problem, method.penalty
@@ -105,7 +99,8 @@ def without_blow_up(method: Method, own: Array, fit: Refit) -> Refit:
     if len(support := np.flatnonzero(fit.coef.any(axis=0))) > problem.design.max_direct:
         return fit._replace(coef=own)
     norms = np.sqrt(squares[support])
-    energies, vectors, _ = _decompose(problem, support, norms)
+    gram = normal_equations(problem, support)[0]
+    energies, vectors = np.linalg.eigh(gram / np.outer(norms, norms))
     noise = problem.rss(own) / max(problem.n_observations, 1)
     noise = fit.rss / spare if spare > 0 else noise
     lost, coef = vectors[:, noise > energies * size / len(support)], fit.coef.copy()

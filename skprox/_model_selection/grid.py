@@ -17,8 +17,9 @@ from .._rules import as_weights, count
 SPAN = 1e-3
 # A search's grid reaches at least this share.
 _SHALLOWEST = 0.5
-# A grid is deepened, down to this share of its first value, while the loss is least in
-# this last share of it, and falls there by this share of itself, or of its fall so far.
+# A grid is extended if its weakest value has the least held-out loss, and that loss is
+# still falling: over the last `_TAIL` of the values, by more than `_FALL` of itself or
+# of its whole fall so far. No value goes below `_DEEPEST` of the first.
 _DEEPEST, _TAIL, _FALL = 1e-12, 0.1, 1e-3
 # It starts deeper if one column's scale makes it this many times too strong for others.
 _UNEVEN = 10

@@ -58,7 +58,7 @@ class BoundLogistic(BoundLoss):
             return losses[:, 0] @ self.weights, odds / total * (signs * self.weights)
         top, slopes, total = _powers(etas)
         losses = top[:, 0] - np.einsum("ski,ki->si", etas, self.y) + np.log(total[:, 0])
-        # 1 - p would lose a confident row's digits, so the other classes are summed.
+        # Near p = 1, 1 - p cancels. The other classes' probabilities sum to it exactly.
         slopes *= (1 - self.y) * self.weights
         slopes /= total
         slopes -= self.y * slopes.sum(axis=1, keepdims=True)

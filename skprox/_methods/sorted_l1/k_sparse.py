@@ -19,7 +19,7 @@ from ...penalties._compiled import RankedRegularizer
 from ...penalties._regularizer import Regularizer
 from . import algorithm
 
-# The most steps between two exact fits.
+# The most thresholding steps between two least-squares fits on the support.
 _BURST = 50
 
 
