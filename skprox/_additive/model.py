@@ -381,5 +381,6 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         task = model._prepare(scores, y, weights, **given)
         data, shares = task.problem.data, task.problem.sample.weights
         eta = (scores + self.intercept_).T + (0 if data.offset is None else data.offset)
-        gradient = model._loss()._bind(data.y, shares / shares.sum()).gradient(eta)
+        loss = model._loss()._bind(data.targets, shares / shares.sum())
+        gradient = loss.gradient(eta)
         return np.asarray(gradient / np.where(shares, shares, np.inf))

@@ -60,11 +60,14 @@ class EarlyStop:
         self.least, self.size, self.waited = math.inf, 0.0, 0
         self._error, self._fall = math.inf, 0.0
 
-    def reached(self, error: float, size: float) -> bool:
-        """Take the next fit's error and size, and tell whether to stop."""
+    def reached(self, error: float, size: float, scale: float | None = None) -> bool:
+        """Take the next fit's error and size, and tell whether to stop.
+
+        A change in the error is judged beside `scale`, or else beside the error.
+        """
         fall, before = self._error - error, self._fall
         self._error, self._fall = error, fall
-        if error < (1 - _NEAR_BEST / 2) * self.least:
+        if error + _NEAR_BEST / 2 * (error if scale is None else scale) < self.least:
             self.least, self.size, self.waited = error, size, 0
         elif fall > before > 0:  # a ridge's path starts slowly, and gathers speed
             return False
@@ -73,7 +76,7 @@ class EarlyStop:
         return self.waited >= _PATIENCE
 
 
-def first_near_best(losses: Array, errors: Array) -> int:
-    """Return the first position within a small share and `errors` of the least."""
-    allowed = np.minimum(_NEAR_BEST * losses.min(), errors)
+def first_near_best(losses: Array, errors: Array, scale: float) -> int:
+    """Return the first position within `errors` and 1% of `scale` of the least."""
+    allowed = np.minimum(_NEAR_BEST * scale, errors)
     return int(np.argmax(losses <= losses.min() + allowed))

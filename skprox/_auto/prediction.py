@@ -40,17 +40,21 @@ class Curves(NamedTuple):
     errors: Array
     #: The mean number of features where the loss is least.
     size: float
+    #: What a change from the least loss is large or small beside: mostly that loss.
+    scale: float
 
     def best(self) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
-        index = first_near_best(self.losses.min(axis=1), self.errors)
-        way = first_near_best(self.losses[index], EPS**0.5 * self.losses[index])
+        index = first_near_best(self.losses.min(axis=1), self.errors, self.scale)
+        row = self.losses[index]
+        way = first_near_best(row, EPS**0.5 * row, self.scale)
         return index, self.ridges[way]
 
     @property
     def gain(self) -> float:
         """The share of the first fit's loss that the best one removes."""
-        return float(1 - self.losses.min() / (self.losses[0].min() or 1.0))
+        fall = self.losses[0].min() - self.losses.min()
+        return float(fall / (fall + self.scale or 1.0))
 
     @property
     def may_be_chance(self) -> bool:
@@ -63,7 +67,7 @@ def cross_validate(method: MethodWithGrid, options: Options) -> Curves:
     """Follow the grid in all the folds, until their pooled loss stops falling."""
     problem, loss = method.problem, method.settings.loss
     folds = list(make_folds(problem))
-    held = [loss._bind(f.data.y, f.weights).held_out(f.scored) for f in folds]
+    held = [loss._bind(f.data.targets, f.weights).held_out(f.scored) for f in folds]
 
     def paths() -> Iterator[Iterator[Step]]:
         for fold, (_, rows) in zip(folds, held):
@@ -97,13 +101,16 @@ def _pool(
     """Score the folds' `paths` in step."""
     problem, share = method.problem, sum(fold.scored.sum() for fold in folds)
     stop = EarlyStop(folds[0].problem, method.settings.loss)
-    losses, best, sizes = [], [], []
+    losses, best, sizes, scales = [], [], [], []
     for steps in itertools.islice(zip(*paths), len(method.grid)):
         etas, counts = zip(*steps)
-        losses.append(np.sum([s.score(e) for s, e in zip(scorers, etas)], 0))
-        best.append([eta[losses[-1].argmin()] for eta in etas])
+        scores = [scorer.score(eta) for scorer, eta in zip(scorers, etas)]
+        losses.append(np.sum(scores, axis=0))
+        way = losses[-1].argmin()
+        best.append([eta[way] for eta in etas])
+        scales.append(float(sum(s.scale(e[way]) for s, e in zip(scorers, scores))))
         sizes.append(float(np.mean(counts)))
-        if stop.reached(losses[-1].min(), sizes[-1]):
+        if stop.reached(losses[-1][way], sizes[-1], scales[-1]):
             break
 
     # Two losses differ by about the gradient times the difference in predictions.
@@ -114,7 +121,8 @@ def _pool(
         slopes += np.sum(np.mean(np.abs(gradient) ** 2, axis=0) / weights)
         distances += np.sum(np.abs(stack - stack[least]) ** 2, axis=1) @ scorer.weights
     errors = np.sqrt(slopes * distances / (problem.sample.effective * share)) / share
-    return Curves(ridges, np.array(losses) / share, errors, sizes[least])
+    means = np.array(losses) / share
+    return Curves(ridges, means, errors, sizes[least], scales[least] / share)
 
 
 def finished_path(

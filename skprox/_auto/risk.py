@@ -89,7 +89,7 @@ def estimate_risks(
     errors = np.zeros(len(rss))
     errors[0] = np.sqrt(risks[best] * abs(rss[0, best[1]] - rss[best]) / rows)
     size = max(float(used[best]) * rows, 0.0)
-    return Curves(options.ridges(method), risks / 2, errors, size)
+    return Curves(options.ridges(method), risks / 2, errors, size, risks.min() / 2)
 
 
 def _once_settled(steps: Iterator[Step]) -> Iterator[Step]:

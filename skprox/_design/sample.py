@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
 
 from .._jit import Array
 from .base import Design
@@ -32,6 +33,13 @@ class Data(NamedTuple):
     offset: Array | None = None
     #: A number for each set of rows that belong together.
     groups: Array | None = None
+    #: Targets that are records, such as times and events. `y` then only orders rows.
+    outcomes: Array | None = None
+
+    @property
+    def targets(self) -> Array:
+        """What the loss is bound to."""
+        return np.asarray(self.y) if self.outcomes is None else self.outcomes
 
 
 class Sample:
@@ -71,9 +79,11 @@ class Sample:
         design, y = self.design, np.asarray(self.data.y)
         if self.data.offset is not None:
             y = np.vstack([y, self.data.offset])
+        if self.data.outcomes is not None:
+            y = np.vstack([y, structured_to_unstructured(self.data.outcomes[0]).T])
         y = y[:, self.kept]
         order = np.lexsort(y[::-1])
-        apart = (np.diff(y[:, order]) != 0).any(axis=0) | (design is None)
+        apart = (y[:, order[1:]] != y[:, order[:-1]]).any(axis=0) | (design is None)
         if design is not None and not apart.all():
             live = design.squares > 0
             probe = np.zeros((1, design.shape[1]), design.dtype)

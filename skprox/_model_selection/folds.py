@@ -19,7 +19,7 @@ class FoldScores(NamedTuple):
 
     scores: Array
     losses: Array
-    robust_losses: Array
+    steady_losses: Array
     weight: float
     n_features: Array
     #: The seconds for all of the values.

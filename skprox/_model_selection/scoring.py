@@ -43,8 +43,8 @@ class Scores(NamedTuple):
 
     scores: Array
     losses: Array
-    #: The losses without their outliers, if the loss is a robust one.
-    robust_losses: Array
+    #: The losses without outliers and the like, whose spread gives a standard error.
+    steady_losses: Array
     #: The total weight of the test rows.
     weight: float
 
@@ -88,14 +88,14 @@ class HeldOut:
         X, y, loss = self.table.X, self.table.y, model._loss()
         if loss._ranks_rows:  # the test rows are judged beside the training rows
             data, held = task.problem.data, np.bincount(self.rows, self.shares, len(y))
-            both = loss._bind(data.y, (trained + held) / weight)
+            both = loss._bind(data.targets, (trained + held) / weight)
             (bound, rows), offset = both.held_out(held / weight), data.offset
         else:
             bound = self.judge._loss()._bind(self.targets, self.shares / weight)
             rows, offset = self.rows, self.offset
         count = 1 if is_classifier(model) else len(self.targets)
         together = self.scoring in _TOGETHER and is_regressor(model)
-        scores, losses, robust = np.empty((3, size))
+        scores, losses, steady = np.empty((3, size))
         batch = max(_BATCH // (len(y) * len(self.targets)), 1)
         for span in (slice(i, i + batch) for i in range(0, size, batch)):
             products = multiply(X, fits.coefs[span].reshape(-1, X.shape[1]), rows)
@@ -104,14 +104,14 @@ class HeldOut:
             etas = etas if offset is None else etas + np.asarray(offset).T
             with np.errstate(over="ignore"):
                 judged = _relinked(etas, loss, bound.loss)
-                losses[span] = robust[span] = bound.total(judged) / count
-                if bound.is_robust:
-                    robust[span] = bound.score(judged) / count
+                totals = bound.total(judged)
+                losses[span] = totals / count
+                steady[span] = bound.for_spread(judged, totals) / count
                 if together:
                     scores[span] = self._score_together(loss.inverse_link(etas))
         if not together:
             scores = self._score_each(model, fits)
-        return Scores(scores, losses, robust, weight)
+        return Scores(scores, losses, steady, weight)
 
     def _score_together(self, predictions: Array) -> Array:
         y, predictions = self.table.y[self.rows], predictions.swapaxes(1, 2)

@@ -375,4 +375,4 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
 
 
 def _pooled(folds: list[FoldScores]) -> Array:
-    return np.asarray(np.sum([f.robust_losses * f.weight for f in folds], axis=0))
+    return np.asarray(np.sum([f.steady_losses * f.weight for f in folds], axis=0))

@@ -23,8 +23,6 @@ class BoundLoss:
     `total`, `gradient`, `curvature` and `held_out`, and returns that from `Loss._bind`.
     """
 
-    #: Whether `score` differs from `excess`.
-    is_robust = False
     #: Whether its curvature changes gradually, so that one Hessian serves many steps.
     is_smooth = True
     #: The slopes below and above `y`, of a loss that is two straight pieces.
@@ -44,11 +42,15 @@ class BoundLoss:
 
     def score(self, eta: Array) -> Array:
         """Return `excess` as tolerances and "auto" measure it, without outliers."""
-        return self.measure(self.excess(eta))
+        return self.excess(eta)
 
-    def measure(self, excess: Array) -> Array:
-        """Return the `score` of a smooth loss, given its `excess`."""
-        return excess
+    def scale(self, score: Array) -> Array:
+        """Return the size beside which a change of `score` is large or small."""
+        return score
+
+    def for_spread(self, eta: Array, total: Array) -> Array:
+        """Return the `total` of `eta`, less what inflates its spread over folds."""
+        return total
 
     def evaluate(self, etas: Array) -> tuple[Array, Array]:
         """Return `excess` and `gradient` for each in a stack of `eta`."""

@@ -40,9 +40,23 @@ class Risks(NamedTuple):
     falls: Array
 
 
+def find_risk_sets(outcomes: Array) -> RiskSets:
+    """Number the event times of some `outcomes`, and find who is at risk at each."""
+    events, strata = outcomes["event"].copy(), outcomes["stratum"]
+    times = np.unique(outcomes["time"][events])
+    ends = [outcomes["entry"], outcomes["time"]]
+    stride = len(times) + 1
+    entries, exits = np.searchsorted(times, ends, side="right") + strata * stride
+    slots = np.unique(exits[events])
+    first, last = np.searchsorted(slots, [entries, exits], side="right")
+    return RiskSets(first, last, events, np.diff(slots // stride, prepend=-1) > 0)
+
+
 def relative_risks(sets: RiskSets, weights: Array, eta: Array) -> Risks:
     """Return the risks of the linear predictors `eta`."""
     log_units = np.full(len(sets.opens), eta.min())
+    if not len(log_units):  # rows without any event
+        return Risks(np.zeros(len(eta)), log_units, log_units)
     _largest(sets, weights, eta, log_units)
     values = weights * np.exp(
         np.clip(eta - log_units[sets.last - 1], LEAST_LOG_RISK, 0)

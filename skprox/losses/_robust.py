@@ -34,7 +34,7 @@ class Robust(Deviance):
 class BoundRobust(BoundLoss):
     """Its `score` clips the residuals, and its `excess` keeps its digits for any y."""
 
-    is_robust, is_smooth = True, False
+    is_smooth = False
 
     def __init__(self, loss: Loss, y: Array, weights: Array) -> None:
         super().__init__(loss, y, weights)
@@ -64,6 +64,9 @@ class BoundRobust(BoundLoss):
     def score(self, eta: Array) -> Array:
         clipped, size = self._clipped(eta)
         return np.asarray((self._value_at(size, clipped) @ self.weights).sum(axis=-1))
+
+    def for_spread(self, eta: Array, total: Array) -> Array:
+        return self.score(eta)
 
     def excess(self, eta: Array) -> Array:
         if self._inner is None:

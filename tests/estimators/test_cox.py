@@ -178,7 +178,7 @@ def test_a_new_stratum_is_named():
         (Y, {"offset": 1000 * np.sign(X[:, 4])}),
     ],
 )
-@pytest.mark.filterwarnings("ignore:Cross-validation cannot tell any feature")
+@pytest.mark.filterwarnings("ignore:The fit is empty")
 def test_awkward_outcomes_give_a_finite_fit(y, given):
     model = SpaRSACox().fit(X, y, **given)
     curves = model.predict_survival(X, [0, 3], **given)
@@ -277,3 +277,18 @@ def test_a_column_that_is_constant_within_strata_gets_no_effect():
 def test_the_default_is_empty_on_pure_noise():
     fits = [SpaRSACox().fit(*exponential_times(0, seed)) for seed in range(10)]
     assert sum(fit.coef_.any() for fit in fits) <= 3
+
+
+def test_the_one_error_rule_is_in_units_of_the_partial_likelihood():
+    model, folds = SpaRSACox(ties="breslow"), KFold(4)
+    search = PathCV(model, values=40, cv=folds, rule="1se").fit(X, Y, strata=STRATA)
+    alphas, losses = (search.cv_results_[k] for k in ("param_alpha", "mean_test_loss"))
+    model.set_params(alpha=alphas[losses.argmin()], standardize=True)
+    gains = []
+    for train, _ in folds.split(X):
+        eta = model.fit(X[train], Y[train], strata=STRATA[train]).predict(X)
+        both = np.ones(200) / 50, np.isin(np.arange(200), train) / 50
+        whole, trained = (breslow(eta, w) - breslow(0 * eta, w) for w in both)
+        gains.append(whole - trained)
+    within = losses <= losses.min() + np.std(gains) / np.sqrt(3)
+    assert 0 < search.best_index_ == within.argmax() < losses.argmin() - 2

@@ -52,11 +52,11 @@ class LossSolver(Solver):
         loss, y = settings.loss, problem.data.y
         #: What is taken from y, so that its level costs no digits.
         self.level = loss._level(y, self.weights) * self.centred
-        y = y - self.level[:, None]
+        data = problem.data._replace(y=y - self.level[:, None])
         #: The loss, and the smooth one that stands in for it at present.
-        self.target = self.loss = loss._bind(y, self.weights)
+        self.target = self.loss = loss._bind(data.targets, self.weights)
         self._scored: tuple[Array | None, float] = None, 0.0
-        intercept = loss._start(y, self.weights, self.offset) * self.centred
+        intercept = loss._start(data.y, self.weights, self.offset) * self.centred
         fit = self._predict(problem.zeros(), intercept)
         self._null_score, stages = self._score(fit), []
 
@@ -87,14 +87,15 @@ class LossSolver(Solver):
 
     def _score(self, fit: Fit) -> float:
         if self.target.is_smooth:
-            return float(self.target.measure(np.asarray(fit.loss)))
+            return fit.loss
         if self._scored[0] is not fit.eta:
             self._scored = fit.eta, float(self.target.score(fit.eta))
         return self._scored[1]
 
     def _size(self, objective: Objective, fit: Fit) -> float:
         """Return the objective without its outliers, which gains are relative to."""
-        value = self._value(objective, fit._replace(loss=self._score(fit)))
+        scale = float(self.target.scale(np.asarray(self._score(fit))))
+        value = self._value(objective, fit._replace(loss=scale))
         return value + FLOOR * self._null_score + TINY
 
     def _under(self, stage: BoundLoss, fit: Fit) -> Fit:

@@ -65,10 +65,9 @@ class ProximalNewton(LossSolver):
         if self.settings.l1_ratio == 1 and self._has_newton_path(penalty):
             for found in self._newton_path(penalty, self.null).follow(alphas):
                 coef, intercept = self._split(found)
-                deviance = 2 * float(self.target.measure(np.asarray(found.loss)))
                 fields = {"intercept": intercept + self.level, "loss": self.loss.loss}
                 self.settings.tick(1)
-                yield Result(coef, True, deviance=deviance, **fields)
+                yield Result(coef, True, deviance=2 * found.loss, **fields)
 
     def _has_newton_path(self, penalty: Regularizer) -> bool:
         """Tell whether this is a lasso under a smooth loss, on columns in memory."""

@@ -96,7 +96,7 @@ class NewtonSteps:
     def _is_last(self, rows: Array, decrements: Array) -> Array:
         """Tell which of the steps from `rows` promise too little to need another."""
         loss, (_, _, tol, null) = self.unknowns.loss, self.goal
-        sizes = loss.measure(self.points.losses[rows]) + self.penalties[rows]
+        sizes = loss.scale(self.points.losses[rows]) + self.penalties[rows]
         share = max(_OF_TOL * tol, ROUNDING, self.unknowns.design.eps**1.5)
         is_small = decrements <= share * (sizes + FLOOR * null)
         # Separable classes would otherwise let the steps go on for ever.

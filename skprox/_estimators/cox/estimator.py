@@ -29,7 +29,7 @@ from ..docs import with_shared_docs
 from ..running import transaction
 from ..task import Task
 from .concordance import concordance
-from .outcomes import as_times, check_entry, check_survival, index_outcomes
+from .outcomes import as_times, check_survival, make_outcomes, martingale_residuals
 
 # An effect may be unbounded if it moves the log hazard by this many units a deviation.
 _LARGE = 1.0
@@ -103,8 +103,6 @@ class SpaRSACox(LinearEstimator):
     # The columns are centred, which the loss does not feel.
     fit_intercept, allow_complex = True, False
     _row_arguments = "strata", "entry"
-    _keys: Array = np.empty(0)
-    _risk_sets: tuple[Array, ...] = ()
 
     def __init__(
         self,
@@ -287,7 +285,7 @@ class SpaRSACox(LinearEstimator):
         return np.array([codes[label] for label in labels])
 
     def _loss(self) -> Cox:
-        return Cox(self._keys, self._risk_sets, self.ties == "efron")
+        return Cox(efron=self.ties == "efron")
 
     def _check_y(self, y: Any, n_samples: int) -> Array:
         return check_survival(y, n_samples)
@@ -312,14 +310,11 @@ class SpaRSACox(LinearEstimator):
             raise ValueError(
                 "y has no events of positive weight: every time is censored."
             )
-        found = index_outcomes(
-            y, shares, _codes(strata, n), check_entry(entry, y["time"])
-        )
+        outcomes = make_outcomes(y, _codes(strata, n), entry)
         self.strata_ = None if strata is None else np.unique(np.asarray(strata))
-        self._keys, self._risk_sets = found.keys, tuple(found.risk_sets)
-        self._event_times, self._event_strata = found.times, found.strata
-        data = make_data(X, found.y[None], weights, sample_weight, sample_groups)
-        data = data._replace(offset=check_offset(offset, n))
+        residuals = martingale_residuals(outcomes, shares)
+        data = make_data(X, residuals, weights, sample_weight, sample_groups)
+        data = data._replace(offset=check_offset(offset, n), outcomes=outcomes)
         columns = column_names(given, X.shape[1])
         penalty = regularizer(self, columns, self.penalty, self.a)
         problem, shapes = self._problem(data, penalty), (X.shape, y.shape)
@@ -332,10 +327,11 @@ class SpaRSACox(LinearEstimator):
     def _store(self, task: Task, choices: list[Choice]) -> None:
         super()._store(task, choices)
         data, weights = task.problem.data, task.problem.sample.weights
-        loss = self._loss()._bind(data.y, weights / weights.sum())
+        loss = self._loss()._bind(data.targets, weights / weights.sum())
         offset = 0.0 if data.offset is None else data.offset
         eta = np.asarray(multiply(data.X, self.coef_), np.float64)[None] + offset
         self._hazards, self._reference = loss.hazards(eta)
+        self._event_times, self._event_strata = loss.event_times()
         choice, penalty = choices[0], task.penalty
         is_free = choice.ridge == 0 or not (choice.fit.strength and penalty.is_convex)
         free = self.coef_ * (is_free | (penalty.weights == 0)) * (penalty.box is None)

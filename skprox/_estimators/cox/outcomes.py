@@ -1,29 +1,18 @@
-"""Checking times and events, and finding who is at risk when."""
+"""Checking times and events, and making them the targets of the loss."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..._frames import as_frame
-from ..._jit import TINY, Array
-from ...losses._cox import Cox
-from ...losses._risk_sets import RiskSets
+from ..._jit import Array
+from ...losses._cox import OUTCOME, Cox
 from ..checks.data import check_length
 
-# A key holds a residual to this many decimals, and beyond them its place.
-_DECIMALS = 5
+# Residuals that are equal but for rounding agree to this many decimals.
+_DECIMALS = 8
 _FORM = "y must be a structured array, or two columns, of an event indicator and a time"
-
-
-class Outcomes(NamedTuple):
-    """Each row's key, the keys of the distinct outcomes, and the event times."""
-
-    y: Array
-    keys: Array
-    risk_sets: RiskSets
-    times: Array
-    strata: Array
 
 
 def check_survival(y: Any, n_samples: int) -> Array:
@@ -88,30 +77,18 @@ def check_entry(entry: Any, times: Array) -> Array:
     return entry
 
 
-def index_outcomes(y: Array, weights: Array, strata: Array, entry: Array) -> Outcomes:
-    """Key each outcome by its martingale residual, made unique.
+def make_outcomes(y: Array, strata: Array, entry: Any) -> Array:
+    """Return the targets of Cox's loss, given a checked `y` and the strata's codes."""
+    fields = [y["event"], y["time"], strata, check_entry(entry, y["time"])]
+    return np.asarray(np.rec.fromarrays(fields, dtype=OUTCOME), OUTCOME)[None]
 
-    Those are what columns correlate with under the empty model, and folds are dealt in
-    their order. Neither the order of the rows nor the units of time change them.
+
+def martingale_residuals(outcomes: Array, weights: Array) -> Array:
+    """Return each row's events, less those that it expects without any feature.
+
+    They are what useful columns correlate with, and folds are dealt in their order.
     """
-    events, n = y["event"], len(y)
-    values, ranks = np.unique(np.r_[y["time"], entry], return_inverse=True)
-    exits, entries = ranks.reshape(2, n) + strata * len(values)
-    slots = np.unique(exits[events])
-    first, last = np.searchsorted(slots, [entries, exits], side="right")
-    order = np.lexsort((first, last, -ranks[:n], events))
-    table = np.array([first, last, events])[:, order]
-    is_new = np.r_[True, np.diff(table).any(axis=0) | (np.diff(exits[order]) != 0)]
-    numbers = np.empty(n, np.intp)
-    numbers[order] = np.cumsum(is_new) - 1
-    owners, places = np.divmod(slots, len(values))
-    first, last, is_event = table[:, is_new]
-    sets = RiskSets(first, last, is_event > 0, np.diff(owners, prepend=-1) > 0)
-    counts, totals = np.arange(len(first), dtype=float), np.bincount(numbers, weights)
-    null = Cox(counts, sets, False)._bind(counts[None], totals)
-    residuals = -null.gradient(np.zeros((1, len(first))))[0] / (totals + TINY)
-    order = np.argsort(residuals := residuals.round(_DECIMALS), kind="stable")
-    keys = residuals[order] + counts / len(first) * 10.0**-_DECIMALS
-    sets = RiskSets(first[order], last[order], sets.is_event[order], sets.opens)
-    rows = keys[np.argsort(order, kind="stable")[numbers]]
-    return Outcomes(rows, keys, sets, values[places], owners)
+    slopes = (
+        Cox(efron=False)._bind(outcomes, weights).gradient(np.zeros(outcomes.shape))
+    )
+    return np.asarray(-slopes / np.where(weights, weights, np.inf)).round(_DECIMALS)
