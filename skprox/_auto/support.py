@@ -168,7 +168,7 @@ class SupportSearch:
     def margin(self) -> float:
         """Return what the weaker half of the effects explain, over what noise would."""
         # A refit that separates classes has no finite effects to measure.
-        separated = self.loss._is_separated(self.best.rss, self.null.rss)
+        separated = self.loss._is_separated(self.best.rss, self.null.rss, False)
         if self.source is None or self.penalty.ties_neighbours or separated:
             return 0.0
         return self._weaker_half() / self._by_chance()

@@ -15,8 +15,9 @@ _DIFFERENCE = EPS ** (1 / 3)
 _LEAST_CURVATURE = 1e-3
 # Steps that find each sample's least loss. Each doubles or halves the one before.
 _SATURATION_STEPS = 100
-# Classes count as separated once this share of the null deviance is left.
-_SEPARATED = 0.02
+# A fit has all but separated the classes if it leaves this share of the null deviance.
+# Under shrinkage, its held-out loss can go on falling down to the second.
+_SEPARATED, _SEPARATED_IF_SHRUNK = 0.1, 1e-4
 
 
 class Loss(BaseEstimator, ABC):
@@ -139,9 +140,10 @@ class Loss(BaseEstimator, ABC):
             step *= np.where(better, 2.0, 0.5)
         return least
 
-    def _is_separated(self, deviance: float, null_deviance: float) -> bool:
+    def _is_separated(self, deviance: float, null: float, is_shrunk: bool) -> bool:
         """Tell whether a fit that leaves `deviance` has all but separated classes."""
-        return self._separates and deviance <= _SEPARATED * null_deviance
+        share = _SEPARATED_IF_SHRUNK if is_shrunk else _SEPARATED
+        return self._separates and deviance <= share * null
 
 
 def difference_step(eta: Array) -> Array:

@@ -41,19 +41,26 @@ class BoundRobust(BoundLoss):
         centres = loss._level(y, weights)[:, None]
         distances, shares = np.abs(y - centres), np.broadcast_to(weights, y.shape)
         apart = (distances > 0) & (shares > 0)
-        spread = quantile(distances[apart], shares[apart], 0.25) if apart.any() else 0.0
+        spread, typical = (
+            quantile(distances[apart], shares[apart], share) if apart.any() else 0.0
+            for share in (0.25, 0.5)
+        )
         self.extent = spread + float(np.abs(centres).max())
         # Where y is often tied, most residuals may vanish, and the rest be no outliers.
         tied = min(_share_of_mode(row, weights) for row in y)
         self.is_often_tied = tied > 1 / _CLIP
-        #: The least size that a typical residual counts as.
+        #: The least noise that a fit can show.
         self.resolution = spread * (tied if self.is_often_tied else EPS**0.5)
+        #: The least size of a typical residual in a score. Were it smaller, a constant
+        #: that meets the ties would have the other rows clipped as outliers.
+        self.least_size = typical if self.is_often_tied else self.resolution
 
     def under(self, loss: Loss) -> "BoundRobust":
         """Return another loss with linear tails, on the same data."""
         twin = object.__new__(BoundRobust)
         twin.loss, twin.y, twin.weights = loss, self.y, self.weights
         twin.extent, twin.resolution = self.extent, self.resolution
+        twin.least_size = self.least_size
         return twin
 
     def held_out(self, weights: Array) -> tuple[BoundLoss, Array]:
@@ -96,13 +103,13 @@ class BoundRobust(BoundLoss):
         sizes, out = np.abs(residuals), np.zeros(residuals.shape, bool)
         while True:  # Newton's method, which falls to the root and then stops
             size = (sizes * ~out) @ shares / np.maximum(1 - _CLIP * (out @ shares), EPS)
-            size = np.maximum(size, self.resolution)[..., None]
+            size = np.maximum(size, self.least_size)[..., None]
             if not (more := (sizes > _CLIP * size) & ~out).any():
                 break
             out |= more
         # A fold may have more than its share of the outliers. The median bears half.
         for row in zip(*np.nonzero((_CLIP * sizes < size) @ shares > 0.5)):
-            size[row] = max(_CLIP * quantile(sizes[row], shares, 0.5), self.resolution)
+            size[row] = max(_CLIP * quantile(sizes[row], shares, 0.5), self.least_size)
         least = EPS**0.5 * self.extent  # below this is only a solver's error
         return np.copysign(np.clip(sizes, least, _CLIP * size + least), residuals), size
 

@@ -147,7 +147,7 @@ class SpaRSA(MethodWithGrid):
         fits, null = rough._warm_path(grid), rough.solver.empty_fit().deviance or 0.0
         for position, alpha in enumerate(grid, 1):
             yield (fit := next(fits).but(strength=float(alpha)))
-            if self.settings.loss._is_separated(fit.deviance or 0.0, null):
+            if settings.loss._is_separated(fit.deviance or 0.0, null, self.is_convex):
                 # No gradient is left to bring in another feature, but a new start may.
                 if self.is_convex or len(fit.support) > self.problem.n_observations:
                     return
@@ -166,7 +166,7 @@ class SpaRSA(MethodWithGrid):
         for alpha in map(float, grid):
             fit = self._solve(solver, alpha, fit.coef)
             yield fit.but(strength=alpha)
-            if settings.loss._is_separated(fit.deviance or 0.0, null):
+            if settings.loss._is_separated(fit.deviance or 0.0, null, self.is_convex):
                 return
             if fit.converged:
                 solver = solver.with_settings(settings)
