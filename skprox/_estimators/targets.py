@@ -3,6 +3,7 @@
 from typing import TYPE_CHECKING
 
 from .._auto.choose import choose
+from .._auto.intercept import with_held_out_intercept
 from .._auto.options import Choice
 from .._auto.targets import Make, choose_together
 from .._design.problem import Problem
@@ -37,8 +38,11 @@ def solve_targets(
         return [fit for batch in batches for fit in batch]
 
     def chosen(part: Problem) -> Choice:
-        choice = choose(make(part), options)
-        return check_outliers(part, choice) if least_squares else choice
+        method = make(part)
+        choice = choose(method, options)
+        if least_squares:
+            return check_outliers(part, choice)
+        return with_held_out_intercept(method, choice)
 
     def solved(index: int) -> Choice:
         method = make(parts[index])

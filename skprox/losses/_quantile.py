@@ -1,16 +1,16 @@
 """The pinball loss, and the smooth losses through which it is minimised."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from .._jit import TINY, Array
 from .._rules import number
-from ._base import Deviance, Loss
+from ._base import Deviance, HeldOutResiduals, Loss
 from ._bound import BoundLoss, Progress
 from ._huber import AutoHuber
-from ._robust import BoundRobust, Robust
+from ._robust import BoundRobust, Robust, quantile
 
 # The kink's width, as a share of the objective: at a cold start, and at a warm one.
 _COLD, _WARM = 1.0, 0.04
@@ -56,6 +56,17 @@ class Quantile(Robust):
     def _easier(self) -> Loss:
         """Only the rows near a quantile inform it, but most effects shift them all."""
         return AutoHuber()
+
+    def _intercept_shift(self, folds: Iterable[HeldOutResiduals]) -> Array | float:
+        """New rows scatter more than fitted ones, which hides an outer quantile."""
+        if self.quantile == 0.5:
+            return 0.0
+        unseen, seen, weights = (np.hstack(each) for each in zip(*folds))
+        new, old = (
+            [quantile(row, weights, self.quantile) for row in residuals]
+            for residuals in (unseen, seen)
+        )
+        return np.asarray(np.subtract(new, old))
 
     def _bind(self, y: Array, weights: Array) -> BoundLoss:
         return _BoundQuantile(self, y, weights)

@@ -52,8 +52,9 @@ class BoundRobust(BoundLoss):
         #: The least noise that a fit can show.
         self.resolution = spread * (tied if self.is_often_tied else EPS**0.5)
         #: The least size of a typical residual in a score. Were it smaller, a constant
-        #: that meets the ties would have the other rows clipped as outliers.
-        self.least_size = typical if self.is_often_tied else self.resolution
+        #: that meets a tied median would have the other rows clipped as outliers.
+        is_median_tied = shares[~apart].sum() > shares.sum() / _CLIP
+        self.least_size = typical if is_median_tied else self.resolution
 
     def under(self, loss: Loss) -> "BoundRobust":
         """Return another loss with linear tails, on the same data."""

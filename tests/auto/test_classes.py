@@ -3,8 +3,11 @@
 import numpy as np
 import pytest
 from scipy.special import expit
+from sklearn.datasets import load_digits
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss, roc_auc_score
+from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import StandardScaler
 
 from skprox import (
     SpaRSAClassifier,
@@ -59,3 +62,13 @@ def test_a_rare_class_among_many_columns():
         areas.append(roc_auc_score(y[60:], model.decision_function(X[60:])))
     assert min(areas) > 0.8
     assert sorted(areas)[1] > 0.9
+
+
+def test_the_path_goes_on_while_separable_classes_gain():
+    X, y = load_digits(n_class=2, return_X_y=True)
+    model = SpaRSAClassifier().fit(X[::2], y[::2])
+    peer = LogisticRegression(C=10, l1_ratio=1, solver="liblinear", random_state=0)
+    peer = make_pipeline(StandardScaler(), peer).fit(X[::2], y[::2])
+    ours, theirs = (log_loss(y[1::2], m.predict_proba(X[1::2])) for m in (model, peer))
+    assert model.criterion_ == "prediction"
+    assert ours < theirs

@@ -208,3 +208,28 @@ def test_equal_targets_under_a_group_penalty_are_one_quantile():
     expected = QuantileRegressor(alpha=0.05).fit(X, y).predict(X)
     assert_close(model.fit(X, np.c_[y, y]).predict(X), np.c_[expected, expected], 1e-3)
     assert model.n_iter_ < 1000
+
+
+@pytest.mark.parametrize("outliers", [0, 9])
+def test_a_median_of_mostly_zeros_is_not_empty(outliers):
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((300, 10))
+    y = np.maximum(X[:, 0] + 0.5 * X[:, 1] + 0.5 * rng.standard_normal(300) - 0.1, 0)
+    best = QuantileRegressor(alpha=0).fit(X[:, :2], y).predict(X[:, :2])
+    model = SpaRSARegressor(loss="quantile").fit(
+        X, y + 1e3 * (np.arange(300) < outliers)
+    )
+    assert np.mean(y == 0) > 0.5
+    assert mean_pinball_loss(y, model.predict(X)) < 1.1 * mean_pinball_loss(y, best)
+
+
+@pytest.mark.parametrize("quantile", [0.1, 0.9])
+def test_an_outer_quantile_covers_new_rows(quantile):
+    covered = []
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        X = rng.standard_normal((2080, 150))
+        y = X[:, :15] @ (2 / np.arange(1, 16)) + 0.5 * rng.standard_normal(2080)
+        model = SpaRSARegressor(loss="quantile", quantile=quantile).fit(X[:80], y[:80])
+        covered.append(np.mean(y[80:] < model.predict(X[80:])))
+    assert np.mean(covered) == pytest.approx(quantile, abs=0.06)
