@@ -67,6 +67,12 @@ def helper(function: Kernel) -> Kernel:
     return cast(Kernel, register_jitable(**_NO_RUNTIME)(function))
 
 
+def scalar_helper(function: Kernel) -> Kernel:
+    """`helper` for a sum over scattered entries, which is slower if vectorised."""
+    options = {**_NO_RUNTIME, "fastmath": {"contract"}}
+    return cast(Kernel, register_jitable(**options)(function))
+
+
 def inlined(function: Kernel) -> Kernel:
     """Paste `function` into the kernels that call it.
 

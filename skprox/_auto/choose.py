@@ -40,7 +40,7 @@ def choose(method: Method, options: Options) -> Choice:
     if criterion == "prediction" or (criterion == "auto" and not method.has_supports):
         return _predictor(method, options, path, _curves(method, options, path))
 
-    search, curves = search_supports(method, path), None
+    search, curves = search_supports(method, path, criterion == "auto"), None
     verdict, fits_in = search.verdict(), options.allows(method, search.best.coef)
     if verdict in (Verdict.UNSURE, Verdict.DENSE) or not fits_in:
         if method.is_convex and is_large(problem.design):  # it can be repeated
@@ -78,6 +78,8 @@ def _may_hide_a_signal(search: SupportSearch, curves: Curves | None) -> bool:
     """Tell whether y may be an exact signal, too dense for the first search to find."""
     problem = search.problem
     rows, count = problem.n_observations, problem.n_live
+    if not search.loss._quadratic:  # only least squares can be exact
+        return False
     if rows >= count or curves is None:
         return rows < count
     is_sparse = search.stands_clear(curves.losses.min())
@@ -90,11 +92,13 @@ def _may_hide_a_signal(search: SupportSearch, curves: Curves | None) -> bool:
     return bool(search.best.rss < _NEARLY_EXACT * search.null.rss)
 
 
-def search_supports(method: Method, path: CachedPath) -> SupportSearch:
+def search_supports(
+    method: Method, path: CachedPath, may_predict: bool = False
+) -> SupportSearch:
     """Score the supports of the method's iterates, or else of its `path`."""
     search = SupportSearch(method)
     if (iterates := method.iterates()) is None:
-        search.follow(path)
+        search.follow(path, may_predict)
     else:
         search.offer_all(iterates)
     return search

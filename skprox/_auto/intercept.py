@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._design.folds import make_folds
+from .._jit import Array
 from .._methods.base import Method, MethodWithGrid
-from ..losses._base import HeldOutResiduals
 from .options import Choice, finish
 
 # A fold's fit is solved this closely, since a looser one has an intercept of its own.
@@ -24,7 +24,7 @@ def with_held_out_intercept(method: Method, choice: Choice) -> Choice:
     return choice._replace(fit=fit.but(intercept=fit.intercept + shift))
 
 
-def _residuals(whole: MethodWithGrid, choice: Choice) -> Iterator[HeldOutResiduals]:
+def _residuals(whole: MethodWithGrid, choice: Choice) -> Iterator[tuple[Array, ...]]:
     """Make the chosen fit again in each fold: at its strength, or on its support."""
     problem, chosen = whole.problem, choice.fit
     settings = whole.settings.replace(tol=max(whole.settings.tol, _TOL))
@@ -38,4 +38,4 @@ def _residuals(whole: MethodWithGrid, choice: Choice) -> Iterator[HeldOutResidua
         assert fit.intercept is not None
         coef, y = fold.problem.to_user(fit.coef)[0], fold.data.y[:, rows]
         predicted = fold.predict(coef[None], fit.intercept[None], rows)[0]
-        yield HeldOutResiduals(y - predicted, y - fitted[:, rows], fold.scored[rows])
+        yield y - predicted, y - fitted[:, rows], fold.scored[rows]

@@ -14,6 +14,8 @@ from ..losses import Loss
 # A path ends after this many fits that are hardly better than the best so far, though
 # they have this many more features. Smaller ones may lose by chance.
 _PATIENCE, _GROWTH = 3, 10
+# On a smooth curve they need no more features, if their error is higher by this share.
+_RISE = 0.1
 # A sparser fit is preferred while its loss is within this share of the least.
 _NEAR_BEST = 0.01
 # Recovering k of p takes about k log(e p / k) rows. Near the limit of recovery, that is
@@ -54,7 +56,9 @@ def is_near_the_limit(problem: Problem, size: float) -> bool:
 class EarlyStop:
     """Follows an estimate of the error along a path, until it has stopped falling."""
 
-    def __init__(self, problem: Problem, loss: Loss) -> None:
+    def __init__(self, problem: Problem, loss: Loss, is_smooth: bool = False) -> None:
+        #: Whether the errors form one valley, so that a clear rise is final.
+        self.is_smooth = is_smooth
         tall = problem.n_live < problem.n_observations
         self.most = problem.n_live if tall else largest_size(problem, loss)
         self.least, self.size, self.waited = math.inf, 0.0, 0
@@ -67,11 +71,13 @@ class EarlyStop:
         """
         fall, before = self._error - error, self._fall
         self._error, self._fall = error, fall
-        if error + _NEAR_BEST / 2 * (error if scale is None else scale) < self.least:
+        scale = error if scale is None else scale
+        has_risen = self.is_smooth and fall < 0 and error > self.least + _RISE * scale
+        if error + _NEAR_BEST / 2 * scale < self.least:
             self.least, self.size, self.waited = error, size, 0
         elif fall > before > 0:  # a ridge's path starts slowly, and gathers speed
             return False
-        elif size >= min(self.size + _GROWTH, self.most):
+        elif has_risen or size >= min(self.size + _GROWTH, self.most):
             self.waited += 1
         return self.waited >= _PATIENCE
 

@@ -100,7 +100,7 @@ def _pool(
 ) -> Curves:
     """Score the folds' `paths` in step."""
     problem, share = method.problem, sum(fold.scored.sum() for fold in folds)
-    stop = EarlyStop(folds[0].problem, method.settings.loss)
+    stop = EarlyStop(folds[0].problem, method.settings.loss, method.is_convex)
     losses, best, sizes, scales = [], [], [], []
     for steps in itertools.islice(zip(*paths), len(method.grid)):
         etas, counts = zip(*steps)

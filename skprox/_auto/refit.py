@@ -46,7 +46,7 @@ def refit(
     """
     problem, penalty, loss = method.problem, method.penalty, method.settings.loss
     squares = problem.design.squares
-    used = fit.coef.any(axis=0) | (penalty.weights == 0)
+    used, start = fit.coef.any(axis=0) | (penalty.weights == 0), fit.coef
     if penalty.ties_neighbours:  # each flat piece becomes one feature
         labels = penalty.pieces(fit.coef)
         count = int(labels.max()) + 1
@@ -55,12 +55,12 @@ def refit(
                 Refit(fit.coef, math.inf, count, fit.intercept, loss=fit.loss)
             ] * len(ridges)
         problem, squares = on_sums(problem, labels), np.bincount(labels, squares)
-        used = np.ones(count, bool)
+        used, start = np.ones(count, bool), problem.zeros()
     support = np.flatnonzero(used & (problem.design.squares > 0))
     limits = penalty.positive, penalty.box
     selection = Selection(problem, support, squares, loss, *limits)
     refits = _directly(selection, ridges, rough) if loss._quadratic else None
-    refits = refits or _by_iteration(selection, ridges, rough)
+    refits = refits or _by_iteration(selection, ridges, rough, start)
     if penalty.ties_neighbours:
         return [each._replace(coef=each.coef[:, labels]) for each in refits]
     return refits
@@ -109,7 +109,7 @@ def without_blow_up(method: Method, own: Array, fit: Refit) -> Refit:
 
 
 def _by_iteration(
-    selection: Selection, ridges: Sequence[float], rough: bool
+    selection: Selection, ridges: Sequence[float], rough: bool, start: Array
 ) -> list[Refit]:
     """Refit under any loss or constraint, as a problem with only a ridge penalty."""
     problem, support, squares, loss, positive, box = selection
@@ -123,7 +123,8 @@ def _by_iteration(
     part = on_features(problem, support)
     penalty = weighted_l1(squares[support], positive)
     bounded = penalty.bounded(Box(*(side[support] for side in box))) if box else penalty
-    solver, start, fits = make_solver(part, bounded, settings), part.zeros(), []
+    solver, fits = make_solver(part, bounded, settings), []
+    start = part.zeros() if loss._quadratic else start[:, support]
     for ridge in ridges:
         fit, coef = solver.solve(bounded, 0.0, start, ridge), problem.zeros()
         coef[:, support] = start = fit.coef

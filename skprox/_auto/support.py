@@ -74,6 +74,8 @@ class SupportSearch:
         self.score = float(self._score(0, 0, self.null.rss))
         #: A support, and whether it leaves detail.
         self._detail: tuple[Refit, bool] | None = None
+        #: A support, and its margin.
+        self._margin: tuple[Refit, float] | None = None
         self._seen: set[bytes] = set()
 
     @property
@@ -168,13 +170,21 @@ class SupportSearch:
     def margin(self) -> float:
         """Return what the weaker half of the effects explain, over what noise would."""
         # A refit that separates classes has no finite effects to measure.
-        separated = self.loss._is_separated(self.best.rss, self.null.rss, False)
-        if self.source is None or self.penalty.ties_neighbours or separated:
+        if self.source is None or self.penalty.ties_neighbours or self._is_separated:
             return 0.0
-        return self._weaker_half() / self._by_chance()
+        if self._margin is None or self._margin[0] is not self.best:
+            self._margin = self.best, self._weaker_half() / self._by_chance()
+        return self._margin[1]
 
-    def follow(self, path: Iterable[Result]) -> None:
-        """Offer the fits of a path, until they have stopped improving."""
+    @property
+    def _is_separated(self) -> bool:
+        return self.loss._is_separated(self.best.rss, self.null.rss, is_shrunk=False)
+
+    def follow(self, path: Iterable[Result], may_predict: bool = False) -> None:
+        """Offer the fits of a path, until they have stopped improving.
+
+        If the caller `may_predict`, also stop once no support can have a margin.
+        """
         design, stop = self.problem.design, EarlyStop(self.problem, self.loss)
         may_be_exact, rows = self.loss._quadratic, self.rows + self.null.rank
         before, leads, first, pilots = 0, False, self.score, self.method.pilots()
@@ -188,6 +198,8 @@ class SupportSearch:
             cheap = design.has_columns or size <= design.max_direct
             paused = size <= before and not self.penalty.ties_neighbours
             before, leads = size, (cheap or paused) and self.offer(fit)
+            if may_predict and self._is_separated:
+                return
             if may_be_exact:  # an exact fit may come long after the best score
                 # Only a convex fit's size counts what it has learned from the noise.
                 # Near the limit, though, the lasso misses what other methods find.

@@ -128,16 +128,16 @@ class Design(ABC):
         """Return ``Aᴴ r`` for each row ``r`` of `data`."""
         return self.pull_back(data * self.rows)
 
-    def predict(self, coef: Array) -> Array:
-        """Return `matvec` without the rows' weights."""
+    def predict(self, coef: Array, intercepts: Array) -> Array:
+        """Return `matvec` without the rows' weights, plus `intercepts`."""
         coef = coef if self.scale is None else coef * self.scale
         product = np.ascontiguousarray(self._dot(coef), self.dtype)
-        if self.mean is not None:
-            product -= (coef @ self.mean)[:, None]
+        shifts = intercepts if self.mean is None else intercepts - coef @ self.mean
+        product += shifts[:, None]
         return product
 
     def pull_back(self, data: Array) -> Array:
-        """Return the adjoint of `predict`, for each row of `data`."""
+        """Return `rmatvec` without the rows' weights."""
         return self._finish_adjoint(self._adjoint(data), data)
 
     def correlate(self, data: Array) -> Array:
@@ -152,8 +152,7 @@ class Design(ABC):
         """Centre and scale a fresh `product`, in place."""
         product = np.ascontiguousarray(product, dtype=self.dtype)
         if self.mean is not None:
-            for row, total in zip(product, data.sum(axis=1)):
-                row -= total * self.mean.conj()
+            product -= data.sum(axis=1)[:, None] * self.mean.conj()
             product[:, self._constant] = 0
         if self.scale is not None:
             product *= self.scale

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from .._jit import Array, helper
-from .kernels import combine
+from .kernels import column_dot, combine
 
 
 class SparseColumns(NamedTuple):
@@ -48,7 +48,5 @@ def _sparse_product(columns: SparseColumns, coef: Array, out: Array) -> None:
             for entry in range(indptr[j], indptr[j + 1]):
                 image[indices[entry]] += data[entry] * value
     for j in range(len(coef)):
-        total = -mean[j].conjugate() * offset
-        for entry in range(indptr[j], indptr[j + 1]):
-            total += data[entry].conjugate() * image[indices[entry]]
-        out[j] = total
+        total = column_dot(data, indices, (indptr[j], indptr[j + 1]), image)
+        out[j] = total - mean[j].conjugate() * offset

@@ -1,6 +1,8 @@
-"""Compiled passes over a dense matrix, which has a row in each run of memory."""
+"""Compiled passes over a matrix. A dense one has a row in each run of memory."""
 
-from .._jit import Array, jit
+from typing import Any
+
+from .._jit import Array, jit, scalar_helper
 
 #: The rows that a loop takes at once, so that it loads and stores its sums less often.
 UNROLL = 4
@@ -71,3 +73,12 @@ def survey_columns(
             mean += shares[i] * a
             product += y[i] * a
         squares[j], means[j], products[j] = square, mean, product
+
+
+@scalar_helper
+def column_dot(data: Array, indices: Array, span: tuple, vector: Array) -> Any:
+    """Return the inner product of `vector` with the sparse entries in `span`."""
+    total = 0 * vector[0]
+    for entry in range(span[0], span[1]):
+        total += data[entry].conjugate() * vector[indices[entry]]
+    return total

@@ -7,6 +7,10 @@ from scipy import sparse
 
 from .._jit import Array, jit
 from .base import Design, Survey
+from .kernels import column_dot
+
+# Beyond this many vectors, SciPy's product wins, since it reads the matrix only once.
+_FEW_VECTORS = 5
 
 
 class SparseDesign(Design):
@@ -36,6 +40,8 @@ class SparseDesign(Design):
         return out
 
     def _adjoint(self, data: Array) -> Array:
+        if len(data) > _FEW_VECTORS:
+            return np.asarray(self.matrix.T @ data.conj().T).conj().T
         out = np.empty((len(data), self.shape[1]), self.dtype)
         _adjoint(arrays(self.matrix), np.ascontiguousarray(data, self.dtype), out)
         return out
@@ -115,11 +121,9 @@ def _adjoint(matrix: tuple, vectors: Array, out: Array) -> None:
     """Write the columns' inner products with each of `vectors`."""
     data, indices, indptr = matrix
     for t in range(len(vectors)):
+        vector = vectors[t]
         for j in range(len(indptr) - 1):
-            total = 0 * vectors[t, 0]
-            for entry in range(indptr[j], indptr[j + 1]):
-                total += data[entry].conjugate() * vectors[t, indices[entry]]
-            out[t, j] = total
+            out[t, j] = column_dot(data, indices, (indptr[j], indptr[j + 1]), vector)
 
 
 @jit

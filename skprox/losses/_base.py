@@ -3,7 +3,6 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from typing import NamedTuple
 
 import numpy as np
 from sklearn.base import BaseEstimator
@@ -20,14 +19,6 @@ _SATURATION_STEPS = 100
 # A fit has all but separated the classes if it leaves this share of the null deviance.
 # Under shrinkage, its held-out loss can go on falling down to the second.
 _SEPARATED, _SEPARATED_IF_SHRUNK = 0.1, 1e-4
-
-
-class HeldOutResiduals(NamedTuple):
-    """A fold's test rows, under the fit that was made without them and with them."""
-
-    unseen: Array
-    seen: Array
-    weights: Array
 
 
 class Loss(BaseEstimator, ABC):
@@ -131,8 +122,12 @@ class Loss(BaseEstimator, ABC):
         """Return intercepts near the best ones, for `weights` that sum to 1."""
         return self._link(y @ weights) - (0.0 if offset is None else offset @ weights)
 
-    def _intercept_shift(self, folds: Iterable[HeldOutResiduals]) -> Array | float:
-        """Return what overfitting took from the intercepts. Each fold costs a fit."""
+    def _intercept_shift(self, folds: Iterable[tuple[Array, ...]]) -> Array | float:
+        """Return what overfitting took from the intercepts.
+
+        Each fold costs a fit. It gives its test rows' residuals under the fit made
+        without them and under the whole fit, and their weights.
+        """
         return 0.0
 
     def _check_offset(self, y: Array, weights: Array, offset: Array) -> None:

@@ -57,15 +57,25 @@ class BoundLoss:
         y = self.loss._beside(self.y, etas)
         return self.excess(etas), self.loss.gradient(y, etas) * self.weights
 
-    def hessian(self, eta: Array, columns: Array, outputs: Array) -> Array:
-        """Return the second derivatives between `columns`.
+    def hessian(self, eta: Array, columns: Array, mask: Array) -> Array:
+        """Return the second derivatives between the entries that `mask` marks.
 
-        Each is given as a row, and adds to the row of `eta` that `outputs` names.
+        It has a row for each output, and an entry for each of `columns`. Those are
+        given as rows, and some output uses each.
         """
+        weighted = columns * np.sqrt(self.floored_curvature(eta))
+        return np.asarray(weighted @ weighted.T)
+
+    @property
+    def is_diagonal(self) -> bool:
+        """Whether `curvature` is all of the Hessian in `eta`."""
+        return len(self.y) == 1
+
+    def floored_curvature(self, eta: Array) -> Array:
+        """Return the `curvature` of one output, in which no row has vanished."""
         curvature = np.abs(self.curvature(eta)[0])
         least = (EPS * curvature.sum() + TINY) * self.weights
-        weighted = columns * np.sqrt(np.maximum(curvature, least))
-        return np.asarray(weighted @ weighted.T)
+        return np.asarray(np.maximum(curvature, least))
 
     def gradient(self, eta: Array) -> Array:
         """Return the derivatives of `total`."""

@@ -45,6 +45,7 @@ class PartialLikelihood(BoundLoss):
     """Cox's loss on some outcomes, whose risk `sets` are known."""
 
     loss: Cox
+    is_diagonal = False
 
     def __init__(self, loss: Cox, y: Array, weights: Array, sets: RiskSets) -> None:
         super().__init__(loss, y, weights)
@@ -81,7 +82,7 @@ class PartialLikelihood(BoundLoss):
         losses, expected = zip(*map(self._pass, etas))
         return np.array(losses) - self.least, np.array(expected) - self.events
 
-    def hessian(self, eta: Array, columns: Array, outputs: Array) -> Array:
+    def hessian(self, eta: Array, columns: Array, mask: Array) -> Array:
         """Sum the columns' covariances within the risk sets, by Breslow's rule."""
         sets, weights = self.sets, self.weights
         risks = relative_risks(sets, weights, eta[0])

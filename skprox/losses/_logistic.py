@@ -1,5 +1,8 @@
 """The logistic loss, on one row of 0/1 labels or on a row for each class."""
 
+from functools import cached_property
+from itertools import pairwise
+
 import numpy as np
 from scipy.special import expit
 
@@ -12,6 +15,11 @@ from ._bound import BoundLoss
 _MAX_STEP = 30
 # Keeps a sample in the model once its probability has rounded to 0 or 1.
 _MIN_CURVATURE = 1e-12
+# Log-odds beyond this round a probability to 1.
+_CERTAIN = 40.0
+# In a Hessian of more multiply-adds than this, a row does not couple the classes if its
+# curvature is below this share of the mean. Near separation, that is most of the rows.
+_COSTLY, _SURE = 1e7, 0.05
 
 
 class Logistic(Deviance):
@@ -45,45 +53,65 @@ class Logistic(Deviance):
 
 
 class BoundLogistic(BoundLoss):
-    """Takes each exponential once for the loss and its gradient."""
+    """Takes each exponential once for the loss and its gradient, and works in place."""
 
     def evaluate(self, etas: Array) -> tuple[Array, Array]:
-        if len(self.y) == 1:
-            signs = 1 - 2 * self.y
-            margins = etas * signs
-            odds = np.exp(-np.abs(margins))
-            total = 1 + odds
-            np.copyto(odds, 1.0, where=margins > 0)
-            losses = np.maximum(margins, 0.0, out=margins) + np.log(total)
-            return losses[:, 0] @ self.weights, odds / total * (signs * self.weights)
+        return self._two_classes(etas) if len(self.y) == 1 else self._classes(etas)
+
+    def _two_classes(self, etas: Array) -> tuple[Array, Array]:
+        signs = 1 - 2 * self.y
+        # These are the log-odds of the wrong class, and then the odds and the losses.
+        losses = etas * signs
+        odds = np.minimum(losses, _CERTAIN)
+        losses -= odds
+        total = np.exp(odds, out=odds) + 1
+        odds /= total
+        odds *= signs * self.weights
+        losses += np.log(total, out=total)
+        return losses[:, 0] @ self.weights, odds
+
+    def _classes(self, etas: Array) -> tuple[Array, Array]:
         top, slopes, total = _powers(etas)
-        losses = top[:, 0] - np.einsum("ski,ki->si", etas, self.y) + np.log(total[:, 0])
+        own = self._labels, np.arange(len(self.weights))
+        losses = top[:, 0] - etas[:, own[0], own[1]] + np.log(total[:, 0])
+        slopes *= self.weights / total
         # Near p = 1, 1 - p cancels. The other classes' probabilities sum to it exactly.
-        slopes *= (1 - self.y) * self.weights
-        slopes /= total
-        slopes -= self.y * slopes.sum(axis=1, keepdims=True)
+        slopes[:, own[0], own[1]] = 0.0
+        slopes[:, own[0], own[1]] = -slopes.sum(axis=1)
         return losses @ self.weights, slopes
 
-    def hessian(self, eta: Array, columns: Array, outputs: Array) -> Array:
+    @cached_property
+    def _labels(self) -> Array:
+        return np.asarray(self.y.argmax(axis=0))
+
+    def hessian(self, eta: Array, columns: Array, mask: Array) -> Array:
         """Among several classes, that is a block for each, less the odds' coupling."""
         if len(eta) == 1:
-            return super().hessian(eta, columns, outputs)
+            return super().hessian(eta, columns, mask)
         _, powers, total = _powers(eta)
         shares, roots = powers / total, np.sqrt(self.weights)
-        weighted = columns * (shares * roots)[outputs]
-        hessian = -(weighted @ weighted.T)
         # Here too, a sum over the other classes takes the place of 1 - p.
-        others = (1 - np.eye(len(eta))) @ shares
-        spreads = roots * np.sqrt(shares * others + _MIN_CURVATURE)
-        starts = np.searchsorted(outputs, np.arange(len(eta) + 1))
-        for spread, first, last in zip(spreads, starts, starts[1:]):
-            own = columns[first:last] * spread
-            hessian[first:last, first:last] = own @ own.T
+        variances = shares * ((1 - np.eye(len(eta))) @ shares)
+        doubts, size = variances.sum(axis=0), np.count_nonzero(mask)
+        is_costly = size**2 * len(roots) > _COSTLY
+        least = _SURE * np.average(doubts, weights=self.weights) if is_costly else 0.0
+        unsure = np.flatnonzero((doubts >= least) & (roots > 0))
+        coupled, factors = columns.take(unsure, axis=1), (shares * roots)[:, unsure]
+        weighted, ends = np.empty((size, len(unsure))), np.cumsum(mask.sum(axis=1))
+        spans = [slice(first, last) for first, last in pairwise([0, *ends])]
+        for used, span, factor in zip(mask, spans, factors):
+            np.multiply(coupled[used], factor, out=weighted[span])
+        hessian = -(weighted @ weighted.T)
+        spreads = roots * np.sqrt(variances + _MIN_CURVATURE)
+        for used, span, spread in zip(mask, spans, spreads):
+            own = columns[used] * spread
+            hessian[span, span] = own @ own.T
         return np.asarray(hessian)
 
 
 def _powers(eta: Array) -> tuple[Array, Array, Array]:
     """Return each sample's top score, ``exp(eta - top)``, and its sum over classes."""
     top = eta.max(axis=-2, keepdims=True)
-    powers = np.exp(eta - top)
+    powers = eta - top
+    np.exp(powers, out=powers)
     return top, powers, powers.sum(axis=-2, keepdims=True)

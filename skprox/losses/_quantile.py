@@ -7,7 +7,7 @@ import numpy as np
 
 from .._jit import TINY, Array
 from .._rules import number
-from ._base import Deviance, HeldOutResiduals, Loss
+from ._base import Deviance, Loss
 from ._bound import BoundLoss, Progress
 from ._huber import AutoHuber
 from ._robust import BoundRobust, Robust, quantile
@@ -57,7 +57,7 @@ class Quantile(Robust):
         """Only the rows near a quantile inform it, but most effects shift them all."""
         return AutoHuber()
 
-    def _intercept_shift(self, folds: Iterable[HeldOutResiduals]) -> Array | float:
+    def _intercept_shift(self, folds: Iterable[tuple[Array, ...]]) -> Array | float:
         """New rows scatter more than fitted ones, which hides an outer quantile."""
         if self.quantile == 0.5:
             return 0.0

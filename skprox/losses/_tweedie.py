@@ -1,6 +1,7 @@
 """Half the deviance of counts and amounts, whose mean is ``exp(eta)``."""
 
 import warnings
+from functools import cached_property
 
 import numpy as np
 from scipy.special import logsumexp
@@ -8,6 +9,7 @@ from scipy.special import logsumexp
 from .._jit import EPS, Array
 from .._rules import number
 from ._base import Deviance
+from ._bound import BoundLoss
 
 # A Newton step from far below the target is capped at about this much of `eta`.
 _MAX_STEP = 10.0
@@ -87,6 +89,26 @@ class Poisson(_Exponential):
 
     def _terms(self, y: Array, eta: Array) -> tuple[Array, Array]:
         return np.exp(eta), y
+
+    def _bind(self, y: Array, weights: Array) -> BoundLoss:
+        return _BoundPoisson(self, y, weights)
+
+
+class _BoundPoisson(BoundLoss):
+    """Takes each exponential once for the loss and its gradient."""
+
+    def evaluate(self, etas: Array) -> tuple[Array, Array]:
+        errors = np.exp(etas)
+        errors -= self.y
+        losses = self._logs - etas
+        losses *= self.y
+        losses += errors
+        errors *= self.weights
+        return (losses @ self.weights).sum(axis=-1), errors
+
+    @cached_property
+    def _logs(self) -> Array:
+        return np.asarray(np.log(self.y + (self.y == 0)))
 
 
 class Gamma(_Exponential):

@@ -6,22 +6,37 @@ from ..._jit import Array
 from ..._linalg.least_squares import jittered_cholesky
 from ..lasso.pivots import Lasso, make_history, make_state, solve_series
 from ..sparsa.rules import EXACT
+from .unknowns import Unknowns
 
 # The diagonal is raised by this share. That bounds a step among dependent columns.
 _RAISE = 1e-9
+# No loss feels a shift of one feature in all classes, so rounding would drive steps on
+# it. The Hessian gets this share of the feature's curvature there.
+_AGAINST_SHIFTS = 1e-6
 # The tolerances of the pivots, in turn. On a spectrum, rounding defeats the first.
 _TOLERANCES = EXACT, 1e-6, 1e-3
 
 
-class Hessian:
+class DenseHessian:
     """Minimises quadratic models under a weighted ℓ1 norm, on one changing factor."""
 
-    def __init__(self, matrix: Array, weights: Array) -> None:
+    def __init__(
+        self, matrix: Array, unknowns: Unknowns, weights: Array, ridges: Array
+    ) -> None:
+        matrix.flat[:: len(matrix) + 1] += ridges
+        if len(unknowns.mask) > 1:
+            features, roots = unknowns.features, np.sqrt(matrix.diagonal())
+            first, second = np.nonzero(features[:, None] == features)
+            matrix[first, second] += _AGAINST_SHIFTS * roots[first] * roots[second]
         matrix.flat[:: len(matrix) + 1] *= 1 + _RAISE
-        self.matrix, self.weights = matrix, weights
+        self.matrix, self.weights, self.ridges = matrix, weights, ridges
         self._live = matrix.diagonal() > 0
         self._state, self._count = make_state(len(matrix), len(matrix)), 0
         self._history = make_history()
+
+    def times(self, steps: Array) -> Array:
+        """Return the product with each row of `steps`."""
+        return np.asarray(steps @ self.matrix)
 
     def minimise(self, x: Array, gradients: Array, alphas: Array) -> Array | None:
         """Return the model's minimum around each row of `x`, or None on a failure."""

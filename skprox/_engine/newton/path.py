@@ -5,6 +5,7 @@ a whole stretch, whose gradients all come from the same two matrix products.
 """
 
 from collections.abc import Iterator
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,10 @@ from ..._jit import Array
 from ..._linalg.ranking import largest
 from ...losses._bound import BoundLoss
 from .steps import Goal, NewtonSteps
-from .unknowns import Points, Unknowns, first_rows, has_room
+from .unknowns import Points, Unknowns, can_stay_sparse, first_rows, has_room
 
 # A stretch has at most this many strengths, and ends above this share of its first.
-_STRETCH, _FALL = 12, 0.45
+_STRETCH, _FALL = 10, 0.35
 # The most linear predictions, or coefficients, that a stretch holds at once.
 _MAX_STACK = 2**19
 # A coefficient joins the unknowns if its forecast gradient is above this share of its
@@ -26,10 +27,10 @@ _MAX_STACK = 2**19
 _NEAR, _NEWCOMERS = 0.9, 64
 
 
-def can_follow(problem: Problem, coef: Array) -> bool:
-    """Tell whether the nonzeros of `coef` are few enough for a dense Hessian."""
-    count = int(np.count_nonzero(coef))
-    return has_room(problem.design, first_rows(count), count)
+def can_follow(problem: Problem, loss: BoundLoss, coef: Array) -> bool:
+    """Tell whether some kind of Hessian serves the nonzeros of `coef`."""
+    design, count = problem.design, int(np.count_nonzero(coef))
+    return can_stay_sparse(design, loss) or has_room(design, first_rows(count), count)
 
 
 class Solution(NamedTuple):
@@ -51,6 +52,8 @@ class NewtonPath:
         self.problem, self.loss, self.goal = problem, loss, goal
         self.weights = goal.weights
         self._live = np.append(problem.design.squares > 0, problem.x_mean is not None)
+        is_penalised = self._live & (self.weights > 0)
+        self._inverse_weights = 1 / np.where(is_penalised, self.weights, np.inf)
         self._before = self._last = start
         #: The objective and the nonzeros after each step, at a stretch's last strength.
         self.history: list[tuple[float, int]] = []
@@ -73,21 +76,22 @@ class NewtonPath:
         mask = self._live & (fits.any(axis=0) | (self.weights == 0))
         if mask.size <= FEW_COLUMNS + 1 or not alphas.all():
             mask |= self._live
-        # Without a penalty, nothing is left outside.
-        thresholds = np.where(alphas, alphas, np.inf)[:, None, None]
-        excess = self._entry(gradient) / thresholds[-1]
-        while True:
-            mask = self._with_newcomers(mask, excess)
-            if not (mask.any() and can_follow(self.problem, mask)):
+        excess, solutions = self._excess(gradient[None], alphas[-1:]), []
+        while len(alphas):
+            mask = self._with_newcomers(mask, excess.max(axis=0))
+            if not (mask.any() and can_follow(self.problem, self.loss, mask)):
                 return []
             if (points := self._descend(mask, alphas, fits)) is None:
                 return []
             fits[:, mask], gradients = points.x, self._gradients(mask, points)
-            ratios = self._entry(gradients) / thresholds
-            excess = np.where(mask, 0.0, ratios.max(axis=0))
-            if not excess.max() > 1 + self.goal.tol:
-                found = map(float, alphas), fits, gradients, points.losses
-                return [Solution(*each) for each in zip(*found)]
+            excess = self._excess(gradients, alphas)
+            excess[:, mask] = 0.0
+            violated = excess.max(axis=(1, 2)) > 1 + self.goal.tol
+            count = int(violated.argmax()) if violated.any() else len(alphas)
+            found = alphas[:count].tolist(), fits, gradients, points.losses
+            solutions += [Solution(*each) for each in zip(*found)]
+            alphas, fits = alphas[count:], fits[count:]
+        return solutions
 
     def _forecast(self, alphas: Array) -> tuple[Array, Array]:
         """Extend the last two solutions: to each fit, and to the weakest's gradient."""
@@ -95,15 +99,22 @@ class NewtonPath:
         if not before.alpha > last.alpha >= alphas[0] >= _FALL * last.alpha > 0:
             return np.repeat(last.fit[None], len(alphas), axis=0), last.gradient
         ahead = np.log(alphas / last.alpha) / np.log(last.alpha / before.alpha)
-        fits = last.fit + ahead[:, None, None] * (last.fit - before.fit)
-        fits[(fits * last.fit <= 0) & (self.weights > 0)] = 0.0
+        fits, used = np.zeros((len(alphas), *last.fit.shape)), last.fit != 0
+        values = last.fit[used] + np.outer(ahead, last.fit[used] - before.fit[used])
+        is_penalised = self.weights[np.nonzero(used)[1]] > 0
+        fits[:, used] = np.where(
+            is_penalised & (values * last.fit[used] <= 0), 0, values
+        )
         along = (last.alpha - alphas[-1]) / (before.alpha - last.alpha)
         return fits, last.gradient + along * (last.gradient - before.gradient)
 
-    def _entry(self, gradient: Array) -> Array:
-        """Return the strength below which each penalised coefficient leaves zero."""
-        weights = np.where(self._live & (self.weights > 0), self.weights, np.inf)
-        return np.asarray(np.abs(gradient) / weights)
+    def _excess(self, gradients: Array, alphas: Array) -> Array:
+        """Return each penalised coefficient's gradient over its threshold."""
+        ratios = np.abs(gradients)
+        ratios *= self._inverse_weights
+        # Without a penalty, nothing is left outside.
+        ratios /= np.where(alphas, alphas, np.inf)[:, None, None]
+        return np.asarray(ratios)
 
     def _with_newcomers(self, mask: Array, excess: Array) -> Array:
         waiting = np.flatnonzero(~mask & (excess > _NEAR))
@@ -122,9 +133,17 @@ class NewtonPath:
         gradients[:, mask] = points.gradients
         return gradients
 
+    @cached_property
+    def _whole(self) -> Unknowns:
+        """All the coefficients, whose columns then serve every stretch."""
+        return Unknowns(
+            self.problem, self.loss, np.tile(self._live, (len(self.loss.y), 1))
+        )
+
     def _descend(self, mask: Array, alphas: Array, fits: Array) -> Points | None:
         """Return the minima over the entries of `mask`, starting from `fits`."""
-        unknowns = Unknowns(self.problem, self.loss, mask)
+        is_whole = (mask == self._live).all()
+        unknowns = self._whole if is_whole else Unknowns(self.problem, self.loss, mask)
         steps = NewtonSteps(unknowns, self.goal, alphas, fits[:, mask])
         if not np.isfinite(steps.points.losses).all():  # the forecast has overflowed
             start = np.tile(self._last.fit[mask], (len(alphas), 1))

@@ -62,12 +62,15 @@ class ProximalNewton(LossSolver):
         return alpha * (1 + _MARGIN)
 
     def path(self, penalty: Regularizer, alphas: Array) -> Iterator[Result]:
-        if self.settings.l1_ratio == 1 and self._has_newton_path(penalty):
-            for found in self._newton_path(penalty, self.null).follow(alphas):
-                coef, intercept = self._split(found)
-                fields = {"intercept": intercept + self.level, "loss": self.loss.loss}
-                self.settings.tick(1)
-                yield Result(coef, True, deviance=2 * found.loss, **fields)
+        ratio = float(self.settings.l1_ratio)
+        if not (ratio and self._has_newton_path(penalty)):
+            return
+        path = self._newton_path(penalty, self.null, 0.0, 1 / ratio - 1)
+        for found in path.follow(ratio * alphas):
+            coef, intercept = self._split(found)
+            fields = {"intercept": intercept + self.level, "loss": self.loss.loss}
+            self.settings.tick(1)
+            yield Result(coef, True, deviance=2 * found.loss, **fields)
 
     def _has_newton_path(self, penalty: Regularizer) -> bool:
         """Tell whether this is a lasso under a smooth loss, on columns in memory."""
@@ -80,14 +83,16 @@ class ProximalNewton(LossSolver):
         return is_lasso and in_memory and is_free and self.target.is_smooth
 
     def _newton_path(
-        self, penalty: Regularizer, fit: Fit, ridge: float = 0.0
+        self, penalty: Regularizer, fit: Fit, ridge: float, ridge_per_alpha: float = 0.0
     ) -> NewtonPath:
         slopes = self._slopes if fit is self.null else self._gradient(fit)
         intercept = fit.intercept + self.problem.at_mean(fit.coef)
         both = np.c_[fit.coef, intercept], np.c_[slopes, 0 * intercept]
         start = Solution(0.0, *both, fit.loss)
         weights = np.append(penalty.weights, 0.0)
-        goal = Goal(weights, ridge, self.settings.tol, self._null_score)
+        goal = Goal(
+            weights, ridge, ridge_per_alpha, self.settings.tol, self._null_score
+        )
         return NewtonPath(self.problem, self.target, goal, start)
 
     def _split(self, found: Solution) -> tuple[Array, Array]:
@@ -133,9 +138,10 @@ class ProximalNewton(LossSolver):
         It does by the whole Hessian, or by a sample of the rows. Otherwise it takes up
         to twice as long as the weighted least-squares models.
         """
-        is_diagonal = len(start.coef) == 1 and not self.settings.loss._ranks_rows
         is_short = self.problem.design.shape[0] <= 2 * first_rows(0)
-        if (is_diagonal and is_short) or not can_follow(self.problem, start.coef):
+        if self.target.is_diagonal and is_short and objective.alpha:
+            return None
+        if not can_follow(self.problem, self.target, start.coef):
             return None
         path = self._newton_path(objective.penalty, start, ridge * self.unit)
         found = next(path.follow(np.array([objective.alpha * self.unit])), None)

@@ -7,17 +7,17 @@ import numpy as np
 from ..._jit import Array
 from ..result import stop_if_cancelled
 from .base import FLOOR, ROUNDING
-from .hessian import Hessian
-from .unknowns import Unknowns, first_rows, has_room
+from .hessian import DenseHessian
+from .sparse_hessian import SparseHessian
+from .unknowns import Unknowns, can_stay_sparse, first_rows, has_room
+
+Hessian = DenseHessian | SparseHessian
 
 # The Hessian is stale once a step's decrement is above this share of the one before. If
 # a fresh one does no better, it gets this many times the rows.
 _CONTRACTION, _MORE_ROWS = 0.1, 4
 # A strength is finished by a step whose decrement is below this share of `tol`.
 _OF_TOL = 0.1
-# No loss feels a shift of one feature in all classes, so rounding would drive steps on
-# it. The Hessian gets this share of the feature's curvature there.
-_AGAINST_SHIFTS = 1e-6
 # The most steps, and the most halvings of one.
 _MAX_STEPS, _MAX_HALVINGS = 60, 12
 
@@ -25,9 +25,11 @@ _MAX_STEPS, _MAX_HALVINGS = 60, 12
 class Goal(NamedTuple):
     """What is minimised besides the loss, and how closely."""
 
-    #: Each feature's factor on `alpha` and on the `ridge`, and last the intercept's.
+    #: Each feature's factor on `alpha` and on the ridge, and last the intercept's.
     weights: Array
+    #: The ridge is the first of these, plus the second times `alpha`.
     ridge: float
+    ridge_per_alpha: float
     tol: float
     #: The score of the fit without features.
     null: float
@@ -39,9 +41,10 @@ class NewtonSteps:
     def __init__(self, unknowns: Unknowns, goal: Goal, alphas: Array, x: Array) -> None:
         self.unknowns, self.goal, self.alphas = unknowns, goal, alphas
         self.weights = goal.weights[unknowns.features]
-        self.ridges = goal.ridge * self.weights
+        #: The ridge on each unknown, by strength.
+        self.ridges = np.outer(goal.ridge + goal.ridge_per_alpha * alphas, self.weights)
         self.points = unknowns.evaluate(x)
-        self.penalties = self._penalties(alphas, x)
+        self.penalties = self._penalties(slice(None), x)
         #: The objective and the unknowns after each step, at the last strength.
         self.history: list[tuple[float, Array]] = []
 
@@ -57,13 +60,14 @@ class NewtonSteps:
             if hessian is None:
                 return False
             x = points.x[rows]
-            gradients = points.gradients[rows] + self.ridges * x
+            gradients = points.gradients[rows] + self.ridges[rows] * x
             minima = hessian.minimise(x, gradients, self.alphas[rows])
             if minima is None:
                 return False
-            changes = (minima - x) @ hessian.matrix
+            changes = hessian.times(minima - x)
             decrements = np.einsum("sj,sj->s", changes, minima - x)
             if (is_last := self._is_last(rows, decrements)).any():
+                changes -= hessian.ridges * (minima - x)
                 self._follow_model(rows[is_last], minima[is_last], changes[is_last])
                 rows, minima, decrements, before = (
                     each[~is_last] for each in (rows, minima, decrements, before)
@@ -80,22 +84,23 @@ class NewtonSteps:
         return False
 
     def _hessian(self, row: int, n_rows: int) -> Hessian | None:
-        if not has_room(self.unknowns.design, n_rows, len(self.weights)):
-            return None
-        matrix = self.unknowns.hessian(self.points.etas[row], n_rows)
-        matrix.flat[:: len(matrix) + 1] += self.ridges
-        if len(self.unknowns.mask) > 1:
-            features, roots = self.unknowns.features, np.sqrt(matrix.diagonal())
-            first, second = np.nonzero(features[:, None] == features)
-            matrix[first, second] += _AGAINST_SHIFTS * roots[first] * roots[second]
-        return Hessian(matrix, self.weights) if np.isfinite(matrix).all() else None
+        unknowns, eta = self.unknowns, self.points.etas[row]
+        penalty = self.weights, self.ridges[row]
+        if has_room(unknowns.design, n_rows, len(self.weights)):
+            matrix = unknowns.hessian(eta, n_rows)
+            is_finite = np.isfinite(matrix).all()
+            return DenseHessian(matrix, unknowns, *penalty) if is_finite else None
+        if can_stay_sparse(unknowns.design, unknowns.loss):
+            return SparseHessian(unknowns, eta, *penalty)
+        return None
 
-    def _penalties(self, alphas: Array, x: Array) -> Array:
-        return np.asarray(alphas * (np.abs(x) @ self.weights) + x**2 @ self.ridges / 2)
+    def _penalties(self, rows: Array | slice, x: Array) -> Array:
+        ridges = np.einsum("sj,sj,sj->s", x, x, self.ridges[rows])
+        return np.asarray(self.alphas[rows] * (np.abs(x) @ self.weights) + ridges / 2)
 
     def _is_last(self, rows: Array, decrements: Array) -> Array:
         """Tell which of the steps from `rows` promise too little to need another."""
-        loss, (_, _, tol, null) = self.unknowns.loss, self.goal
+        loss, tol, null = self.unknowns.loss, self.goal.tol, self.goal.null
         sizes = loss.scale(self.points.losses[rows]) + self.penalties[rows]
         share = max(_OF_TOL * tol, ROUNDING, self.unknowns.design.eps**1.5)
         is_small = decrements <= share * (sizes + FLOOR * null)
@@ -106,11 +111,10 @@ class NewtonSteps:
         """Take a last step without a pass over X: the model knows the loss there."""
         points = self.points
         steps = x - points.x[rows]
-        changes = changes - self.ridges * steps
         slopes = points.gradients[rows] + changes / 2
         points.losses[rows] += np.einsum("sj,sj->s", steps, slopes)
         points.gradients[rows] += changes
-        points.x[rows], self.penalties[rows] = x, self._penalties(self.alphas[rows], x)
+        points.x[rows], self.penalties[rows] = x, self._penalties(rows, x)
 
     def _search_line(self, rows: Array, x: Array) -> int:
         """Move `rows` towards `x`, until the objective falls. Count the halvings."""
@@ -118,10 +122,7 @@ class NewtonSteps:
         allowed = points.losses[rows] + self.penalties[rows]
         allowed += rounding * (np.abs(allowed) + FLOOR * self.goal.null)
         for halvings in range(_MAX_HALVINGS):
-            trial, penalties = (
-                self.unknowns.evaluate(x),
-                self._penalties(self.alphas[rows], x),
-            )
+            trial, penalties = self.unknowns.evaluate(x), self._penalties(rows, x)
             falls = trial.losses + penalties <= allowed
             for own, new in zip((*points, self.penalties), (*trial, penalties)):
                 own[rows[falls]] = new[falls]

@@ -1,6 +1,6 @@
 """The coefficients that a stretch of a path solves for, and their loss."""
 
-from functools import cached_property
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -17,8 +17,8 @@ _ROWS, _ROWS_PER_UNKNOWN = 3000, 10
 _MAX_UNKNOWNS = 1500
 # A column that has under this share of its variance in a sample of rows is rare.
 _RARE = 0.5
-# The entries of the columns that a Hessian reads at once.
-_SLAB = 2**18
+# The entries of the columns that a Hessian reads at once, and keeps for the next one.
+_SLAB, _KEPT = 2**18, 2**20
 # The most that it reads in all. On sparse columns, steps are quicker far sooner.
 _MAX_ENTRIES, _MAX_OF_SPARSE = 2**23, 2**19
 
@@ -28,6 +28,11 @@ def has_room(design: Design, n_rows: int, n_unknowns: int) -> bool:
     most = _MAX_OF_SPARSE if sparse.issparse(design.matrix) else _MAX_ENTRIES
     entries = min(design.shape[0], n_rows) * n_unknowns
     return n_unknowns <= _MAX_UNKNOWNS and entries <= most
+
+
+def can_stay_sparse(design: Design, loss: BoundLoss) -> bool:
+    """Tell whether the columns themselves can stand for the Hessian."""
+    return sparse.issparse(design.matrix) and loss.is_diagonal
 
 
 def first_rows(n_unknowns: int) -> int:
@@ -47,6 +52,16 @@ class Points(NamedTuple):
     slopes: Array
 
 
+class Rows(NamedTuple):
+    """Some rows of the sample from which a Hessian is formed."""
+
+    loss: BoundLoss
+    at: Array | slice
+    #: The columns in use, and their weighted sums of squares if rows are left out.
+    columns: Array
+    squares: Array | None
+
+
 class Unknowns:
     """The entries that `mask` marks in a fit with a row for each output.
 
@@ -64,15 +79,17 @@ class Unknowns:
         self.columns = np.searchsorted(held, self.features)
         self._used = np.searchsorted(held, used)
         self._shape = len(mask), len(held) + 1
+        self._samples: dict[int, list[Rows]] = {}
 
     def evaluate(self, x: Array) -> Points:
         """Return the loss and its gradient at each row of `x`, by matrix products."""
         design, shape = self.design, (len(x), *self._shape)
         fits = np.zeros(shape)
         fits[:, self.outputs, self.columns] = x
-        etas = design.predict(fits[..., :-1].reshape(-1, shape[2] - 1))
-        etas = etas.reshape(*shape[:2], -1)
-        etas += fits[..., -1:] if self.offset is None else fits[..., -1:] + self.offset
+        flat = fits.reshape(-1, shape[2])
+        etas = design.predict(flat[:, :-1], flat[:, -1]).reshape(*shape[:2], -1)
+        if self.offset is not None:
+            etas += self.offset
         with np.errstate(over="ignore", invalid="ignore"):  # such a step is rejected
             losses, slopes = self.loss.evaluate(etas)
             flat = slopes.reshape(-1, slopes.shape[2])
@@ -82,35 +99,54 @@ class Unknowns:
 
     def hessian(self, eta: Array, n_rows: int) -> Array:
         """Return the loss's Hessian at `eta`, from so many evenly spaced rows."""
-        loss, size = self.loss, len(self.columns)
-        if len(loss.weights) <= min(n_rows, _SLAB // size):
-            return loss.hessian(eta, self._all_rows, self.outputs)
-        live = np.flatnonzero(loss.weights)
-        rows = live[np.linspace(0, len(live) - 1, min(n_rows, len(live))).astype(int)]
-        hessian, seen, curvature = np.zeros((size, size)), np.zeros(size), 0.0
-        for part, at in loss.on_rows(rows, max(_SLAB // size, size)):
-            columns = self._columns_at(at)
-            hessian += part.hessian(eta[:, at], columns, self.outputs)
-            seen += np.einsum("ji,ji,i->j", columns, columns, part.weights)
-            curvature += part.curvature(eta[:, at]).sum(axis=1)[self.outputs]
+        size, n_rows = len(self.columns), min(n_rows, len(self.loss.weights))
+        in_use = self.mask.any(axis=0)
+        if n_rows not in self._samples and n_rows * in_use.sum() <= _KEPT:
+            self._samples = {n_rows: list(self._sample(n_rows))}
+        hessian, seen, curvature = (
+            np.zeros((size, size)),
+            np.zeros(size),
+            np.zeros(size),
+        )
+        for loss, at, columns, squares in self._samples.get(n_rows) or self._sample(
+            n_rows
+        ):
+            hessian += loss.hessian(eta[:, at], columns, self.mask[:, in_use])
+            if squares is not None:
+                seen += squares[np.searchsorted(self._used, self.columns)]
+                curvature += loss.curvature(eta[:, at]).sum(axis=1)[self.outputs]
         # What the sample misses of a rare column gets the mean curvature.
-        squares = np.append(self.design.squares, 1.0)[self.columns]
-        missed = np.where(seen < _RARE * squares, squares - seen, 0.0)
+        whole = np.append(self.design.squares, 1.0)[self.columns]
+        missed = np.where(seen < _RARE * whole, whole - seen, 0.0)
         hessian.flat[:: size + 1] += missed * curvature
         return hessian
 
-    @cached_property
-    def _all_rows(self) -> Array:
-        return self._columns_at(slice(None))
+    def _sample(self, n_rows: int) -> Iterator[Rows]:
+        loss, size = self.loss, len(self.columns)
+        if len(loss.weights) <= min(n_rows, _KEPT // size):
+            yield Rows(loss, slice(None), self._columns_at(slice(None)), None)
+            return
+        live = np.flatnonzero(loss.weights)
+        rows = live[np.linspace(0, len(live) - 1, min(n_rows, len(live))).astype(int)]
+        for part, at in loss.on_rows(rows, max(_SLAB // size, size)):
+            columns, squares = self._columns_at(at), None
+            if len(rows) < len(live):
+                squares = np.einsum("ji,ji,i->j", columns, columns, part.weights)
+            yield Rows(part, at, columns, squares)
 
     def _columns_at(self, rows: Array | slice) -> Array:
-        """Return each unknown's centred and scaled column, on some rows, as a row."""
+        """Return the centred and scaled columns in use, on some rows, each as a row."""
         design, features = self.design, self._used
-        part = design.matrix[rows][:, features]
-        columns = np.ones((len(features) + 1, part.shape[0]))
-        columns[:-1] = (part.toarray() if sparse.issparse(part) else part).T
-        if design.mean is not None:
-            columns[:-1] -= design.mean[features, None]
+        part = design.matrix[rows]
+        if len(features) < part.shape[1]:
+            part = part[:, features]
+        # One output reads the columns whole, so they keep the order of most tables.
+        shape = len(features) + 1, part.shape[0]
+        columns = np.empty(shape, order="F" if len(self.mask) == 1 else "C")
+        mean = 0.0 if design.mean is None else design.mean[features, None]
+        dense = part.toarray() if sparse.issparse(part) else part
+        np.subtract(dense.T, mean, out=columns[:-1], dtype=columns.dtype)
         if design.scale is not None:
             columns[:-1] *= design.scale[features, None]
-        return columns[np.searchsorted(features, self.columns)]
+        columns[-1] = 1.0
+        return columns if self.mask[:, -1].any() else columns[:-1]

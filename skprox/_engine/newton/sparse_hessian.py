@@ -1,0 +1,123 @@
+"""A Hessian that is never formed, for many sparse columns under one output."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._design.kernels import column_dot
+from ..._design.sparse import arrays
+from ..._jit import EPS, TINY, Array, jit
+from .unknowns import Unknowns
+
+# A model is solved once a sweep gains this share of what the whole step does.
+_SETTLED = 0.02
+# Beyond this many sweeps, the columns are too correlated for coordinate descent.
+_MAX_SWEEPS = 150
+# Rounding alone moves a coefficient by this share.
+_NOISE = 100 * EPS
+
+
+class Step(NamedTuple):
+    """A change of coefficients, and its products with the stored columns and means."""
+
+    coef: Array
+    image: Array
+    offset: Array
+
+
+class SparseHessian:
+    """Minimises quadratic models under a weighted ℓ1 norm, by coordinate descent.
+
+    The columns are centred anew under the loss's curvature, which parts them from the
+    intercept. If there is one, it is the last unknown.
+    """
+
+    def __init__(
+        self, unknowns: Unknowns, eta: Array, weights: Array, ridges: Array
+    ) -> None:
+        design, curvature = unknowns.design, unknowns.loss.floored_curvature(eta)
+        self.columns = unknowns.columns[unknowns.columns < design.shape[1]]
+        self.weights, self.ridges = weights, ridges
+        #: The intercept's curvature.
+        self.total = float(curvature.sum())
+        roots = np.sqrt(curvature / self.total)
+        self.design, shifts = design.reweighted(roots, factor=self.total**0.5)
+        if design.scale is not None:
+            shifts = shifts * design.scale
+        ones = np.ones(design.shape[1])
+        #: How far each coefficient moves the new mean prediction.
+        self.shifts = (shifts * ones)[self.columns]
+        scales = ones if self.design.scale is None else self.design.scale
+        means = 0 * ones if self.design.mean is None else self.design.mean
+        data, indices, indptr = arrays(self.design.matrix)
+        shares = roots**2
+        weighted = data * shares[indices]
+        self._matrix = data, indices, indptr, shares, weighted, means, scales
+        count = len(self.columns)
+        self._squares = self.design.squares[self.columns] + ridges[:count] + TINY
+
+    def times(self, steps: Array) -> Array:
+        """Return the product with each row of `steps`."""
+        count, design = len(self.columns), self.design
+        coefs = np.zeros((len(steps), design.shape[1]))
+        coefs[:, self.columns] = steps[:, :count]
+        products = self.ridges * steps
+        products[:, :count] += design.rmatvec(design.matvec(coefs))[:, self.columns]
+        if count < steps.shape[1]:
+            shifts = np.append(self.shifts, 1.0)
+            products += self.total * (steps @ shifts)[:, None] * shifts
+        return np.asarray(products)
+
+    def minimise(self, x: Array, gradients: Array, alphas: Array) -> Array | None:
+        """Return the model's minimum around each row of `x`, or None on a failure."""
+        count, minima = len(self.columns), x.copy()
+        has_intercept = count < x.shape[1]
+        # Neighbouring strengths need similar steps, so each begins with the last one's.
+        step = Step(np.zeros(count), np.zeros(self.design.shape[0]), np.zeros(1))
+        for slopes, alpha, found in zip(gradients, alphas, minima):
+            slope = slopes[-1] if has_intercept else 0.0
+            slopes = slopes[:count] - slope * self.shifts
+            found[:count] += step.coef
+            if not self._descend(slopes, alpha * self.weights, found[:count], step):
+                return None
+            if has_intercept:
+                found[-1] -= slope / self.total + step.coef @ self.shifts
+        return minima
+
+    def _descend(
+        self, gradient: Array, thresholds: Array, coef: Array, step: Step
+    ) -> bool:
+        """Move `coef` to the minimum. It is `step` from where `gradient` was taken."""
+        ridges, shares = self.ridges[: len(coef)], self._matrix[3]
+        model = self.columns, gradient, self._squares, thresholds, ridges
+        noise = _NOISE**2 * (self._squares @ coef**2)
+        for _ in range(_MAX_SWEEPS):
+            gain = _sweep(self._matrix, model, coef, step)
+            whole = step.image**2 @ shares - step.offset[0] ** 2 + step.coef**2 @ ridges
+            if gain <= _SETTLED * whole + noise:
+                return True
+        return False
+
+
+@jit
+def _sweep(matrix: tuple, model: tuple, coef: Array, step: Step) -> float:
+    """Minimise in each coefficient in turn. Return about twice the gain."""
+    data, indices, indptr, _, weighted, means, scales = matrix
+    columns, gradient, squares, thresholds, ridges = model
+    gain = 0.0
+    for k in range(len(columns)):
+        j = columns[k]
+        product = column_dot(weighted, indices, (indptr[j], indptr[j + 1]), step.image)
+        slope = gradient[k] + ridges[k] * step.coef[k]
+        slope += scales[j] * (product - means[j] * step.offset[0])
+        pull = squares[k] * coef[k] - slope
+        new = (pull - min(max(pull, -thresholds[k]), thresholds[k])) / squares[k]
+        if new != coef[k]:
+            move, coef[k] = new - coef[k], new
+            step.coef[k] += move
+            gain += squares[k] * move * move
+            move *= scales[j]
+            step.offset[0] += means[j] * move
+            for entry in range(indptr[j], indptr[j + 1]):
+                step.image[indices[entry]] += data[entry] * move
+    return gain
