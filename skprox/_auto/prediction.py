@@ -45,10 +45,16 @@ class Curves(NamedTuple):
 
     def best(self) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""
-        index = first_near_best(self.losses.min(axis=1), self.errors, self.scale)
-        row = self.losses[index]
-        way = first_near_best(row, EPS**0.5 * row, self.scale)
-        return index, self.ridges[way]
+        rounding = EPS**0.5 * self.scale
+        errors = np.maximum(self.errors, rounding)
+        index = first_near_best(self.losses.min(axis=1), errors, self.scale)
+        way = first_near_best(self.losses[index], np.asarray(rounding), self.scale)
+        ridge, later = self.ridges[way], self.losses[index + 1 :, way]
+        # Refits tie while their support stays the same. The first such fit, once it is
+        # polished, may lack the feature that has only just entered.
+        if ridge is not None and index and len(later):
+            index += int(abs(later[0] - self.losses[index, way]) <= rounding)
+        return index, ridge
 
     @property
     def gain(self) -> float:
