@@ -124,7 +124,8 @@ def _by_iteration(
     penalty = weighted_l1(squares[support], positive)
     bounded = penalty.bounded(Box(*(side[support] for side in box))) if box else penalty
     solver, fits = make_solver(part, bounded, settings), []
-    start = part.zeros() if loss._quadratic else start[:, support]
+    # A ridge's minimum can be far from the fit, as it is between separable classes.
+    start = part.zeros() if loss._quadratic or any(ridges) else start[:, support]
     for ridge in ridges:
         fit, coef = solver.solve(bounded, 0.0, start, ridge), problem.zeros()
         coef[:, support] = start = fit.coef

@@ -139,7 +139,7 @@ class ProximalNewton(LossSolver):
         to twice as long as the weighted least-squares models.
         """
         is_short = self.problem.design.shape[0] <= 2 * first_rows(0)
-        if self.target.is_diagonal and is_short and objective.alpha:
+        if self.target.is_diagonal and is_short:
             return None
         if not can_follow(self.problem, self.target, start.coef):
             return None
