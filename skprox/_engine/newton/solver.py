@@ -135,11 +135,12 @@ class ProximalNewton(LossSolver):
     ) -> Fit | None:
         """Solve one strength as a path of one, where that gains.
 
-        It does by the whole Hessian, or by a sample of the rows. Otherwise it takes up
-        to twice as long as the weighted least-squares models.
+        It does by the whole Hessian, by a sample of the rows, or on sparse columns.
+        Otherwise it takes up to twice as long as the weighted least-squares models.
         """
         is_short = self.problem.design.shape[0] <= 2 * first_rows(0)
-        if self.target.is_diagonal and is_short:
+        is_dense = isinstance(self.problem.design, DenseDesign)
+        if self.target.is_diagonal and is_short and is_dense:
             return None
         if not can_follow(self.problem, self.target, start.coef):
             return None
@@ -147,12 +148,9 @@ class ProximalNewton(LossSolver):
         found = next(path.follow(np.array([objective.alpha * self.unit])), None)
         if found is None:
             return None
-        fit = self._predict(*self._split(found))
-        if not fit.loss <= found.loss + self.settings.tol * self._size(objective, fit):
-            return None  # the model misjudged its last step
         values, counts = zip(*path.history)
         trace.record(objective=np.add(values, self.loss.least), n_nonzero=counts)
-        return fit
+        return self._predict(*self._split(found))
 
     def _descend(
         self, objective: Objective, ridge: float, fit: Fit, tol: float, trace: Trace

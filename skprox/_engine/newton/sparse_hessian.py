@@ -18,7 +18,10 @@ _NOISE = 100 * EPS
 
 
 class Step(NamedTuple):
-    """A change of coefficients, and its products with the stored columns and means."""
+    """A change of coefficients, and its products with the stored columns and means.
+
+    The `image` is weighted by the rows' shares of the curvature.
+    """
 
     coef: Array
     image: Array
@@ -49,10 +52,8 @@ class SparseHessian:
         self.shifts = (shifts * ones)[self.columns]
         scales = ones if self.design.scale is None else self.design.scale
         means = 0 * ones if self.design.mean is None else self.design.mean
-        data, indices, indptr = arrays(self.design.matrix)
-        shares = roots**2
-        weighted = data * shares[indices]
-        self._matrix = data, indices, indptr, shares, weighted, means, scales
+        self._matrix = *arrays(self.design.matrix), roots**2, means, scales
+        self._inverse_shares = 1 / np.where(roots, roots**2, np.inf)
         count = len(self.columns)
         self._squares = self.design.squares[self.columns] + ridges[:count] + TINY
 
@@ -88,12 +89,13 @@ class SparseHessian:
         self, gradient: Array, thresholds: Array, coef: Array, step: Step
     ) -> bool:
         """Move `coef` to the minimum. It is `step` from where `gradient` was taken."""
-        ridges, shares = self.ridges[: len(coef)], self._matrix[3]
+        ridges = self.ridges[: len(coef)]
         model = self.columns, gradient, self._squares, thresholds, ridges
         noise = _NOISE**2 * (self._squares @ coef**2)
         for _ in range(_MAX_SWEEPS):
             gain = _sweep(self._matrix, model, coef, step)
-            whole = step.image**2 @ shares - step.offset[0] ** 2 + step.coef**2 @ ridges
+            whole = step.image**2 @ self._inverse_shares - step.offset[0] ** 2
+            whole += step.coef**2 @ ridges
             if gain <= _SETTLED * whole + noise:
                 return True
         return False
@@ -102,12 +104,12 @@ class SparseHessian:
 @jit
 def _sweep(matrix: tuple, model: tuple, coef: Array, step: Step) -> float:
     """Minimise in each coefficient in turn. Return about twice the gain."""
-    data, indices, indptr, _, weighted, means, scales = matrix
+    data, indices, indptr, shares, means, scales = matrix
     columns, gradient, squares, thresholds, ridges = model
     gain = 0.0
     for k in range(len(columns)):
         j = columns[k]
-        product = column_dot(weighted, indices, (indptr[j], indptr[j + 1]), step.image)
+        product = column_dot(data, indices, (indptr[j], indptr[j + 1]), step.image)
         slope = gradient[k] + ridges[k] * step.coef[k]
         slope += scales[j] * (product - means[j] * step.offset[0])
         pull = squares[k] * coef[k] - slope
@@ -119,5 +121,6 @@ def _sweep(matrix: tuple, model: tuple, coef: Array, step: Step) -> float:
             move *= scales[j]
             step.offset[0] += means[j] * move
             for entry in range(indptr[j], indptr[j + 1]):
-                step.image[indices[entry]] += data[entry] * move
+                i = indices[entry]
+                step.image[i] += shares[i] * data[entry] * move
     return gain

@@ -68,7 +68,7 @@ class NewtonSteps:
             decrements = np.einsum("sj,sj->s", changes, minima - x)
             if (is_last := self._is_last(rows, decrements)).any():
                 changes -= hessian.ridges * (minima - x)
-                self._follow_model(rows[is_last], minima[is_last], changes[is_last])
+                self._take_last_step(rows[is_last], minima[is_last], changes[is_last])
                 rows, minima, decrements, before = (
                     each[~is_last] for each in (rows, minima, decrements, before)
                 )
@@ -107,8 +107,14 @@ class NewtonSteps:
         # Separable classes would otherwise let the steps go on for ever.
         return np.asarray(is_small | (loss.loss._separates & (sizes <= tol * null)))
 
-    def _follow_model(self, rows: Array, x: Array, changes: Array) -> None:
-        """Take a last step without a pass over X: the model knows the loss there."""
+    def _take_last_step(self, rows: Array, x: Array, changes: Array) -> None:
+        """Take a last step without a pass over X: the model knows the loss there.
+
+        A lone strength has no forecast to keep that step short, so it is checked.
+        """
+        if len(self.alphas) == 1:
+            self._search_line(rows, x)
+            return
         points = self.points
         steps = x - points.x[rows]
         slopes = points.gradients[rows] + changes / 2
