@@ -10,6 +10,7 @@ import numpy as np
 from .._design.dense import is_large
 from .._design.folds import Fold, make_folds
 from .._design.problem import Problem
+from .._design.sparse import SparseDesign
 from .._engine.result import Result
 from .._jit import EPS, Array
 from .._linalg.least_squares import Refit
@@ -83,7 +84,9 @@ def cross_validate(method: MethodWithGrid, options: Options) -> Curves:
         scorers = [scorer for scorer, _ in held[:count]]
         return _pool(method, options.ridges(method), folds[:count], scorers, paths)
 
-    if is_large(problem.design) and len(folds) > 1 and len(held[0][1]) >= _SCOUT_ROWS:
+    # Beside a sparse matrix, even a fold's vectors are large.
+    is_bulky = is_large(problem.design) or isinstance(problem.design, SparseDesign)
+    if is_bulky and len(folds) > 1 and len(held[0][1]) >= _SCOUT_ROWS:
         # To save memory the folds take turns, and the first finds how far to go.
         ahead = paths()
         scout, first = itertools.tee(next(ahead))

@@ -133,7 +133,8 @@ class Problem:
         """Return ``x w`` for the mean row ``x``, which centring took away."""
         if self.x_mean is None:
             return np.zeros(len(coef))
-        return np.asarray(self.to_user(coef)[0] @ self.x_mean)
+        scale = self.design.scale
+        return np.asarray((coef if scale is None else coef * scale) @ self.x_mean)
 
     def zeros(self) -> Array:
         """Return coefficients that are all zero."""

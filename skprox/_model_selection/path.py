@@ -123,9 +123,9 @@ def fit_path(
                 choice = model._finish(method, fit)
                 converged[m] = converged[m] and choice.converged
                 coefs[position, rows] = choice.fit.coef
-                sizes[m, position] += len(choice.fit.support)
                 if choice.fit.intercept is not None:
                     intercepts[position, rows] = choice.fit.intercept
+        sizes += [coefs[:, rows].any(axis=1).sum(axis=1) for coefs, _ in room]
     tick(len(models) * len(values))
     for m, model in enumerate(models):
         coefs, intercepts = model._to_user(task, *room[m])

@@ -1,5 +1,7 @@
 """One Hessian that shapes the Newton steps at several strengths."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from ..._jit import Array
@@ -15,6 +17,13 @@ _RAISE = 1e-9
 _AGAINST_SHIFTS = 1e-6
 # The tolerances of the pivots, in turn. On a spectrum, rounding defeats the first.
 _TOLERANCES = EXACT, 1e-6, 1e-3
+
+
+class Minima(NamedTuple):
+    """The minima of some models, and each step's squared length under the Hessian."""
+
+    x: Array
+    decrements: Array
 
 
 class DenseHessian:
@@ -34,12 +43,14 @@ class DenseHessian:
         self._state, self._count = make_state(len(matrix), len(matrix)), 0
         self._history = make_history()
 
-    def times(self, steps: Array) -> Array:
-        """Return the product with each row of `steps`."""
-        return np.asarray(steps @ self.matrix)
-
-    def minimise(self, x: Array, gradients: Array, alphas: Array) -> Array | None:
+    def minimise(self, x: Array, gradients: Array, alphas: Array) -> Minima | None:
         """Return the model's minimum around each row of `x`, or None on a failure."""
+        if (minima := self._minima(x, gradients, alphas)) is None:
+            return None
+        steps = minima - x
+        return Minima(minima, np.einsum("sj,sj->s", steps @ self.matrix, steps))
+
+    def _minima(self, x: Array, gradients: Array, alphas: Array) -> Array | None:
         minima, targets = np.zeros_like(x), (x @ self.matrix - gradients) * self._live
         if not (alphas.any() and self.weights.any()):
             live = np.flatnonzero(self._live)

@@ -67,7 +67,8 @@ class NewtonPath:
             if not (solutions := self._solve_stretch(stretch)):
                 return
             self._before, self._last = [self._last, *solutions][-2:]
-            yield from solutions
+            while solutions:
+                yield solutions.pop(0)
             alphas = alphas[len(stretch) :]
 
     def _solve_stretch(self, alphas: Array) -> list[Solution]:
@@ -88,8 +89,9 @@ class NewtonPath:
             excess[:, mask] = 0.0
             violated = excess.max(axis=(1, 2)) > 1 + self.goal.tol
             count = int(violated.argmax()) if violated.any() else len(alphas)
-            found = alphas[:count].tolist(), fits, gradients, points.losses
-            solutions += [Solution(*each) for each in zip(*found)]
+            for i, alpha in enumerate(alphas[:count].tolist()):
+                own = fits[i].copy(), gradients[i].copy()  # a view would keep the stack
+                solutions.append(Solution(alpha, *own, points.losses[i]))
             alphas, fits = alphas[count:], fits[count:]
         return solutions
 

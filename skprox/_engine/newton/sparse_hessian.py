@@ -7,6 +7,7 @@ import numpy as np
 from ..._design.kernels import column_dot
 from ..._design.sparse import arrays
 from ..._jit import EPS, TINY, Array, jit
+from .hessian import Minima
 from .unknowns import Unknowns
 
 # A model is solved once a sweep gains this share of what the whole step does.
@@ -57,21 +58,9 @@ class SparseHessian:
         count = len(self.columns)
         self._squares = self.design.squares[self.columns] + ridges[:count] + TINY
 
-    def times(self, steps: Array) -> Array:
-        """Return the product with each row of `steps`."""
-        count, design = len(self.columns), self.design
-        coefs = np.zeros((len(steps), design.shape[1]))
-        coefs[:, self.columns] = steps[:, :count]
-        products = self.ridges * steps
-        products[:, :count] += design.rmatvec(design.matvec(coefs))[:, self.columns]
-        if count < steps.shape[1]:
-            shifts = np.append(self.shifts, 1.0)
-            products += self.total * (steps @ shifts)[:, None] * shifts
-        return np.asarray(products)
-
-    def minimise(self, x: Array, gradients: Array, alphas: Array) -> Array | None:
+    def minimise(self, x: Array, gradients: Array, alphas: Array) -> Minima | None:
         """Return the model's minimum around each row of `x`, or None on a failure."""
-        count, minima = len(self.columns), x.copy()
+        count, minima, decrements = len(self.columns), x.copy(), []
         has_intercept = count < x.shape[1]
         # Neighbouring strengths need similar steps, so each begins with the last one's.
         step = Step(np.zeros(count), np.zeros(self.design.shape[0]), np.zeros(1))
@@ -83,22 +72,24 @@ class SparseHessian:
                 return None
             if has_intercept:
                 found[-1] -= slope / self.total + step.coef @ self.shifts
-        return minima
+            decrements.append(self._decrement(step) + slope**2 / self.total)
+        return Minima(minima, np.array(decrements))
 
     def _descend(
         self, gradient: Array, thresholds: Array, coef: Array, step: Step
     ) -> bool:
         """Move `coef` to the minimum. It is `step` from where `gradient` was taken."""
-        ridges = self.ridges[: len(coef)]
-        model = self.columns, gradient, self._squares, thresholds, ridges
+        model = self.columns, gradient, self._squares, thresholds, self.ridges
         noise = _NOISE**2 * (self._squares @ coef**2)
         for _ in range(_MAX_SWEEPS):
             gain = _sweep(self._matrix, model, coef, step)
-            whole = step.image**2 @ self._inverse_shares - step.offset[0] ** 2
-            whole += step.coef**2 @ ridges
-            if gain <= _SETTLED * whole + noise:
+            if gain <= _SETTLED * self._decrement(step) + noise:
                 return True
         return False
+
+    def _decrement(self, step: Step) -> float:
+        spread = step.image**2 @ self._inverse_shares - step.offset[0] ** 2
+        return float(spread + step.coef**2 @ self.ridges[: len(step.coef)])
 
 
 @jit

@@ -61,14 +61,12 @@ class NewtonSteps:
                 return False
             x = points.x[rows]
             gradients = points.gradients[rows] + self.ridges[rows] * x
-            minima = hessian.minimise(x, gradients, self.alphas[rows])
-            if minima is None:
+            if (found := hessian.minimise(x, gradients, self.alphas[rows])) is None:
                 return False
-            changes = hessian.times(minima - x)
-            decrements = np.einsum("sj,sj->s", changes, minima - x)
+            minima, decrements = found
             if (is_last := self._is_last(rows, decrements)).any():
-                changes -= hessian.ridges * (minima - x)
-                self._take_last_step(rows[is_last], minima[is_last], changes[is_last])
+                bends = decrements - (minima - x) ** 2 @ hessian.ridges
+                self._take_last_step(rows[is_last], minima[is_last], bends[is_last])
                 rows, minima, decrements, before = (
                     each[~is_last] for each in (rows, minima, decrements, before)
                 )
@@ -107,19 +105,18 @@ class NewtonSteps:
         # Separable classes would otherwise let the steps go on for ever.
         return np.asarray(is_small | (loss.loss._separates & (sizes <= tol * null)))
 
-    def _take_last_step(self, rows: Array, x: Array, changes: Array) -> None:
+    def _take_last_step(self, rows: Array, x: Array, bends: Array) -> None:
         """Take a last step without a pass over X: the model knows the loss there.
 
-        A lone strength has no forecast to keep that step short, so it is checked.
+        `bends` are its second derivatives along the steps. The gradients stay as they
+        were. A lone strength has no forecast to keep that step short, so it is checked.
         """
         if len(self.alphas) == 1:
             self._search_line(rows, x)
             return
         points = self.points
-        steps = x - points.x[rows]
-        slopes = points.gradients[rows] + changes / 2
-        points.losses[rows] += np.einsum("sj,sj->s", steps, slopes)
-        points.gradients[rows] += changes
+        slopes = np.einsum("sj,sj->s", x - points.x[rows], points.gradients[rows])
+        points.losses[rows] += slopes + bends / 2
         points.x[rows], self.penalties[rows] = x, self._penalties(rows, x)
 
     def _search_line(self, rows: Array, x: Array) -> int:
