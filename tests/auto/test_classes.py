@@ -12,6 +12,7 @@ from sklearn.preprocessing import StandardScaler
 from skprox import (
     SpaRSAClassifier,
 )
+from skprox._auto.prediction import cross_validate
 from tests.helpers import (
     planted,
 )
@@ -72,3 +73,15 @@ def test_the_path_goes_on_while_separable_classes_gain():
     ours, theirs = (log_loss(y[1::2], m.predict_proba(X[1::2])) for m in (model, peer))
     assert model.criterion_ == "prediction"
     assert ours < theirs
+
+
+def test_validation_ends_soon_after_its_best_though_a_feature_never_enters(monkeypatch):
+    X, y = load_digits(n_class=5, return_X_y=True)
+    y[::25], found = np.roll(y[::25], 1), []
+    monkeypatch.setattr(
+        "skprox._auto.choose.cross_validate",
+        lambda *given: found.append(cross_validate(*given)) or found[-1],
+    )
+    SpaRSAClassifier().fit(X[:300], y[:300])
+    losses = found[0].losses[:, 0]
+    assert 3 <= len(losses) - 1 - losses.argmin() <= 6

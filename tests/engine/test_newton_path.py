@@ -5,10 +5,20 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.special import expit, softmax
+from sklearn.datasets import load_digits
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import log_loss
 
 from problems.glm import draw, objectives
-from skprox import SpaRSAClassifier, SpaRSACox, SpaRSARegressor, losses
+from skprox import (
+    SpaRSAClassifier,
+    SpaRSACox,
+    SpaRSARegressor,
+    losses,
+    regularization_path,
+)
+from skprox._engine.newton.hessian import DenseHessian
+from skprox._engine.newton.sparse_hessian import SparseHessian
 from skprox._engine.newton.unknowns import Unknowns
 from tests.helpers import planted
 
@@ -28,8 +38,8 @@ def own_path(model, X, y, shares, **given):
     return alphas, fits
 
 
-def assert_optimal(X, slopes, coef, alpha):
-    gradient = (X.T @ slopes).T
+def assert_optimal(X, slopes, coef, alpha, ridge=0.0):
+    gradient = (X.T @ slopes).T + ridge * coef
     assert_allclose(slopes.sum(axis=0), 0, atol=1e-4 * alpha)
     assert np.abs(gradient).max() < 1.001 * alpha
     used = coef != 0
@@ -132,3 +142,100 @@ def test_a_failed_line_search_is_not_convergence():
         model = SpaRSARegressor(0.01, loss=Slipped()).fit(*planted(60, 4, [1, -1])[:2])
     assert not model.converged_
     assert model.n_iter_ < 50
+
+
+def sparse_classes(shape=(1500, 3000)):
+    """Return a table whose supports are too large for a dense Hessian."""
+    rng = np.random.default_rng(0)
+    X = sparse.random_array(shape, density=0.01, rng=rng).tocsr()
+    X = sparse.hstack([X, 20 + rng.standard_normal((shape[0], 1))]).tocsr()
+    eta = 4 * X[:, :300] @ rng.standard_normal(300) + X[:, [-1]].toarray()[:, 0] / 9
+    return X, rng.random(shape[0]) < expit(eta - 2), rng
+
+
+@pytest.mark.parametrize("l1_ratio", [1.0, 0.5])
+@pytest.mark.parametrize("standardize", [False, True])
+def test_many_sparse_columns_need_no_dense_hessian(standardize, l1_ratio):
+    X, y, rng = sparse_classes()
+    weights = rng.integers(4, size=len(y)) / 1.0
+    model = SpaRSAClassifier(1.0, l1_ratio=l1_ratio, standardize=standardize, tol=1e-13)
+    shares = np.geomspace(0.5, 0.05 if standardize else 0.01, 15)
+    alphas, fits = own_path(model, X, y, shares, sample_weight=weights)
+    assert len(fits[-1].support) > 400
+    weights, dense = weights / weights.sum(), X.toarray()
+    spreads = np.sqrt(weights @ (dense - weights @ dense) ** 2) if standardize else 1.0
+    dense /= np.where(spreads, spreads, 1.0)
+    for alpha, fit in zip(alphas, fits):
+        errors = (expit(dense @ fit.coef.T + fit.intercept) - y[:, None]).T * weights
+        ridge = alpha * (1 - l1_ratio)
+        assert_optimal(dense, errors.T, fit.coef, alpha * l1_ratio, ridge)
+
+
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_the_sparse_hessian_takes_the_dense_ones_steps(monkeypatch, fit_intercept):
+    monkeypatch.setattr("skprox._engine.newton.sparse_hessian._SETTLED", 1e-18)
+    monkeypatch.setattr("skprox._engine.newton.sparse_hessian._MAX_SWEEPS", 10**4)
+    X, y, rng = sparse_classes((1500, 400))
+    model = SpaRSAClassifier(1.0, standardize=True, fit_intercept=fit_intercept)
+    solver, task = solver_of(model, X, y)
+    mask = np.r_[np.arange(401) % 4 == 0, fit_intercept][None]
+    unknowns = Unknowns(task.problem, solver.target, mask)
+    weights = np.r_[1 + rng.random(401), 0.0][mask[0]]
+    points = unknowns.evaluate(rng.standard_normal((3, len(weights))) / 20)
+    eta, terms = points.etas[1], (points.x, points.gradients, np.array([8, 6, 4]) / 1e3)
+    dense = DenseHessian(unknowns.hessian(eta, 1500), unknowns, weights, weights / 50)
+    expected = dense.minimise(*terms)
+    found = SparseHessian(unknowns, eta, weights, weights / 50).minimise(*terms)
+    assert 10 < np.count_nonzero(expected.x[0]) < 90
+    assert_allclose(found.x, expected.x, atol=1e-7)
+    assert_allclose(found.decrements, expected.decrements, rtol=1e-6)
+
+
+def test_another_solver_ends_a_path_where_the_sweeps_give_up(monkeypatch):
+    (X, y, _), model = sparse_classes(), SpaRSAClassifier(tol=1e-10)
+    alphas = np.geomspace(2e-3, 3e-4, 4)
+    expected = regularization_path(model, X, y, values=alphas).coefs
+    monkeypatch.setattr("skprox._engine.newton.sparse_hessian._MAX_SWEEPS", 1)
+    solver, task = solver_of(model.set_params(alpha=1.0), X, y)
+    assert len(list(solver.path(task.penalty, alphas))) < len(alphas)
+    found = regularization_path(model, X, y, values=alphas).coefs
+    assert_allclose(found, expected, atol=1e-3 * np.abs(expected).max())
+
+
+def test_an_elastic_net_has_its_own_ridge_at_each_strength():
+    X, eta, rng = planted(80, 400, [1, -1, 0.7, 0.5, -0.5])
+    y, model = rng.poisson(np.exp(eta / 2)), SpaRSARegressor(1.0, loss="poisson")
+    model.set_params(l1_ratio=0.3, tol=1e-12)
+    for alpha, fit in zip(*own_path(model, X, y, np.geomspace(3, 0.1, 25))):
+        errors = (np.exp(X @ fit.coef.T + fit.intercept) - y[:, None]) / 80
+        assert_optimal(X, errors, fit.coef, 0.3 * alpha, 0.7 * alpha)
+
+
+@pytest.mark.parametrize("classes", [2, 3])
+def test_each_fit_reports_its_own_deviance(classes):
+    X, eta, _ = planted(200, 10, [1, -1, 0.7, 0.5, -0.5], noise=1)
+    y = np.digitize(eta, [0, 1][: classes - 1])
+    model = SpaRSAClassifier(1.0, l1_ratio=0.2, tol=1e-3)
+    for fit in own_path(model, X, y, np.geomspace(4, 0.1, 30))[1]:
+        scores = X @ fit.coef.T + fit.intercept
+        proba = softmax(np.c_[0 * scores, scores][:, -classes:], axis=1)
+        assert fit.deviance == pytest.approx(2 * log_loss(y, proba), rel=2e-4)
+
+
+def test_a_large_hessian_loses_little_without_the_rows_that_are_certain():
+    X, y = load_digits(return_X_y=True)
+    model = SpaRSAClassifier(1e-2).fit(X, y)
+    solver, task = solver_of(model, X, y)
+    mask, scores = (
+        np.c_[model.coef_ != 0, np.ones(10, bool)],
+        model.decision_function(X),
+    )
+    found = Unknowns(task.problem, solver.target, mask).hessian(scores.T, len(X))
+    classes, features = np.nonzero(mask)
+    columns = np.c_[X - X.mean(axis=0), np.ones(len(X))][:, features]
+    weighted = columns * softmax(scores, axis=1)[:, classes]
+    exact = (weighted.T @ columns) * (
+        classes == classes[:, None]
+    ) - weighted.T @ weighted
+    error = np.linalg.norm(found - exact / len(X)) / np.linalg.norm(found)
+    assert 1e-6 < error < 0.01
