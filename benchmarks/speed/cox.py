@@ -94,7 +94,7 @@ def paths():
         alphas, cells = top * np.geomspace(1, span, 100), []
         least = objectives(X, y, alphas, by_skprox(X, y, alphas, 1e-10)[0])
         for solver in solvers:
-            for tol in 1e-5, 1e-6, 1e-7, 1e-8:
+            for tol in 10.0 ** -np.arange(2, 9):
                 coefs, seconds = solver(X, y, alphas, tol)
                 count = len(coefs)
                 above = np.max(

@@ -215,7 +215,7 @@ def test_an_elastic_net_has_its_own_ridge_at_each_strength():
 def test_each_fit_reports_its_own_deviance(classes):
     X, eta, _ = planted(200, 10, [1, -1, 0.7, 0.5, -0.5], noise=1)
     y = np.digitize(eta, [0, 1][: classes - 1])
-    model = SpaRSAClassifier(1.0, l1_ratio=0.2, tol=1e-3)
+    model = SpaRSAClassifier(1.0, l1_ratio=0.2, tol=1e-2)
     for fit in own_path(model, X, y, np.geomspace(4, 0.1, 30))[1]:
         scores = X @ fit.coef.T + fit.intercept
         proba = softmax(np.c_[0 * scores, scores][:, -classes:], axis=1)

@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import sparse
 from scipy.optimize import approx_fprime
 from scipy.special import logsumexp
-from sklearn.model_selection import GridSearchCV, KFold
+from sklearn.model_selection import GridSearchCV, KFold, PredefinedSplit
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skprox import (
@@ -280,7 +280,9 @@ def test_the_default_is_empty_on_pure_noise():
 
 
 def test_the_one_error_rule_is_in_units_of_the_partial_likelihood():
-    model, folds = SpaRSACox(ties="breslow"), KFold(4)
+    # The first fold has few events, and so a small loss under any fit.
+    folds = PredefinedSplit(np.argsort(np.argsort(EVENTS, kind="stable")) // 50)
+    model = SpaRSACox(ties="breslow")
     search = PathCV(model, values=40, cv=folds, rule="1se").fit(X, Y, strata=STRATA)
     alphas, losses = (search.cv_results_[k] for k in ("param_alpha", "mean_test_loss"))
     model.set_params(alpha=alphas[losses.argmin()], standardize=True)
