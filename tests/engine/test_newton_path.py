@@ -239,3 +239,17 @@ def test_a_large_hessian_loses_little_without_the_rows_that_are_certain():
     ) - weighted.T @ weighted
     error = np.linalg.norm(found - exact / len(X)) / np.linalg.norm(found)
     assert 1e-6 < error < 0.01
+
+
+@pytest.mark.parametrize("kind", ["rare events", "matched pairs"])
+def test_a_sample_of_rows_that_breaks_up_the_risk_sets(kind):
+    X, eta, rng = planted(20_000, 3, [1, -0.5], noise=0)
+    times, strata = rng.exponential(np.exp(-eta)), np.arange(20_000) // 2
+    events = np.ones(20_000, bool)
+    if kind == "rare events":  # the sample takes about every seventh row
+        events, strata = np.isin(np.arange(20_000), [1, 2, 3, 4, 5, 8, 9, 10]), None
+    y = np.rec.fromarrays([events, times])
+    found = SpaRSACox(1e-6).fit(X, y, strata=strata).coef_
+    unsampled = SpaRSACox(1e-6, step_rule="accelerated").fit(X, y, strata=strata).coef_
+    assert np.abs(found).max() > 0.1
+    assert_allclose(found, unsampled, atol=1e-3)

@@ -32,8 +32,8 @@ class Step(NamedTuple):
 class SparseHessian:
     """Minimises quadratic models under a weighted ℓ1 norm, by coordinate descent.
 
-    The columns are centred anew under the loss's curvature, which parts them from the
-    intercept. If there is one, it is the last unknown.
+    The columns are centred anew under the loss's curvature, which decouples them from
+    the intercept. If there is one, it is the last unknown.
     """
 
     def __init__(
@@ -46,13 +46,12 @@ class SparseHessian:
         self.total = float(curvature.sum())
         roots = np.sqrt(curvature / self.total)
         self.design, shifts = design.reweighted(roots, factor=self.total**0.5)
-        if design.scale is not None:
-            shifts = shifts * design.scale
-        ones = np.ones(design.shape[1])
+        size = design.shape[1]
+        shifts = shifts * (np.ones(size) if design.scale is None else design.scale)
         #: How far each coefficient moves the new mean prediction.
-        self.shifts = (shifts * ones)[self.columns]
-        scales = ones if self.design.scale is None else self.design.scale
-        means = 0 * ones if self.design.mean is None else self.design.mean
+        self.shifts = shifts[self.columns]
+        scales = np.ones(size) if self.design.scale is None else self.design.scale
+        means = np.zeros(size) if self.design.mean is None else self.design.mean
         self._matrix = *arrays(self.design.matrix), roots**2, means, scales
         self._inverse_shares = 1 / np.where(roots, roots**2, np.inf)
         count = len(self.columns)

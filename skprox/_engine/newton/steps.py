@@ -86,6 +86,11 @@ class NewtonSteps:
         penalty = self.weights, self.ridges[row]
         if has_room(unknowns.design, n_rows, len(self.weights)):
             matrix = unknowns.hessian(eta, n_rows)
+            # A sample can show no curvature at all: it may miss all of Cox's events.
+            slopes = np.abs(self.points.gradients[row])
+            is_missed = (matrix.diagonal() == 0) & (slopes > FLOOR * slopes.max())
+            if n_rows < eta.shape[1] and is_missed.any():
+                return self._hessian(row, _MORE_ROWS * n_rows)
             is_finite = np.isfinite(matrix).all()
             return DenseHessian(matrix, unknowns, *penalty) if is_finite else None
         if can_stay_sparse(unknowns.design, unknowns.loss):

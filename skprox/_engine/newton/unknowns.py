@@ -19,7 +19,7 @@ _MAX_UNKNOWNS = 1500
 _RARE = 0.5
 # The entries of the columns that a Hessian reads at once, and keeps for the next one.
 _SLAB, _KEPT = 2**18, 2**20
-# The most that it reads in all. On sparse columns, steps are quicker far sooner.
+# The most that it reads in all. On sparse columns, sweeps are quicker far sooner.
 _MAX_ENTRIES, _MAX_OF_SPARSE = 2**23, 2**19
 
 
@@ -100,20 +100,16 @@ class Unknowns:
     def hessian(self, eta: Array, n_rows: int) -> Array:
         """Return the loss's Hessian at `eta`, from so many evenly spaced rows."""
         size, n_rows = len(self.columns), min(n_rows, len(self.loss.weights))
-        in_use = self.mask.any(axis=0)
-        if n_rows not in self._samples and n_rows * in_use.sum() <= _KEPT:
+        mask = self.mask[:, self.mask.any(axis=0)]
+        if n_rows not in self._samples and n_rows * mask.shape[1] <= _KEPT:
             self._samples = {n_rows: list(self._sample(n_rows))}
-        hessian, seen, curvature = (
-            np.zeros((size, size)),
-            np.zeros(size),
-            np.zeros(size),
-        )
-        for loss, at, columns, squares in self._samples.get(n_rows) or self._sample(
-            n_rows
-        ):
-            hessian += loss.hessian(eta[:, at], columns, self.mask[:, in_use])
+        sample = self._samples.get(n_rows) or self._sample(n_rows)
+        hessian = np.zeros((size, size))
+        seen, curvature = np.zeros((2, size))
+        for loss, at, columns, squares in sample:
+            hessian += loss.hessian(eta[:, at], columns, mask)
             if squares is not None:
-                seen += squares[np.searchsorted(self._used, self.columns)]
+                seen += squares[np.nonzero(mask)[1]]
                 curvature += loss.curvature(eta[:, at]).sum(axis=1)[self.outputs]
         # What the sample misses of a rare column gets the mean curvature.
         whole = np.append(self.design.squares, 1.0)[self.columns]
