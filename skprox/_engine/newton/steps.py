@@ -9,7 +9,7 @@ from ..result import stop_if_cancelled
 from .base import FLOOR, ROUNDING
 from .hessian import DenseHessian
 from .sparse_hessian import SparseHessian
-from .unknowns import Unknowns, can_stay_sparse, first_rows, has_room
+from .unknowns import Unknowns, can_stay_sparse, first_rows, has_room, is_thin
 
 Hessian = DenseHessian | SparseHessian
 
@@ -84,18 +84,20 @@ class NewtonSteps:
     def _hessian(self, row: int, n_rows: int) -> Hessian | None:
         unknowns, eta = self.unknowns, self.points.etas[row]
         penalty = self.weights, self.ridges[row]
-        if has_room(unknowns.design, n_rows, len(self.weights)):
-            matrix = unknowns.hessian(eta, n_rows)
-            # A sample can show no curvature at all: it may miss all of Cox's events.
-            slopes = np.abs(self.points.gradients[row])
-            is_missed = (matrix.diagonal() == 0) & (slopes > FLOOR * slopes.max())
-            if n_rows < eta.shape[1] and is_missed.any():
-                return self._hessian(row, _MORE_ROWS * n_rows)
-            is_finite = np.isfinite(matrix).all()
-            return DenseHessian(matrix, unknowns, *penalty) if is_finite else None
-        if can_stay_sparse(unknowns.design, unknowns.loss):
+        design, loss = unknowns.design, unknowns.loss
+        fits_in = has_room(design, n_rows, len(self.weights))
+        if can_stay_sparse(design, loss) and (is_thin(design) or not fits_in):
             return SparseHessian(unknowns, eta, *penalty)
-        return None
+        if not fits_in:
+            return None
+        matrix = unknowns.hessian(eta, n_rows)
+        # A sample can show no curvature at all: it may miss all of Cox's events.
+        slopes = np.abs(self.points.gradients[row])
+        is_missed = (matrix.diagonal() == 0) & (slopes > FLOOR * slopes.max())
+        if n_rows < eta.shape[1] and is_missed.any():
+            return self._hessian(row, _MORE_ROWS * n_rows)
+        is_finite = np.isfinite(matrix).all()
+        return DenseHessian(matrix, unknowns, *penalty) if is_finite else None
 
     def _penalties(self, rows: Array | slice, x: Array) -> Array:
         ridges = np.einsum("sj,sj,sj->s", x, x, self.ridges[rows])

@@ -1,5 +1,6 @@
 """The coefficients that a stretch of a path solves for, and their loss."""
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -19,8 +20,10 @@ _MAX_UNKNOWNS = 1500
 _RARE = 0.5
 # The entries of the columns that a Hessian reads at once, and keeps for the next one.
 _SLAB, _KEPT = 2**18, 2**20
-# The most that it reads in all. On sparse columns, sweeps are quicker far sooner.
+# The most that it reads in all. Sparse columns would take many times their memory.
 _MAX_ENTRIES, _MAX_OF_SPARSE = 2**23, 2**19
+# Sweeps beat any dense Hessian on columns that are less full than this.
+_THIN = 0.04
 
 
 def has_room(design: Design, n_rows: int, n_unknowns: int) -> bool:
@@ -33,6 +36,11 @@ def has_room(design: Design, n_rows: int, n_unknowns: int) -> bool:
 def can_stay_sparse(design: Design, loss: BoundLoss) -> bool:
     """Tell whether the columns themselves can stand for the Hessian."""
     return sparse.issparse(design.matrix) and loss.is_diagonal
+
+
+def is_thin(design: Design) -> bool:
+    """Tell whether sparse columns overlap so little that a few sweeps will do."""
+    return bool(design.matrix.nnz < _THIN * math.prod(design.shape))
 
 
 def first_rows(n_unknowns: int) -> int:
