@@ -33,6 +33,8 @@ _DETAIL, _DETAIL_STEPS, _HOPELESS = 2.0, 10, 3.0
 _FAR_AHEAD = 8.0
 # Among few rows a search finds much more by chance. At this many, it finds twice that.
 _FEW_ROWS = 40
+# A refit that leaves this share of the deviance has all but separated the classes.
+_SEPARATED = 0.1
 # A ranking is scored up to twice the nonzeros of its fit, and this many more.
 _BEYOND = 10
 
@@ -178,7 +180,7 @@ class SupportSearch:
 
     @property
     def _is_separated(self) -> bool:
-        return self.loss._is_separated(self.best.rss, self.null.rss, is_shrunk=False)
+        return self.loss._is_separated(self.best.rss, self.null.rss, _SEPARATED)
 
     def follow(self, path: Iterable[Result], may_predict: bool = False) -> None:
         """Offer the fits of a path, until they have stopped improving.

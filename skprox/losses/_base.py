@@ -16,9 +16,6 @@ _DIFFERENCE = EPS ** (1 / 3)
 _LEAST_CURVATURE = 1e-3
 # Steps that find each sample's least loss. Each doubles or halves the one before.
 _SATURATION_STEPS = 100
-# A fit has all but separated the classes if it leaves this share of the null deviance.
-# Under shrinkage, its held-out loss can go on falling down to the second.
-_SEPARATED, _SEPARATED_IF_SHRUNK = 0.1, 1e-4
 
 
 class Loss(BaseEstimator, ABC):
@@ -149,9 +146,8 @@ class Loss(BaseEstimator, ABC):
             step *= np.where(better, 2.0, 0.5)
         return least
 
-    def _is_separated(self, deviance: float, null: float, is_shrunk: bool) -> bool:
-        """Tell whether a fit that leaves `deviance` has all but separated classes."""
-        share = _SEPARATED_IF_SHRUNK if is_shrunk else _SEPARATED
+    def _is_separated(self, deviance: float, null: float, share: float) -> bool:
+        """Tell if a fit of classes leaves at most `share` of the `null` deviance."""
         return self._separates and deviance <= share * null
 
 

@@ -26,6 +26,9 @@ _NEARLY_EMPTY = 1e-2
 _DUAL_STEPS = 80
 # A path is nearly straight between strengths whose ratio is above this.
 _CLOSE = 0.85
+# Classes count as separated once this share of the null deviance is left. Under a
+# convex penalty, the held-out loss can go on falling down to the second.
+_SEPARATED, _SEPARATED_IF_CONVEX = 0.02, 1e-4
 
 
 class SpaRSA(MethodWithGrid):
@@ -147,11 +150,15 @@ class SpaRSA(MethodWithGrid):
         fits, null = rough._warm_path(grid), rough.solver.empty_fit().deviance or 0.0
         for position, alpha in enumerate(grid, 1):
             yield (fit := next(fits).but(strength=float(alpha)))
-            if settings.loss._is_separated(fit.deviance or 0.0, null, self.is_convex):
+            if self._is_separated(fit, null):
                 # No gradient is left to bring in another feature, but a new start may.
                 if self.is_convex or len(fit.support) > self.problem.n_observations:
                     return
                 fits = rough._warm_path(grid[position:])
+
+    def _is_separated(self, fit: Result, null: float) -> bool:
+        share = _SEPARATED_IF_CONVEX if self.is_convex else _SEPARATED
+        return self.settings.loss._is_separated(fit.deviance or 0.0, null, share)
 
     def _transform_path(self, grid: Array, settings: Settings) -> Iterator[Result]:
         """Cut the solves short, until the first that converges within that limit.
@@ -166,7 +173,7 @@ class SpaRSA(MethodWithGrid):
         for alpha in map(float, grid):
             fit = self._solve(solver, alpha, fit.coef)
             yield fit.but(strength=alpha)
-            if settings.loss._is_separated(fit.deviance or 0.0, null, self.is_convex):
+            if self._is_separated(fit, null):
                 return
             if fit.converged:
                 solver = solver.with_settings(settings)
