@@ -222,6 +222,12 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         basis = self._basis(self._read(X))
         return self.estimator_.predict_survival(basis, times, *args, **params)
 
+    @available_if(_has("predict_survival_function"))
+    def predict_survival_function(self, X: Any, *args: Any, **params: Any) -> Array:
+        """Predict the survival of each row of the table `X`, as a function of time."""
+        basis = self._basis(self._read(X))
+        return self.estimator_.predict_survival_function(basis, *args, **params)
+
     def contributions(self, X: Any) -> Array:
         """Return what each of `terms_` adds to the linear prediction.
 

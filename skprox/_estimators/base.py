@@ -387,6 +387,13 @@ class LinearEstimator(BaseEstimator, ABC):
             stacklevel=6,
         )
 
+    def _decide_now(self, X: Any, offset: Any, n_offsets: int = 1) -> Array:
+        """Return `_decide` in memory. Only then does a NaN in a Dask array show."""
+        scores = np.asarray(self._decide(X, offset, n_offsets))
+        if is_dask(X):
+            assert_all_finite(scores, input_name="X")
+        return scores
+
     def _decide(self, X: Any, offset: Any = None, n_offsets: int = 1) -> Any:
         """Return ``X @ coef_.T + intercept_ + offset``."""
         check_is_fitted(self, "coef_")

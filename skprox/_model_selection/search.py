@@ -258,6 +258,12 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         return self.best_estimator_.predict_survival(X, times, *args, **params)
 
+    @available_if(lambda search: hasattr(search.estimator, "predict_survival"))
+    def predict_survival_function(self, X: Any, *args: Any, **params: Any) -> Array:
+        """Return those curves as functions of time."""
+        check_is_fitted(self)
+        return self.best_estimator_.predict_survival_function(X, *args, **params)
+
     def score(
         self,
         X: Any,

@@ -1,5 +1,8 @@
 """Cox's model, against R's survival package and against its definition."""
 
+from datetime import timedelta
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -294,3 +297,47 @@ def test_the_one_error_rule_is_in_units_of_the_partial_likelihood():
         gains.append(whole - trained)
     within = losses <= losses.min() + np.std(gains) / np.sqrt(3)
     assert 0 < search.best_index_ == within.argmax() < losses.argmin() - 2
+
+
+def test_the_score_compares_an_event_with_the_rows_at_risk():
+    entry = np.floor(TIMES * np.random.default_rng(1).random(200)) - 1
+    given = {"sample_weight": WEIGHTS, "strata": STRATA, "entry": entry}
+    model = SpaRSACox(0.05).fit(X, Y, **given)
+    risks, times = model.predict(X), TIMES[:, None]
+    outlasts = (times < TIMES) | ((times == TIMES) & ~EVENTS)
+    pairs = outlasts & (entry < times) & (STRATA[:, None] == STRATA) & EVENTS[:, None]
+    weights = pairs * np.outer(WEIGHTS, WEIGHTS)
+    expected = np.sum(weights * (risks[:, None] > risks)) / weights.sum()
+    assert model.score(X, Y, **given) == pytest.approx(expected)
+    assert abs(model.score(X, Y, WEIGHTS, strata=STRATA) - expected) > 0.01
+
+
+def test_rows_that_never_meet_score_a_half():
+    y = np.rec.fromarrays([EVENTS, np.arange(200.0) + 1])
+    model = SpaRSACox(0.05).fit(X, Y)
+    assert model.score(X, y, WEIGHTS, entry=np.arange(200.0)) == 0.5
+
+
+@pytest.mark.parametrize(
+    "wrap", [lambda m: m, partial(PathCV, values=3), AdditiveModel]
+)
+def test_survival_functions_are_the_curves(wrap):
+    table, times = X[:, :4], [0, 2.5, 7, 1e4]
+    model = wrap(SpaRSACox(0.05)).fit(table, Y, strata=STRATA)
+    functions = model.predict_survival_function(table[:5], STRATA[:5])
+    curves = model.predict_survival(table[:5], times, STRATA[:5])
+    assert_allclose([function(times) for function in functions], curves)
+    assert 0 < functions[1](2.5) == pytest.approx(curves[1, 1])
+    assert_allclose(functions[1].x, np.unique(TIMES[EVENTS & (STRATA == 1)]))
+    assert (np.diff(functions[1].y[:10]) < 0).all()
+
+
+def test_durations_may_be_python_objects():
+    spans = np.array([timedelta(days=each) for each in TIMES])
+    model = SpaRSACox(0.05).fit(
+        X, pd.DataFrame({"e": EVENTS, "t": spans}, dtype=object)
+    )
+    assert_allclose(
+        model.predict_survival(X, [pd.Timedelta(hours=120)]),
+        SpaRSACox(0.05).fit(X, Y).predict_survival(X, [5]),
+    )

@@ -2,16 +2,23 @@
 
 import numpy as np
 
-from ..._jit import Array, allocating_jit
+from ..._jit import EPS, Array, allocating_jit
 
 
-def concordance(y: Array, risks: Array, weights: Array, strata: Array) -> float:
+def concordance(outcomes: Array, risks: Array, weights: Array) -> float:
     """Return the share of comparable pairs in order. Without any, it is a half."""
+    # A censored copy of negative weight cancels a row until it has entered.
+    late = outcomes["entry"] >= 0
+    copies = outcomes[late]
+    copies["event"], copies["time"] = False, copies["entry"]
+    y, risks = np.concatenate([outcomes, copies]), np.r_[risks, risks[late]]
+    weights, strata = np.r_[weights, -weights[late]], y["stratum"]
     order, sums = np.lexsort((y["event"], -y["time"], strata)), np.zeros(2)
     for rows in np.split(order, 1 + np.flatnonzero(np.diff(strata[order]))):
         ranks = np.unique(risks[rows], return_inverse=True)[1]
         sums += _count_pairs(y["event"][rows], y["time"][rows], ranks, weights[rows])
-    return float(sums[0] / sums[1]) if sums[1] else 0.5
+    rounding = len(y) * EPS * weights.max() * (weights @ y["event"])
+    return float(sums[0] / sums[1]) if sums[1] > rounding else 0.5
 
 
 @allocating_jit

@@ -1,12 +1,12 @@
 """Cox's proportional hazards model, under any penalty."""
 
 import warnings
+from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
-from sklearn.utils.validation import check_is_fitted
 
 from ..._auto.options import Choice
 from ..._design.build import multiply
@@ -29,7 +29,8 @@ from ..docs import with_shared_docs
 from ..running import transaction
 from ..task import Task
 from .concordance import concordance
-from .outcomes import as_times, check_survival, make_outcomes, martingale_residuals
+from .curves import Baseline, SurvivalFunction, baselines, check_times
+from .outcomes import check_survival, make_outcomes, martingale_residuals
 
 # An effect may be unbounded if it moves the log hazard by this many units a deviation.
 _LARGE = 1.0
@@ -205,7 +206,7 @@ class SpaRSACox(LinearEstimator):
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
         """Return the log relative hazard of each row of `X`, plus any `offset`."""
-        return np.asarray(self._decide(X, offset))
+        return self._decide_now(X, offset)
 
     def score(
         self,
@@ -214,13 +215,14 @@ class SpaRSACox(LinearEstimator):
         sample_weight: ArrayLike | None = None,
         offset: ArrayLike | None = None,
         strata: ArrayLike | None = None,
+        entry: ArrayLike | None = None,
     ) -> float:
         """Return Harrell's concordance.
 
         Parameters
         ----------
-        X, y, sample_weight, offset, strata
-            As in :meth:`fit`. Given strata, only the pairs within one are compared.
+        X, y, sample_weight, offset, strata, entry
+            As in :meth:`fit`. An event is compared with the rows at risk at its time.
 
         Returns
         -------
@@ -231,7 +233,8 @@ class SpaRSACox(LinearEstimator):
         risks = self.predict(X, offset)
         weights = check_sample_weight(sample_weight, n := len(risks))
         weights = np.ones(n) if weights is None else weights
-        return concordance(check_survival(y, n), risks, weights, _codes(strata, n))
+        outcomes = make_outcomes(check_survival(y, n), _codes(strata, n), entry)
+        return concordance(outcomes[0], risks, weights)
 
     def predict_survival(
         self,
@@ -256,25 +259,47 @@ class SpaRSACox(LinearEstimator):
         ndarray of shape (n_samples, n_times)
             The probabilities.
         """
-        check_is_fitted(self, "coef_")
-        risks = np.exp(np.minimum(self.predict(X, offset) - self._reference, 700.0))
-        times = np.atleast_1d(as_times(times))
-        if times.ndim > 1 or np.isnan(times).any():
-            raise ValueError("times must be a 1-D array of numbers, with none missing.")
-        codes, out = self._known(strata, len(risks)), np.empty((len(risks), len(times)))
-        for code in np.unique(codes):
-            own = self._event_strata == code
-            passed = np.searchsorted(self._event_times[own], times, side="right")
-            baseline = np.append(0.0, np.cumsum(self._hazards[own]))[passed]
-            with np.errstate(over="ignore"):
-                out[codes == code] = np.exp(-np.outer(risks[codes == code], baseline))
-        return out
+        risks, times = self._risks(X, offset), np.atleast_1d(check_times(times))
+        curves = np.empty((len(risks), len(times)))
+        for rows, baseline in self._baselines(strata, len(risks)):
+            curves[rows] = baseline.survival(risks[rows], times)
+        return curves
+
+    def predict_survival_function(
+        self, X: Any, strata: ArrayLike | None = None, offset: ArrayLike | None = None
+    ) -> Array:
+        """Predict each row's survival as a function of time, as scikit-survival does.
+
+        Parameters
+        ----------
+        X, strata, offset
+            As in :meth:`predict_survival`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Functions of the times. Each steps to its `y` at the event times `x`.
+        """
+        risks = self._risks(X, offset)
+        functions = np.empty(len(risks), object)
+        for rows, baseline in self._baselines(strata, len(risks)):
+            functions[rows] = [SurvivalFunction(baseline, risk) for risk in risks[rows]]
+        return functions
+
+    def _risks(self, X: Any, offset: ArrayLike | None) -> Array:
+        """Return each row's hazard over the baseline's."""
+        logs = self.predict(X, offset) - self._reference
+        return np.asarray(np.exp(np.minimum(logs, 700.0)))
+
+    def _baselines(self, strata: Any, n: int) -> Iterator[tuple[Array, Baseline]]:
+        events = self._event_times, self._event_strata, self._hazards
+        return baselines(*events, self._known(strata, n))
 
     def _known(self, strata: Any, n: int) -> Array:
         """Return the numbers that `strata` had in the fit."""
         if (strata is None) != (self.strata_ is None):
             raise ValueError(
-                "predict_survival needs strata if, and only if, fit had them."
+                "Survival curves need strata if, and only if, fit had them."
             )
         if self.strata_ is None:
             return np.zeros(n, np.intp)

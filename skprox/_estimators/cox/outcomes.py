@@ -1,5 +1,6 @@
 """Checking times and events, and making them the targets of the loss."""
 
+from datetime import timedelta
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -44,7 +45,10 @@ def check_survival(y: Any, n_samples: int) -> Array:
 
 def as_times(values: Any) -> Array:
     """Return times as numbers, and durations as numbers of days."""
-    if (values := np.asarray(values)).dtype.kind == "M":
+    values = np.asarray(values)
+    if values.dtype == object and any(isinstance(v, timedelta) for v in values.flat):
+        values = values.astype("m8[us]")
+    if values.dtype.kind == "M":
         raise ValueError(
             "Times must be durations, not dates; subtract each row's start"
         )
