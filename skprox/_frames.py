@@ -17,3 +17,9 @@ def column_names(X: Any, count: int) -> Sequence[Any]:
     frame = nw.from_native(X, pass_through=True)
     is_frame = isinstance(frame, nw.DataFrame | nw.LazyFrame)
     return frame.columns if is_frame else range(count)
+
+
+def refuse_lazy_frame(X: Any) -> None:
+    """Raise if `X` is a polars LazyFrame, whose values have not been computed."""
+    if nw.dependencies.is_polars_lazyframe(X):
+        raise TypeError("X is a lazy frame; collect it first.")

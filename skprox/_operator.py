@@ -25,7 +25,10 @@ def on_vectors(X: Any) -> Any:
     """Return SigPy's `Linop`, which maps arrays, as an operator on flat vectors."""
     if not hasattr(X, "ishape"):
         return X
-    adjoint, is_complex = X.H, np.iscomplexobj(X(np.ones(X.ishape)))
+    # Many of SigPy's operators keep their input's type, and cannot hold a complex
+    # result of a real input.
+    probe, adjoint = np.random.default_rng(0).standard_normal(X.ishape), X.H
+    is_complex = X(probe + 0j).imag.any() or np.iscomplexobj(X(probe))
     return LinearOperator(
         (math.prod(X.oshape), math.prod(X.ishape)),
         lambda coef: X(coef.reshape(X.ishape)).ravel(),
@@ -147,9 +150,9 @@ class Operator:
             if self._blocks and len(own) > 1:
                 out = np.array(getattr(self.operator, prefix + "matmat")(own.T)).T
             else:
-                out = np.array(
-                    [getattr(self.operator, prefix + "matvec")(v) for v in own]
-                )
+                # Each result is copied at once, since the next may overwrite it.
+                product = getattr(self.operator, prefix + "matvec")
+                out = np.array([np.array(product(v)) for v in own])
         except (NotImplementedError, AttributeError, RecursionError) as error:
             if not prefix:
                 raise

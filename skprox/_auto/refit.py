@@ -45,7 +45,7 @@ def refit(
     A `rough` refit is only to be compared with others.
     """
     problem, penalty, loss = method.problem, method.penalty, method.settings.loss
-    squares = problem.design.squares
+    squares, box = problem.design.squares, penalty.box
     used, start = fit.coef.any(axis=0) | (penalty.weights == 0), fit.coef
     if penalty.ties_neighbours:  # each flat piece becomes one feature
         labels = penalty.pieces(fit.coef)
@@ -56,9 +56,9 @@ def refit(
             ] * len(ridges)
         problem, squares = on_sums(problem, labels), np.bincount(labels, squares)
         used, start = np.ones(count, bool), problem.zeros()
+        box = box and box.shared_by(labels)
     support = np.flatnonzero(used & (problem.design.squares > 0))
-    limits = penalty.positive, penalty.box
-    selection = Selection(problem, support, squares, loss, *limits)
+    selection = Selection(problem, support, squares, loss, penalty.positive, box)
     refits = _directly(selection, ridges, rough) if loss._quadratic else None
     refits = refits or _by_iteration(selection, ridges, rough, start)
     if penalty.ties_neighbours:

@@ -8,7 +8,6 @@ from numpy.typing import ArrayLike
 from scipy.special import expit, log_softmax, softmax
 from sklearn.base import ClassifierMixin
 from sklearn.metrics import accuracy_score
-from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.validation import check_is_fitted
 
 from .._design.problem import Problem
@@ -228,7 +227,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             With two classes, the log-odds of the second.
         """
         check_is_fitted(self, "coef_")
-        scores = np.asarray(self._decide(X, offset, len(self.coef_)))
+        scores = self._decide_now(X, offset, len(self.coef_))
         return scores[:, 0] if scores.shape[1] == 1 else scores
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
@@ -341,8 +340,8 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         self._check_parameters()
         given, X = X, check_features(self, X, reset=True)
         y = check_labels(self, y, X.shape[0])
-        if isinstance(self.class_weight, Mapping):  # this raises on a misspelt label
-            compute_class_weight(dict(self.class_weight), classes=np.unique(y), y=y)
+        if isinstance(self.class_weight, Mapping):
+            _refuse_misspelt(set(self.class_weight), set(np.unique(y).tolist()))
         shares = self._balanced(y, check_sample_weight(sample_weight, len(y)))
         self.classes_ = np.unique(y[shares > 0])
         if len(self.classes_) < 2:
@@ -375,4 +374,16 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         factors = [self.class_weight.get(label, 1.0) for label in classes]
         return (
             weights * as_weights("class_weight", factors, len(classes), "class")[codes]
+        )
+
+
+def _refuse_misspelt(keys: set[Any], classes: set[Any]) -> None:
+    """Raise if a key names no class while a class has no key. A fold may lack one."""
+    if keys - classes and classes - keys:
+        unknown, missing = (
+            sorted(map(repr, s)) for s in (keys - classes, classes - keys)
+        )
+        raise ValueError(
+            f"The classes {', '.join(missing)} are not in class_weight, whose keys "
+            f"{', '.join(unknown)} are not in y."
         )

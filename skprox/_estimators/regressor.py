@@ -61,9 +61,10 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         float
             The mean over the targets. 1 is a perfect fit.
         """
-        return self._score(np.asarray(self.predict(X)), y, sample_weight)
+        return self._score(X, np.asarray(self.predict(X)), y, sample_weight)
 
-    def _score(self, predicted: Array, y: Any, sample_weight: Any) -> float:
+    def _score(self, X: Any, predicted: Array, y: Any, sample_weight: Any) -> float:
+        y, sample_weight = (as_output(X, each) for each in (y, sample_weight))
         if not (np.iscomplexobj(predicted) or np.iscomplexobj(y)):
             return float(r2_score(y, predicted, sample_weight=sample_weight))
         y = np.asarray(check_targets(self, y, len(predicted), True))

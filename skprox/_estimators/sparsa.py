@@ -362,7 +362,7 @@ class SpaRSARegressor(Regressor):
         float
             The mean over the targets, under any loss. 1 is a perfect fit.
         """
-        return self._score(np.asarray(self.predict(X, offset)), y, sample_weight)
+        return self._score(X, np.asarray(self.predict(X, offset)), y, sample_weight)
 
     def _check_parameters(self) -> None:
         super()._check_parameters()

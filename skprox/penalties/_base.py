@@ -132,9 +132,6 @@ class CompiledPenalty(Penalty):
         return shaped_like(rows, z)
 
     def _compile(self, n_features: int, weights: Array | None) -> Packed | None:
-        own, base = type(self), CompiledPenalty
-        if own.prox is not base.prox or own.value is not base.value:  # a user's variant
-            return super()._compile(n_features, weights)
         return self._pack(np.ones(n_features) if weights is None else weights)
 
 

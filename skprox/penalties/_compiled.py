@@ -119,6 +119,11 @@ def make_regularizer(
     penalty: Penalty, n_features: int, positive: bool, weights: Array | None = None
 ) -> Regularizer:
     """Prepare `penalty` for a solver, with `weights` multiplying `alpha`."""
+    methods = type(penalty).prox, type(penalty).value
+    if any(not each.__module__.startswith(f"{__package__}.") for each in methods):
+        # A user wrote them, so no shortcut of a built-in parent holds.
+        Penalty._compile(penalty, n_features, weights)
+        return Regularizer(penalty, n_features, positive)
     packed = penalty._compile(n_features, weights)
     if packed is None:
         return penalty._regularizer(penalty, n_features, positive)

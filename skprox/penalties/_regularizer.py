@@ -24,6 +24,14 @@ class Box(NamedTuple):
         """Tell whether `coef` is within the bounds."""
         return bool(((self.lower <= coef) & (coef <= self.upper)).all())
 
+    def shared_by(self, labels: Array) -> "Box":
+        """Return the bounds of one coefficient for the features of each label."""
+        count = int(labels.max()) + 1
+        lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+        np.maximum.at(lower, labels, self.lower)
+        np.minimum.at(upper, labels, self.upper)
+        return Box(lower, upper)
+
 
 def shared_steps(squares: Array) -> Array:
     """Return the same step for every feature, from the columns' mean squared norm."""

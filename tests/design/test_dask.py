@@ -214,3 +214,17 @@ def test_overlapping_fits_leave_dasks_settings_alone():
     with dask.config.set({option: "10MB"}):
         overlap(fit)
         assert dask.config.get(option) == "10MB"
+
+
+def test_rows_of_nan_get_no_class():
+    table, target, _ = planted(60, 4, [1, -1])
+    model = SpaRSAClassifier(0.02).fit(table, target > 0)
+    with pytest.raises(ValueError, match="X contains NaN"):
+        model.predict(da.from_array(table[:3] * np.nan))
+
+
+def test_a_target_of_unknown_size_is_named():
+    table, target, _ = planted(60, 4, [1, -1])
+    lazy = da.from_array(target)
+    with pytest.raises(ValueError, match="compute_chunk_sizes"):
+        SpaRSARegressor(0.05).fit(table, lazy[lazy < np.inf])

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from problems.signals import JOBS
 from skprox import IPPRegressor, SpaRSARegressor, VAMPRegressor
-from tests.helpers import assert_close, every_regressor, noisy
+from tests.helpers import assert_close, every_regressor, noisy, planted
 
 X, y, COEF = noisy()
 rng = np.random.default_rng(0)
@@ -201,3 +201,47 @@ def test_accelerated_steps_need_fewer_products_under_a_blur():
             for rule in ("bb", "accelerated")
         )
     assert quick[110] < slow.min()
+
+
+def test_an_operator_may_reuse_its_output():
+    (matrix, target, _), out = planted(60, 4, [1, -1]), np.empty(60)
+    operator = LinearOperator(
+        matrix.shape,
+        lambda coef: np.dot(matrix, coef.ravel(), out=out),
+        lambda data: matrix.T @ data,
+        dtype=float,
+    )
+    found, dense = (SpaRSARegressor(0.05).fit(A, target) for A in (operator, matrix))
+    np.testing.assert_allclose(found.coef_, dense.coef_, atol=1e-4)
+    assert dense.coef_[0] > 0.5
+
+
+@pytest.mark.parametrize("kind", ["convolution", "stack", "sum"])
+def test_sigpy_operators_that_keep_their_inputs_type(kind):
+    linop = pytest.importorskip("sigpy").linop
+    operator = {
+        "convolution": linop.ConvolveData([12], np.array([1 + 1j, 0.5, 0.2j])),
+        "stack": linop.Vstack([linop.Identity([12]), linop.FFT([12])]),
+        "sum": linop.Identity([12]) + 0.3 * linop.FFT([12]),
+    }[kind]
+    coef = np.eye(12)[2] + 2j * np.eye(12)[7]
+    model = SpaRSARegressor(1e-6, allow_complex=True, fit_intercept=False)
+    np.testing.assert_allclose(
+        model.fit(operator, operator(coef)).coef_, coef, atol=1e-3
+    )
+
+
+def test_a_real_fft_under_real_coefficients():
+    operator = pylops.signalprocessing.FFT(16, real=True, dtype="float64")
+    coef = np.eye(16)[1] + 2 * np.eye(16)[5]
+    model = SpaRSARegressor(1e-6, allow_complex=True, real_coef=True)
+    np.testing.assert_allclose(
+        model.fit(operator, operator @ coef).coef_, coef, atol=1e-3
+    )
+
+
+def test_score_takes_y_in_the_shape_of_the_operators_output():
+    operator = pylops.Diagonal(np.arange(1.0, 5), dims=(3, 4))
+    target = operator @ np.eye(3, 4)
+    model = SpaRSARegressor(1e-6, fit_intercept=False).fit(operator, target)
+    assert model.score(operator, target, np.ones((3, 4))) > 0.999

@@ -18,6 +18,7 @@ from tests.helpers import (
     may_be_empty,
     may_lack_a_signal,
     noisy,
+    planted,
 )
 
 pytestmark = every_regressor
@@ -278,3 +279,9 @@ def test_an_interrupt_leaves_the_earlier_fit(cls, monkeypatch):
     with pytest.raises(KeyboardInterrupt):
         model.fit(X[:, :50], -y)
     assert pickle.dumps(model) == before
+
+
+def test_a_lazy_frame_is_named(cls):
+    table, target, _ = planted(60, 4, [1, -1])
+    with pytest.raises(TypeError, match="collect it first"):
+        cls().fit(pytest.importorskip("polars").LazyFrame(table), target)

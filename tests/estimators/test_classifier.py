@@ -158,3 +158,14 @@ def test_alpha_from_c_under_class_weights():
     alpha = 1 / (0.1 * (100 + 4 * labels.sum()))
     ours = SpaRSAClassifier(alpha, l1_ratio=0, **shared).fit(X, labels)
     assert_close(ours.coef_, theirs.coef_, 1e-5)
+
+
+def test_class_weight_takes_labels_that_are_digits():
+    table, target, _ = planted(80, 5, [1, -1], noise=1)
+    labels = (target > 0).astype(int)
+    numbers = SpaRSAClassifier(0.02, class_weight={1: 20}).fit(table, labels)
+    text = SpaRSAClassifier(0.02, class_weight={"1": 20}).fit(table, labels.astype(str))
+    assert text.intercept_[0] == pytest.approx(numbers.intercept_[0])
+    assert text.intercept_[0] > 1
+    with pytest.raises(ValueError, match="whose keys 1 are not in y"):
+        numbers.fit(table, labels.astype(str))

@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import lsq_linear
 from sklearn.linear_model import Lasso
 
-from skprox import IPPRegressor, SpaRSARegressor
+from skprox import IPPRegressor, SpaRSARegressor, penalties
 from skprox.penalties import TotalVariation
 from tests.helpers import assert_close
 
@@ -64,3 +64,33 @@ def test_a_picture_from_few_measurements():
 def test_bad_input(shape):
     with pytest.raises(ValueError, match="shape"):
         TotalVariation(shape).prox(np.ones(5), 1, 1)
+
+
+def test_pieces_are_refitted_within_the_tightest_of_their_bounds():
+    table = np.random.default_rng(0).standard_normal((60, 12))
+    target, upper = table @ np.repeat([0, 1, 0.5], 4), np.full(12, 2.0)
+    model = SpaRSARegressor(
+        0.05, penalty=TotalVariation(), bounds=(0, upper), debias=True
+    )
+    np.testing.assert_allclose(
+        model.fit(table, target).coef_, np.repeat([0, 1, 0.5], 4), atol=1e-6
+    )
+    upper[5] = 0.9
+    coef = model.set_params(alpha=0.2).fit(table, target).coef_
+    assert coef[5] == pytest.approx(0.9)
+    assert coef[4] == pytest.approx(0.9)
+
+
+@pytest.mark.parametrize("parent", [penalties.L1, penalties.SLOPE, TotalVariation])
+def test_a_subclass_is_solved_with_its_own_map(parent):
+    class Ridge(parent):
+        def value(self, coef, alpha):
+            return alpha * np.sum(coef**2) / 2
+
+        def prox(self, z, alpha, step):
+            return z / (1 + alpha * step)
+
+    table = np.random.default_rng(0).standard_normal((60, 5))
+    model = SpaRSARegressor(0.5, penalty=Ridge(), fit_intercept=False, tol=1e-12)
+    expected = np.linalg.solve(table.T @ table + 30 * np.eye(5), table.T @ table[:, 0])
+    np.testing.assert_allclose(model.fit(table, table[:, 0]).coef_, expected, atol=1e-5)

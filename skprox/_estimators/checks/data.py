@@ -1,6 +1,7 @@
 """Turning what users pass as `X`, `y` and `sample_weight` into checked arrays."""
 
 import copy
+import math
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -12,7 +13,7 @@ from sklearn.utils.validation import column_or_1d, validate_data
 
 from ..._design.distributed import has_dense_chunks, is_dask
 from ..._design.sample import Data
-from ..._frames import as_frame
+from ..._frames import as_frame, refuse_lazy_frame
 from ..._jit import EPS, Array
 from ..._operator import Operator, is_operator, on_vectors
 from ..._rules import as_weights
@@ -152,6 +153,10 @@ def _require(estimator: Any, y: Any) -> None:
 
 def check_length(n_targets: int, n_samples: int) -> None:
     """Raise unless `y` has a row for each row of `X`."""
+    if math.isnan(n_targets):
+        raise ValueError(
+            "y has an unknown size. A Dask array learns it from compute_chunk_sizes()."
+        )
     if n_targets != n_samples:
         raise ValueError(
             "Found input variables with inconsistent numbers of samples: "
@@ -245,6 +250,7 @@ def _refuse_complex(allowed: bool, name: str) -> None:
 
 
 def _check_real(estimator: Any, X: Any) -> Any:
+    refuse_lazy_frame(X)
     settings = {"accept_sparse": ("csc", "csr"), "ensure_all_finite": False}
     try:
         return check_array(

@@ -21,7 +21,9 @@ def as_real(data: Data, centre: bool) -> tuple[Data, tuple[Array, Array]]:
         real: Any = _stacked((X - x_mean).T).T
     else:
         X = X if isinstance(X, Operator) else Operator(aslinearoperator(X))
-        x_mean = X.adjoint(shares[None])[0].conj()
+        # Only real parts are read, so X may be linear over the reals only.
+        parts = X.adjoint(np.array([shares, 1j * shares])).real
+        x_mean = parts[0] + 1j * parts[1]
         real = Operator(_real_operator(X, x_mean))
     y_mean = y @ shares
     rest = (None if each is None else np.tile(each, 2) for each in data[2:])
