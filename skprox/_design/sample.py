@@ -85,17 +85,24 @@ class Sample:
         order = np.lexsort(y[::-1])
         apart = (y[:, order[1:]] != y[:, order[:-1]]).any(axis=0) | (design is None)
         if design is not None and not apart.all():
-            live = design.squares > 0
-            probe = np.zeros((1, design.shape[1]), design.dtype)
-            probe[0, live] = np.random.default_rng(0).standard_normal(live.sum())
-            probe[0, live] /= np.sqrt(design.squares[live])
-            rows = design.roots[self.kept]
-            marks = design.matvec(probe)[0, self.kept].real / rows
-            order = np.lexsort((marks, *y[::-1]))
-            apart |= np.diff(marks[order]) > ROUNDINGS * design.eps * live.sum() ** 0.5
+            marks, rounding = self._projection
+            order = np.lexsort((marks[self.kept], *y[::-1]))
+            apart |= np.diff(marks[self.kept][order]) > rounding
         ranks = np.empty(len(order), np.intp)
         ranks[order] = np.concatenate([[0], np.cumsum(apart)])
         return ranks
+
+    @cached_property
+    def _projection(self) -> tuple[Array, float]:
+        """A random projection of each row of X, and its rounding error."""
+        design = self.design
+        assert design is not None
+        live = design.squares > 0
+        probe = np.zeros((1, design.shape[1]), design.dtype)
+        probe[0, live] = np.random.default_rng(0).standard_normal(live.sum())
+        probe[0, live] /= np.sqrt(design.squares[live])
+        marks = design.unweighted(design.matvec(probe))[0].real
+        return marks, ROUNDINGS * design.eps * live.sum() ** 0.5
 
     @cached_property
     def n_distinct(self) -> int:
@@ -106,13 +113,20 @@ class Sample:
     def repeats(self) -> Array:
         """How many independent observations each distinct row stands for.
 
-        In a table of categories, equal rows are all real. Where chance could not have
-        made them equal, as in a bootstrap sample, they are one observation.
+        In a table of categories or of replicates, equal rows are all real. Where chance
+        could not have made them equal, as in a bootstrap sample, they count once.
         """
+        listed, repeats = np.bincount(self.ranks), self._given
+        if repeats.max() == 1 or self._coincidence() * len(repeats) <= _PLAUSIBLE:
+            return np.ones(len(repeats))
+        # A table of counts lists each cell once. A survey, with its weights, does not.
+        return repeats if listed.max() == 1 else listed.astype(np.float64)
+
+    @cached_property
+    def _given(self) -> Array:
+        """How often each distinct row is given, if whole-number weights are copies."""
         counts = self.data.counts
-        repeats = np.bincount(self.ranks, None if counts is None else counts[self.kept])
-        real = repeats.max() > 1 and self._coincidence() * len(repeats) > _PLAUSIBLE
-        return repeats if real else np.ones(len(repeats))
+        return np.bincount(self.ranks, None if counts is None else counts[self.kept])
 
     @cached_property
     def effective(self) -> float:
@@ -130,9 +144,7 @@ class Sample:
     @property
     def has_copies(self) -> bool:
         """Whether an observation is given twice, as in a bootstrap sample."""
-        counts = self.data.counts
-        given = len(self.kept) if counts is None else counts.sum()
-        return bool(given > self.repeats.sum())
+        return bool(self._given.max() > 1 and self.repeats.max() == 1)
 
     @property
     def heaviest(self) -> float:
@@ -158,7 +170,7 @@ class Sample:
         return np.asarray(self.kept[np.unique(self.ranks, return_index=True)[1]])
 
     def _coincidence(self) -> float:
-        """Estimate the chance that two rows agree, if the columns were independent."""
+        """Estimate the chance that two independent rows agree."""
         design = self.design
         if design is None or not len(live := np.flatnonzero(design.squares)):
             return 0.0
@@ -172,7 +184,15 @@ class Sample:
             apart = np.diff(values) > ROUNDINGS * design.eps * np.abs(values).max()
             shares = np.bincount(np.concatenate([[0], np.cumsum(apart)])) / len(rows)
             logs.append(np.log(shares @ shares))
-        return float(min(in_y, 1.0) * np.exp(np.mean(logs) * len(live)))
+        if_independent = math.exp(np.mean(logs) * len(live))
+        return float(min(float(in_y), 1.0) * max(if_independent, self._replicated()))
+
+    def _replicated(self) -> float:
+        """Return the share of the pairs of distinct rows that differ only in y."""
+        marks, rounding = self._projection
+        apart = np.diff(np.sort(marks[self._firsts])) > rounding
+        counts = np.bincount(np.concatenate([[0], np.cumsum(apart)]))
+        return float(counts @ (counts - 1) / max(counts.sum() * len(apart), 1))
 
     def held_out(self) -> list[Array]:
         """Deal the rows round, and return their shares in enough of the folds."""

@@ -139,3 +139,21 @@ def test_few_groups_do_not_hide_effects_within_them():
 def test_bad_sample_groups(groups, words):
     with pytest.raises(ValueError, match=f"sample_groups.*{words}"):
         SpaRSARegressor().fit(*planted(40, 3, [1])[:2], sample_groups=groups)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_subjects_who_share_a_condition_all_count(seed):
+    rng = np.random.default_rng(seed)
+    X = np.repeat(rng.standard_normal((10, 5)), 120, axis=0)
+    y = rng.logistic(size=1200) < X[:, 0]
+    assert SpaRSAClassifier().fit(X, y).coef_[0, 0] == pytest.approx(1, abs=0.35)
+
+
+def test_a_surveys_whole_weights_are_no_counts():
+    rng = np.random.default_rng(0)
+    X, weights = rng.integers(2, size=(300, 8)), rng.integers(20, 80, 300)
+    y = rng.integers(5, size=300) + X[:, 0]
+    whole, halved = (SpaRSARegressor().fit(X, y, w) for w in (weights, weights / 2))
+    np.testing.assert_allclose(whole.coef_, halved.coef_)
+    assert whole.coef_[0] > 0.5
+    assert np.count_nonzero(whole.coef_) <= 3
