@@ -9,7 +9,7 @@ from .._jit import Array
 from .._methods.base import Method, MethodWithGrid
 from .options import Choice, finish
 
-# A fold's fit is solved this closely, since a looser one has an intercept of its own.
+# The folds' tolerance. A looser one smooths the pinball loss, which biases a quantile.
 _TOL = 1e-3
 
 

@@ -33,7 +33,8 @@ _DETAIL, _DETAIL_STEPS, _HOPELESS = 2.0, 10, 3.0
 _FAR_AHEAD = 8.0
 # Among few rows a search finds much more by chance. At this many, it finds twice that.
 _FEW_ROWS = 40
-# A refit that leaves this share of the deviance has all but separated the classes.
+# A refit whose deviance is below this share of the null model's nearly separates the
+# classes, so its coefficients are too unstable to judge a support by.
 _SEPARATED = 0.1
 # A ranking is scored up to twice the nonzeros of its fit, and this many more.
 _BEYOND = 10

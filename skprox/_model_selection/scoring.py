@@ -43,7 +43,8 @@ class Scores(NamedTuple):
 
     scores: Array
     losses: Array
-    #: The losses without outliers and the like, whose spread gives a standard error.
+    #: The losses from which the 1se rule takes its spread: a robust loss's with clipped
+    #: residuals, and Cox's measured from the fold's own null model.
     steady_losses: Array
     #: The total weight of the test rows.
     weight: float

@@ -17,8 +17,8 @@ _MAX_STEP = 30
 _MIN_CURVATURE = 1e-12
 # Log-odds beyond this round a probability to 1.
 _CERTAIN = 40.0
-# In a Hessian of more multiply-adds than this, a row does not couple the classes if its
-# curvature is below this share of the mean. Near separation, that is most of the rows.
+# If a Hessian costs more multiply-adds than this, its blocks between classes omit the
+# rows whose curvature is below this share of the mean: those classified with certainty.
 _COSTLY, _SURE = 1e7, 0.05
 
 

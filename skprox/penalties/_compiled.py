@@ -121,7 +121,7 @@ def make_regularizer(
     """Prepare `penalty` for a solver, with `weights` multiplying `alpha`."""
     methods = type(penalty).prox, type(penalty).value
     if any(not each.__module__.startswith(f"{__package__}.") for each in methods):
-        # A user wrote them, so no shortcut of a built-in parent holds.
+        # The user's own methods must be called, not a built-in parent's kernels.
         Penalty._compile(penalty, n_features, weights)
         return Regularizer(penalty, n_features, positive)
     packed = penalty._compile(n_features, weights)

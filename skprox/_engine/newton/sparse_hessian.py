@@ -10,7 +10,7 @@ from ..._jit import EPS, TINY, Array, jit
 from .hessian import Minima
 from .unknowns import Unknowns
 
-# A model is solved once a sweep gains this share of what the whole step does.
+# Sweeps end once the last lowers the model by less than this share of the whole step.
 _SETTLED = 0.02
 # Beyond this many sweeps, the columns are too correlated for coordinate descent.
 _MAX_SWEEPS = 150

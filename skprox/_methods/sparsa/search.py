@@ -26,8 +26,8 @@ _NEARLY_EMPTY = 1e-2
 _DUAL_STEPS = 80
 # A path is nearly straight between strengths whose ratio is above this.
 _CLOSE = 0.85
-# Classes count as separated once this share of the null deviance is left. Under a
-# convex penalty, the held-out loss can go on falling down to the second.
+# A path restarts or ends once a fit's deviance is below this share of the null model's.
+# A convex path uses the second share, since its test loss often falls until then.
 _SEPARATED, _SEPARATED_IF_CONVEX = 0.02, 1e-4
 
 
