@@ -19,7 +19,7 @@ from problems.cases import draw
 from skprox import PathCV, StabilitySelector, penalties, regularization_path
 
 #: Advice that a sound fit may give on these tables. Any other warning is a fault.
-ADVICE = "The fit is empty", "A few rows hold most", "The columns of X are correlated"
+ADVICE = "The fit is empty", "A few rows hold most"
 POWERS = {"squared_error": 0, "poisson": 1, "tweedie": 1.5, "gamma": 2}
 
 

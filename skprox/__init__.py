@@ -15,6 +15,7 @@ from ._model_selection.path import regularization_path
 from ._model_selection.search import PathCV
 from ._model_selection.stability import StabilitySelector
 from ._model_selection.summary import summary
+from ._rules import IncompatibleError
 
 __version__ = "0.3.0"
 
@@ -22,6 +23,7 @@ __all__ = [
     "AdditiveModel",
     "DZAPRegressor",
     "IPPRegressor",
+    "IncompatibleError",
     "LaplaceMixtureISTA",
     "PathCV",
     "SortedL1Regressor",

@@ -20,6 +20,6 @@ def column_names(X: Any, count: int) -> Sequence[Any]:
 
 
 def refuse_lazy_frame(X: Any) -> None:
-    """Raise if `X` is a polars LazyFrame, whose values have not been computed."""
-    if nw.dependencies.is_polars_lazyframe(X):
+    """Raise if `X` is a frame whose values have not been computed."""
+    if isinstance(nw.from_native(X, pass_through=True), nw.LazyFrame):
         raise TypeError("X is a lazy frame; collect it first.")

@@ -57,7 +57,8 @@ class Operator:
             raise ValueError(
                 f"{name} must have a row and a column; got shape {self.shape}."
             )
-        if (declared := getattr(operator, "dtype", None)) is None:
+        declared = getattr(operator, "dtype", None)
+        if declared is None:
             declared = np.result_type(operator.matvec(np.zeros(p)))
         declared = np.dtype(declared)
         single = declared.char in "fF"

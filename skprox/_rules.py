@@ -11,6 +11,23 @@ import numpy as np
 from ._jit import Array
 
 
+class IncompatibleError(ValueError):
+    """Two things that are valid alone cannot be used together.
+
+    It is raised before any work, and its message names both.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skprox import IncompatibleError, SpaRSARegressor
+    >>> try:
+    ...     SpaRSARegressor(plain=True).fit(np.eye(3), [1, 2, 3])
+    ... except IncompatibleError as error:
+    ...     print(error)
+    plain=True cannot be used with alpha='auto'. Give a number for alpha.
+    """
+
+
 @dataclass(frozen=True)
 class Rule:
     """A test of a value, with its description. Join alternatives with ``|``."""
@@ -27,7 +44,8 @@ class Rule:
     def check(self, name: str, value: Any) -> None:
         """Raise a ValueError that names the parameter, unless `value` passes."""
         if not self.accepts(value):
-            hint = " Pass an instance, not the class." * isinstance(value, type)
+            is_class = isinstance(value, type)
+            hint = " Pass an instance, not the class." if is_class else ""
             raise ValueError(f"{name} must be {self.description}; got {value!r}.{hint}")
 
 
@@ -92,6 +110,13 @@ def check_parameters(model: Any) -> None:
     """Check each parameter of `model` against the rules of its class."""
     for name, rule in model._rules.items():
         rule.check(name, getattr(model, name))
+
+
+def is_custom(part: Any, *methods: str) -> bool:
+    """Tell whether the user wrote one of these methods of a penalty or a loss."""
+    functions = (getattr(type(part), name) for name in methods)
+    modules = (getattr(each, "__module__", __name__) for each in functions)
+    return any(not module.startswith(f"{__package__}.") for module in modules)
 
 
 def as_weights(name: str, weights: Any, size: int, unit: str) -> Array:

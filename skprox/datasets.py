@@ -151,8 +151,8 @@ def make_sparse_sequence(
             coef[features[:n_nonzero]] = amplitudes * np.sin(phases)
             y = X @ coef
             if snr is not None:
-                level = np.sqrt(np.mean(y**2)) * 10 ** (-snr / 20)
-                y += level * rng.standard_normal(len(y))
+                added_std = np.sqrt(np.mean(y**2)) * 10 ** (-snr / 20)
+                y += added_std * rng.standard_normal(len(y))
             yield X, y, coef
             phases += speeds
             crossing = phases > np.pi - edge

@@ -96,7 +96,6 @@ def slow(*values):
 
 # Advice that is right on some tests' data. Every other warning is an error.
 may_be_empty = pytest.mark.filterwarnings("ignore:The fit is empty")
-may_be_correlated = pytest.mark.filterwarnings("ignore:The columns of X are correlated")
 may_lack_a_signal = pytest.mark.filterwarnings("ignore:DZAPRegressor found no sparse")
 
 

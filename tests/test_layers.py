@@ -1,6 +1,7 @@
 """Imports follow the layers."""
 
 import ast
+import graphlib
 import re
 from pathlib import Path
 
@@ -64,7 +65,27 @@ def test_the_choice_names_no_method_and_no_loss():
             if isinstance(node, ast.ImportFrom) and "_methods" in node.module:
                 assert node.module == "_methods.base", path
             if isinstance(node, ast.ImportFrom) and "losses" in node.module:
-                assert [alias.name for alias in node.names] in (["Loss"], ["BoundLoss"])
+                assert [alias.name for alias in node.names] in (
+                    ["Family"],
+                    ["BoundLoss"],
+                )
+            if isinstance(node, ast.Attribute) and node.attr.startswith("_"):
+                assert ast.unparse(node.value) in ("self", "super()") or node.attr in (
+                    "_replace",
+                ), (path, node.attr)
+
+
+def test_no_modules_import_each_other():
+    imports = {}
+    for path in ROOT.rglob("*.py"):
+        parts = path.relative_to(ROOT).with_suffix("").parts
+        found = imports[parts[:-1] if parts[-1] == "__init__" else parts] = set()
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                names = [node.module] if node.module else [a.name for a in node.names]
+                found |= {(*parts[: -node.level], *name.split(".")) for name in names}
+    assert ("_jit",) in imports["_rules",]
+    graphlib.TopologicalSorter(imports).prepare()
 
 
 @pytest.mark.parametrize(

@@ -85,7 +85,9 @@ def measure(X, seeds, peers):
         counts[6:9] += not noise.credible_sets_, covered, len(alone)
         bins[0] += binned(plain.support_proba_, coef)
         if peers:
-            bins[1] += binned(VAMPRegressor().fit(X, targets[0]).support_proba_, coef)
+            vamp = VAMPRegressor().fit(X, targets[0])
+            if hasattr(vamp, "support_proba_"):
+                bins[1] += binned(vamp.support_proba_, coef)
     theirs = by_susier(X, [y for draw in draws for y in draw[1:3]]) if peers else []
     for index, (_, sets) in enumerate(theirs):
         counts[9:].reshape(2, 3)[index % 2] += tally(sets, draws[index // 2][0])

@@ -98,7 +98,7 @@ def ours(X, y):
         "DZAP": skprox.DZAPRegressor(),
         "VAMP": skprox.VAMPRegressor(0.01),
     }.items():
-        task, ticks = model._prepare(X, y, None), []
+        task, ticks = model._prepare(X, y), []
         kind = ZAP if name == "DZAP" else model._method
         method = kind(task.problem, task.penalty, model._settings(ticks.append))
 

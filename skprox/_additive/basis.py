@@ -41,7 +41,8 @@ class Curve:
             pieces[1:] = ((low, t) if t < self.median else (t, high) for t in inner)
         self.pieces, self.has_gaps = np.array(pieces), bool(missing.any())
         self.penalties = np.array([1.0] + [_BENT] * (len(pieces) - 1))
-        self.penalties = np.append(self.penalties, [_GAP] * self.has_gaps)
+        if self.has_gaps:
+            self.penalties = np.append(self.penalties, _GAP)
         return self
 
     def block(self, values: Array) -> Block:

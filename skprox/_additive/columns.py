@@ -9,12 +9,11 @@ from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
-from scipy import sparse
 from sklearn.utils import check_array
 
-from .._design.distributed import is_dask
+from .._estimators.combinations import check_is_table
+from .._frames import refuse_lazy_frame
 from .._jit import Array
-from .._operator import is_operator
 
 #: By name: floats with NaN for a gap, dates with NaT, or strings with None.
 Columns = dict[Any, Array]
@@ -33,8 +32,10 @@ _MOSTLY, _FIRST_ROWS, _FEW_CODES = 0.5, 1000, 10
 
 def time_zones(X: Any) -> dict[Any, str]:
     """Return the zone of each column of dates that has one."""
-    schema = {} if (frame := _frame(X)) is None else frame.schema
-    return {k: zone for k, v in schema.items() if (zone := getattr(v, "time_zone", ""))}
+    frame = _frame(X)
+    schema = {} if frame is None else frame.schema
+    zones = {name: getattr(kind, "time_zone", None) for name, kind in schema.items()}
+    return {name: zone for name, zone in zones.items() if zone}
 
 
 def read(X: Any, names: list[Any] | None, zones: dict[Any, str]) -> Columns:
@@ -42,7 +43,8 @@ def read(X: Any, names: list[Any] | None, zones: dict[Any, str]) -> Columns:
 
     Given `names`, those are looked up in a frame, and given to an array's columns.
     """
-    if (frame := _frame(X)) is None:
+    frame = _frame(X)
+    if frame is None:
         array = _array(X)
         if names is not None and len(names) != array.shape[1]:
             raise ValueError(
@@ -104,18 +106,13 @@ def warn_of_numbers_as_text(columns: Columns) -> None:
 
 
 def _frame(X: Any) -> Any:
+    refuse_lazy_frame(X)
     frame = nw.from_native(X, pass_through=True)
-    if isinstance(frame, nw.LazyFrame):
-        raise TypeError("X is a lazy frame; collect it first.")
     return frame if isinstance(frame, nw.DataFrame) else None
 
 
 def _array(X: Any) -> Array:
-    if sparse.issparse(X) or is_operator(X) or is_dask(X):
-        raise TypeError(
-            "X must be a table in memory. A sparse matrix, an operator or a Dask array "
-            "goes to the estimator itself."
-        )
+    check_is_table(X)
     if isinstance(X, list | tuple):  # NumPy would turn numbers beside text into text
         X = np.array(X, object)
     return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")

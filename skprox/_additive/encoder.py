@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._design.base import SLAB
+from .._design.base import IN_CACHE
 from .._jit import EPS, Array
 from .basis import Curve, Levels, join
 from .columns import Columns
@@ -41,7 +41,7 @@ class Encoder:
             for values in _views(column[kept]):
                 if values.dtype.kind == "f":
                     part = Curve().fit(values, counts[kept], n_knots, bool(sign))
-                    signs += [sign] * len(part.pieces) + [0] * part.has_gaps
+                    signs += [sign] * len(part.pieces) + ([0] if part.has_gaps else [])
                 elif sign:  # a calendar would break the order of the dates
                     break
                 else:
@@ -123,7 +123,7 @@ class Encoder:
 
     def _scaled(self, basis: Any) -> Any:
         basis.data *= np.repeat(self.scales[: basis.shape[1]], np.diff(basis.indptr))
-        is_dense = np.prod(basis.shape) <= max(SLAB, _DENSE * basis.nnz)
+        is_dense = np.prod(basis.shape) <= max(IN_CACHE, _DENSE * basis.nnz)
         return basis.toarray(order="F") if is_dense else basis
 
 

@@ -6,23 +6,25 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone
+from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import LinearEstimator
-from .._estimators.checks.data import as_counts, check_sample_weight
+from .._estimators.combinations import check_additive
+from .._estimators.inputs.data import as_counts, check_sample_weight
+from .._estimators.inputs.rows import Rows
 from .._estimators.running import transaction
 from .._estimators.sparsa import SpaRSARegressor
 from .._jit import Array
 from .._model_selection.routing import PREDICTIONS, estimator_router, route
 from .._rules import AUTO, NONE, Rule, check_parameters, count, instance
+from ..penalties._group import Grouped
+from ..penalties._names import GROUPED
 from .columns import Columns, as_kind, read, time_zones, warn_of_numbers_as_text
 from .encoder import Encoder
 from .pairs import find_pairs
-
-_PER_FEATURE = "penalty_weights", "bounds", "groups", "group_weights"
 
 
 def _linear(estimator: Any) -> Any:
@@ -89,12 +91,8 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
     _rules: ClassVar[dict[str, Rule]] = {
         "estimator": NONE
         | Rule(
-            lambda v: (
-                isinstance(_linear(v), LinearEstimator)
-                and hasattr(v, "predict")
-                and not hasattr(_linear(v), "partial_fit")
-            ),
-            "a skprox estimator other than DZAPRegressor",
+            lambda v: isinstance(_linear(v), LinearEstimator) and hasattr(v, "predict"),
+            "a skprox estimator, or a search over one",
         ),
         "n_knots": count(0, 1000),
         "interactions": AUTO | count(0),
@@ -281,12 +279,17 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         return np.asarray(basis[:, used] @ coef[:, used].T)
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]) -> None:
+        linear = _linear(self._template())
+        n_classes = len(np.unique(y)) if self.monotone and is_classifier(linear) else 0
+        has_always = self.always is not None and len(self.always) > 0
+        check_additive(linear, has_always, bool(self.monotone), n_classes)
         self._zones = time_zones(X)
         columns = read(X, None, self._zones)
         self._remember(columns)
         n = len(next(iter(columns.values())))
         weights = check_sample_weight(sample_weight, n)
-        if (counts := as_counts(sample_weight, n)) is None:
+        counts = as_counts(sample_weight, n)
+        if counts is None:
             counts = np.ones(n) if weights is None else weights  # a row is one at most
         shares = counts / counts.sum()
         self._encoder = encoder = Encoder()
@@ -296,11 +299,8 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         ranking = self._fit_basis(basis, y, sample_weight, params, shares)
         if not self.interactions:
             return
-        groups = {
-            k: v for k, v in params.items() if k == "sample_groups" and v is not None
-        }
         slopes = self._slopes(basis, y, sample_weight, params)
-        given = {"sample_weight": counts, **groups}
+        given = Rows(counts, sample_groups=params.get("sample_groups"))
         found = find_pairs(
             encoder, basis, self._coef(), ranking, slopes, given, self.interactions
         )
@@ -317,9 +317,8 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
             self.feature_names_in_ = np.array(list(columns), object)
         for parameter in "monotone", "always":
             names = getattr(self, parameter)
-            if names is not None and (
-                unknown := [k for k in names if k not in columns]
-            ):
+            unknown = [] if names is None else [k for k in names if k not in columns]
+            if unknown:
                 raise ValueError(f"{parameter} names columns that X lacks: {unknown}.")
         for name, sign in (self.monotone or {}).items():
             if sign not in (1, 0, -1) or (sign and self._kinds[name] == "O"):
@@ -334,9 +333,8 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
     ) -> Array:
         """Fit a copy of the estimator, and return all the terms, strongest first."""
         self.estimator_ = self._configured().fit(basis, y, weights, **params)
-        if self.monotone and len(getattr(self.estimator_, "classes_", ())) > 2:
-            raise ValueError("monotone has no meaning among more than two classes.")
-        sizes = np.zeros(len(terms := self._encoder.terms))
+        terms = self._encoder.terms
+        sizes = np.zeros(len(terms))
         for term in np.unique(self._encoder.owners[self._coef().any(axis=0)]):
             effect = self._effect(basis, term)
             sizes[term] = np.sqrt(np.sum(shares @ (effect - shares @ effect) ** 2))
@@ -349,29 +347,19 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
     def _configured(self) -> Any:
         """Return a copy of the estimator, with a value for each basis column."""
         model, encoder = clone(self._template()), self._encoder
-        known = (linear := _linear(model)).get_params(deep=False)
-        if given := [name for name in _PER_FEATURE if known.get(name) is not None]:
-            raise ValueError(
-                f"The estimator's {given[0]} cannot be matched to the basis columns; "
-                "use always and monotone."
-            )
+        linear = _linear(model)
+        known = linear.get_params(deep=False)
         always = [] if self.always is None else [*map(encoder.terms.index, self.always)]
-        needs = {
-            "penalty_weights": (always, "always"),
-            "bounds": (self.monotone, "monotone"),
-        }
-        for name, (asked, parameter) in needs.items():
-            if asked and name not in known:
-                raise ValueError(f"{parameter} needs an estimator that has {name}.")
-        settings: dict[str, Any] = {}
-        if "group" in str(known.get("penalty")):
-            free = np.isin(np.arange(len(encoder.terms)), always)
+        penalty, settings = known.get("penalty"), dict[str, Any]()
+        if penalty in GROUPED or isinstance(penalty, Grouped):
+            owner = linear if isinstance(penalty, str) else penalty
             sizes = np.sqrt(np.bincount(encoder.owners))
-            settings = {"groups": encoder.owners, "group_weights": sizes * ~free}
-        if known.get("penalty") not in ("group_l2", "group_linf", "sl0"):
-            weights = encoder.penalties * ~np.isin(encoder.owners, always)
-            if always or isinstance(known.get("penalty"), str):
-                settings["penalty_weights"] = weights
+            sizes[always] = 0.0
+            owner.set_params(groups=encoder.owners, group_weights=sizes)
+        takes_weights = isinstance(penalty, str) and penalty != "sl0"
+        if penalty not in ("group_l2", "group_linf") and (always or takes_weights):
+            is_free = np.isin(encoder.owners, always)
+            settings["penalty_weights"] = np.where(is_free, 0.0, encoder.penalties)
         if self.monotone:
             lower = np.where(encoder.signs > 0, 0.0, -np.inf)
             settings["bounds"] = lower, np.where(encoder.signs < 0, 0.0, np.inf)
@@ -384,7 +372,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         """Return the derivative of each row's loss at the fit, for each output."""
         model, scores = clone(_linear(self._template())), basis @ self._coef().T
         given = {k: v for k, v in params.items() if k not in ("groups", "coef_init")}
-        task = model._prepare(scores, y, weights, **given)
+        task = model._prepare(scores, y, Rows(weights, **given))
         data, shares = task.problem.data, task.problem.sample.weights
         eta = (scores + self.intercept_).T + (0 if data.offset is None else data.offset)
         loss = model._loss()._bind(data.targets, shares / shares.sum())

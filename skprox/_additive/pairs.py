@@ -4,8 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._design.folds import take_rows
+from .._design.data import take_rows
 from .._engine.settings import no_tick
+from .._estimators.inputs.rows import Rows
 from .._estimators.sparsa import SpaRSARegressor
 from .._jit import EPS, TINY, Array
 from .._linalg.ranking import largest
@@ -30,7 +31,7 @@ def find_pairs(
     coef: Array,
     ranking: Array,
     slopes: Array,
-    given: dict[str, Any],
+    given: Rows,
     count: int | str,
 ) -> Pairs:
     """Return the products that best explain the loss's `slopes` in each row.
@@ -38,7 +39,7 @@ def find_pairs(
     They are those of the `count` best pairs, or else those that a default lasso keeps.
     `given` holds the rows' weights, and perhaps their groups.
     """
-    weights = given["sample_weight"]
+    weights = given.sample_weight
     factors, owners = _factors(encoder, coef, ranking)
     rows = np.flatnonzero(weights)
     rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS)).astype(int)]
@@ -62,7 +63,7 @@ def find_pairs(
     both *= shares @ both**2 > EPS**0.5 * sizes
     columns, targets = np.hsplit(both, [pairs.shape[1]])
     if count == "auto":
-        held = {name: np.asarray(value)[rows] for name, value in given.items()}
+        held = given.take(rows, len(weights))
         return Pairs(factors, pairs[:, _kept_by_lasso(columns, targets, held)], owners)
     gains = np.sum((targets.T * shares @ columns) ** 2, axis=0)
     gains /= shares @ columns**2 + TINY
@@ -72,10 +73,10 @@ def find_pairs(
     return Pairs(factors, pairs[:, np.isin(terms, largest(best, int(count)))], owners)
 
 
-def _kept_by_lasso(X: Array, y: Array, given: dict[str, Any]) -> Array:
+def _kept_by_lasso(X: Array, y: Array, given: Rows) -> Array:
     """Mark the columns of a default lasso, without its warnings about this `y`."""
     lasso = SpaRSARegressor()
-    task = lasso._prepare(X, y, **given)
+    task = lasso._prepare(X, y, given)
     choices = lasso._solve(task, no_tick, task.problem.zeros())
     return np.array([choice.fit.coef[0] != 0 for choice in choices]).sum(axis=0) > 0
 

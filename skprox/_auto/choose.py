@@ -7,21 +7,19 @@ import numpy as np
 
 from .._design.dense import is_large
 from .._engine.result import Result
+from .._jit import Array
 from .._linalg.correlation import any_correlated, are_independent
 from .._methods.base import Method, MethodWithGrid, shares
 from .cut import cut
 from .options import Choice, Options, finish, finish_predictor
-from .path import CachedPath, is_near_the_limit
+from .path import CachedPath
 from .prediction import Curves, cross_validate
+from .recovery import make_search
 from .risk import estimate_risks, is_denoising
 from .support import SupportSearch, Verdict
 
-# With fewer observations than this, none can be held out.
-_MIN_ROWS = 4
-# A support nearly fits if it leaves less than this share of y.
-_NEARLY_EXACT = 0.02
-# A signal that is missed by a little leaves more than this share of y unpredicted.
-_UNPREDICTED = 0.04
+#: With fewer observations than this, none can be held out.
+MIN_ROWS = 4
 # An empty fit warns if cross-validation would have removed this share of its loss.
 _HINT = 0.1
 _UNPROVEN = (
@@ -34,8 +32,8 @@ def choose(method: Method, options: Options) -> Choice:
     """Return the fit of `method` that the criterion prefers."""
     problem, criterion = method.problem, options.criterion
     path = CachedPath(method.fits)
-    has_signal = problem.n_live and (problem.energy or problem.data.offset is not None)
-    if problem.sample.repeats.sum() < _MIN_ROWS or not has_signal:
+    has_signal = problem.n_live and (problem.tss or problem.data.offset is not None)
+    if problem.sample.repeats.sum() < MIN_ROWS or not has_signal:
         criterion = "support"
     if criterion == "prediction" or (criterion == "auto" and not method.has_supports):
         return _predictor(method, options, path, _curves(method, options, path))
@@ -46,8 +44,9 @@ def choose(method: Method, options: Options) -> Choice:
         if method.is_convex and is_large(problem.design):  # it can be repeated
             path.release()
         curves = _curves(method, options, path) if criterion == "auto" else None
-        if fits_in and _may_hide_a_signal(search, curves):
-            (retried := copy.copy(search)).offer_all(method.further_fits())
+        if fits_in and search.may_hide_a_signal(curves):
+            retried = copy.copy(search)
+            retried.offer_all(method.further_fits())
             # Where columns can stand in for each other, a harder search fits noise.
             improved = retried.best is not search.best
             if improved and (retried.best.exact or are_independent(problem)):
@@ -74,30 +73,13 @@ def _shows_nothing(search: SupportSearch, path: CachedPath) -> bool:
     return not (is_ridge or search.source or any_correlated(search.problem))
 
 
-def _may_hide_a_signal(search: SupportSearch, curves: Curves | None) -> bool:
-    """Tell whether y may be an exact signal, too dense for the first search to find."""
-    problem = search.problem
-    rows, count = problem.n_observations, problem.n_live
-    if not search.loss._quadratic:  # only least squares can be exact
-        return False
-    if rows >= count or curves is None:
-        return rows < count
-    is_sparse = search.stands_clear(curves.losses.min())
-    if not is_near_the_limit(problem, search.best.rank if is_sparse else curves.size):
-        return False
-    # Among independent columns, a missed signal leaves much of y unpredicted. Among
-    # correlated ones, a wrong support nearly fits.
-    if are_independent(problem):
-        return curves.gain < 1 - _UNPREDICTED
-    return bool(search.best.rss < _NEARLY_EXACT * search.null.rss)
-
-
 def search_supports(
     method: Method, path: CachedPath, may_predict: bool = False
 ) -> SupportSearch:
     """Score the supports of the method's iterates, or else of its `path`."""
-    search = SupportSearch(method)
-    if (iterates := method.iterates()) is None:
+    search = make_search(method)
+    iterates = method.iterates()
+    if iterates is None:
         search.follow(path, may_predict)
     else:
         search.offer_all(iterates)
@@ -110,9 +92,7 @@ def _curves(method: Method, options: Options, path: CachedPath) -> Curves | None
     # A row of an operator, or in denoising, holds what no other does: none is held out.
     is_table = method.problem.design.has_columns and method.has_supports
     holds_out = is_table and method.given_noise is None
-    if method.settings.loss._quadratic and (
-        not holds_out or is_denoising(method.problem)
-    ):
+    if method.is_least_squares and (not holds_out or is_denoising(method.problem)):
         return estimate_risks(method, path, options)
     return cross_validate(method, options)
 
@@ -134,13 +114,15 @@ def supported(
     if not (isinstance(method, MethodWithGrid) or best.exact):
         return finish(method, next(iter(path)), None)._replace(criterion="support")
     rough = search.source or next(iter(path))
+    if ridge is None and search.source and rough.dense is None:
+        rough = _least_shrunken(method, path, rough)
     fit, exact = _polished(method, rough, best.rank), best.exact and ridge == 0
     converged = best.exact or (fit.converged and rough.converged)
     coef = own = fit.coef
     # The best support may be only the fit's largest entries, or none of them.
     if best.exact or rough.dense is not None or search.source is None:
         if not method.penalty.ties_neighbours:
-            own = np.where(best.coef != 0, own if fit.dense is None else fit.dense, 0)
+            own = np.where(best.coef != 0, _feasible(method, fit), 0)
         coef = own if ridge is None else best.coef
     fit = fit.but(coef=coef, exact=exact, converged=converged)
     if smaller := cut(method, fit, options.max_features):
@@ -150,6 +132,24 @@ def supported(
     return choice._replace(criterion="support", noise=search.noise)
 
 
+def _least_shrunken(method: Method, path: CachedPath, fit: Result) -> Result:
+    """Return the weakest fit on `path` that has the support of `fit`."""
+    size = method.penalty.size(fit.coef)
+    for later in path:
+        if later.strength < fit.strength:
+            if method.penalty.size(later.coef) > size:
+                break
+            fit = later if np.array_equal(later.support, fit.support) else fit
+    return fit
+
+
+def _feasible(method: Method, fit: Result) -> Array:
+    """Return the dense iterate, if there is one, within the penalty's constraints."""
+    if fit.dense is None:
+        return fit.coef
+    return method.penalty.prox(fit.dense.copy(), 0.0, 1.0, np.ones(fit.dense.shape[1]))
+
+
 def _polished(method: Method, rough: Result, n_nonzero: int) -> Result:
     """Return the full answer for `rough`, or a weaker one that has a better support.
 
@@ -157,10 +157,12 @@ def _polished(method: Method, rough: Result, n_nonzero: int) -> Result:
     """
     fits, size = [method.polish_support(rough, n_nonzero)], len(rough.support)
     for share in shares()[1:] if rough.dense is None else ():
-        if np.isin(rough.support, found := fits[-1].support).all() or len(found) > size:
+        found = fits[-1].support
+        if np.isin(rough.support, found).all() or len(found) > size:
             break
         fits.append(method.polish(rough.but(strength=share * rough.strength)))
     if len(fits) == 1:
         return fits[0]
-    (search := SupportSearch(method)).offer_all(fits)
+    search = make_search(method)
+    search.offer_all(fits)
     return search.source or fits[-1]

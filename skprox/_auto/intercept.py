@@ -20,7 +20,9 @@ def with_held_out_intercept(method: Method, choice: Choice) -> Choice:
         return choice
     if not (isinstance(method, MethodWithGrid) and fit.coef.any()):
         return choice
-    shift = method.settings.loss._intercept_shift(_residuals(method, choice))
+    shift = method.family.intercept_shift(_residuals(method, choice))
+    if shift is None:
+        return choice
     return choice._replace(fit=fit.but(intercept=fit.intercept + shift))
 
 

@@ -41,18 +41,17 @@ class Options(NamedTuple):
         )
         if not self.debias or (self.debias == "auto" and automatic and shrinks_enough):
             return [None]
-        # Between separable classes, only a ridge or a convex penalty bounds a fit.
-        separates = method.settings.loss._separates
+        stays_finite = method.family.stays_finite
         refits: list[float | None]
         if automatic:
             # Without an intercept, a ridge far above the columns' variance would leave
             # only their average, which fits worse than a constant.
             decades = math.floor(math.log10(1.5 * method.problem.varying_share))
             unit = method.ridge_unit * 10**decades
-            refits = [unit * ridge for ridge in _RIDGES if ridge or not separates]
+            refits = [unit * ridge for ridge in _RIDGES if stays_finite(ridge > 0)]
         else:
             refits = [float(self.refit_ridge)]
-        if self.debias != "auto" or (separates and not method.is_convex):
+        if self.debias != "auto" or not stays_finite(method.is_convex):
             return refits
         return [None, *refits]
 

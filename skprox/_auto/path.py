@@ -9,7 +9,7 @@ import numpy as np
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._jit import Array
-from ..losses import Loss
+from ..losses._family import Family
 
 # A path ends after this many fits that are hardly better than the best so far, though
 # they have this many more features. Smaller ones may lose by chance.
@@ -42,9 +42,9 @@ class CachedPath:
             yield fit
 
 
-def largest_size(problem: Problem, loss: Loss) -> int:
+def largest_size(problem: Problem, family: Family) -> int:
     """Return the most features that leave enough rows to judge a fit by."""
-    return min(problem.n_live, int(loss._max_share * problem.n_observations))
+    return min(problem.n_live, family.largest_size(problem.n_observations))
 
 
 def is_near_the_limit(problem: Problem, size: float) -> bool:
@@ -56,11 +56,13 @@ def is_near_the_limit(problem: Problem, size: float) -> bool:
 class EarlyStop:
     """Follows an estimate of the error along a path, until it has stopped falling."""
 
-    def __init__(self, problem: Problem, loss: Loss, is_smooth: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, family: Family, is_smooth: bool = False
+    ) -> None:
         #: Whether the errors form one valley, so that a clear rise is final.
         self.is_smooth = is_smooth
         tall = problem.n_live < problem.n_observations
-        self.most = problem.n_live if tall else largest_size(problem, loss)
+        self.most = problem.n_live if tall else largest_size(problem, family)
         self.least, self.size, self.waited = math.inf, 0.0, 0
         self._error, self._fall = math.inf, 0.0
 

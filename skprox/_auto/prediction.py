@@ -7,15 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._design.dense import is_large
 from .._design.folds import Fold, make_folds
 from .._design.problem import Problem
-from .._design.sparse import SparseDesign
 from .._engine.result import Result
 from .._jit import EPS, Array
 from .._linalg.least_squares import Refit
 from .._methods.base import MethodWithGrid
-from ..losses._bound import BoundLoss
+from ..losses._base import BoundLoss
 from .cut import cut
 from .options import Options
 from .path import EarlyStop, first_near_best
@@ -23,8 +21,8 @@ from .refit import refit
 
 # A path counts as this many independent tries at beating the empty fit by chance.
 _TRIES = 8
-# A fold that holds out this many rows tells about where the loss is least.
-_SCOUT_ROWS = 100
+# With this many test rows, the first fold sets the path's length for the rest.
+_PILOT_ROWS = 100
 
 #: A fit's held-out predictions, for each way of finishing it, and its size.
 Step = tuple[Array, int]
@@ -72,9 +70,9 @@ class Curves(NamedTuple):
 
 def cross_validate(method: MethodWithGrid, options: Options) -> Curves:
     """Follow the grid in all the folds, until their pooled loss stops falling."""
-    problem, loss = method.problem, method.settings.loss
+    problem = method.problem
     folds = list(make_folds(problem))
-    held = [loss._bind(f.data.targets, f.weights).held_out(f.scored) for f in folds]
+    held = [method.held_out_loss(fold) for fold in folds]
 
     def paths() -> Iterator[Iterator[Step]]:
         for fold, (_, rows) in zip(folds, held):
@@ -84,15 +82,14 @@ def cross_validate(method: MethodWithGrid, options: Options) -> Curves:
         scorers = [scorer for scorer, _ in held[:count]]
         return _pool(method, options.ridges(method), folds[:count], scorers, paths)
 
-    # Beside a sparse matrix, even a fold's vectors are large.
-    is_bulky = is_large(problem.design) or isinstance(problem.design, SparseDesign)
-    if is_bulky and len(folds) > 1 and len(held[0][1]) >= _SCOUT_ROWS:
-        # To save memory the folds take turns, and the first finds how far to go.
+    is_bulky = problem.design.has_bulky_folds
+    if is_bulky and len(folds) > 1 and len(held[0][1]) >= _PILOT_ROWS:
+        # To save memory, the folds run one after another.
         ahead = paths()
-        scout, first = itertools.tee(next(ahead))
-        depth = len(pool(1, [scout]).losses)
+        pilot, first = itertools.tee(next(ahead))
+        depth = len(pool(1, [pilot]).losses)
         in_turn = [list(itertools.islice(first, depth))]
-        del scout, first
+        del pilot, first
         in_turn += [list(itertools.islice(path, depth)) for path in ahead]
         curves = pool(len(folds), in_turn)
         if curves.losses.min(axis=1).argmin() < depth - 1:
@@ -109,7 +106,7 @@ def _pool(
 ) -> Curves:
     """Score the folds' `paths` in step."""
     problem, share = method.problem, sum(fold.scored.sum() for fold in folds)
-    stop = EarlyStop(folds[0].problem, method.settings.loss, method.is_convex)
+    stop = EarlyStop(folds[0].problem, method.family, method.is_convex)
     losses, best, sizes, scales = [], [], [], []
     for steps in itertools.islice(zip(*paths), len(method.grid)):
         etas, counts = zip(*steps)
@@ -172,5 +169,6 @@ def _predictions(
         coefs, intercepts = fold.problem.to_user(np.array([fit.coef for fit in fits]))
         if fits[0].intercept is not None:
             intercepts = np.array([fit.intercept for fit in fits])
-        yield (etas := fold.predict(coefs, intercepts, rows)), size
+        etas = fold.predict(coefs, intercepts, rows)
+        yield etas, size
     yield from itertools.repeat((etas, fold.problem.n_live))

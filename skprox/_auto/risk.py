@@ -35,7 +35,8 @@ _OF_RESIDUAL = 0.85
 # With more unknowns than rows it is less, by this power of their ratio. That gains
 # about 1 dB on undersampled MRI, where fitting some noise does little harm.
 _WIDE = 0.25
-# In denoising, the noise is read from this quantile of the energies of runs this long.
+# In denoising, the noise is read from this quantile of the sums of squares of
+# runs this long.
 # On nine pictures, other choices of 4 to 32 and 0.005 to 0.1 gained less.
 _QUIET, _RUN = 0.02, 8
 # About this share of that is noise. It is calibrated on this many draws of white noise.
@@ -63,15 +64,17 @@ def estimate_risks(
     problem, rows = method.problem, max(method.problem.n_observations, 1)
     known = method.given_noise
     noise = _quietest(method) if known is None else len(problem.y) * known**2
-    stop = EarlyStop(problem, method.settings.loss)
+    stop = EarlyStop(problem, method.family)
     share = min((rows + 1) / max(problem.n_live, 1), 1.0) ** _WIDE
+    most_used = 1 - _LEAST_FREE if noise is None else 1.0
     found: list[tuple[Array, Array]] = []
     steps = _along_path(method, fits, options)
     for rss, used, count in steps if method.has_supports else _once_settled(steps):
-        is_sound = (used > -_LEAST_FREE) & (used < 1 - _LEAST_FREE * (noise is None))
+        is_sound = (used > -_LEAST_FREE) & (used < most_used)
         if found and not is_sound.any() and used.min() > 0:
             break
-        found.append((rss, used := np.where(is_sound, used, 1.0)))
+        used = np.where(is_sound, used, 1.0)
+        found.append((rss, used))
         risks = gcv(rss, used, 1) if noise is None else mallows(rss, used, noise)[0]
         risen = noise is not None or share == 1 or risks.min() > _RISE * stop.least
         # A cut fit's degrees of freedom stop growing, though its path goes on.
@@ -121,19 +124,20 @@ def _quietest(method: MethodWithGrid) -> float | None:
     # A border or a saturated area is exactly flat, and says nothing of the noise.
     sizes, rng = detail(problem.y), np.random.default_rng(0)
     kept = sizes > ROUNDINGS * problem.eps * sizes.max()
-    if not (count := np.count_nonzero(kept) // _RUN):
+    count = np.count_nonzero(kept) // _RUN
+    if not count:
         return None
 
-    def energies(sizes: Array) -> Array:
+    def run_sums(sizes: Array) -> Array:
         return np.asarray(np.sum(sizes[kept][: count * _RUN].reshape(-1, _RUN) ** 2, 1))
 
     # White noise shows how quiet the quietest runs are by chance.
     draws = (rng.standard_normal((*problem.y.shape, 2)) for _ in range(_PROBES))
-    turns = [0.5**0.5, 0.5**0.5 * 1j] if np.iscomplexobj(problem.y) else [1, 0]
-    white = [energies(detail(each @ turns)) for each in draws]
+    phases = [0.5**0.5, 0.5**0.5 * 1j] if np.iscomplexobj(problem.y) else [1, 0]
+    white = [run_sums(detail(each @ phases)) for each in draws]
     found, by_chance = (
         np.quantile(each, max(_QUIET, 1 / (count + 1)), method="weibull")
-        for each in (energies(sizes), white)
+        for each in (run_sums(sizes), white)
     )
     return float(_OF_QUIETEST * problem.y.size * found / (by_chance + TINY))
 
@@ -154,12 +158,14 @@ def _along_path(
 ) -> Iterator[Step]:
     """Measure each way of finishing each of `fits`."""
     problem, signs = method.problem, _random_signs(method.problem)
-    size, error = math.inf, math.sqrt(problem.energy)
+    size, error = math.inf, math.sqrt(problem.tss)
     steps = finished(method, fits, options.ridges(method), options.max_features)
     for index, (ways, count) in enumerate(steps):
         if error < size:
-            # Unfinished solves err alike only if both paths have come the same way.
-            size, first = _NUDGE * error, index * method.has_supports
+            # Start the perturbed path at the same alpha, so that solver errors cancel
+            # in the degrees of freedom.
+            size = _NUDGE * error
+            first = index if method.has_supports else 0
             nudged = problem.with_targets(problem.y + size * signs)
             path = finished_path(method, nudged, method.grid[first:], options)
             twin = itertools.islice(path, index - first, None)
@@ -190,8 +196,8 @@ def residuals_and_freedom(
 def _random_signs(problem: Problem) -> Array:
     """Return a direction of length 1 in which the targets can move."""
     rng, roots = np.random.default_rng(0), problem.design.roots
-    turns = [1, -1, 1j, -1j] if np.iscomplexobj(problem.y) else [1, -1]
-    signs = rng.choice(np.array(turns), problem.y.shape) * (roots > 0)
+    phases = [1, -1, 1j, -1j] if np.iscomplexobj(problem.y) else [1, -1]
+    signs = rng.choice(np.array(phases), problem.y.shape) * (roots > 0)
     if problem.x_mean is not None:
         signs = signs - np.outer(signs @ roots, roots)
     return np.asarray(signs / (math.sqrt(squared_norm(signs)) or 1.0))

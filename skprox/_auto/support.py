@@ -1,7 +1,7 @@
 """The criterion "support": the shortest description of the data among the refits."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from enum import Enum, auto
 from typing import Any
 
@@ -9,14 +9,13 @@ import numpy as np
 from scipy.special import gammaln
 
 from .._engine.result import Result
-from .._engine.settings import Settings
 from .._jit import TINY, Array
 from .._linalg.correlation import are_independent
-from .._linalg.least_squares import Refit, gcv, nested_errors
+from .._linalg.least_squares import Refit
 from .._linalg.ranking import largest
-from .._methods.base import Method, lasso_path, shares
-from ..penalties._compiled import weighted_l1
-from .path import EarlyStop, is_near_the_limit, largest_size
+from .._methods.base import Method
+from .path import EarlyStop, largest_size
+from .prediction import Curves
 from .refit import refit
 
 # A support is the truth if its margin, times its gain on the best predictor, is above
@@ -24,10 +23,6 @@ from .refit import refit
 _SPARSE, _SPARSE_IF_INDEPENDENT = 6.0, 2.0
 # Above this margin, the best predictor need not be found at all.
 _BEYOND_DOUBT = 30.0
-# The features left out hold a signal if a lasso cuts the estimated error by this share
-# over the root of its residual degrees of freedom, within this many strengths. Pure
-# noise does so in about one problem of 25. A path this far short is given up.
-_DETAIL, _DETAIL_STEPS, _HOPELESS = 2.0, 10, 3.0
 # A support that is this far ahead of the best predictor wins even so. The folds then
 # had too few rows to find it.
 _FAR_AHEAD = 8.0
@@ -36,8 +31,6 @@ _FEW_ROWS = 40
 # A refit whose deviance is below this share of the null model's nearly separates the
 # classes, so its coefficients are too unstable to judge a support by.
 _SEPARATED = 0.1
-# A ranking is scored up to twice the nonzeros of its fit, and this many more.
-_BEYOND = 10
 
 
 class Verdict(Enum):
@@ -57,8 +50,7 @@ class SupportSearch:
     """Scores the supports of one method's fits, and remembers the best."""
 
     def __init__(self, method: Method) -> None:
-        self.method, self.loss = method, method.settings.loss
-        self.dispersion = self.loss._dispersion
+        self.method, self.family = method, method.family
         self.problem = problem = method.problem
         self.penalty = penalty = method.penalty
         self.free = penalty.weights == 0
@@ -72,11 +64,9 @@ class SupportSearch:
         used = self.null.rank + (problem.x_mean is not None)
         self.rows = max(problem.count_rows(), problem.sample.effective) - used
         self.effective = max(problem.sample.effective - used, 1.0)
-        self.most = largest_size(problem, self.loss) - self.null.rank
+        self.most = largest_size(problem, self.family) - self.null.rank
         self.copies = len(problem.y) * (2 if np.iscomplexobj(problem.y) else 1)
         self.score = float(self._score(0, 0, self.null.rss))
-        #: A support, and whether it leaves detail.
-        self._detail: tuple[Refit, bool] | None = None
         #: A support, and its margin.
         self._margin: tuple[Refit, float] | None = None
         self._seen: set[bytes] = set()
@@ -85,8 +75,8 @@ class SupportSearch:
     def noise(self) -> float:
         """The standard deviation of one sample's noise, as the best fit sees it."""
         problem = self.problem
-        spare = max(problem.n_observations - self.best.rank, 1) * len(problem.y)
-        variance = self.best.rss * problem.count_rows() / spare
+        residual_dof = max(problem.n_observations - self.best.rank, 1) * len(problem.y)
+        variance = self.best.rss * problem.count_rows() / residual_dof
         return 0.0 if self.best.exact else math.sqrt(variance)
 
     @property
@@ -118,13 +108,25 @@ class SupportSearch:
         # Near the limit, a convex path's margin is lost among its false features.
         has_margin = margin >= 1 or (self.method.is_convex and gain > _FAR_AHEAD)
         evidence = margin * gain if has_margin and gain >= 1 else 0.0
-        # Over targets that share a support, both ratios vary less by chance.
-        root = len(self.problem.y) ** -0.5 if self.loss._quadratic else 1.0
+        root = self._n_targets**-0.5  # over several, both ratios vary less by chance
         return bool(evidence > _SPARSE**root) or (
             evidence > _SPARSE_IF_INDEPENDENT**root
             and self._is_thorough
             and are_independent(self.problem)
         )
+
+    def may_hide_a_signal(self, curves: Curves | None) -> bool:
+        """Tell whether y may be an exact signal, too dense for this search to find."""
+        return False
+
+    @property
+    def _n_targets(self) -> int:
+        """The targets with independent noise that share the support."""
+        return 1
+
+    def _leaves_detail(self, margin: float) -> bool:
+        """Tell whether the features outside the best support still hold a signal."""
+        return False
 
     @property
     def _is_thorough(self) -> bool:
@@ -135,40 +137,6 @@ class SupportSearch:
         """Return `margin`, unless the support is full and says nothing of sparsity."""
         margin = self.margin()
         return min(margin, 1.0) if self.best.rank == self.problem.n_live else margin
-
-    def _leaves_detail(self, margin: float) -> bool:
-        """Tell whether the features outside the best support still hold a signal.
-
-        They do in a signal that is only nearly sparse, though none of them stands out.
-        A lasso that spares the support then has a lower GCV score.
-        """
-        if self._detail is None or self._detail[0] is not self.best:
-            # The further the support stands above the noise, the less likely is a tail.
-            needed = max(_DETAIL, math.log(margin) / 2)
-            self._detail = self.best, self._lasso_gains(needed)
-        return self._detail[1]
-
-    def _lasso_gains(self, needed: float) -> bool:
-        problem, penalty, best = self.problem, self.penalty, self.best
-        is_lasso_like = self.loss._quadratic and penalty.concave and not penalty.box
-        if problem.design.products_are_costly or not is_lasso_like:
-            return False
-        rows = self.effective + self.null.rank
-        others = weighted_l1(penalty.weights * (best.coef[0] == 0), penalty.positive)
-        slopes = np.abs(problem.residual_correlation(best.coef)[0])
-        strongest = np.max(slopes / np.where(others.weights, others.weights, np.inf))
-        if not strongest or best.rank >= rows:
-            return False
-        alphas = strongest * shares()[1:_DETAIL_STEPS]
-        before = gcv(best.rss, best.rank, rows)
-        for fit in lasso_path(problem, others, Settings().rough(), alphas):
-            if (size := len(fit.support)) > self.most or size >= rows:
-                break
-            error = gcv(problem.rss(fit.coef), size, rows)
-            gain = (1 - error / before) * math.sqrt(rows - size)
-            if not needed - _HOPELESS < gain <= needed:
-                return bool(gain > needed)
-        return False
 
     def margin(self) -> float:
         """Return what the weaker half of the effects explain, over what noise would."""
@@ -181,39 +149,45 @@ class SupportSearch:
 
     @property
     def _is_separated(self) -> bool:
-        return self.loss._is_separated(self.best.rss, self.null.rss, _SEPARATED)
+        return bool(self.family.is_separated(self.best.rss, self.null.rss, _SEPARATED))
 
     def follow(self, path: Iterable[Result], may_predict: bool = False) -> None:
         """Offer the fits of a path, until they have stopped improving.
 
         If the caller `may_predict`, also stop once no support can have a margin.
         """
-        design, stop = self.problem.design, EarlyStop(self.problem, self.loss)
-        may_be_exact, rows = self.loss._quadratic, self.rows + self.null.rank
-        before, leads, first, pilots = 0, False, self.score, self.method.pilots()
+        design, stop = self.problem.design, EarlyStop(self.problem, self.family)
+        before, leads, progress = 0, False, self._progress()
         for fit in path:
             if leads and self.source and not fit.converged:
                 self.source.converged = False  # this fit might have beaten it
             size = self.penalty.size(fit.coef)
-            if self._too_many(size - self.null.rank) and not may_be_exact:
-                return  # it could win only by being exact, as in least squares
+            may_win = self._may_win(size - self.null.rank)
+            if not (may_win or self._may_win(self.n_features)):
+                return
             # A refit by iteration waits until the support stops growing.
             cheap = design.has_columns or size <= design.max_direct
             paused = size <= before and not self.penalty.ties_neighbours
-            before, leads = size, (cheap or paused) and self.offer(fit)
+            leads = self.offer(fit) if may_win and (cheap or paused) else False
+            before = size
             if may_predict and self._is_separated:
                 return
-            if may_be_exact:  # an exact fit may come long after the best score
-                # Only a convex fit's size counts what it has learned from the noise.
-                # Near the limit, though, the lasso misses what other methods find.
-                if not is_near_the_limit(self.problem, self.best.rank):
-                    fit = next(pilots, fit)
-                size = self.penalty.size(fit.coef)
-                error = gcv(self.problem.rss(fit.coef), size, rows)
-            else:
-                error = math.exp((self.score - first) / self.effective)
-            if self.best.exact or stop.reached(error, size):
+            if self.best.exact or stop.reached(*progress(fit)):
                 return
+
+    def _may_win(self, k: int) -> bool:
+        """Tell whether a support of `k` features could be the best."""
+        return not self._too_many(k)
+
+    def _progress(self) -> Callable[[Result], tuple[float, int]]:
+        """Return what measures the error and the size of a path's next fit."""
+        first = self.score
+
+        def measure(fit: Result) -> tuple[float, int]:
+            error = math.exp((self.score - first) / self.effective)
+            return error, self.penalty.size(fit.coef)
+
+        return measure
 
     def offer_all(self, fits: Iterable[Result]) -> None:
         """Offer `fits`, until one is exact."""
@@ -232,28 +206,8 @@ class SupportSearch:
         return better
 
     def _candidates(self, fit: Result) -> list[Array]:
-        problem, design, dense = self.problem, self.problem.design, fit.dense
-        joined = self.penalty.joins_targets or self.penalty.ties_neighbours
-        tall = self.n_features < self.rows
-        limit = min(
-            2 * len(fit.support) + _BEYOND, self.n_features if tall else self.most
-        )
-        ranked = self.loss._quadratic and not joined
-        if dense is None or not (ranked and 0 < limit <= design.max_direct):
-            return [fit.coef]
-        sizes = np.abs(dense[0]) * np.sqrt(design.squares) * ~self.free
-        if not len(order := largest(sizes, min(limit, int(np.count_nonzero(sizes))))):
-            return [fit.coef]
-        free = np.flatnonzero(self.free & (design.squares > 0))
-        errors, exact = nested_errors(problem, np.concatenate([free, order]))
-        counts = np.arange(1, len(order) + 1)
-        candidates = [] if exact is None else [exact]
-        errors = np.maximum(errors[len(free) :], problem.rounding)
-        scores = self._score(counts, counts, errors)
-        if scores.min() < self.score:
-            candidates.append(np.zeros(dense.shape, bool))
-            candidates[-1][0, order[: scores.argmin() + 1]] = True
-        return candidates + [fit.coef] * (len(fit.support) > len(order))
+        """Return coefficients on each support of `fit` that is worth a refit."""
+        return [fit.coef]
 
     def _improves(self, coef: Array) -> bool:
         """Refit the support of `coef`, and keep it if it is the best so far."""
@@ -261,8 +215,8 @@ class SupportSearch:
         pieces = penalty.ties_neighbours
         key = (penalty.pieces(coef) if pieces else np.packbits(used)).tobytes()
         added = (penalty.size(coef) if pieces else used.sum()) - self.null.rank
-        spare = self.problem.spare if self.n_features >= self.rows else 1
-        if key in self._seen or added + spare - 1 >= self.rows:
+        left_over = self.problem.rows_to_confirm if self.n_features >= self.rows else 1
+        if key in self._seen or added + left_over - 1 >= self.rows:
             return False
         self._seen.add(key)
         fit = refit(self.method, Result(coef, True), rough=True)[0]
@@ -278,14 +232,11 @@ class SupportSearch:
         """Return the description length of fits of `k` features in `n_units` units."""
         m, variance = self.effective, self._variance(k, rss)
         signal = np.maximum((self.null.rss - rss) / np.maximum(k, 1), variance)
-        if self.dispersion is None:
-            length = (m - k) * np.log(variance) + k * np.log(signal)
-        else:
-            length = rss / variance + k + k * np.log(signal / variance)
+        length = self.family.code_length(rss, k, m, variance, signal)
         chosen, count = np.minimum(n_units, self.n_units), self.n_units
         ways = gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1)
         # All the features, or nearly, cost nothing to name, but their scale still does.
-        naming = np.maximum(2 * ways, math.log(m) * (k > 0))
+        naming = np.maximum(2 * ways, np.where(k > 0, math.log(m), 0.0))
         return np.where(self._too_many(k), np.inf, self.copies * length + naming)
 
     def _too_many(self, k: Any) -> Any:
@@ -296,9 +247,7 @@ class SupportSearch:
 
     def _variance(self, k: Any, rss: Any) -> Any:
         """Return what one observation of noise adds to `rss`."""
-        if self.dispersion is not None:
-            return self.dispersion * self.copies / self.effective
-        return np.maximum(rss, TINY) / np.maximum(self.effective - k, 1)
+        return self.family.variance(rss, k, self.effective, self.copies)
 
     def _by_chance(self) -> float:
         """Return the noise variances that a search gains from a feature of noise."""
@@ -307,14 +256,14 @@ class SupportSearch:
         luck = (1 + 2 * math.log(choices)) / math.sqrt(len(self.problem.y))
         gain = (1 + luck) * (1 + _FEW_ROWS / self.effective)
         # On wide data, the noise is underrated more as a support fills the rows.
-        spare = max(1 - self.best.rank / self.effective, 1 / self.effective)
-        return gain / spare**2 if self.n_features > self.rows else gain
+        free_share = max(1 - self.best.rank / self.effective, 1 / self.effective)
+        return gain / free_share**2 if self.n_features > self.rows else gain
 
     def _weaker_half(self) -> float:
         """Return what each of the weaker effects explains, in noise variances."""
         fit, penalty = self.best, self.penalty
-        energies = np.sum(np.abs(fit.coef) ** 2, axis=0) * self.problem.design.squares
-        sizes = np.bincount(penalty.units, energies * ~self.free)
+        effects = np.sum(np.abs(fit.coef) ** 2, axis=0) * self.problem.design.squares
+        sizes = np.bincount(penalty.units, effects * ~self.free)
         stronger = np.isin(penalty.units, largest(sizes, np.count_nonzero(sizes) // 2))
         half = refit(self.method, Result(fit.coef * stronger, True), rough=True)[0]
         variance = self._variance(fit.rank - self.null.rank, fit.rss)

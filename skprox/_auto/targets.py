@@ -9,7 +9,7 @@ from .._design.problem import Problem
 from .._engine.result import Result
 from .._jit import Array
 from .._linalg.least_squares import gcv
-from .._methods.base import Method, MethodWithGrid, MethodWithStrength
+from .._methods.base import MethodWithGrid, MethodWithStrength
 from .choose import choose, search_supports
 from .options import Choice, Options, finish_predictor
 from .path import CachedPath, EarlyStop
@@ -44,7 +44,8 @@ def choose_together(
     `batched` gives the fits at a strength of those that can be solved at once.
     """
     sample = _sample(parts)
-    if not (sample and _are_to_predict([*map(make, sample[::_STRIDE])], options)):
+    probes = [make(part) for part in sample[::_STRIDE]]
+    if not (probes and probes[0].is_least_squares and _are_to_predict(probes, options)):
         return None
     first = make(sample[0])
     known_noise = first.settings.known_noise
@@ -64,7 +65,7 @@ def choose_together(
         fits = batched(alike, value)
 
     def solve(index: int) -> Choice:
-        if parts[index].energy < _QUIET * noise:
+        if parts[index].tss < _QUIET * noise:
             return choose(make(parts[index]), options)
         method = alike(parts[index])
         if not has_grid:
@@ -80,12 +81,12 @@ def _sample(parts: list[Problem]) -> list[Problem]:
     """Return targets of all sizes, smallest first, if they are many and short."""
     if len(parts) < _MANY or parts[0].design.shape[0] > _SHORT:
         return []
-    order = np.argsort([part.energy for part in parts], kind="stable")
+    order = np.argsort([part.tss for part in parts], kind="stable")
     places = (np.arange(_MANY) + 0.5) * len(parts) / _MANY
-    return [parts[t] for t in order[places.astype(int)] if parts[t].energy]
+    return [parts[t] for t in order[places.astype(int)] if parts[t].tss]
 
 
-def _are_to_predict(sample: list[Method], options: Options) -> bool:
+def _are_to_predict(sample: list[MethodWithStrength], options: Options) -> bool:
     """Tell whether the targets are to be predicted, rather than recovered."""
     if options.criterion != "auto" or not sample[0].has_supports:
         return options.criterion != "support"
@@ -103,9 +104,9 @@ def _common(
     """
     problem, grid = sample[0].problem, sample[-1].grid
     rng, rows = np.random.default_rng(0), problem.n_observations
-    nudge = _NUDGE * np.sqrt(problem.energy / rows)
+    nudge = _NUDGE * np.sqrt(problem.tss / rows)
     paths = [_errors(method, grid, options, rng, nudge) for method in sample]
-    stop, means = EarlyStop(problem, sample[0].settings.loss), []
+    stop, means = EarlyStop(problem, sample[0].family), []
     for steps in zip(*paths):
         rss, sizes, count = (np.mean(each, axis=0) for each in zip(*steps))
         means.append((rss, sizes))

@@ -15,6 +15,8 @@ MAX_GRAM = 4096
 FEW_COLUMNS = 128
 #: Entries in a temporary array: enough for BLAS's full speed, and far less than X.
 SLAB = 2**20
+#: A matrix of this many entries stays in the cache, and is cheap to copy or to factor.
+IN_CACHE = 2**20
 #: Subtracting a mean implicitly loses digits in step with mean² / variance.
 MAX_OFFSET = 100.0
 
@@ -157,6 +159,11 @@ class Design(ABC):
         if self.scale is not None:
             product *= self.scale
         return product
+
+    @property
+    def has_bulky_folds(self) -> bool:
+        """Whether the solvers of all the folds together would take much memory."""
+        return False
 
     @property
     def roots(self) -> Array:

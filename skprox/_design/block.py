@@ -26,7 +26,7 @@ class Block:
     """
 
     def __init__(self, problem: Problem) -> None:
-        self.problem, self.design, self.energy = problem, problem.design, problem.energy
+        self.problem, self.design, self.tss = problem, problem.design, problem.tss
         self.features: Array = np.empty(0, np.intp)
         self.hessian: Hessian | None = None
         self.correlation = problem.y[:, :0]
@@ -113,7 +113,8 @@ class Block:
     def _spans(self) -> Iterator[tuple[slice, Array]]:
         start = 0
         for rows in self._batches or ():
-            yield slice(start, start := start + len(rows)), rows
+            yield slice(start, start + len(rows)), rows
+            start += len(rows)
 
     def _extend_gram(self, keep: Array, new: Array) -> None:
         size, old, gram = len(self.features), int(np.count_nonzero(keep)), self._gram
@@ -128,7 +129,8 @@ class Block:
             room = min(size + size // _HEADROOM, self.design.shape[1], MAX_GRAM)
             gram = np.empty((room, room), gram.dtype)
             gram[:old, :old] = self._gram[:old, :old]
-        self._batches = [*batches, fresh := self.design.gather(new)]
+        fresh = self.design.gather(new)
+        self._batches = [*batches, fresh]
         for span, rows in self._spans():
             np.matmul(rows, fresh.conj().T, out=gram[span, old:size])
         gram[old:size, :old] = gram[:old, old:size].conj().T

@@ -10,6 +10,7 @@ from .._jit import EPS, Array
 from .._operator import Operator
 from . import distributed
 from .base import Design
+from .data import Data
 from .dense import DenseDesign
 from .distributed import (
     DaskDesign,
@@ -21,7 +22,7 @@ from .distributed import (
 )
 from .operator import OperatorDesign
 from .problem import Problem
-from .sample import ROUNDINGS, Data, Sample
+from .sample import ROUNDINGS, Sample
 from .sparse import SparseDesign
 
 #: Any columns are made dense up to this many entries, where Python's calls dominate.
@@ -106,12 +107,25 @@ def make_problem(
     X, y = data[:2]
     compress = squared and is_tall(X)
     problem = _compressed(data, centre, folds) if compress else _whole(data, centre)
-    if not np.isfinite(problem.energy):
+    if not np.isfinite(problem.tss):
         raise ValueError("y contains NaN, infinity, or values too large to square.")
     if standardize is not False:
         problem.standardize(None if standardize is True else standardize)
     problem.eps = max(problem.design.eps, float(np.finfo(y.dtype).eps))
     return problem
+
+
+def without_empty_rows(data: Data) -> Data:
+    """Give no weight to the rows of X that are zero, such as unmeasured frequencies."""
+    if is_dask(data.X):
+        return data
+    probe = np.random.default_rng(0).standard_normal(data.X.shape[1])
+    with np.errstate(all="ignore"):  # `make_problem` reports what is not finite
+        measures = multiply(data.X, probe.astype(data.X.dtype)) != 0
+    weights = measures * (1.0 if data.weights is None else data.weights)
+    return (
+        data if measures.all() or not weights.any() else data._replace(weights=weights)
+    )
 
 
 def _whole(data: Data, centre: bool) -> Problem:
@@ -175,7 +189,8 @@ def from_triangles(factors: Array, sample: Sample, centre: bool) -> Problem:
     design.eps = float(np.finfo(sample.data.X.dtype).eps)
     targets = np.ascontiguousarray(table[:, p:].T)
     x_mean = means[:p] if centre else None
-    return Problem(design, targets, x_mean, means[p:] * centre, sample)
+    y_mean = means[p:] if centre else np.zeros_like(means[p:])
+    return Problem(design, targets, x_mean, y_mean, sample)
 
 
 def _not_finite(values: Any) -> ValueError:

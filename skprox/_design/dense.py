@@ -6,7 +6,7 @@ import numpy as np
 
 from .._jit import Array
 from . import kernels
-from .base import MAX_OFFSET, SLAB, Design, Survey
+from .base import IN_CACHE, MAX_OFFSET, SLAB, Design, Survey
 
 # The fewest rows or columns in a slab, below which BLAS slows down.
 _MIN_SIDE = 256
@@ -23,6 +23,10 @@ _AGREEMENT = 1e-11
 
 class DenseDesign(Design):
     """A contiguous array of either order. Products go to BLAS, in its precision."""
+
+    @property
+    def has_bulky_folds(self) -> bool:
+        return is_large(self)
 
     def _dot(self, coef: Array) -> Array:
         return coef.astype(self.matrix.dtype, copy=False) @ self.matrix.T
@@ -69,8 +73,8 @@ class DenseDesign(Design):
 
     def _form_gram(self) -> Array:
         X, gram = self.matrix, self._downdated()
-        plain = np.ndim(self.rows) == 0 and X.dtype == self.dtype
-        if gram is None and plain and self._near_centre():
+        is_as_stored = np.ndim(self.rows) == 0 and X.dtype == self.dtype
+        if gram is None and is_as_stored and self._near_centre():
             gram = X.T @ X.conj()
             gram *= self.rows**2
             if self.mean is not None:
@@ -94,7 +98,8 @@ class DenseDesign(Design):
         whole, held = self.whole
         assert isinstance(whole, DenseDesign)
         roots, live = whole.roots * np.sqrt(held), self.squares > 0
-        if not (left := 1 - roots @ roots) >= 0.5:
+        left = 1 - roots @ roots
+        if not left >= 0.5:
             return None
         gram, lost = whole.gram.copy(), np.zeros(self.shape[1], self.dtype)
         if whole.scale is not None:
@@ -149,7 +154,7 @@ class DenseDesign(Design):
 
 def is_large(design: Design) -> bool:
     """Tell whether `design` is an array so large that copies of its columns matter."""
-    return isinstance(design, DenseDesign) and design.matrix.size > SLAB
+    return isinstance(design, DenseDesign) and design.matrix.size > IN_CACHE
 
 
 def slab_height(n: int, p: int) -> int:

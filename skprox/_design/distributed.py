@@ -180,11 +180,11 @@ class TallDaskDesign(DaskDesign):
 
         parts = _over_blocks(self.matrix, products, roots[:, None], data.T)
         sums = _reduce(parts, lambda parts: np.sum(parts, axis=0))
-        moved = sums[0, 1:] / sums[0, 0] * centre
+        moved = sums[0, 1:] / sums[0, 0] if centre else np.zeros_like(sums[0, 1:])
         gram = sums[1:, 1:] - np.outer(moved, sums[0, 1:])
         live = gram.diagonal() > EPS**0.75 * sums.diagonal()[1:]
         norms = np.sqrt(np.where(live, gram.diagonal(), np.inf))
-        energies, vectors = np.linalg.eigh(gram / norms / norms[:, None])
-        rows = (vectors * np.sqrt(energies.clip(0))).T * np.where(live, norms, 0.0)
+        eigenvalues, vectors = np.linalg.eigh(gram / norms / norms[:, None])
+        rows = (vectors * np.sqrt(eigenvalues.clip(0))).T * np.where(live, norms, 0.0)
         design = DenseDesign(rows[:, :p] * (1.0 if self.scale is None else self.scale))
         return design, np.ascontiguousarray(rows[:, p:].T), moved[:p]

@@ -2,15 +2,15 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .._jit import Array
-from .._operator import Operator
 from .build import centre_targets, from_triangles, make_problem, multiply
+from .data import Data
 from .problem import Problem
-from .sample import Data, Sample
+from .sample import Sample
 
 
 def hold_out(problem: Problem, kept: Array, alone: bool = False) -> Problem:
@@ -24,7 +24,7 @@ def hold_out(problem: Problem, kept: Array, alone: bool = False) -> Problem:
     if alone:
         counts = kept if data.counts is None else kept * data.counts
         data = data._replace(weights=weights, counts=counts)
-        data = _take(data, np.flatnonzero(kept))
+        data = data.take(np.flatnonzero(kept))
         trained = make_problem(
             data,
             centre=centre,
@@ -41,22 +41,6 @@ def hold_out(problem: Problem, kept: Array, alone: bool = False) -> Problem:
     if problem.sample.design is not None and kept.max() <= 1:
         trained.design.whole = whole, 1 - kept
     return trained
-
-
-def take_rows(X: Any, rows: Array) -> Any:
-    """Return some rows of a validated `X`."""
-    if isinstance(X, Operator):
-        return X.narrowed(rows=rows)
-    if isinstance(X, np.ndarray) and X.flags.f_contiguous:
-        return X.T.take(rows, axis=1).T
-    return X[rows]
-
-
-def _take(data: Data, rows: Array) -> Data:
-    weights, *others = (None if a is None else a[..., rows] for a in data[2:])
-    equal = weights is None or weights.min() == weights.max()
-    X, y = take_rows(data.X, rows), data.y[:, rows]
-    return Data(X, y, None if equal else weights, *others)
 
 
 class Fold(NamedTuple):

@@ -16,7 +16,7 @@ def combine(rows: Array, coef: Array, out: Array) -> None:
         out[i] = 0
     a = b = c = count = 0
     wa = wb = wc = zero = coef[0] - coef[0]
-    for d in range(size + UNROLL - 1):  # the last turns flush what is left over
+    for d in range(size + UNROLL - 1):  # the last passes flush what is left over
         wd = coef[d] if d < size else zero
         if wd == 0 and (d < size or not count):
             continue

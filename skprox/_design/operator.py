@@ -6,9 +6,11 @@ import numpy as np
 
 from .._jit import Array
 from .._operator import Operator
-from .base import SLAB, Design
+from .base import Design
 from .dense import dense_columns
 
+# An operator with more entries than this has rough folds, and no direct refits.
+_COSTLY = 2**20
 # Random products that estimate the columns' norms: for steps, and for scaling columns.
 _PROBES, _SCALING_PROBES = 12, 128
 # Up to this many times as many products, exact norms cost little more than estimates.
@@ -30,7 +32,7 @@ class OperatorDesign(Design):
     def __init__(self, matrix: Operator, rows: Array | float = 1.0) -> None:
         super().__init__(matrix, rows)
         matrix.test()
-        self.products_are_costly = matrix.shape[0] * matrix.shape[1] > SLAB
+        self.products_are_costly = matrix.shape[0] * matrix.shape[1] > _COSTLY
         self.max_direct = _LARGE_DIRECT if self.products_are_costly else _SMALL_DIRECT
 
     def _dot(self, coef: Array) -> Array:
@@ -42,7 +44,8 @@ class OperatorDesign(Design):
     def _raw_squares(self) -> Array:
         if min(self.shape) <= _EXACT_NORMS * _PROBES:
             return self._exact_squares()
-        tempered = (squares := self._estimated_squares(_PROBES)) ** _TEMPER
+        squares = self._estimated_squares(_PROBES)
+        tempered = squares**_TEMPER
         return np.asarray(tempered * (squares.sum() / (tempered.sum() or 1.0)))
 
     def _estimated_squares(self, count: int) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 
 from .._jit import EPS, Array
 from .base import FEW_COLUMNS, Design
-from .sample import Data, Sample
+from .data import Data
+from .sample import Sample
 
 # A fit's residual keeps this many roundings of y, and at best this share of it.
 _ROUNDINGS, _LEAST_RESIDUAL = 16, 1e-13
@@ -48,7 +49,7 @@ class Problem:
         return self.count_rows() - (self.x_mean is not None)
 
     @property
-    def spare(self) -> int:
+    def rows_to_confirm(self) -> int:
         """The rows that an exact fit must leave over, so that chance cannot explain it.
 
         Each confirms as many digits as the data have, and together they fill a double.
@@ -94,8 +95,8 @@ class Problem:
         return float(max(share, design.eps))
 
     @property
-    def energy(self) -> float:
-        """The squared norm of the targets."""
+    def tss(self) -> float:
+        """The total sum of squares: the squared norm of the targets."""
         return squared_norm(self.y)
 
     @property
@@ -108,7 +109,7 @@ class Problem:
     @property
     def rounding(self) -> float:
         """The squared norm of a residual that holds only rounding errors."""
-        spread = max(_ROUNDINGS * self.eps, _LEAST_RESIDUAL) ** 2 * self.energy
+        spread = max(_ROUNDINGS * self.eps, _LEAST_RESIDUAL) ** 2 * self.tss
         return spread + self.eps**2 * squared_norm(self.y_mean)
 
     def rss(self, coef: Array) -> float:
@@ -116,8 +117,8 @@ class Problem:
         n, p = self.design.shape
         if self.design.uses_gram and p <= max(n, FEW_COLUMNS):
             change = np.vdot(coef, coef @ self.design.gram - 2 * self.correlation).real
-            if self.energy + change > _CANCELLATION * self.energy:
-                return float(self.energy + change)
+            if self.tss + change > _CANCELLATION * self.tss:
+                return float(self.tss + change)
         return squared_norm(self.y - self.design.matvec(coef))
 
     def residual_correlation(self, coef: Array) -> Array:

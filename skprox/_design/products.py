@@ -3,7 +3,7 @@
 import numpy as np
 
 from .._jit import Array
-from .base import SLAB, Design
+from .base import IN_CACHE, Design
 from .dense import DenseDesign
 from .kernels import combine
 
@@ -48,7 +48,7 @@ class _SmallProducts(Products):
 
 def make_products(design: Design) -> Products:
     """Return the quickest products for `design`."""
-    is_small = isinstance(design, DenseDesign) and design.matrix.size <= SLAB
+    is_small = isinstance(design, DenseDesign) and design.matrix.size <= IN_CACHE
     return (_SmallProducts if is_small and design.dtype == float else Products)(design)
 
 

@@ -2,13 +2,16 @@
 
 import math
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
+from scipy import sparse
 
 from .._jit import Array
 from .base import Design
+from .data import Data
+from .dependence import residual_within, serial_correlation
 from .order import order_rows
 
 #: Sums that differ by fewer roundings than this are equal.
@@ -19,27 +22,8 @@ _SAMPLED_COLUMNS = 32
 _PLAUSIBLE = 0.05
 # Rows are dealt into this many folds, which are used until this many are held out.
 _FOLDS, _ENOUGH = 5, 2000
-
-
-class Data(NamedTuple):
-    """Validated data: `y` has a row per target, and equal `weights` are None."""
-
-    X: Any
-    y: Any
-    weights: Array | None = None
-    #: The copies that each row stands for: the user's weights, if whole numbers.
-    counts: Array | None = None
-    #: What is added to each prediction. A loss of the residual takes it from `y`.
-    offset: Array | None = None
-    #: A number for each set of rows that belong together.
-    groups: Array | None = None
-    #: Targets that are records, such as times and events. `y` then only orders rows.
-    outcomes: Array | None = None
-
-    @property
-    def targets(self) -> Array:
-        """What the loss is bound to."""
-        return np.asarray(self.y) if self.outcomes is None else self.outcomes
+# A time series is cut into this many blocks.
+_BLOCKS = 5
 
 
 class Sample:
@@ -130,8 +114,11 @@ class Sample:
 
     @cached_property
     def effective(self) -> float:
-        """The effective number of observations, ``(Σ w)² / Σ w²`` (Kish)."""
-        weights, groups = self.weights, self.data.groups
+        """The effective number of observations.
+
+        That is ``(Σ w)² / Σ w²`` (Kish), or fewer where rows depend on each other.
+        """
+        weights, groups = self.weights, self.groups
         squares = float(weights @ weights)
         if self.design is not None:
             totals = np.bincount(self.ranks, weights[self.kept])
@@ -140,6 +127,31 @@ class Sample:
             most = float(np.sum(np.bincount(groups, weights) ** 2))
             squares = max(squares, min(squares * self._design_effect(groups), most))
         return float(weights.sum() ** 2 / squares)
+
+    @cached_property
+    def groups(self) -> Array | None:
+        """The rows that are held out together: the user's, or blocks of a series."""
+        if self.data.groups is not None or not self._serial_correlation:
+            return self.data.groups
+        places = np.argsort(np.argsort(self._firsts, kind="stable"), kind="stable")
+        blocks = np.zeros(len(self.weights), np.intp)
+        blocks[self.kept] = places[self.ranks] * _BLOCKS // len(places)
+        return blocks
+
+    @cached_property
+    def _serial_correlation(self) -> float:
+        if self.data.groups is not None or not self._has_columns_at_hand:
+            return 0.0
+        assert self.design is not None
+        rows, y = np.sort(self._firsts), np.asarray(self.data.y).real
+        # Of many targets that share their folds, the one that varies most decides.
+        target = y[y[:, rows].var(axis=1).argmax()]
+        return serial_correlation(self.design, target, rows)
+
+    @property
+    def _has_columns_at_hand(self) -> bool:
+        in_memory = isinstance(self.data.X, np.ndarray) or sparse.issparse(self.data.X)
+        return self.design is not None and in_memory
 
     @property
     def has_copies(self) -> bool:
@@ -153,12 +165,19 @@ class Sample:
         return float(np.max(totals / self.repeats) / totals.sum())
 
     def _design_effect(self, groups: Array) -> float:
-        """Return how much the groups inflate the variance of a sum of y's ranks."""
+        """Return how much dependence inflates the variance of a slope.
+
+        That is Bartlett's factor in a series, and else that of a sum of residual ranks.
+        """
+        if self._serial_correlation:
+            return (1 + self._serial_correlation) / (1 - self._serial_correlation)
         between = within = 0.0
         for target in np.asarray(self.data.y).real:
-            levels = np.unique(target, return_inverse=True)[1]
-            totals = np.bincount(levels, self.weights)
-            ranks = (np.cumsum(totals) - totals / 2 - totals.sum() / 2)[levels]
+            if self.design is not None and self._has_columns_at_hand:
+                target = residual_within(self.design, target, groups, self.n_distinct)
+            codes = np.unique(target, return_inverse=True)[1]
+            totals = np.bincount(codes, self.weights)
+            ranks = (np.cumsum(totals) - totals / 2 - totals.sum() / 2)[codes]
             between += np.sum(np.bincount(groups, ranks * self.weights) ** 2)
             each = np.bincount(self.ranks, (ranks * self.weights)[self.kept])
             within += np.sum(each**2 / self.repeats)
@@ -172,8 +191,9 @@ class Sample:
     def _coincidence(self) -> float:
         """Estimate the chance that two independent rows agree."""
         design = self.design
-        if design is None or not len(live := np.flatnonzero(design.squares)):
+        if design is None or not design.squares.any():
             return 0.0
+        live = np.flatnonzero(design.squares)
         rows, y = self._firsts, np.asarray(self.data.y)
         # Continuous targets never agree, so one pair more than seen bounds the chance.
         counts = np.unique(y.real[:, rows], axis=1, return_counts=True)[1]
@@ -181,8 +201,8 @@ class Sample:
         roots, logs = design.roots[rows], []
         for feature in live[:: -(-len(live) // _SAMPLED_COLUMNS)]:
             values = np.sort(design.gather(feature[None])[0, rows].real / roots)
-            apart = np.diff(values) > ROUNDINGS * design.eps * np.abs(values).max()
-            shares = np.bincount(np.concatenate([[0], np.cumsum(apart)])) / len(rows)
+            rounding = ROUNDINGS * design.eps * np.abs(values).max()
+            shares = _count_equal(values, rounding) / len(rows)
             logs.append(np.log(shares @ shares))
         if_independent = math.exp(np.mean(logs) * len(live))
         return float(min(float(in_y), 1.0) * max(if_independent, self._replicated()))
@@ -190,9 +210,11 @@ class Sample:
     def _replicated(self) -> float:
         """Return the share of the pairs of distinct rows that differ only in y."""
         marks, rounding = self._projection
-        apart = np.diff(np.sort(marks[self._firsts])) > rounding
-        counts = np.bincount(np.concatenate([[0], np.cumsum(apart)]))
-        return float(counts @ (counts - 1) / max(counts.sum() * len(apart), 1))
+        counts, n = (
+            _count_equal(np.sort(marks[self._firsts]), rounding),
+            self.n_distinct,
+        )
+        return float(counts @ (counts - 1) / max(n * (n - 1), 1))
 
     def held_out(self) -> list[Array]:
         """Deal the rows round, and return their shares in enough of the folds."""
@@ -216,10 +238,15 @@ class Sample:
         y, offset = np.asarray(self.data.y), self.data.offset
         order = order_rows(self.design, y, offset, self._firsts)
         places = np.argsort(order, kind="stable")[self.ranks]
-        if self.data.groups is None:
+        if self.groups is None:
             return places, self.repeats[order]
-        groups = np.unique(self.data.groups[self.kept], return_inverse=True)[1]
+        groups = np.unique(self.groups[self.kept], return_inverse=True)[1]
         least = np.full(groups.max() + 1, len(order))
         np.minimum.at(least, groups, places)
         order = np.lexsort((least, np.bincount(groups, places) / np.bincount(groups)))
         return np.argsort(order, kind="stable")[groups], np.ones(len(order))
+
+
+def _count_equal(ordered: Array, rounding: float) -> Array:
+    """Return the length of each run of sorted values that agree to `rounding`."""
+    return np.bincount(np.append(0, np.cumsum(np.diff(ordered) > rounding)))

@@ -30,6 +30,10 @@ class SparseDesign(Design):
         if matrix.dtype != self.dtype:
             self.matrix = self._with_data(matrix.data.astype(self.dtype))
 
+    @property
+    def has_bulky_folds(self) -> bool:
+        return True  # beside a sparse matrix, even a fold's vectors are large
+
     def _with_data(self, data: Array) -> Any:
         X = self.matrix
         return sparse.csc_array((data, X.indices, X.indptr), shape=X.shape)

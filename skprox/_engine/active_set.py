@@ -20,7 +20,7 @@ from .objective import Terms
 _REFACTOR = 150
 # Passes over the factor: for a drop and its new solve, and for the rest of a step.
 _DROP_PASSES, _STEP_PASSES = 3, 4
-# The least room to spare in the factor.
+# The least free room in the factor.
 _HEADROOM = 16
 
 
@@ -31,7 +31,7 @@ class ActiveSet:
         self.factor = np.empty((0, 0))
         self.members = np.empty(0, np.intp)
         self.size = 0
-        self._spare = np.empty(0)
+        self._scratch = np.empty(0)
 
     def reset(self) -> None:
         """Forget the factor, because the matrix has changed."""
@@ -58,7 +58,7 @@ class ActiveSet:
 
     def _retain(self, keep: Array) -> None:
         for index in np.flatnonzero(~keep[self.members[: self.size]])[::-1]:
-            _delete(self.factor, self.members, self.size, index, self._spare)
+            _delete(self.factor, self.members, self.size, index, self._scratch)
             self.size -= 1
 
     def step(
@@ -71,7 +71,7 @@ class ActiveSet:
             factor, members = np.empty((room, room)), np.empty(room, np.intp)
             factor[:held, :held] = self.factor[:held, :held]
             members[:held] = self.members[:held]
-            self.factor, self.members, self._spare = factor, members, np.empty(room)
+            self.factor, self.members, self._scratch = factor, members, np.empty(room)
         if not self.size or changes > _REFACTOR:
             # Small coefficients go last, where dropping them costs the least.
             support = largest(np.abs(coef[0]), count)
@@ -84,18 +84,24 @@ class ActiveSet:
             self._retain(missing)
             missing[self.members[: self.size]] = False
             self.members[self.size : count] = np.flatnonzero(missing)
-            ridge, spare = terms.ridge, self._spare
-            extend(gram, ridge, self.factor, self.members, self.size, count, spare)
+            ridge, scratch = terms.ridge, self._scratch
+            extend(gram, ridge, self.factor, self.members, self.size, count, scratch)
 
         members = self.members[:count]
         tangent = terms.alpha * terms.weights[members]
         if terms.penalty.shape is not None:
             bend(terms.penalty.shape, coef[0, members], tangent)
         downhill = -gradient[0, members] - np.copysign(tangent, coef[0, members])
-        fenced = np.empty(coef.shape[1], bool)  # whether the sign must not change
-        fenced[members] = (tangent > 0) | terms.penalty.positive
+        keeps_sign = np.empty(coef.shape[1], bool)
+        keeps_sign[members] = (tangent > 0) | terms.penalty.positive
         self.size = descend_on_support(
-            self.factor, self.members, coef[0], downhill, fenced, max_drops, self._spare
+            self.factor,
+            self.members,
+            coef[0],
+            downhill,
+            keeps_sign,
+            max_drops,
+            self._scratch,
         )
         return count - self.size
 
@@ -110,22 +116,24 @@ def _forward(factor: Array, size: int, vector: Array) -> None:
 
 
 @jit
-def _delete(factor: Array, members: Array, size: int, index: int, spare: Array) -> None:
+def _delete(
+    factor: Array, members: Array, size: int, index: int, scratch: Array
+) -> None:
     """Remove one member, and restore the triangle by Givens rotations."""
     one = unsigned(1)
     for j in range(index, size):
-        spare[j] = factor[index, j]
+        scratch[j] = factor[index, j]
     for i in range(index):
         for j in range(unsigned(index + 1), unsigned(size)):
             factor[i, j - one] = factor[i, j]
     for i in range(index + 1, size):
         members[i - 1] = members[i]
-        radius = math.sqrt(factor[i, i] * factor[i, i] + spare[i] * spare[i])
-        cos, sin = factor[i, i] / radius, spare[i] / radius
+        radius = math.sqrt(factor[i, i] * factor[i, i] + scratch[i] * scratch[i])
+        cos, sin = factor[i, i] / radius, scratch[i] / radius
         for j in range(unsigned(i), unsigned(size)):
             entry = factor[i, j]
-            factor[i - 1, j - one] = cos * entry + sin * spare[j]
-            spare[j] = cos * spare[j] - sin * entry
+            factor[i - 1, j - one] = cos * entry + sin * scratch[j]
+            scratch[j] = cos * scratch[j] - sin * entry
 
 
 @jit
@@ -157,7 +165,7 @@ def descend_on_support(
     members: Array,
     coef: Array,
     downhill: Array,
-    fenced: Array,
+    keeps_sign: Array,
     max_drops: int,
     direction: Array,
 ) -> int:
@@ -173,12 +181,16 @@ def descend_on_support(
             for k in range(unsigned(i + 1), unsigned(size)):
                 total -= factor[i, k] * direction[k]
             move = direction[i] = total / factor[i, i]
-            if fenced[j] and coef[j] * move <= 0 and abs(coef[j]) < length * abs(move):
+            if (
+                keeps_sign[j]
+                and coef[j] * move <= 0
+                and abs(coef[j]) < length * abs(move)
+            ):
                 length, blocker = abs(coef[j] / move), i
         for i in range(size):
             j = members[i]
             moved = coef[j] + length * direction[i]
-            crossed = i == blocker or (fenced[j] and moved * coef[j] <= 0)
+            crossed = i == blocker or (keeps_sign[j] and moved * coef[j] <= 0)
             coef[j] = 0.0 if crossed else moved
             downhill[i] = (1 - length) * downhill[min(i + (i >= blocker), size - 1)]
         if blocker == size:

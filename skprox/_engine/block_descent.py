@@ -23,7 +23,7 @@ _PATIENCE, _CUBE_PER_ENTRY = 100, 90
 _FREE_WORK, _ENTRY_WORK, _STEP_WORK, _FREE_DROPS = 3e5, 200, 2000, 1e6
 # The fewest steps before an exact solve is priced again, and the fewest drops in one.
 _MIN_BURST, _MIN_DROPS = 12, 10
-# The objective is known to about this share of y's energy.
+# The objective is known to about this share of y's sum of squares.
 _ROUNDING = 1e-12
 
 
@@ -44,7 +44,7 @@ def descend_block(
     assert block.hessian is not None
     penalty = objective.penalty
     assert isinstance(penalty, CompiledRegularizer)
-    terms = objective.terms(block.energy, 0.0)
+    terms = objective.terms(block.tss, 0.0)
     rounded = penalty.has_round_groups and coef.size <= MAX_GRAM
     solvable = (penalty.concave or rounded) and coef.dtype.kind == "f"
     work, gradient = work_on_groups if rounded else active.work, np.empty_like(coef)
@@ -55,7 +55,9 @@ def descend_block(
         exact = solvable and block.has_gram
         price = _price(work(coef, drops), coef) if exact else _PATIENCE
         step_work = coef.size * (coef.shape[1] + _ENTRY_WORK) if block.has_gram else 1
-        look = max(_MIN_BURST + spent, int(_FREE_WORK / step_work) * block.has_gram)
+        look = max(
+            _MIN_BURST + spent, int(_FREE_WORK / step_work) if block.has_gram else 0
+        )
         burst = max(min(price - owed, look, int(MAX_WORK / step_work)), 2)
         if rules.stop == paper.SUPPORT:
             burst = max(burst, 2 * paper.CALM)
@@ -120,13 +122,15 @@ def _solve_exactly(
     most = int(min(wanted, 1 + MAX_WORK / drop_work))
     if penalty.has_round_groups:
         drops = descend_on_groups(hessian.gram, terms, coef, gradient, most)
-    elif (box := penalty.box) is None:
+    elif penalty.box is None:
         drops = active.step(hessian.gram, terms, coef, gradient, most)
     else:
-        drops = _step_within(box, active, hessian.gram, terms, coef, gradient, most)
+        drops = _step_within(
+            penalty.box, active, hessian.gram, terms, coef, gradient, most
+        )
     loss = compiled.evaluate(hessian, block.correlation, terms, coef, gradient)
     after = loss + penalty.value(coef, terms.alpha)
-    if not after <= before + _ROUNDING * terms.energy:  # rounding misled the solve
+    if not after <= before + _ROUNDING * terms.tss:  # rounding misled the solve
         active.reset()
         coef[:], drops = start, 0
         loss = compiled.evaluate(hessian, block.correlation, terms, coef, gradient)

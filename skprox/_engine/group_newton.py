@@ -31,7 +31,8 @@ def descend_on_groups(
     slopes, value = gradient.copy(), penalty.value(coef, terms.alpha)
     for _ in range(max_steps):
         targets, features = used = np.nonzero(coef)
-        if not len(start := coef[used]):
+        start = coef[used]
+        if not len(start):
             break
         hessian = gram[np.ix_(features, features)] * (targets == targets[:, None])
         hessian += np.diag(terms.ridge[features])

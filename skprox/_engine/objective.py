@@ -30,7 +30,7 @@ class Terms(NamedTuple):
     ridge: Array
     precond: Array
     #: The squared norm of the targets, and the precision of the products.
-    energy: float
+    tss: float
     eps: float
 
 
@@ -42,14 +42,12 @@ class Objective(NamedTuple):
     ridge: Array
     precond: Array
 
-    def terms(self, energy: float, eps: float) -> Terms:
+    def terms(self, tss: float, eps: float) -> Terms:
         """Return the kernels' form, which only a built-in penalty has."""
         penalty, alpha, ridge, precond = self
-        return Terms(
-            penalty.packed, alpha, penalty.weights, ridge, precond, energy, eps
-        )
+        return Terms(penalty.packed, alpha, penalty.weights, ridge, precond, tss, eps)
 
-    def gap(self, point: "Iterate", energy: float, eps: float) -> tuple[float, float]:
+    def gap(self, point: "Iterate", tss: float, eps: float) -> tuple[float, float]:
         """Return the duality gap at `point`, and the objective."""
         coef, gradient, loss = point.coef, point.gradient, point.loss
         value = self.penalty.value(coef, self.alpha)
@@ -58,10 +56,10 @@ class Objective(NamedTuple):
             scale = min(self.alpha / dual_norm, 1.0)
             pairing = float(np.vdot(gradient, coef).real)
             gap = (1 - scale) ** 2 * loss + scale * pairing + value
-            return max(gap - _ROUNDINGS * eps * energy, 0.0), loss + value
-        spare = np.empty_like(coef), np.empty(self.penalty.n_units)
-        terms = self.terms(energy, eps)
-        return duality_gap(terms, coef, gradient, loss, value, *spare), loss + value
+            return max(gap - _ROUNDINGS * eps * tss, 0.0), loss + value
+        scratch = np.empty_like(coef), np.empty(self.penalty.n_units)
+        terms = self.terms(tss, eps)
+        return duality_gap(terms, coef, gradient, loss, value, *scratch), loss + value
 
 
 def make_objective(
@@ -97,7 +95,7 @@ def finish(
         trace.record(objective=value, n_nonzero=np.count_nonzero(point.coef))
     if not objective.penalty.has_dual_gap:
         return trace.result(point.coef, converged)
-    gap, _ = objective.gap(point, problem.energy, 0.0)
+    gap, _ = objective.gap(point, problem.tss, 0.0)
     return trace.result(point.coef, converged, dual_gap=gap)
 
 
@@ -108,19 +106,19 @@ def duality_gap(
     gradient: Array,
     loss: float,
     value: float,
-    spare: Array,
-    levels: Array,
+    scratch: Array,
+    critical: Array,
 ) -> float:
     """Return how far a convex objective may lie above its minimum, beyond rounding.
 
-    `loss` and `gradient` include the ridge, and `value` is the penalty's. `spare`,
-    like `coef`, and `levels`, one per unit, are overwritten.
+    `loss` and `gradient` include the ridge, and `value` is the penalty's. `scratch`,
+    like `coef`, and `critical`, one per unit, are overwritten.
 
     The dual point is the residual, scaled into the feasible set. No scaling can serve
     an unpenalised feature, so its gradient is charged over the distance that its
     coefficient might still travel.
     """
-    penalty, alpha, weights, _, precond, energy, eps = terms
+    penalty, alpha, weights, _, precond, tss, eps = terms
     positive, shape = penalty.positive, penalty.shape
     pairing = dual_cost = mass = squares = 0.0
     for t in range(coef.shape[0]):
@@ -131,21 +129,21 @@ def duality_gap(
             if size != 0:
                 mass += size / math.sqrt(precond[j])
                 squares += size * size / precond[j]
-            if threshold * threshold * precond[j] <= _UNPENALISED**2 * energy:
-                distance = size + math.sqrt(energy * precond[j])
+            if threshold * threshold * precond[j] <= _UNPENALISED**2 * tss:
+                distance = size + math.sqrt(tss * precond[j])
                 dual_cost += max(descent - threshold, 0.0) * distance
-                spare[t, j] = 0.0
+                scratch[t, j] = 0.0
             else:
                 paid = conjugate(shape, descent, threshold)
                 dual_cost += paid
-                spare[t, j] = 0.0 if paid else slope
+                scratch[t, j] = 0.0 if paid else slope
 
-    _kernels.critical(spare, precond, levels, *penalty[:])
+    _kernels.critical(scratch, precond, critical, *penalty[:])
     dual_norm = 0.0
-    for i in range(len(levels)):
-        dual_norm = max(dual_norm, levels[i])
+    for i in range(len(critical)):
+        dual_norm = max(dual_norm, critical[i])
     scale = alpha / dual_norm if dual_norm > alpha else 1.0
     gap = (1 - scale) ** 2 * loss + scale * (pairing + dual_cost) + value
     rounding = eps * math.sqrt(2 * abs(loss)) * mass
-    rounding += EPS * (energy + mass * math.sqrt(squares))
+    rounding += EPS * (tss + mass * math.sqrt(squares))
     return max(gap - _ROUNDINGS * rounding, 0.0)

@@ -18,10 +18,6 @@ from .sparsa import rules as paper
 from .sparsa.algorithm import Point, sparsa
 from .sparsa.rules import Rules
 
-# A stage of continuation ends once a step moves the objective by this share: ours,
-# and the paper's.
-_STAGE, _PAPERS_STAGE = 1e-3, 1e-5
-
 
 def descend(
     design: Design,
@@ -38,7 +34,7 @@ def descend(
         gradient = design.rmatvec(residual) + objective.ridge * coef
     loss = (squared_norm(residual) + np.vdot(objective.ridge * coef, coef).real) / 2
     penalty = objective.penalty.value(coef, objective.alpha)
-    point, energy = Point(coef, residual, gradient, loss, penalty), squared_norm(y)
+    point, tss = Point(coef, residual, gradient, loss, penalty), squared_norm(y)
     algorithm = fista if rules.step_rule == paper.ACCELERATED else sparsa
     steps = itertools.islice(algorithm(design, objective, point, rules), trace.left)
     calm, done = 0, False
@@ -50,7 +46,7 @@ def descend(
         done = paper.settled(rules, trial.move, trial.step, trial.change, value, calm)
         if rules.stop == paper.GAP and not done:
             reached = Iterate(point.coef, point.gradient, point.loss)
-            done = objective.gap(reached, energy, design.eps)[0] <= rules.tol * value
+            done = objective.gap(reached, tss, design.eps)[0] <= rules.tol * value
         if done:
             break
     return Iterate(point.coef, point.gradient, point.loss, done, point.residual)
@@ -70,24 +66,28 @@ class PlainSolver(Solver):
             steps = shared_steps(design.squares + objective.ridge)
             objective = objective._replace(precond=steps)
             final = self._sized(final, steps[0], float(objective.ridge.max()))
-        loose = _PAPERS_STAGE if settings.plain else _STAGE
+        loose = settings.stages.tol
         if final.step_rule == paper.ACCELERATED:  # one step a stage takes the fewest
             loose = math.inf
         rough = final._replace(stop=paper.OBJECTIVE, tol=max(final.tol, loose))
-        residual, gradient, level = -y, -self.problem.correlation, np.inf
+        residual, gradient, stage_alpha = -y, -self.problem.correlation, np.inf
         if start.any():
             residual = design.matvec(start) - y
             gradient = design.rmatvec(residual) + objective.ridge * start
-        point = Iterate(start, gradient, self.problem.energy / 2, residual=residual)
+        point = Iterate(start, gradient, self.problem.tss / 2, residual=residual)
 
-        while level > alpha and trace.left:
-            idle = ((point.coef == 0) | settings.plain) & (penalty.weights > 0)
-            entry = penalty.critical(point.gradient * idle, objective.precond).max()
-            level = paper.next_level(settings, level, float(entry), objective.alpha)
-            rules = final if level == alpha else rough
-            stage = objective._replace(alpha=level)
+        while stage_alpha > alpha and trace.left:
+            waiting = penalty.weights > 0
+            if not settings.stages.are_finished:
+                waiting = waiting & (point.coef == 0)
+            entry = penalty.critical(point.gradient * waiting, objective.precond).max()
+            stage_alpha = paper.next_alpha(
+                settings, stage_alpha, float(entry), objective.alpha
+            )
+            rules = final if stage_alpha == alpha else rough
+            stage = objective._replace(alpha=stage_alpha)
             point = descend(design, y, stage, point, rules, trace)
-        converged = point.converged and level == alpha
+        converged = point.converged and stage_alpha == alpha
         return finish(self.problem, objective, point, converged, trace)
 
     def _sized(self, rules: Rules, unit: float, ridge: float) -> Rules:

@@ -21,7 +21,8 @@ CANCELLED: ContextVar[Event | None] = ContextVar("cancelled", default=None)
 
 def stop_if_cancelled() -> None:
     """End a worker thread's job if nobody waits for it."""
-    if (cancelled := CANCELLED.get()) is not None and cancelled.is_set():
+    cancelled = CANCELLED.get()
+    if cancelled is not None and cancelled.is_set():
         raise CancelledError
 
 

@@ -6,7 +6,7 @@
 import math
 from typing import Literal
 
-from .._design.base import MAX_GRAM, SLAB
+from .._design.base import IN_CACHE, MAX_GRAM
 from .._design.dense import DenseDesign
 from .._design.problem import Problem
 from .._design.sparse import SparseDesign
@@ -81,6 +81,6 @@ def needs_duals(problem: Problem, penalty: Regularizer, settings: Settings) -> b
     """
     if not isinstance(penalty, Transformed) or settings.shares_one_step:
         return False
-    is_small = math.prod(problem.design.shape) <= SLAB
+    is_small = math.prod(problem.design.shape) <= IN_CACHE
     quick = penalty.has_quick_map(is_small, problem.y.dtype.kind == "c")
     return not quick and settings.has_usual_steps

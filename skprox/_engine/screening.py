@@ -42,7 +42,7 @@ def screen(
     room = max(_GROWTH * int(needed.sum()), _MIN_GROWTH / unit_size, _MIN_GROUPS)
     if generous:
         cheap = min(_SPARSE_ROWS * n, _SPARSE_COLUMNS * p) / unit_size
-        room = max(2 * room, cheap * isinstance(design, SparseDesign))
+        room = max(2 * room, cheap if isinstance(design, SparseDesign) else 0)
     idle = held & ~needed & (entry < _NEAR)
     if np.count_nonzero(idle) > _IDLE * np.count_nonzero(held):
         held &= ~idle

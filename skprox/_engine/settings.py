@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from ..losses._base import Loss
 from ..losses._squared import SquaredError
@@ -21,6 +21,18 @@ _STEPS = (
     "continuation",
     "continuation_ratio",
 )
+
+
+class Stages(NamedTuple):
+    """How continuation goes from one strength to the next."""
+
+    #: A stage ends once a step moves the objective by this share.
+    tol: float
+    #: Whether stages are finished, so that every gradient can set the next strength.
+    are_finished: bool
+
+
+_PAPERS_STAGES, _ROUGH_STAGES = Stages(1e-5, True), Stages(1e-3, False)
 
 
 def no_tick(count: int) -> None:
@@ -62,6 +74,11 @@ class Settings:
         """Whether all the features take the same step, as they do in the papers."""
         sized = self.step_size != "auto" or self.step_bounds is not None
         return self.plain or sized or self.step_rule == "fixed"
+
+    @property
+    def stages(self) -> Stages:
+        """The stages of continuation: the paper's, or rougher ones."""
+        return _PAPERS_STAGES if self.plain else _ROUGH_STAGES
 
     @property
     def has_usual_steps(self) -> bool:

@@ -41,13 +41,14 @@ class Solver(ABC):
 
     def empty_fit(self) -> Result:
         """Return the fit without features."""
-        return Result(self.problem.zeros(), True, deviance=self.problem.energy)
+        return Result(self.problem.zeros(), True, deviance=self.problem.tss)
 
     def strongest(self, penalty: Regularizer) -> float:
         """Return the `alpha` that just keeps every penalised feature at zero."""
         problem, design = self.problem, self.problem.design
         gradient = -problem.correlation
-        if len(free := np.flatnonzero(penalty.weights == 0)):
+        free = np.flatnonzero(penalty.weights == 0)
+        if len(free):
             null = least_squares(problem, free, positive=penalty.positive)
             gradient += design.normal(null.coef)
         return penalty.strongest(gradient, penalty.preconditioner(design.squares))

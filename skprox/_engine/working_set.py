@@ -82,8 +82,8 @@ class WorkingSetSolver(Solver):
         kinked = alpha > 0 and penalty.kinked
         loose = penalty.active((penalty.weights == 0)[None] | (not kinked))
         coef = start * (design.squares > 0)
-        point = Iterate(coef, self._gradient_at(coef), self.problem.energy / 2)
-        level, tight, stalled = np.inf, False, False
+        point = Iterate(coef, self._gradient_at(coef), self.problem.tss / 2)
+        stage_alpha, tight, stalled = np.inf, False, False
 
         while True:
             needed = penalty.active(point.coef) | loose
@@ -103,23 +103,27 @@ class WorkingSetSolver(Solver):
             if trace.left <= 0:
                 tight = False
                 break
-            level = paper.next_level(settings, level, float(entry.max()), alpha)
+            stage_alpha = paper.next_alpha(
+                settings, stage_alpha, float(entry.max()), alpha
+            )
             if penalty.has_dual_gap and len(penalty.units) <= _TINY:
-                level = alpha
+                stage_alpha = alpha
             waiting = 0
             if not block.complete:
-                ratios = entry / (level or TINY**0.5)
+                ratios = entry / (stage_alpha or TINY**0.5)
                 wanted, waiting = screen(
                     design, penalty, block.features, needed, ratios, block.is_sparse
                 )
                 self.active.follow(block.hold(wanted, waiting, penalty.joins_targets))
             caught_up = block.complete or not waiting or stalled
-            rules = final if level == alpha and caught_up else rough
+            rules = final if stage_alpha == alpha and caught_up else rough
             before = len(trace)
-            point = self._descend(objective._replace(alpha=level), point, rules, trace)
+            point = self._descend(
+                objective._replace(alpha=stage_alpha), point, rules, trace
+            )
             tight = rules is final and point.converged
             # Near an exact fit, a rough gap is closed with any number of violators.
-            stalled |= level == alpha and len(trace) == before
+            stalled |= stage_alpha == alpha and len(trace) == before
         return finish(self.problem, objective, point, tight, trace)
 
     def _objective(self, penalty: Regularizer, alpha: float, ridge: float) -> Objective:
@@ -144,7 +148,7 @@ class WorkingSetSolver(Solver):
     def _closes_gap(self, objective: Objective, point: Iterate, rules: Rules) -> bool:
         if rules.stop != paper.GAP:
             return False
-        gap, value = objective.gap(point, self.problem.energy, self.problem.design.eps)
+        gap, value = objective.gap(point, self.problem.tss, self.problem.design.eps)
         return gap <= rules.tol * value
 
     def _descend(

@@ -17,12 +17,13 @@ from sklearn.utils import Tags, assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
 from .._auto.options import Choice, Options, finish_numeric
-from .._design.build import make_problem, multiply
+from .._design.build import make_problem, multiply, without_empty_rows
+from .._design.data import Data
 from .._design.distributed import is_dask
 from .._design.problem import Problem
-from .._design.sample import Data
 from .._engine.result import Result
 from .._engine.settings import SQUARED_ERROR, Settings, Tick, no_tick
+from .._frames import column_names
 from .._jit import Array
 from .._methods.base import MethodWithStrength
 from .._operator import Operator
@@ -41,11 +42,21 @@ from .._rules import (
 from ..losses import Loss
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
-from .checks.data import check_features, check_offset, check_targets
-from .checks.start import check_start
+from .combinations import (
+    Request,
+    check_combination,
+    check_enough_groups,
+    scales_columns,
+    with_debias,
+)
+from .inputs.data import check_features, check_offset, check_targets
+from .inputs.penalty import with_bounds
+from .inputs.real import as_real
+from .inputs.rows import NO_ROWS, Rows, as_rows
+from .inputs.start import check_start
 from .running import on_threads, progress, transaction
-from .targets import solve_targets
-from .task import Task
+from .targets import Targets
+from .task import Reading, Task
 
 Self = TypeVar("Self", bound="LinearEstimator")
 
@@ -112,12 +123,16 @@ class LinearEstimator(BaseEstimator, ABC):
     n_features_in_: int
     #: Whether the fit was given an offset.
     _has_offset = False
-    #: The further arguments of `fit` that have an entry for each row.
-    _row_arguments: tuple[str, ...] = ()
+    #: Whether the method has a use for `coef_init`, and whether it needs X's columns.
+    _takes_a_start, _needs_columns = True, False
+    #: The shared options that the method cannot honour.
+    _lacks: tuple[str, ...] = ()
     #: Whether `support_proba_` can be read as a probability.
     _is_calibrated = False
     #: A parameter of the estimators that follow one of the five papers.
     plain = False
+    #: A parameter of SpaRSA's estimators.
+    bounds: Any = None
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give the parameters that an earlier release lacked their defaults."""
@@ -159,30 +174,15 @@ class LinearEstimator(BaseEstimator, ABC):
         self
             The fitted estimator.
         """
+        rows = Rows(sample_weight, sample_groups=sample_groups)
         with transaction(self) as draft:
-            draft._fit(X, y, sample_weight, coef_init, sample_groups=sample_groups)
+            draft._fit(X, y, rows, coef_init)
         return self
 
     @property
     def sparse_coef_(self) -> Any:
         """`coef_` as a sparse matrix, with a row for each target."""
         return sparse.csr_matrix(np.atleast_2d(self.coef_))
-
-    def _check_parameters(self) -> None:
-        check_parameters(self)
-        if self.plain:
-            self._require_number("plain=True")
-            if self._options().max_features is not None:
-                raise ValueError(
-                    "max_features cannot be used with plain=True, which returns the "
-                    "paper's last iterate as it is."
-                )
-
-    def _require_number(self, needs: str) -> None:
-        if self._is_automatic():
-            raise ValueError(
-                f"{needs} needs a number for {self._strength}, not 'auto'."
-            )
 
     def _is_automatic(self) -> bool:
         return isinstance(getattr(self, self._strength), str)
@@ -201,7 +201,7 @@ class LinearEstimator(BaseEstimator, ABC):
         return settings
 
     def _options(self) -> Options:
-        return Options(**self._parameters(Options._fields))
+        return with_debias(self, Options(**self._parameters(Options._fields)))
 
     def _parameters(self, names: Iterable[str]) -> dict[str, Any]:
         return {name: getattr(self, name) for name in names if name in self._rules}
@@ -213,35 +213,72 @@ class LinearEstimator(BaseEstimator, ABC):
         """Return the penalty, and check the parameters that depend on the width."""
         return weighted_l1(np.ones(len(columns)), self.positive)
 
-    @abstractmethod
     def _prepare(
         self,
         X: Any,
         y: Any,
-        sample_weight: Any,
+        rows: Rows = NO_ROWS,
+        coef_init: Any = None,
         *,
-        offset: Any = None,
-        sample_groups: Any = None,
+        wrapper: str | None = None,
+        scale: Array | bool | None = None,
     ) -> Task:
-        """Check everything, and return it in the methods' form."""
+        """Check everything, and return it in the methods' form.
+
+        A `scale` marks data that continue a fit: the columns' factors, or False.
+        """
+        check_parameters(self)
+        data, dtype, y_shape = self._read(X, y, rows, reset=scale is None)
+        columns = column_names(X, data.X.shape[1])
+        penalty, arguments = self._regularizer(columns), rows.given()
+        if coef_init is not None:
+            arguments.append("coef_init")
+        check_combination(Request(self, data.X, penalty, arguments, wrapper))
+
+        shapes, means = (data.X.shape, y_shape), None
+        data, centre = self._for_loss(data), self.fit_intercept
+        if self._is_automatic() and not (centre or wrapper):
+            data = without_empty_rows(data)
+        if self._wants_real() and data.X.dtype.kind == "c":
+            data, means = as_real(data, centre)
+            centre, dtype = False, np.finfo(dtype).dtype
+        problem = make_problem(
+            data,
+            centre=centre,
+            standardize=scales_columns(self, data.X, penalty)
+            if scale is None
+            else scale,
+            folds=self._is_automatic(),
+            squared=self._loss()._quadratic,
+        )
+        if self._is_automatic() and data.groups is not None and not wrapper:
+            check_enough_groups(self, problem.sample.effective)
+        has_offset = rows.offset is not None
+        task = Task(problem, penalty, dtype, shapes, columns, has_offset, means=means)
+        if coef_init is not None:
+            task = task._replace(start=check_start(coef_init, task))
+        return with_bounds(task, self.bounds)
+
+    def _prepare_for(self, wrapper: str, X: Any, y: Any, given: dict[str, Any]) -> Task:
+        """Return `_prepare` of the arguments that a wrapper was `given` by name."""
+        rows, coef_init = as_rows(given), given.get("coef_init")
+        return self._prepare(X, y, rows, coef_init, wrapper=wrapper)
+
+    @abstractmethod
+    def _read(self, X: Any, y: Any, rows: Rows, reset: bool) -> Reading:
+        """Check the data. With `reset`, note their features; else compare them."""
+
+    def _for_loss(self, data: Data) -> Data:
+        """Return `data` in the form that the loss takes."""
+        return data
+
+    def _wants_real(self) -> bool:
+        """Tell whether complex data are to get real coefficients."""
+        return False
 
     @abstractmethod
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
         """Give the coefficients and the intercepts scikit-learn's shapes."""
-
-    def _problem(
-        self, data: Data, penalty: Regularizer, scale: Any = None, centre: bool = True
-    ) -> Problem:
-        """Centre and scale. An operator's columns, or neighbours, share a unit."""
-        if scale is None:
-            shared = isinstance(data.X, Operator) or penalty.ties_neighbours
-            automatic = isinstance(getattr(self, "alpha", "auto"), str) and not shared
-            automatic = automatic and not self.plain
-            scale = automatic if self.standardize == "auto" else bool(self.standardize)
-        reading = {"folds": self._is_automatic(), "squared": self._loss()._quadratic}
-        return make_problem(
-            data, centre=centre and self.fit_intercept, standardize=scale, **reading
-        )
 
     def _make(
         self, problem: Problem, penalty: Regularizer, settings: Settings
@@ -257,14 +294,8 @@ class LinearEstimator(BaseEstimator, ABC):
         self._method.share(problem)
         return [problem.target(t) for t in range(count)]
 
-    def _fit(
-        self, X: Any, y: Any, sample_weight: Any, coef_init: Any = None, **given: Any
-    ) -> None:
-        task = self._prepare(X, y, sample_weight, **given)
-        if coef_init is not None:
-            self._require_number("coef_init")
-            task = task._replace(start=check_start(coef_init, task))
-        self._fit_task(task)
+    def _fit(self, X: Any, y: Any, rows: Rows, coef_init: Any = None) -> None:
+        self._fit_task(self._prepare(X, y, rows, coef_init))
 
     def _fit_task(self, task: Task) -> None:
         start, given = task.problem.zeros(), task.start
@@ -285,7 +316,12 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def _solve(self, task: Task, tick: Tick, start: Array) -> list[Choice]:
         """Return one fit for each independent problem."""
-        return solve_targets(self, task, self._final_settings(task, tick), start)
+        settings = self._final_settings(task, tick)
+        make = functools.partial(self._make, penalty=task.penalty, settings=settings)
+        targets = Targets(task, self._split(task), make, self._map)
+        if self._is_automatic():
+            return targets.choose(self._options())
+        return targets.solve(float(getattr(self, self._strength)), start, self._finish)
 
     def _continues(self, task: Task) -> bool:
         """Tell whether the last fit can start this one."""
@@ -313,27 +349,8 @@ class LinearEstimator(BaseEstimator, ABC):
     def _to_user(
         self, task: Task, coefs: Array, intercepts: Array
     ) -> tuple[Array, Any]:
-        """Convert a stack of fits to the user's units, type and shapes.
-
-        An intercept of NaN is one that follows from the means.
-        """
-        coefs, implied = task.problem.to_user(coefs)
-        intercepts = np.where(np.isnan(intercepts), implied, intercepts)
-        if task.level_gain:
-            coefs = coefs + intercepts[..., None] / task.level_gain
-            intercepts = 0 * intercepts
-        with np.errstate(over="ignore", invalid="ignore"):
-            coefs = coefs.astype(task.dtype, copy=False)
-            intercepts = intercepts.astype(task.dtype)
-        if not (np.isfinite(coefs).all() and np.isfinite(intercepts).all()):
-            raise ValueError(
-                f"The coefficients overflow {coefs.dtype}; rescale X or y."
-            )
-        if task.bounds is not None:  # the change of units has rounded
-            coefs = np.clip(coefs, *task.bounds)
-        if task.means is not None:
-            intercepts = task.means[1] - coefs @ task.means[0]
-        return self._shaped(task, coefs, intercepts)
+        """Convert a stack of fits to the user's units, type and shapes."""
+        return self._shaped(task, *task.to_user(coefs, intercepts))
 
     def _store(self, task: Task, choices: list[Choice]) -> None:
         """Set the fitted attributes, as plain values and arrays."""
@@ -401,7 +418,8 @@ class LinearEstimator(BaseEstimator, ABC):
         if not (is_dask(X) or isinstance(X, Operator)):
             assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
         eta = multiply(X, self.coef_) + self.intercept_
-        if (shifts := check_offset(offset, X.shape[0], n_offsets)) is not None:
+        shifts = check_offset(offset, X.shape[0], n_offsets)
+        if shifts is not None:
             return (eta.T + shifts.astype(eta.real.dtype)).T
         if self._has_offset:
             raise ValueError(_NO_OFFSET)

@@ -1,6 +1,6 @@
 """Penalised logistic regression by SpaRSA."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,23 +11,24 @@ from sklearn.metrics import accuracy_score
 from sklearn.utils.validation import check_is_fitted
 
 from .._design.problem import Problem
-from .._frames import column_names
 from .._jit import Array
 from .._methods.sparsa.search import SpaRSA
 from .._rules import NONE, Rule, as_weights, instance, one_of
 from ..losses._logistic import Logistic
 from ..penalties import Penalty
+from ..penalties._regularizer import Regularizer
 from .base import REFIT_RULES, LinearEstimator
-from .checks.data import (
+from .inputs.data import (
     check_features,
     check_labels,
     check_offset,
     check_sample_weight,
     make_data,
 )
-from .checks.penalty import SPARSA_RULES, regularizer, with_bounds
+from .inputs.penalty import SPARSA_RULES, regularizer
+from .inputs.rows import Rows
 from .running import transaction
-from .task import Task
+from .task import Reading, Task
 
 
 class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
@@ -201,14 +202,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             The fitted estimator.
         """
         with transaction(self) as draft:
-            draft._fit(
-                X,
-                y,
-                sample_weight,
-                coef_init,
-                offset=offset,
-                sample_groups=sample_groups,
-            )
+            draft._fit(X, y, Rows(sample_weight, offset, sample_groups), coef_init)
         return self
 
     def decision_function(self, X: Any, offset: ArrayLike | None = None) -> Array:
@@ -246,7 +240,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             The labels.
         """
         scores = self.decision_function(X, offset)
-        index = (scores > 0) * 1 if scores.ndim == 1 else scores.argmax(axis=1)
+        index = (scores > 0).astype(int) if scores.ndim == 1 else scores.argmax(axis=1)
         return np.asarray(self.classes_[index])
 
     def predict_proba(self, X: Any, offset: ArrayLike | None = None) -> Array:
@@ -328,34 +322,25 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         coef = coef - coef.mean(axis=1, keepdims=True) * free
         return coef, intercept - intercept.mean(axis=1, keepdims=True)
 
-    def _prepare(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: Any,
-        *,
-        offset: Any = None,
-        sample_groups: Any = None,
-    ) -> Task:
-        self._check_parameters()
-        given, X = X, check_features(self, X, reset=True)
+    def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
+        return regularizer(self, columns, self.penalty, self.a)
+
+    def _read(self, X: Any, y: Any, rows: Rows, reset: bool) -> Reading:
+        X = check_features(self, X, reset=reset, allow_complex=self.allow_complex)
         y = check_labels(self, y, X.shape[0])
         if isinstance(self.class_weight, Mapping):
             _refuse_misspelt(set(self.class_weight), set(np.unique(y).tolist()))
-        shares = self._balanced(y, check_sample_weight(sample_weight, len(y)))
+        shares = self._balanced(y, check_sample_weight(rows.sample_weight, len(y)))
         self.classes_ = np.unique(y[shares > 0])
         if len(self.classes_) < 2:
             raise ValueError(
                 "y has only one class of positive weight; it needs at least 2 classes."
             )
-        labels, columns = self._as_rows(y, None)[0], column_names(given, X.shape[1])
+        labels = self._as_rows(y, None)[0]
         weights = None if shares.min() == shares.max() else shares
-        data = make_data(X, labels, weights, sample_weight, sample_groups)
-        data = data._replace(offset=check_offset(offset, len(y), len(labels)))
-        penalty = regularizer(self, columns, self.penalty, self.a)
-        problem, shapes = self._problem(data, penalty), (X.shape, y.shape)
-        task = Task(problem, penalty, X.dtype, shapes, columns, offset is not None)
-        return with_bounds(task, self.bounds)
+        offset = check_offset(rows.offset, len(y), len(labels))
+        data = make_data(X, labels, weights, rows)._replace(offset=offset)
+        return Reading(data, X.dtype, y.shape)
 
     def _as_rows(self, y: Array, weights: Array | None) -> tuple[Array, Array]:
         labels = (np.ravel(y) == self.classes_[:, None]).astype(np.float64)

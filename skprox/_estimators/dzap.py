@@ -16,8 +16,9 @@ from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, number, one_of
 from .._stream.frames import NOTHING_EXPECTED, Frames
 from .._stream.pruning import PROBATION
 from .._stream.stream import Frame, Memory, Stream
-from .checks.outliers import check_outliers
+from .diagnostics import check_outliers
 from .docs import with_shared_docs
+from .inputs.rows import Rows
 from .regressor import Regressor
 from .running import progress, transaction
 from .task import Task
@@ -202,7 +203,7 @@ class DZAPRegressor(Regressor):
         """
         with transaction(self) as draft:
             step = draft._advance if hasattr(self, "coef_") else draft._fit
-            step(X, y, sample_weight)
+            step(X, y, Rows(sample_weight))
         return self
 
     def __getstate__(self) -> dict[str, Any]:
@@ -248,8 +249,8 @@ class DZAPRegressor(Regressor):
         self.forecast_, self.n_frames_ = self.coef_.copy(), 1
         self.smoothing_: Any = 1.0 if len(choices) == 1 else np.ones(len(choices))
 
-    def _advance(self, X: Any, y: Any, sample_weight: Any) -> None:
-        task = self._prepare(X, y, sample_weight, self._stream_scale())
+    def _advance(self, X: Any, y: Any, rows: Rows) -> None:
+        task = self._prepare(X, y, rows, scale=self._stream_scale())
         problem, penalty, dtype, *_ = task
         previous, predicted = np.atleast_2d(self.coef_, self.forecast_)
         if len(problem.y) != len(previous):

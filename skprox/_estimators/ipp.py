@@ -15,8 +15,8 @@ from ..penalties import Penalty
 from ..penalties._names import penalty_rule
 from ..penalties._regularizer import Regularizer
 from .base import REFIT_RULES
-from .checks.penalty import PENALTY_RULES, regularizer
 from .docs import with_shared_docs
+from .inputs.penalty import PENALTY_RULES, regularizer
 from .regressor import Regressor
 
 # The paper's SCAD shape for noiseless data.
@@ -221,4 +221,4 @@ class IPPRegressor(Regressor):
         return super()._settings(tick).replace(stops_at_noise=self._is_automatic())
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
-        return finish_numeric(method, fit, self._options(), debias=not self.plain)
+        return finish_numeric(method, fit, self._options(), debias=True)

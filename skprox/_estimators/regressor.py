@@ -8,20 +8,19 @@ from sklearn.base import MultiOutputMixin, RegressorMixin
 from sklearn.metrics import r2_score
 
 from .._auto.options import Choice
-from .._design.sample import Data
-from .._frames import column_names
 from .._jit import Array
 from .._operator import as_output
 from .base import LinearEstimator
-from .checks.data import (
+from .inputs.data import (
     check_features,
+    check_offset,
     check_sample_weight,
     check_targets,
     make_data,
     match_types,
 )
-from .checks.real import as_real
-from .task import Task
+from .inputs.rows import Rows
+from .task import Reading, Task
 
 
 class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
@@ -71,55 +70,18 @@ class Regressor(MultiOutputMixin, RegressorMixin, LinearEstimator):
         weights = check_sample_weight(sample_weight, len(y))
         return float(explained(y, predicted.reshape(1, *y.shape), weights)[0])
 
-    def _prepare(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: Any,
-        scale: Array | bool | None = None,
-        *,
-        offset: Any = None,
-        sample_groups: Any = None,
-    ) -> Task:
-        """Check everything, and return it in the methods' form.
-
-        A `scale` marks data that continue a fit: the columns' factors, or False.
-        """
-        self._check_parameters()
-        given, reset = X, scale is None
+    def _read(self, X: Any, y: Any, rows: Rows, reset: bool) -> Reading:
+        given = X
         X = check_features(self, X, reset=reset, allow_complex=self.allow_complex)
-        y, sample_weight = (as_output(given, each) for each in (y, sample_weight))
-        y = check_targets(self, y, X.shape[0], self.allow_complex)
-        weights = check_sample_weight(sample_weight, X.shape[0])
-        penalty = self._regularizer(columns := column_names(given, X.shape[1]))
-        keep_complex = scale is not None and bool(self.coef_.imag.any())
+        rows, n = Rows(*(as_output(given, each) for each in rows)), X.shape[0]
+        y = check_targets(self, as_output(given, y), n, self.allow_complex)
+        weights = check_sample_weight(rows.sample_weight, n)
+        keep_complex = not reset and bool(self.coef_.imag.any())
         X, y, dtype = match_types(X, y, keep_complex)
-        if self.positive and X.dtype.kind == "c" and not self._wants_real():
-            raise ValueError("positive=True has no meaning for complex data.")
-        data = make_data(
-            X, y.reshape(len(y), -1).T, weights, sample_weight, sample_groups
+        data = make_data(X, y.reshape(n, -1).T, weights, rows)
+        return Reading(
+            data._replace(offset=check_offset(rows.offset, n)), dtype, y.shape
         )
-        data, shapes = self._with_offset(data, offset), (X.shape, y.shape)
-        if self._wants_real() and X.dtype.kind == "c":
-            data, means = as_real(data, self.fit_intercept)
-            problem = self._problem(data, penalty, centre=False)
-            dtype = np.finfo(dtype).dtype
-        else:
-            problem, means = self._problem(data, penalty, scale), None
-        return Task(
-            problem, penalty, dtype, shapes, columns, offset is not None, means=means
-        )
-
-    def _wants_real(self) -> bool:
-        """Tell whether complex data are to get real coefficients."""
-        return False
-
-    def _with_offset(self, data: Data, offset: Any) -> Data:
-        if offset is not None:
-            raise TypeError(
-                f"{type(self).__name__} takes no offset; subtract it from y."
-            )
-        return data
 
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
         flat = len(task.shapes[1]) == 1

@@ -68,7 +68,8 @@ def on_threads(
 ) -> list[Any]:
     """Return ``function(*job)`` for each job. An error or Ctrl-C ends them all."""
     jobs = list(jobs)
-    if len(jobs) == 1 or (n_threads := _count_threads(n_jobs)) == 1:
+    n_threads = 1 if len(jobs) == 1 else _count_threads(n_jobs)
+    if n_threads == 1:
         return [function(*job) for job in jobs]
     cancelled, config = threading.Event(), get_config()
 

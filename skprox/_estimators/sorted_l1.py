@@ -172,6 +172,4 @@ class SortedL1Regressor(Regressor):
     def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
         if not (isinstance(self.schedule, str) or callable(self.schedule)):
             check_rank_weights("schedule", self.schedule, len(columns))
-        if self.alpha == 0 and self.solver == "thresholding":
-            raise ValueError("alpha=0 needs solver='reweighted', not 'thresholding'.")
         return super()._regularizer(columns)

@@ -1,6 +1,6 @@
 """Penalised least squares by SpaRSA."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -9,8 +9,8 @@ from sklearn.utils import Tags
 
 from .. import losses
 from .._auto.options import Choice
+from .._design.data import Data
 from .._design.problem import Problem
-from .._design.sample import Data
 from .._engine.settings import Settings, Tick, no_tick
 from .._jit import Array
 from .._methods.base import MethodWithStrength
@@ -23,34 +23,20 @@ from .._rules import (
     NONNEGATIVE,
     POSITIVE,
     Rule,
-    instance,
     number,
-    one_of,
 )
 from ..losses import Loss
-from ..losses._huber import AutoHuber
-from ..losses._subclass import as_written
 from ..penalties import Penalty
 from ..penalties._regularizer import Regularizer
 from .base import REFIT_RULES
-from .checks.data import check_offset
-from .checks.level import with_shared_level
-from .checks.penalty import SPARSA_RULES, STOP_RULE, regularizer, with_bounds
 from .docs import with_shared_docs
+from .inputs.constant import with_free_constant
+from .inputs.loss import LOSS_RULES, for_loss, make_loss
+from .inputs.penalty import SPARSA_RULES, STOP_RULE, regularizer
+from .inputs.rows import Rows
 from .regressor import Regressor
 from .running import transaction
 from .task import Task
-
-_LOSSES: dict[str, Callable[[Any], Loss]] = {
-    "squared_error": lambda model: losses.SquaredError(),
-    "huber": lambda model: (
-        AutoHuber() if model.huber_delta == "auto" else losses.Huber(model.huber_delta)
-    ),
-    "quantile": lambda model: losses.Quantile(model.quantile),
-    "poisson": lambda model: losses.Poisson(),
-    "gamma": lambda model: losses.Gamma(),
-    "tweedie": lambda model: losses.Tweedie(model.power),
-}
 
 
 @with_shared_docs
@@ -184,10 +170,7 @@ class SpaRSARegressor(Regressor):
         "plain": BOOL,
         "noise_std": NONE | NONNEGATIVE,
         "real_coef": BOOL,
-        "loss": one_of(*_LOSSES) | instance(Loss, "a skprox.losses.Loss"),
-        "huber_delta": AUTO | POSITIVE,
-        "quantile": number(0, 1, "()"),
-        "power": number(1, 2, "()"),
+        **LOSS_RULES,
         **REFIT_RULES,
     }
 
@@ -316,14 +299,7 @@ class SpaRSARegressor(Regressor):
             The fitted estimator.
         """
         with transaction(self) as draft:
-            draft._fit(
-                X,
-                y,
-                sample_weight,
-                coef_init,
-                offset=offset,
-                sample_groups=sample_groups,
-            )
+            draft._fit(X, y, Rows(sample_weight, offset, sample_groups), coef_init)
         return self
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
@@ -364,51 +340,21 @@ class SpaRSARegressor(Regressor):
         """
         return self._score(X, np.asarray(self.predict(X, offset)), y, sample_weight)
 
-    def _check_parameters(self) -> None:
-        super()._check_parameters()
-        if self.quantile != 0.5 and self.loss != "quantile":
-            raise ValueError(
-                f"quantile={self.quantile} needs loss='quantile', not {self.loss!r}."
-            )
-
     def _loss(self) -> Loss:
-        if isinstance(self.loss, str):
-            return _LOSSES[self.loss](self)
-        return as_written(self.loss)
+        return make_loss(self)
 
     def _prepare(self, *data: Any, **given: Any) -> Task:
-        task = with_bounds(super()._prepare(*data, **given), self.bounds)
-        if self.stop == "gap" and self.bounds is not None:
-            raise ValueError("stop='gap' cannot be used with bounds; use stop='auto'.")
-        if self.noise_std is not None and not self._loss()._quadratic:
-            raise ValueError(f"noise_std needs squared error, not loss={self.loss!r}.")
-        return with_shared_level(task) if self.l1_ratio == 1 else task
+        task = super()._prepare(*data, **given)
+        return with_free_constant(task) if self.l1_ratio == 1 else task
 
     def _settings(self, tick: Tick = no_tick) -> Settings:
         return super()._settings(tick).replace(known_noise=self.noise_std)
 
     def _wants_real(self) -> bool:
-        real = self.real_coef or self.positive or self.bounds is not None
-        return bool(real and self._loss()._quadratic)
+        return bool(self.real_coef or self.positive or self.bounds is not None)
 
-    def _with_offset(self, data: Data, offset: Any) -> Data:
-        loss, shifts = self._loss(), check_offset(offset, data.X.shape[0])
-        if not loss._quadratic:
-            if self.plain:
-                raise ValueError(
-                    f"plain=True needs squared error, not loss={self.loss!r}."
-                )
-            if data.X.dtype.kind == "c":
-                raise ValueError(f"loss={self.loss!r} needs real data, not complex.")
-            data = data._replace(y=np.asarray(data.y, np.float64))
-            loss._check(data.y)
-        if shifts is None:
-            return data
-        if loss._of_residual:
-            return data._replace(y=data.y - shifts.astype(data.y.real.dtype))
-        weights = np.ones(len(shifts)) if data.weights is None else data.weights
-        loss._check_offset(data.y, weights / weights.sum(), shifts)
-        return data._replace(offset=shifts)
+    def _for_loss(self, data: Data) -> Data:
+        return for_loss(data, self._loss())
 
     def _make(
         self, problem: Problem, penalty: Regularizer, settings: Settings
@@ -428,10 +374,4 @@ class SpaRSARegressor(Regressor):
         return found
 
     def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
-        penalty = regularizer(self, columns, self.penalty, self.a)
-        if self.stop == "gap" and not penalty.has_dual_gap:
-            raise ValueError(
-                f"stop='gap' needs a convex built-in penalty, not {self.penalty!r}; "
-                "use stop='auto'."
-            )
-        return penalty
+        return regularizer(self, columns, self.penalty, self.a)

@@ -5,9 +5,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._design.data import Data
 from .._design.problem import Problem
 from .._jit import Array
 from ..penalties._regularizer import Box, Regularizer
+
+
+class Reading(NamedTuple):
+    """Checked data, with the type of the results and the shape that `y` had."""
+
+    data: Data
+    dtype: Any
+    y_shape: tuple[int, ...]
 
 
 class Task(NamedTuple):
@@ -28,21 +37,35 @@ class Task(NamedTuple):
     #: Of complex data whose rows were split into real ones: the means of X and of y.
     means: tuple[Array, Array] | None = None
     #: What 1 in every coefficient adds to each prediction, if that is free; else 0.
-    level_gain: complex = 0
+    constant_gain: complex = 0
 
     def empty_fits(self, count: int) -> tuple[Array, Array]:
         """Return room for `count` fits, with intercepts of NaN."""
         design, shape = self.problem.design, (count, len(self.problem.y))
         return np.empty((*shape, design.shape[1]), design.dtype), np.full(shape, np.nan)
 
-    def with_own_rows(self, user: str) -> "Task":
-        """Return the task, unless its rows are not those that `user` would split."""
-        if self.means is not None:
+    def to_user(self, coefs: Array, intercepts: Array) -> tuple[Array, Array]:
+        """Convert a stack of fits to the user's units and type.
+
+        An intercept of NaN is one that follows from the means.
+        """
+        coefs, implied = self.problem.to_user(coefs)
+        intercepts = np.where(np.isnan(intercepts), implied, intercepts)
+        if self.constant_gain:
+            coefs = coefs + intercepts[..., None] / self.constant_gain
+            intercepts = np.zeros_like(intercepts)
+        with np.errstate(over="ignore", invalid="ignore"):
+            coefs = coefs.astype(self.dtype, copy=False)
+            intercepts = intercepts.astype(self.dtype)
+        if not (np.isfinite(coefs).all() and np.isfinite(intercepts).all()):
             raise ValueError(
-                f"{user} cannot fit real coefficients to complex data. Stack the real "
-                "and the imaginary parts as rows, or use alpha='auto'."
+                f"The coefficients overflow {coefs.dtype}; rescale X or y."
             )
-        return self
+        if self.bounds is not None:  # the change of units has rounded
+            coefs = np.clip(coefs, *self.bounds)
+        if self.means is not None:
+            intercepts = self.means[1] - coefs @ self.means[0]
+        return coefs, intercepts
 
     def on(self, problem: Problem) -> "Task":
         """Return the task on other weights and scales of the same data."""

@@ -1,16 +1,17 @@
 """Bayesian sparse regression by message passing."""
 
-import warnings
 from typing import Any, ClassVar
+
+import numpy as np
 
 from .._auto.choose import supported
 from .._auto.options import Choice
 from .._auto.path import CachedPath
-from .._auto.support import SupportSearch
+from .._auto.recovery import make_search
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.settings import Settings
-from .._linalg.correlation import are_independent
+from .._linalg.correlation import are_independent, have_twins
 from .._methods.base import MethodWithStrength
 from .._methods.vamp import VAMP, SparseVAMP, likely
 from .._rules import AUTO, NONNEGATIVE, Rule, count, number, one_of
@@ -20,9 +21,10 @@ from .docs import with_shared_docs
 from .regressor import Regressor
 from .task import Task
 
+_UNCERTAINTY = "support_proba_", "coef_std_"
 _UNCALIBRATED = (
-    "The columns of X are correlated, against VAMP's assumption. It can predict, "
-    "but support_proba_ and coef_std_ are not calibrated; SuSiERegressor's are."
+    "This VAMPRegressor has no {}: columns of X are correlated, so VAMP would be sure "
+    "of the wrong ones. SuSiERegressor gives probabilities and intervals there."
 )
 
 
@@ -59,9 +61,10 @@ class VAMPRegressor(Regressor):
     noise_std_ : float or ndarray of shape (n_targets,)
         The noise level, given or learned.
     support_proba_ : ndarray of shape (n_features,) or (n_targets, n_features)
-        The posterior probability that each coefficient is not zero.
+        The posterior probability that each coefficient is not zero. Where columns are
+        correlated it would be wrong, so reading it raises an AttributeError.
     coef_std_ : ndarray of shape (n_features,) or (n_targets, n_features)
-        The posterior standard deviation of each coefficient.
+        The posterior standard deviation of each coefficient, withheld likewise.
     history_ : dict of ndarray
         The estimated held-out mean squared "error", and the expected "n_nonzero", at
         each iteration.
@@ -83,7 +86,7 @@ class VAMPRegressor(Regressor):
 
     _method = VAMP
     _usual_tol = 1e-4
-    _strength = "noise_std"
+    _strength, _takes_a_start = "noise_std", False
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         "noise_std": AUTO | NONNEGATIVE,
@@ -127,13 +130,20 @@ class VAMPRegressor(Regressor):
         self.n_jobs = n_jobs
         self.verbose = verbose
 
+    def __getattr__(self, name: str) -> Any:
+        """Say why a fit has withheld its uncertainty."""
+        if name in _UNCERTAINTY and "coef_" in vars(self):
+            raise AttributeError(_UNCALIBRATED.format(name))
+        return object.__getattribute__(self, name)
+
     def _make(self, problem: Problem, penalty: Regularizer, settings: Settings) -> VAMP:
         kind = SparseVAMP if self.estimate == "sparse" else VAMP
         return kind(problem, penalty, settings)
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
-        search = SupportSearch(method)
-        search.offer(source := likely(fit))
+        search = make_search(method)
+        source = likely(fit)
+        search.offer(source)
         search.source = source
         choice = supported(method, self._options(), search, CachedPath(lambda: [fit]))
         return choice._replace(criterion=None, noise=None)
@@ -141,11 +151,15 @@ class VAMPRegressor(Regressor):
     def _store(self, task: Task, choices: list[Choice]) -> None:
         super()._store(task, choices)
         exact = all(choice.fit.exact for choice in choices)
-        holds = exact or are_independent(task.problem)
+        is_likely = np.atleast_2d(self.support_proba_).max(axis=0) > 0.5
+        problem = task.problem
+        holds = exact or (
+            are_independent(problem) and not have_twins(problem, is_likely)
+        )
         # A prior without zeros makes every probability 1, whatever the data.
         self._is_calibrated = exact or (holds and self.support_proba_.min() < 1)
-        if not holds:
-            warnings.warn(_UNCALIBRATED, stacklevel=6)
+        for name in () if holds else _UNCERTAINTY:
+            delattr(self, name)
 
     def _attributes(self, choice: Choice) -> dict[str, Any]:
         found = super()._attributes(choice)

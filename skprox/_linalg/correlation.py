@@ -6,11 +6,15 @@ import numpy as np
 from scipy.special import betainc
 
 from .._design.problem import Problem
-from .._jit import TINY
+from .._jit import TINY, Array
 from .spectrum import largest_square
 
 # The share of tables of pure noise in which some column passes for correlated with y.
-_LEVEL = 0.05
+_FALSE_ALARMS = 0.05
+# Two columns are twins if their squared correlation is above this, and above chance.
+_TWINS = 0.5
+# The most columns that are compared with all the others. Each costs two products.
+_COMPARED = 256
 
 
 def are_independent(problem: Problem) -> bool:
@@ -25,11 +29,30 @@ def are_independent(problem: Problem) -> bool:
     )
 
 
+def have_twins(problem: Problem, marked: Array) -> bool:
+    """Tell whether another column could stand in for one of the `marked` ones."""
+    design, (_, p) = problem.design, problem.design.shape
+    squares = np.where(design.squares, design.squares, np.inf)
+    features = np.flatnonzero(marked & (design.squares > 0))
+    most = 0 if design.products_are_costly else _COMPARED
+    residual_dof = max(problem.sample.effective - 2, 1)
+    for feature in features[:: len(features) // _COMPARED + 1][:most]:
+        products = design.normal(np.eye(1, p, feature, design.dtype))[0]
+        shares = np.abs(products) ** 2 / squares / squares[feature]
+        share = min(np.delete(shares, feature).max(initial=0.0), 1.0)
+        chance = betainc(residual_dof / 2, 1 / 2, 1 - share) * p * len(features)
+        if share > _TWINS and chance < _FALSE_ALARMS:
+            return True
+    return False
+
+
 def any_correlated(problem: Problem) -> bool:
     """Tell whether any column goes with any target beyond chance, by Simes's test."""
-    squares, spare = problem.design.squares, max(problem.sample.effective - 2, 1)
-    energies = np.sum(np.abs(problem.y) ** 2, axis=1, keepdims=True) + TINY
+    squares, residual_dof = problem.design.squares, max(problem.sample.effective - 2, 1)
+    tss = np.sum(np.abs(problem.y) ** 2, axis=1, keepdims=True) + TINY
     shares = np.abs(problem.correlation[:, squares > 0]) ** 2 / squares[squares > 0]
-    left = np.sort(np.clip(1 - shares / energies, 0.0, 1.0), axis=None)
-    chances = betainc(spare / 2, 1 / 2, left)
-    return bool((chances * len(left) <= _LEVEL * np.arange(1, len(left) + 1)).any())
+    left = np.sort(np.clip(1 - shares / tss, 0.0, 1.0), axis=None)
+    chances = betainc(residual_dof / 2, 1 / 2, left)
+    return bool(
+        (chances * len(left) <= _FALSE_ALARMS * np.arange(1, len(left) + 1)).any()
+    )

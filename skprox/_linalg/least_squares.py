@@ -11,18 +11,19 @@ from .._design.base import Design
 from .._design.problem import Problem, squared_norm
 from .._jit import EPS, Array
 
-# Among unit columns, a direction is null below this energy, or this share of the top.
+# Among unit columns, a direction is null below this eigenvalue, or this share of the
+# largest.
 _NULL, _NULL_SHARE = 1e-13, 18 * EPS
-# A Cholesky pivot only bounds the least energy, so it must clear that by a wide margin.
+# A Cholesky pivot only bounds the least eigenvalue, so it must clear that widely.
 _SAFE_PIVOT = 1e3 * _NULL
 #: The ridge that keeps a factor of dependent columns definite, as a share of the
 #: diagonal, and the factor by which it grows if that is not enough.
 JITTER, _MORE_JITTER = 1e-12, 100
-# In an exact fit, a feature may be dust if it holds at most this many times the
-# rounding, and this share of y. It is, if its loss at most doubles the residual's norm.
-_DUST, _DUST_SHARE = 1e4, 1e-10
-# The normal equations give an error to 1e-6 if it exceeds these shares of the energy
-# of y, and of the coefficients.
+# In an exact fit, a feature that explains at most this many times the rounding error,
+# and this share of y, is dropped if that at most doubles the residual's norm.
+_NEGLIGIBLE, _NEGLIGIBLE_SHARE = 1e4, 1e-10
+# The normal equations give an error to 1e-6 if it exceeds these shares of the sums of
+# squares of y, and of the coefficients.
 _SAFE_RSS, _SAFE_COEF = 1e-6, 1e-10
 # LSQR's tolerance and step limit, for scoring and for a final fit.
 _ROUGH_LSQR, _FINE_LSQR = (1e-4, 100), (1e-10, 2000)
@@ -61,7 +62,7 @@ def least_squares(
     design, coef = problem.design, problem.zeros()
     support = support[design.squares[support] > 0]
     if not len(support):
-        return Refit(coef, problem.energy, 0, exact=problem.energy <= problem.rounding)
+        return Refit(coef, problem.tss, 0, exact=problem.tss <= problem.rounding)
     direct = design.uses_gram or len(support) <= design.max_direct
     solve = _solve_directly if direct else _solve_iteratively
     fit = solve(problem, support, rough)
@@ -69,14 +70,16 @@ def least_squares(
         return _nonnegative(problem, support, fit.coef, rough)
 
     if fit.rss <= problem.rounding:
-        # An exact fit leaves dust on the features that it did not need.
+        # An exact fit leaves rounding errors on the features that it did not need.
         shares = np.abs(fit.coef) ** 2 * design.squares[support]
-        dust = shares <= min(_DUST * problem.rounding, _DUST_SHARE * problem.energy)
-        fit.coef[dust] = 0
-        needed = ~dust.all(axis=0)
+        is_tiny = shares <= min(
+            _NEGLIGIBLE * problem.rounding, _NEGLIGIBLE_SHARE * problem.tss
+        )
+        fit.coef[is_tiny] = 0
+        needed = ~is_tiny.all(axis=0)
         if not needed.all():
             smaller = least_squares(problem, support[needed], positive=positive)
-            if smaller.rss <= 2**2 * problem.rounding:
+            if np.sqrt(smaller.rss) <= 2 * np.sqrt(problem.rounding):
                 return smaller._replace(exact=True)
             fit = solve(problem, support, rough)
     coef[:, support] = fit.coef
@@ -145,10 +148,10 @@ def _inverse(gram: Array) -> tuple[Callable[[Array], Array], int]:
             return np.asarray(trsv(upper, trsv(upper, row.conj(), trans=1).conj()))
 
         return lambda rows: np.array([solve(row) for row in rows]), len(gram)
-    energies, basis = np.linalg.eigh(gram)
-    kept = energies > max(_NULL, _NULL_SHARE * energies[-1])
-    energies, basis = energies[kept], basis[:, kept]
-    return lambda rows: (rows @ basis / energies) @ basis.conj().T, len(energies)
+    eigenvalues, basis = np.linalg.eigh(gram)
+    kept = eigenvalues > max(_NULL, _NULL_SHARE * eigenvalues[-1])
+    eigenvalues, basis = eigenvalues[kept], basis[:, kept]
+    return lambda rows: (rows @ basis / eigenvalues) @ basis.conj().T, len(eigenvalues)
 
 
 def ridge_solve(gram: Array, correlation: Array, ridge: float) -> Array:
@@ -164,8 +167,8 @@ def _solve_directly(problem: Problem, support: Array, rough: bool) -> Refit:
     norms[norms == 0] = 1.0
     inverse, rank = _inverse(gram / norms / norms[:, None])
     values = inverse(correlation / norms) / norms
-    rss = problem.energy - float(np.vdot(values, correlation).real)
-    blur = _SAFE_RSS * problem.energy + _SAFE_COEF * squared_norm(values * norms)
+    rss = problem.tss - float(np.vdot(values, correlation).real)
+    blur = _SAFE_RSS * problem.tss + _SAFE_COEF * squared_norm(values * norms)
     if rough and rss > blur:
         return Refit(values, rss, rank)
 
@@ -189,7 +192,7 @@ def _solve_iteratively(problem: Problem, support: Array, rough: bool) -> Refit:
     tol, limit = _ROUGH_LSQR if rough else _FINE_LSQR
     tol = max(tol, ITERATIVE_ERROR * part.eps)
     values = np.zeros((len(problem.y), len(support)), part.dtype)
-    residual, rss, solved = problem.y, problem.energy, True
+    residual, rss, solved = problem.y, problem.tss, True
     while rss > problem.rounding / ITERATIVE_ERROR**2:
         solved = True
         for row, data in zip(values, residual):
@@ -213,13 +216,13 @@ def nested_errors(problem: Problem, order: Array) -> tuple[Array, Array | None]:
     root = jittered_cholesky(gram)
     gains = solve_triangular(root, correlation.conj().T, lower=True, check_finite=False)
     gains = np.sum(np.abs(gains) ** 2, axis=1)
-    last, later = problem.energy - gains.sum(), np.cumsum(gains[:0:-1])[::-1]
+    last, later = problem.tss - gains.sum(), np.cumsum(gains[:0:-1])[::-1]
     later = np.append(later, 0.0)
-    if last < _SAFE_RSS * problem.energy:
+    if last < _SAFE_RSS * problem.tss:
         # The features that gain anything may do, and cost far less to fit.
         # Where columns are dependent, the jitter alone leaves some gain for later ones.
         shares = _MORE_JITTER * JITTER, EPS
-        needed = {1 + int(np.sum(later > share * problem.energy)) for share in shares}
+        needed = {1 + int(np.sum(later > share * problem.tss)) for share in shares}
         for count in sorted({*needed, len(order)}):
             coef, last, *_ = least_squares(problem, order[:count], rough=True)
             if last <= problem.rounding:

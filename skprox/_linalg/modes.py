@@ -20,10 +20,10 @@ _WEAK, _ENOUGH = np.geomspace(1e-2, 1e-10, 9)[:, None], 10
 
 
 class Expansion(NamedTuple):
-    """A residual's `energies` on the modes whose singular values have `squares`."""
+    """A residual's `powers` on the modes whose singular values have `squares`."""
 
     squares: Array
-    energies: Array
+    powers: Array
     #: Returns ``Aᴴ f(A Aᴴ) r``, given the value of ``f`` on each mode.
     filtered: Callable[[Array], Array]
 
@@ -35,17 +35,18 @@ class Modes:
         self.problem, self.basis, self.floor = problem, None, 0.0
         if factorises(problem):
             self.basis = basis = Basis(problem, decompose(problem.design))
-            spare = max(problem.n_observations - len(basis.values), 0)
+            residual_dof = max(problem.n_observations - len(basis.values), 0)
             self.squares = np.append(basis.values**2, 0.0)
-            self.counts = np.append(np.ones(len(basis.values)), spare)
-            left = problem.energy - squared_norm(basis.data)
-            self.floor = max(left, problem.rounding) * (spare > 0)
+            self.counts = np.append(np.ones(len(basis.values)), residual_dof)
+            left = problem.tss - squared_norm(basis.data)
+            self.floor = max(left, problem.rounding) if residual_dof > 0 else 0.0
         else:
             rows = problem.design.roots
             probe = np.random.default_rng(0).choice([-1.0, 1.0], len(rows)) * (rows > 0)
-            probe -= (problem.x_mean is not None) * (probe @ rows) * rows
-            self.squares, energies, _ = self._lanczos(probe, _SPECTRUM_STEPS)
-            self.counts = energies * problem.n_observations / (energies.sum() or 1.0)
+            if problem.x_mean is not None:
+                probe -= (probe @ rows) * rows
+            self.squares, powers, _ = self._lanczos(probe, _SPECTRUM_STEPS)
+            self.counts = powers * problem.n_observations / (powers.sum() or 1.0)
 
     def expand(self, coef: Array, rough: bool = False) -> Expansion:
         """Expand the residual of `coef`. Only one target can be `filtered`."""
@@ -54,10 +55,10 @@ class Modes:
             residual = problem.y - problem.design.matvec(coef)
             return self._lanczos(residual[0], _RESIDUAL_STEPS)
         parts = basis.data - basis.values * basis.analyse(coef, rough)
-        energies = np.append(np.sum(np.abs(parts) ** 2, axis=0), self.floor)
+        powers = np.append(np.sum(np.abs(parts) ** 2, axis=0), self.floor)
         return Expansion(
             self.squares,
-            energies / len(parts),
+            powers / len(parts),
             lambda f: basis.synthesise(f[:-1] * basis.values * parts, rough),
         )
 
@@ -71,12 +72,12 @@ class Modes:
     def noise(self) -> float:
         """Return the `noise_std` that y shows along the weak modes, if it has any."""
         problem = self.problem
-        if not (problem.energy and self.squares.any()):
+        if not (problem.tss and self.squares.any()):
             return 0.0
-        squares, energies, _ = self.data
+        squares, powers, _ = self.data
         limits = _WEAK * (self.counts @ self.squares) / self.counts.sum()
         counts = (1 + self.squares / limits) ** -2 @ self.counts
-        sums = (1 + squares / limits) ** -2 @ energies
+        sums = (1 + squares / limits) ** -2 @ powers
         usable = (counts >= _ENOUGH) & (limits[:, 0] >= squares.min())
         if not usable.any():
             return 0.0

@@ -63,7 +63,7 @@ class Projection(ABC):
 
     def noise_of(self, coef: Array) -> float:
         """Return the least `noise_std` at which `coef` fits the data."""
-        rss = self.problem.rss(coef) if coef.any() else self.problem.energy
+        rss = self.problem.rss(coef) if coef.any() else self.problem.tss
         excess = math.sqrt(max(rss - self.floor(), 0.0))
         return (1 + _MARGIN) * excess / (float(self.radii(1.0)[0]) or 1.0)
 
@@ -201,7 +201,8 @@ def make_projection(problem: Problem) -> Projection:
     """Return the cheapest projection that the design allows."""
     design = problem.design
     small = min(design.shape) <= design.max_spectrum
-    if not (small and design.has_columns) and (gain := _tight_gain(design)):
+    gain = None if small and design.has_columns else _tight_gain(design)
+    if gain:
         return TightProjection(problem, gain)
     return ExactProjection(problem) if small else IterativeProjection(problem)
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, eigsh
 
-from .._design.base import SLAB, Design
+from .._design.base import IN_CACHE, Design
 from .._design.dense import DenseDesign, is_large
 from .._design.problem import Problem
 from .._jit import EPS, Array
@@ -158,7 +158,8 @@ def largest_square(design: Design, scale: Array, exact: bool = False) -> float:
 
 def largest_curvature(design: Design, exact: bool = False) -> float:
     """Return `largest_square` of the design itself, which keeps it for all targets."""
-    if (key := "curvature" if exact else "curvature bound") not in design.factors:
+    key = "curvature" if exact else "curvature bound"
+    if key not in design.factors:
         design.factors[key] = largest_square(design, np.ones(design.shape[1]), exact)
     return float(design.factors[key])
 
@@ -209,7 +210,7 @@ class Basis:
         right = self._right(rough)
         if right is None or right.dtype.kind == "c" or not right.size:
             return None
-        return None if right.size > SLAB and right.dtype == float else right.T
+        return None if right.size > IN_CACHE and right.dtype == float else right.T
 
     def _right(self, rough: bool) -> Array | None:
         _, _, right, _, single = self.spectrum

@@ -8,12 +8,15 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from .._design.folds import Fold
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.routes import make_solver
 from .._engine.settings import Settings
 from .._jit import EPS, Array
 from .._linalg.correlation import are_independent
+from ..losses._base import BoundLoss
+from ..losses._family import Family
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 
@@ -36,6 +39,10 @@ class Method:
     def __init__(self, problem: Problem, penalty: Regularizer, settings: Any) -> None:
         self.problem, self.penalty = problem, penalty.fork()
         self.settings: Settings = settings
+        #: How its fits are judged.
+        self.family: Family = settings.loss._family
+        #: Whether a fit can be exact, and its error be estimated from its residuals.
+        self.is_least_squares: bool = settings.loss._quadratic
         #: Whether its rough fits show which features, or which flat pieces, they use.
         self.has_supports = penalty.has_pieces
 
@@ -53,6 +60,11 @@ class Method:
     def ridge_unit(self) -> float:
         """The ridge that is as strong as 1 is in least squares, in any units of y."""
         return 1.0
+
+    def held_out_loss(self, fold: Fold) -> tuple[BoundLoss, Array]:
+        """Return the loss that scores `fold`, and the rows that it needs predicted."""
+        whole = self.settings.loss._bind(fold.data.targets, fold.weights)
+        return whole.held_out(fold.scored)
 
     def fits(self) -> Iterator[Result]:
         """Yield the fits to choose from, from sparse to dense. They may be rough."""

@@ -8,6 +8,7 @@ Beside its effects, every feature may have a small Gaussian one. That background
 integrated out, which makes the noise larger along the strong singular vectors of X.
 """
 
+import copy
 import math
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -23,13 +24,17 @@ from .._linalg.spectrum import Basis, decompose
 #: The log Bayes factor that an effect needs. At 0, noise switches one on half the time.
 COST = math.log(2)
 # The singular vectors that carry the background. The rest pass for white noise.
-_MODES = 128
+# They take no more memory than X does, or than the second number of entries.
+_MODES, _MODE_ENTRIES = 128, 2**22
 # The background must not explain effects that can be seen singly. So it has at most
 # this share of the noise's variance, and each of its effects at most a slope's sampling
 # variance. With fewer columns than the second number, that falls in proportion.
 _OF_NOISE, _MANY = 0.5, 50
 # The shares of that most which are tried.
-_LEVELS = np.append(0.0, np.geomspace(2e-2, 1, 18))
+_SHARES = np.append(0.0, np.geomspace(2e-2, 1, 18))
+# Once the effects are found, it may be this many times that most, if that raises the
+# bound by the second number.
+_MULTIPLES, _CLEAR_GAIN = np.geomspace(1, 300, 26), 2.0
 # A prior variance has settled within this share, or after this many updates.
 _SETTLED, _UPDATES = 1e-3, 30
 # A place with less probability than this adds nothing to a product.
@@ -48,6 +53,8 @@ class Effect:
     #: The variance of its prior, and its posterior's divergence from that.
     prior: float = 0.0
     divergence: float = 0.0
+    #: The logarithm of its Bayes factor.
+    evidence: float = 0.0
 
     @property
     def coef(self) -> Array:
@@ -80,16 +87,24 @@ class SumOfSingleEffects:
         weights = weights * (design.squares > 0)
         with np.errstate(divide="ignore"):
             self.log_weights = np.log(weights / (weights.sum() or 1.0))
-        #: The columns and y along the strongest singular vectors, and their energies.
+        #: The columns and y along the top singular vectors, and their eigenvalues.
         self.modes, self.data = np.empty((0, len(weights))), np.empty(0)
+        n_modes = min(n_modes, max(design.matrix.size, _MODE_ENTRIES) // len(weights))
         if n_modes and problem.n_live and factorises(problem):
             basis = Basis(problem, decompose(design))
             top = np.argsort(-basis.values, kind="stable")[:n_modes]
             parts = np.eye(len(basis.values))[top] * basis.values
             self.modes, self.data = basis.synthesise(parts), basis.data[0, top]
         self.mode_squares = self.modes**2
-        self.energies = self.mode_squares.sum(axis=1)
+        self.eigenvalues = self.mode_squares.sum(axis=1)
         self._columns: dict[Any, Array] = {}
+
+    def without(self, features: Array) -> "SumOfSingleEffects":
+        """Return the method for which no effect can lie in `features`."""
+        twin = copy.copy(self)
+        twin.log_weights = self.log_weights.copy()
+        twin.log_weights[features] = -np.inf
+        return twin
 
     def run(self, start: Array, most: int, tol: float, trace: Trace) -> Posterior:
         """Sweep until the bound settles, from an effect for each nonzero of `start`."""
@@ -108,14 +123,29 @@ class SumOfSingleEffects:
             done = bound - before <= tol
         return Posterior(effects, noise, background, bound, done, trace)
 
+    def with_any_background(self, posterior: Posterior) -> Posterior:
+        """Return `posterior` with as large a background as its effects leave."""
+        images = [self._image(effect.coef) for effect in posterior.effects]
+        noise, background, bound = self._variances(
+            posterior.effects, images, _MULTIPLES
+        )
+        if bound < posterior.bound + _CLEAR_GAIN:
+            return posterior
+        return posterior._replace(noise=noise, background=background, bound=bound)
+
     def absorbed(self, background: float) -> Array:
         """Return the share of each mode that the `background` explains."""
-        return np.asarray(1 - 1 / (1 + background * self.energies))
+        return np.asarray(1 - 1 / (1 + background * self.eigenvalues))
 
     def background_coef(self, coef: Array, background: float) -> Array:
         """Return the background's posterior mean, beside the effects' `coef`."""
         left = (self.data - self.modes @ coef) * (1 - self.absorbed(background))
         return np.asarray(background * left @ self.modes)
+
+    def background_share(self, background: float) -> Array:
+        """Return the share of each feature's slope that the `background` takes up."""
+        gains = background / (1 + background * self.eigenvalues)
+        return np.asarray(np.minimum(gains @ self.mode_squares, 1.0))
 
     def _sweep(
         self,
@@ -132,7 +162,8 @@ class SumOfSingleEffects:
         left = np.append(self.problem.correlation[0], self.data) - sum(images)
         index = 0
         while index < most:
-            if is_new := index == len(effects):
+            is_new = index == len(effects)
+            if is_new:
                 effects.append(Effect(*np.zeros((3, size))))
                 images.append(0 * left)
             effect, left = effects[index], left + images[index]
@@ -140,11 +171,11 @@ class SumOfSingleEffects:
             if background:
                 inner = inner - (absorbed * left[size:]) @ self.modes
             out = effect.proba, np.empty(size), np.empty(size)
-            gain, effect.prior, effect.divergence = single_effect(
+            effect.evidence, effect.prior, effect.divergence = single_effect(
                 inner, squares, noise, self.log_weights, effect.prior, *out
             )
             effect.means, effect.variances = out[1:]
-            if gain > COST:
+            if effect.evidence > COST:
                 images[index] = self._image(effect.coef)
                 left, index = left - images[index], index + 1
                 continue
@@ -163,7 +194,7 @@ class SumOfSingleEffects:
         return np.asarray(sum(coef[j] * self._columns[j] for j in places))
 
     def _variances(
-        self, effects: list[Effect], images: list[Array]
+        self, effects: list[Effect], images: list[Array], shares: Array = _SHARES
     ) -> tuple[float, ...]:
         """Return the best noise and background, and the evidence lower bound there."""
         problem, size = self.problem, len(self.log_weights)
@@ -172,21 +203,23 @@ class SumOfSingleEffects:
         squares = sum((effect.squares for effect in effects), np.zeros(size))
         # The expected squared residual: in all, and along each mode.
         normal, along = stack[:, :size], stack[:, size:]
-        total = (
-            problem.energy + squares @ problem.design.squares - np.vdot(coefs, normal)
-        )
+        total = problem.tss + squares @ problem.design.squares - np.vdot(coefs, normal)
         total += coefs.sum(axis=0) @ (normal.sum(axis=0) - 2 * problem.correlation[0])
         each = (self.data - along.sum(axis=0)) ** 2 - np.sum(along**2, axis=0)
         each += self.mode_squares @ squares
         count = max(problem.n_live, 1)
         most = min(_OF_NOISE * self.rows / count, count / _MANY, 1.0)
-        levels = _LEVELS * most / (problem.mean_square or 1.0)
-        spreads = 1 + levels[:, None] * self.energies
-        least = problem.eps**0.5 * EPS**0.25 * problem.energy + TINY**0.5
+        backgrounds = shares * most / (problem.mean_square or 1.0)
+        spreads = 1 + backgrounds[:, None] * self.eigenvalues
+        least = problem.eps**0.5 * EPS**0.25 * problem.tss + TINY**0.5
         noises = np.maximum(total - (1 - 1 / spreads) @ each, least) / self.rows
         bounds = -(self.rows * np.log(noises) + np.log(spreads).sum(axis=1)) / 2
         best, price = bounds.argmax(), sum(e.divergence + COST for e in effects)
-        return float(noises[best]), float(levels[best]), float(bounds[best] - price)
+        return (
+            float(noises[best]),
+            float(backgrounds[best]),
+            float(bounds[best] - price),
+        )
 
 
 @jit

@@ -83,7 +83,7 @@ class VAMP(MethodWithStrength):
         self.modes = Modes(problem)
         self.live = np.flatnonzero(problem.design.squares)
         self.rows = max(self.modes.counts.sum(), 1)
-        self.power = problem.energy / self.rows
+        self.power = problem.tss / self.rows
         #: The squared norm of the design.
         self.total = self.modes.counts @ self.modes.squares
         #: The run of least error so far, and that error.
@@ -95,19 +95,13 @@ class VAMP(MethodWithStrength):
             decompose(problem.design)
 
     def strongest(self) -> float:
-        return math.sqrt(self.problem.energy)
+        return math.sqrt(self.problem.tss)
 
     def solve(self, strength: float, start: Array) -> Result:
         self._best = None
         list(self._checks(strength, start, False))
         list(self._discrete(strength, start))
         return self._posterior()
-
-    def solve_from(self, strength: float, start: Array) -> Result:
-        raise ValueError(
-            "VAMP has no use for coef_init: it starts from its prior, since a guess "
-            "that was fitted to the same data would make it overconfident."
-        )
 
     def fits(self) -> Iterator[Result]:
         yield self._posterior()
@@ -120,7 +114,7 @@ class VAMP(MethodWithStrength):
         yield from self._discrete(None, self.problem.zeros())
 
     def _discrete(self, noise_std: float | None, start: Array) -> Iterator[Result]:
-        """After a miss, look for a few levels, such as ±1, which need fewer rows."""
+        """After a miss, look for a few values, such as ±1, which need fewer rows."""
         assert self._best is not None
         fit, error = self._best
         missed = fit.converged and error > _SUCCESS * self.power
@@ -153,7 +147,7 @@ class VAMP(MethodWithStrength):
         """
         problem, settings, power = self.problem, self.settings, self.power
         count = problem.count_rows()
-        if not (problem.energy and self.total):
+        if not (problem.tss and self.total):
             trace.record(error=0.0, n_nonzero=0.0)
             mean, variance, proba = np.zeros((3, len(self.live)))
             return Posterior(mean, variance, proba, 0.0, 0.0), True
@@ -161,7 +155,7 @@ class VAMP(MethodWithStrength):
         learn = noise_std is None
         noise = _FIRST_NOISE * power if noise_std is None else noise_std**2 / count
         # The messages to the linear estimate, and to the denoiser.
-        guess, spread = prior.mean, problem.energy / self.total
+        guess, spread = prior.mean, problem.tss / self.total
         noisy, blur, noise, _ = self._linear(
             guess, spread, max(noise, least), False, True
         )
@@ -189,8 +183,9 @@ class VAMP(MethodWithStrength):
             width = (1 - damping) * math.sqrt(blur) + damping * math.sqrt(fresh_blur)
             blur = width**2
         assert best is not None
-        if done and learn and (dense := self._gaussian()).error < _DENSE * lowest:
-            best = dense
+        if done and learn:
+            dense = self._gaussian()
+            best = dense if dense.error < _DENSE * lowest else best
         return best, done
 
     def _gaussian(self) -> Posterior:
@@ -198,21 +193,24 @@ class VAMP(MethodWithStrength):
 
         The linear estimate alone gives it, so it holds where X is far from random.
         """
-        (seen, energies, filtered), modes = self.modes.data, self.modes
+        (seen, powers, filtered), modes = self.modes.data, self.modes
         ridges = np.maximum(self.total * shares()[:, None] ** 2, _RESOLVED * seen.min())
-        spare = ridges / (modes.squares + ridges) @ modes.counts
-        left = (ridges / (seen + ridges)) ** 2 @ energies
-        errors = gcv(left / self.rows, self.rows - spare, self.rows)
+        residual_dof = ridges / (modes.squares + ridges) @ modes.counts
+        left = (ridges / (seen + ridges)) ** 2 @ powers
+        errors = gcv(left / self.rows, self.rows - residual_dof, self.rows)
         best, ones = errors.argmin(), np.ones(len(self.live))
-        noise, mean = left[best] / spare[best], filtered(1 / (seen + ridges[best]))
-        unexplained = max(1 - (self.rows - spare[best]) / len(ones), 0.0)
+        noise, mean = (
+            left[best] / residual_dof[best],
+            filtered(1 / (seen + ridges[best])),
+        )
+        unexplained = max(1 - (self.rows - residual_dof[best]) / len(ones), 0.0)
         variance = noise / ridges[best] * unexplained * ones
         return Posterior(mean[0, self.live], variance, ones, noise, errors[best])
 
     def _prior(self, start: Array, discrete: bool) -> Prior:
         count = int(np.count_nonzero(start)) or _FIRST_COUNT * self.rows
         density = min(count / len(self.live), 0.5)
-        power = self.problem.energy / self.total / density
+        power = self.problem.tss / self.total / density
         like, components = start[0, self.live], self.settings.n_components
         return Prior(like, components, density, power, self.penalty.positive, discrete)
 

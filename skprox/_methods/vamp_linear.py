@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._design.base import SLAB
+from .._design.base import IN_CACHE
 from .._design.kernels import combine, dots
 from .._jit import TINY, Array, allocating_jit, jit
 from .._linalg.spectrum import Basis
@@ -14,7 +14,7 @@ from .._linalg.spectrum import Basis
 def modes_as_arrays(basis: Basis | None, rough: bool) -> tuple[Array, ...] | None:
     """Return ``Vᵀ``, ``Uᵀ y``, the singular values and scratch, if they are small."""
     rows = None if basis is None else basis.real_rows(rough)
-    if basis is None or rows is None or rows.size > SLAB:
+    if basis is None or rows is None or rows.size > IN_CACHE:
         return None
     (rank, size), kind = rows.shape, rows.dtype
     scratch = np.empty((1, rank)), np.empty(rank, kind), *np.empty((2, size), kind)
@@ -37,19 +37,19 @@ def linear_step(
     modes are those of `modes_as_arrays`, with a `floor`, or else `expand` gives them.
     """
     if expand is not None:
-        seen, energies, filtered = expand(guess)
+        seen, powers, filtered = expand(guess)
     else:
         rows, data, values, parts, gains, point, change = arrays
-        seen, energies = spectrum[0], np.full(len(values) + 1, floor)
+        seen, powers = spectrum[0], np.full(len(values) + 1, floor)
         for j in range(len(point)):
             point[j] = guess[0, j]
         dots(rows, point, gains)
         for i in range(len(values)):
             parts[0, i] = data[0, i] - values[i] * gains[i]
-            energies[i] = parts[0, i] ** 2
+            powers[i] = parts[0, i] ** 2
     weights = np.empty(len(seen))
     blur, noise = _weigh(
-        spectrum, seen, energies, variances[0], variances[1], learn, weights
+        spectrum, seen, powers, variances[0], variances[1], learn, weights
     )
     if expand is not None:
         guess += filtered(weights)
@@ -59,14 +59,14 @@ def linear_step(
         combine(rows, gains, change)
         for j in range(len(point)):
             guess[0, j] += change[j]
-    return blur, noise, energies.sum()
+    return blur, noise, powers.sum()
 
 
 @jit
 def _weigh(
     spectrum: tuple[Array, Array, int],
     seen: Array,
-    energies: Array,
+    powers: Array,
     spread: float,
     noise: float,
     learn: bool,
@@ -83,12 +83,13 @@ def _weigh(
             share = counts[i] / (spread * squares[i] + noise)
             expected_signal += squares[i] * share
             expected_rest += share
-            unused += noise * share * (squares[i] > 0)
-            rank += counts[i] * (squares[i] > 0)
+            if squares[i] > 0:
+                unused += noise * share
+                rank += counts[i]
         if moved:
             break
         for i in range(len(seen)):
-            ratio = energies[i] / (spread * seen[i] + noise) ** 2
+            ratio = powers[i] / (spread * seen[i] + noise) ** 2
             signal, rest = signal + seen[i] * ratio, rest + ratio
         spread *= math.sqrt((signal + TINY) / expected_signal)
         if learn:

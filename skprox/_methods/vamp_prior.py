@@ -36,7 +36,7 @@ class Prior:
         self.positive = positive
         # Only real, signed values can be told apart by their means.
         self.shifts = not positive and like.dtype.kind == "f" and n_components > 1
-        spread = np.linspace(-1, 1, n_components) * (n_components > 1)
+        spread = np.linspace(-1, 1, n_components) if n_components > 1 else np.zeros(1)
         variance = _DISCRETE if discrete else _BROAD
         self.means = math.sqrt((1 - variance) * power) * spread * self.shifts
         shape = np.full(n_components, variance) if self.shifts else _SPREAD**spread
@@ -165,7 +165,7 @@ def _posterior(
 
 @helper
 def _exp(x: float) -> float:
-    """Spare the two commonest cases their call."""
+    """Return it without a call in the two commonest cases."""
     return 1.0 if x == 0 else 0.0 if x < _LOST else math.exp(x)
 
 

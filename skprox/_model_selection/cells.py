@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 from sklearn.base import clone
 
 from .._design.problem import Problem
+from .._estimators.combinations import can_be_automatic
 from .._estimators.task import Task
 from .path import numeric, with_scales
 
@@ -32,11 +33,12 @@ def make_paths(
     paths: list[Path] = []
     problems: list[Problem] = []
     for cell, setting in enumerate(settings):
-        if (name := estimator._strength) in setting:
+        name = estimator._strength
+        if name in setting:
             raise ValueError(f"param_grid must not hold {name}; give it as values.")
         model = clone(estimator).set_params(**clone(setting, safe=False))
         # Values that the user gives mean what they do in a single fit.
-        model = model if has_count and not model.plain else numeric(model)
+        model = model if has_count and can_be_automatic(model) else numeric(model)
         task = prepare(model)
         model = numeric(with_scales(model, task))
         for path in paths:
@@ -46,7 +48,8 @@ def make_paths(
                 break
         else:
             known = next(filter(task.problem.is_same_as, problems), None)
-            problems += [task.problem] if known is None else []
+            if known is None:
+                problems.append(task.problem)
             paths.append(Path([cell], [model], task.on(known or task.problem)))
     return paths
 

@@ -11,7 +11,7 @@ from .._engine.settings import Tick
 from .._jit import Array
 from .cells import Path
 from .path import fit_path
-from .scoring import HeldOut, Table, weights_in
+from .scoring import HeldOut, Table, weights_or_ones
 
 
 class FoldScores(NamedTuple):
@@ -40,7 +40,8 @@ def run_fold(
     """Follow `paths` along `grids` on the training rows, and score each cell's fits."""
     y = table.y
     train, test = (np.arange(len(y))[rows] for rows in split)
-    weights, draws = weights_in(table.for_fit, len(y)), np.bincount(train, None, len(y))
+    weights = weights_or_ones(table.rows.sample_weight, len(y))
+    draws = np.bincount(train, minlength=len(y))
     held_out, found = HeldOut(table, test, judge, scoring), {}
     whole, kept = None, np.empty(0)
     for (cells, models, task), values in zip(paths, grids):

@@ -12,6 +12,7 @@ from .._jit import Array
 from .._linalg.least_squares import gcv
 from .._methods.base import shares
 from .._rules import as_weights, count
+from ..losses._family import Gaussian
 
 #: The weakest value of a grid, as a share of the strongest.
 SPAN = 1e-3
@@ -45,7 +46,7 @@ def first_span(model: Any, task: Task) -> float:
     usual, problem = SPAN * _unevenness(task), task.problem
     if len(problem.y) > 1 or not model._loss()._quadratic:
         return usual
-    method, stop = next(_methods(model, task)), EarlyStop(problem, model._loss())
+    method, stop = next(_methods(model, task)), EarlyStop(problem, Gaussian())
     for share, pilot in zip(shares(), method.pilots()):
         size = len(pilot.support)
         error = gcv(problem.rss(pilot.coef), size, problem.n_observations)

@@ -11,6 +11,7 @@ from sklearn.utils import Bunch
 
 from .._engine.settings import Tick
 from .._estimators.base import LinearEstimator
+from .._estimators.combinations import can_be_automatic, check_has_strength
 from .._estimators.running import progress
 from .._estimators.task import Task
 from .._jit import Array
@@ -20,7 +21,7 @@ from ..penalties._names import GROUPED
 from .grid import make_grid
 
 ESTIMATOR = Rule(
-    lambda value: isinstance(value, LinearEstimator) and hasattr(value, "_method"),
+    lambda value: isinstance(value, LinearEstimator),
     "one of skprox's estimators that has a strength, such as SpaRSARegressor(), and "
     "not a pipeline: put this step inside the pipeline instead",
 )
@@ -96,9 +97,12 @@ def regularization_path(
     [0, 4, 7, 9, 10]
     """
     ESTIMATOR.check("estimator", estimator)
+    check_has_strength("regularization_path", estimator)
     # Values that the user gives mean what they do in a single fit.
-    preparer = numeric(estimator) if np.ndim(values) else copy.copy(estimator)
-    task = preparer._prepare(X, y, sample_weight, offset=offset, **params)
+    is_as_given = not np.ndim(values) and can_be_automatic(estimator)
+    preparer = copy.copy(estimator) if is_as_given else numeric(estimator)
+    given = {"sample_weight": sample_weight, "offset": offset, **params}
+    task = preparer._prepare_for("regularization_path", X, y, given)
     model = numeric(preparer)
     grid = make_grid(values, model, task)
     with progress(model, len(grid)) as tick:

@@ -70,7 +70,8 @@ def within_one_error(
 ) -> int:
     """Return the simplest row of the best path that is about as good as the best."""
     merits, size = _merits(table, scoring), len(cells[0][0].scores)
-    cell, value = divmod(best := int(merits.argmax()), size)
+    best = int(merits.argmax())
+    cell, value = divmod(best, size)
     losses = [fold.steady_losses[value] for fold in cells[cell] if fold.weight]
     spread = np.std(losses) if scoring is None else table["std_test_score"][best]
     error = spread / np.sqrt(max(len(cells[cell]) - 1, 1))

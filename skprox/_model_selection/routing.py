@@ -15,6 +15,8 @@ from sklearn.utils.metadata_routing import (
     process_routing,
 )
 
+from .._estimators.combinations import check_arguments_are_taken
+
 #: A method's arguments as the user gave them, by name.
 Metadata = dict[str, Any]
 PREDICTIONS = "predict", "predict_proba", "predict_log_proba", "decision_function"
@@ -28,6 +30,9 @@ def is_routing() -> bool:
 def route(wrapper: Any, method: str, given: Metadata) -> Any:
     """Hand the arguments that are not None to their consumers."""
     present = {name: value for name, value in given.items() if value is not None}
+    if method == "fit" and not is_routing():
+        taken = get_routing_for_object(wrapper).consumes(method, present)
+        check_arguments_are_taken(wrapper, present.keys() - taken)
     return process_routing(wrapper, method, **present)
 
 

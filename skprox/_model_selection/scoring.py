@@ -11,8 +11,9 @@ from sklearn.base import is_classifier, is_regressor
 from sklearn.metrics import check_scoring, log_loss, make_scorer
 
 from .._design.build import multiply
-from .._design.folds import take_rows
-from .._estimators.checks.data import check_features, check_sample_weight
+from .._design.data import take_rows
+from .._estimators.inputs.data import check_features, check_sample_weight
+from .._estimators.inputs.rows import Rows, take
 from .._estimators.regressor import explained
 from .._estimators.task import Task
 from .._frames import as_frame
@@ -34,7 +35,7 @@ class Table(NamedTuple):
     X: Any
     y: Array
     given: tuple[Any, Any]
-    for_fit: Metadata
+    rows: Rows
     for_score: Metadata
 
 
@@ -62,9 +63,9 @@ def as_input(X: Any) -> Any:
     return aslinearoperator(X) if isinstance(X, Operator) else X
 
 
-def weights_in(given: Metadata, n: int) -> Array:
-    """Return the `sample_weight` among `given`, or ones."""
-    weights = check_sample_weight(given.get("sample_weight"), n)
+def weights_or_ones(sample_weight: Any, n: int) -> Array:
+    """Return the checked `sample_weight`, or ones."""
+    weights = check_sample_weight(sample_weight, n)
     return np.ones(n) if weights is None else weights
 
 
@@ -76,9 +77,9 @@ class HeldOut:
         if is_classifier(judge):  # a class of no weight is not among the model's
             rows = rows[np.isin(y[rows], judge.classes_)]
         self.table, self.rows, self.judge, self.scoring = table, rows, judge, scoring
-        self.given = {k: _take(each, rows, n) for k, each in table.for_score.items()}
-        self.offset = _take(table.for_fit.get("offset"), rows, n)
-        self.weights = weights_in(table.for_score, n)[rows]
+        self.given = {k: take(each, rows, n) for k, each in table.for_score.items()}
+        self.offset = table.rows.take(rows, n).offset
+        self.weights = weights_or_ones(table.for_score.get("sample_weight"), n)[rows]
         self.targets, self.shares = judge._as_rows(y[rows], self.weights)
 
     def score(self, model: Any, task: Task, trained: Array, fits: PathFits) -> Scores:
@@ -139,9 +140,9 @@ class HeldOut:
         table, rows, n = self.table, self.rows, len(self.table.y)
         X, y = table.given
         is_frame = as_frame(X) is not None
-        X = _take(X, rows, n) if is_frame else as_input(take_rows(table.X, rows))
+        X = take(X, rows, n) if is_frame else as_input(take_rows(table.X, rows))
         has_rows = as_frame(y) is not None or len(np.asarray(y)) == n
-        return X, _take(y if has_rows else table.y, rows, n)
+        return X, take(y if has_rows else table.y, rows, n)
 
 
 def make_path_scorer(model: Any, scoring: Any) -> Any:
@@ -162,14 +163,6 @@ def call_scorer(
     # A scorer takes more than weights only under routing, and a thread starts without.
     with config_context(enable_metadata_routing=bool(given.keys() - {"sample_weight"})):
         return scorer(model, X, y, **given)
-
-
-def _take(data: Any, rows: Array, n: int) -> Any:
-    """Return some rows of `data` if it has `n`, in the user's kind of frame."""
-    if (frame := as_frame(data)) is not None:
-        return frame[rows].to_native() if len(frame) == n else data
-    values = np.asarray(data)
-    return values[rows] if values.shape[:1] == (n,) else data
 
 
 def _relinked(etas: Array, loss: Loss, judge: Loss) -> Array:

@@ -16,6 +16,8 @@ from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._engine.settings import Tick
+from .._estimators.combinations import check_has_strength
+from .._estimators.inputs.rows import as_rows
 from .._estimators.running import on_threads, progress, transaction
 from .._estimators.task import Task
 from .._jit import Array
@@ -287,15 +289,15 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
 
     def _fit(self, X: Any, y: Any, given: Metadata) -> None:
         check_parameters(self)
+        check_has_strength("PathCV", self.estimator)
         size = np.size(self.values) if np.ndim(self.values) else self.values
         (NONE | count(1)).check("values", size or None)
         for_fit, for_score, for_split = self._route_fit(given)
-        table = Table(*check_data(self, X, y), (X, y), for_fit, for_score)
+        table = Table(*check_data(self, X, y), (X, y), as_rows(for_fit), for_score)
         splits = make_splits(self.cv, _classifies(self), table, for_split)
 
         def prepare(model: Any) -> Task:
-            task = model._prepare(X, y, **{"sample_weight": None, **for_fit})
-            return task.with_own_rows("PathCV")
+            return model._prepare_for("PathCV", X, y, for_fit)
 
         settings = list(ParameterGrid(self.param_grid or {}))
         paths = make_paths(self.estimator, settings, not np.ndim(self.values), prepare)
@@ -323,8 +325,6 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
 
     def _route_fit(self, given: Metadata) -> tuple[Metadata, Metadata, Metadata]:
         """Return the arguments of the fits, of the scorer and of the splitter."""
-        if "coef_init" in given:
-            raise TypeError("PathCV takes no coef_init: its paths start from zero.")
         # Without routing any splitter gets the groups, as in GridSearchCV.
         groups = None if is_routing() else given.pop("groups")
         routed = route(self, "fit", given)
@@ -361,7 +361,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
             for path, span, grid in zip(paths, spans, grids):
                 found |= {cell: (grid, [f[cell] for f in folds]) for cell in path.cells}
                 losses = np.min([_pooled(found[cell][1]) for cell in path.cells], 0)
-                if has_count and (deeper := deeper_span(span, losses, path.task)):
+                deeper = deeper_span(span, losses, path.task) if has_count else None
+                if deeper:
                     pending.append((path, deeper))
         in_order = [found[cell] for cell in sorted(found)]
         return [grid for grid, _ in in_order], [folds for _, folds in in_order]

@@ -7,7 +7,7 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
-from .._estimators.checks.data import check_groups
+from .._estimators.inputs.data import check_groups
 from .._frames import as_frame
 from .routing import Metadata
 from .scoring import Table
@@ -21,7 +21,7 @@ def is_count(cv: Any) -> bool:
 def make_splits(cv: Any, classifies: bool, table: Table, given: Metadata) -> list[Any]:
     """Return each fold's training and test rows. `given` is the splitter's metadata."""
     (X, y), n = table.given, len(table.y)
-    together = check_groups("sample_groups", table.for_fit.get("sample_groups"), n)
+    together = check_groups("sample_groups", table.rows.sample_groups, n)
     if is_count(cv) and (together is not None or "groups" in given):
         n_splits = check_cv(cv).get_n_splits()
         cv = (StratifiedGroupKFold if classifies else GroupKFold)(n_splits)

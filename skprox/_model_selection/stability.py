@@ -14,7 +14,8 @@ from sklearn.utils.metadata_routing import MetadataRequest
 from sklearn.utils.validation import check_is_fitted
 
 from .._design.sample import Sample
-from .._estimators.checks.data import check_features, check_groups
+from .._estimators.combinations import check_has_strength, refuse
+from .._estimators.inputs.data import check_features, check_groups
 from .._estimators.running import on_threads, progress, transaction
 from .._jit import Array
 from .._operator import is_operator
@@ -173,13 +174,9 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         given = {"sample_weight": sample_weight, "sample_groups": sample_groups}
         given = route(self, "fit", {**given, "offset": offset, **params}).estimator.fit
         if groups is not None and "sample_groups" in given:
-            raise ValueError("Give groups or sample_groups, not both.")
-        groups, weights = (
-            given.pop("sample_groups", groups),
-            given.pop("sample_weight", None),
-        )
+            refuse("groups", "sample_groups", "They mean the same here; give one.")
         with transaction(self) as draft:
-            draft._fit(X, y, groups, weights, given)
+            draft._fit(X, y, {"sample_groups": groups, **given})
         return self
 
     def transform(self, X: Any) -> Any:
@@ -194,16 +191,12 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         check_is_fitted(self)
         return np.asarray(self.scores_ >= self.threshold)
 
-    def _fit(self, X: Any, y: Any, groups: Any, weights: Any, given: Any) -> None:
+    def _fit(self, X: Any, y: Any, given: dict[str, Any]) -> None:
         check_parameters(self)
+        check_has_strength("StabilitySelector", self.estimator)
         model, labels = clone(self.estimator), check_data(self, X, y)[1]
-        groups = check_groups("groups", groups, len(labels))
-        task = model._prepare(X, y, weights, sample_groups=groups, **given)
-        if task.with_own_rows("StabilitySelector").penalty.ties_neighbours:
-            raise ValueError(
-                "StabilitySelector needs a penalty that sets features to zero, "
-                f"not {model.penalty!r}."
-            )
+        check_groups("groups", given["sample_groups"], len(labels))
+        task = model._prepare_for("StabilitySelector", X, y, given)
         labels = labels if is_classifier(model) else np.zeros(len(labels))
         halves = list(self._halves(task.problem.sample, labels))
         units = voting_units(task)
@@ -246,7 +239,8 @@ class StabilitySelector(SelectorMixin, MetaEstimatorMixin, BaseEstimator):
         A group stays together, and so do copies that are one observation.
         """
         (places, repeats), rng = sample.places(), check_random_state(self.random_state)
-        if (total := int(repeats.sum())) < _MIN_UNITS:
+        total = int(repeats.sum())
+        if total < _MIN_UNITS:
             grouped = sample.data.groups is not None
             given = f"{total} groups" if grouped else f"n_samples={total}"
             raise ValueError(f"Halving needs {_MIN_UNITS} rows or groups; got {given}.")

@@ -72,6 +72,9 @@ def _linear(model: Any) -> tuple[Array, dict[str, Any]]:
     """Return the feature of each row, and the columns."""
     coef = np.atleast_2d(model.coef_)
     sizes = np.abs(coef) * getattr(model, "_spreads", 1.0)  # old pickles have none
+    numbers = _set_numbers(model) if hasattr(model, "credible_sets_") else None
+    if numbers is not None:
+        sizes = np.where(numbers >= 0, sizes, 0.0)
     rows = np.argsort(-sizes, axis=None, kind="stable")[: np.count_nonzero(sizes)]
     outputs, features = where = np.unravel_index(rows, coef.shape)
     columns: dict[str, Any] = {}
@@ -81,17 +84,24 @@ def _linear(model: Any) -> tuple[Array, dict[str, Any]]:
             {"target": outputs} if classes is None else {"class": classes[outputs]}
         )
     columns["coef"] = coef[where]
-    if (ratio := model._loss()._ratio) and "class" not in columns:
+    ratio = model._loss()._ratio
+    if ratio and "class" not in columns:
         with np.errstate(over="ignore"):
             columns[ratio] = np.exp(coef[where])
     if model._is_calibrated:
         columns["probability"] = np.atleast_2d(model.support_proba_)[where]
-    if hasattr(model, "credible_sets_"):
-        sets, numbers = model.credible_sets_, np.zeros(coef.shape, int)
-        for output, each in enumerate(sets if len(coef) > 1 else [sets]):
-            for number, members in reversed(list(enumerate(each))):
-                numbers[output, members] = number + 1
-        columns["set"] = np.where(numbers[where], numbers[where] - 1, np.array(None))
+    if numbers is not None:
+        columns["set"] = numbers[where].astype(object)
         ends = model.coef_interval().reshape(*coef.shape, 2)[where]
         columns["lower"], columns["upper"] = ends.T
     return features, columns
+
+
+def _set_numbers(model: Any) -> Array:
+    """Return the first credible set that holds each coefficient, or -1."""
+    numbers = np.full(np.atleast_2d(model.coef_).shape, -1)
+    sets = model.credible_sets_ if len(numbers) > 1 else [model.credible_sets_]
+    for output, each in enumerate(sets):
+        for number, members in reversed(list(enumerate(each))):
+            numbers[output, members] = number
+    return numbers

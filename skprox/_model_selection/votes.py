@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._auto.path import CachedPath, largest_size
-from .._auto.support import SupportSearch
+from .._auto.recovery import make_search
 from .._design.base import Design
 from .._design.folds import hold_out
 from .._engine.result import Result
-from .._engine.settings import SQUARED_ERROR, Tick
+from .._engine.settings import Tick
 from .._estimators.task import Task
 from .._jit import TINY, Array
 from .._linalg.ranking import largest
 from .._methods.base import RATIO, Method, MethodWithStrength
+from ..losses._family import Gaussian
 from .grid import SPAN
 
 # Correlated stand-ins enter early and then shrink, so a path goes on to this many times
@@ -58,15 +59,15 @@ def vote(
     squares = problem.design.squares * (penalty.weights > 0)
     # Noise alone gives a larger group a larger norm.
     members = np.bincount(penalty.units, squares > 0)[penalty.units].clip(1)
-    most, free = largest_size(problem, SQUARED_ERROR), units[penalty.weights == 0]
+    most, free = largest_size(problem, Gaussian()), units[penalty.weights == 0]
     selected, sizes, converged = [], [], True
     for fits in zip(*paths):
-        energies = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
-        means = np.bincount(penalty.units, energies * squares)[penalty.units] / members
+        squared = sum(np.sum(np.abs(fit.coef) ** 2, axis=0) for fit in fits)
+        means = np.bincount(penalty.units, squared * squares)[penalty.units] / members
         effects = np.bincount(units, np.sqrt(means) / members * (squares > 0))
         used = np.flatnonzero(effects)
         selected.append(np.union1d(free, used[largest(effects[used], budget)]))
-        sizes.append(int(np.count_nonzero(energies)))
+        sizes.append(int(np.count_nonzero(squared)))
         converged = converged and all(fit.converged for fit in fits)
         if len(used) >= _BEYOND * budget or sizes[-1] >= most:
             break
@@ -80,11 +81,13 @@ def vote(
 
 def _beyond_doubt(method: Method, path: Iterable[Result], budget: int) -> Array:
     """Mark the features of the best support that stands clear of the noise."""
-    (search := SupportSearch(method)).follow(path)
+    search = make_search(method)
+    search.follow(path)
     used = search.best.coef.any(axis=0)
     if search.best.exact or search.margin() > _CLEAR:
         return np.asarray(used)
-    if search.source is None or (size := len(search.source.support)) <= budget + 1:
+    size = 0 if search.source is None else len(search.source.support)
+    if size <= budget + 1:
         return np.zeros_like(used)
     # Weak features may hide the margin of the rest.
     sparser = itertools.takewhile(lambda fit: len(fit.support) < size, path)

@@ -25,7 +25,8 @@ def sparse_support(stream: Stream, problem: Problem, repeated: bool) -> Array:
     rows. The stream changes its mind when they speak as clearly as for a feature.
     """
     ages, rows = stream.memory.ages, problem.n_observations
-    if not (was_sparse := ages.any()):
+    was_sparse = ages.any()
+    if not was_sparse:
         ages = ages.copy()
         ages[largest(np.abs(stream.previous[0]), rows // 2)] = PROBATION + 1
     if repeated or not can_refit(problem, ages):

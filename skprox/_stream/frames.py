@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._auto.support import SupportSearch
+from .._auto.recovery import make_search
 from .._design.problem import squared_norm
 from .._engine.result import Result, Trace
 from .._jit import Array
@@ -10,7 +10,7 @@ from .._linalg.modes import Modes
 from .._linalg.ranking import largest
 from .._methods.dzap.search import ZAP
 from .detail import best_start, can_refit, sparse_support
-from .pruning import MAX_SHARE, PROBATION, Pruner, level
+from .pruning import MAX_SHARE, PROBATION, Pruner, noise_share
 from .stream import Frame, Memory, Stream
 from .tracking import EXPLAINED, LOST, remember
 
@@ -30,7 +30,7 @@ class Frames(ZAP):
     def solve(self, strength: float, start: Array) -> Frame:
         """Recover a frame without a prior."""
         problem, plain = self.problem, self.settings.plain
-        trace, search = self.trace(), SupportSearch(self)
+        trace, search = self.trace(), make_search(self)
 
         def offer(noise_std: float) -> tuple[Array, bool]:
             x, converged = self.recover(start, noise_std, trace)
@@ -43,11 +43,12 @@ class Frames(ZAP):
         x, converged = offer(strength)
         if converged and not (plain or strength or search.best.exact):
             # An exact projection amplifies noise where X is nearly singular.
-            if search.margin() <= _SPARSE and (noise := Modes(problem).noise()):
+            noise = Modes(problem).noise() if search.margin() <= _SPARSE else 0.0
+            if noise:
                 offer(noise)
             converged = offer(search.noise)[1]
         best = search.best
-        share = level(problem, np.flatnonzero(best.coef), best.rss)
+        share = noise_share(problem, np.flatnonzero(best.coef), best.rss)
         # A frame that shows no sparse truth, and leaves much of y, may be a miss.
         tracking = bool(best.exact or share < EXPLAINED or search.margin() > _SPARSE)
         ages, coef = (PROBATION + 1.0) * (best.coef[0] != 0), x if plain else best.coef
@@ -66,7 +67,7 @@ class Frames(ZAP):
         else:
             # An iterate fits the rows that it has seen. So it is judged by its error on
             # them while they were new, and repeated rows cannot restore trust.
-            near = squared_norm(problem.y - expected) <= EXPLAINED * problem.energy
+            near = squared_norm(problem.y - expected) <= EXPLAINED * problem.tss
             tracking = near and (stream.memory.tracking or not repeated)
             fit = self._dense(noise_std, stream)
             fit.memory = fit.memory._replace(tracking=bool(tracking), ages=ages)
@@ -90,7 +91,8 @@ class Frames(ZAP):
         problem, trace, x = self.problem, self.trace(), stream.forecast.copy()
         converged = self.attract(x, self.known(stream.previous), noise_std, trace)
         pruner = Pruner(problem, stream)
-        surprise = pruner.surprise(fit := pruner.prune(x, self.penalty.positive))
+        fit = pruner.prune(x, self.penalty.positive)
+        surprise = pruner.surprise(fit)
         enough = _AFRESH * pruner.n_held < problem.n_observations
         if surprise > LOST and converged and enough:  # the scene may be new
             fresh = self.solve(noise_std, problem.zeros())

@@ -21,7 +21,8 @@ def find_newcomers(
     """Return the set of each size, up to `depth`, that lowers the residual most."""
     design, (n, p) = problem.design, problem.design.shape
     products = int(_MAX_WORK / (n * p)) - len(support)
-    if not len(support) or (width := min(width, products // max(2 * depth, 1))) < 1:
+    width = min(width, products // max(2 * depth, 1))
+    if not len(support) or width < 1:
         return []
     columns = design.gather(support)
     basis = np.linalg.inv(jittered_cholesky(columns @ columns.conj().T)) @ columns
@@ -36,7 +37,7 @@ def find_newcomers(
         errors = (_squares(residuals).sum(axis=1, keepdims=True) - gains).ravel()
         best = largest(-errors, 2 * width)
         # The same set, reached in another order, has the same error.
-        repeated = np.diff(errors[best], prepend=-np.inf) <= 1e-12 * problem.energy
+        repeated = np.diff(errors[best], prepend=-np.inf) <= 1e-12 * problem.tss
         parents, features = np.divmod(best[usable.ravel()[best] & ~repeated][:width], p)
         if not len(features):
             break

@@ -11,18 +11,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._design.base import SLAB
+from .._design.base import IN_CACHE
 from .._design.dense import DenseDesign
 from .._design.problem import Problem
 from .._jit import TINY, Array, jit
 from .._linalg.least_squares import JITTER, Refit, least_squares, normal_equations
 from .._linalg.ranking import largest
-from ..losses import SquaredError
+from ..losses._family import Gaussian
 from .newcomers import find_newcomers
 from .stream import Stream
 
 #: A support may fill this share of a frame's rows, as in any least-squares refit.
-MAX_SHARE = SquaredError._max_share
+MAX_SHARE = Gaussian.max_share
 #: A feature is on probation for this many frames, in which it pays this share of a
 #: newcomer's price. After that it pays Akaike's.
 PROBATION, _YOUNG, _OLD = 6, 0.5, 2.0
@@ -52,7 +52,7 @@ class Pruner:
         self.n_held = int(np.count_nonzero(self.ages))
         self.copies = 2 if np.iscomplexobj(problem.y) else 1
         self.noise = (
-            max(usual, _LEAST_NOISE) * problem.energy / max(problem.n_observations, 1)
+            max(usual, _LEAST_NOISE) * problem.tss / max(problem.n_observations, 1)
             + TINY
         )
         self.price = price(problem)
@@ -66,8 +66,8 @@ class Pruner:
         most = int(MAX_SHARE * problem.n_observations)
         room = self.n_held + max(self.n_held // 2, _PROPOSALS)
         room = min(room, max(most, self.n_held + 1), problem.n_live, design.max_direct)
-        if room < 1 or not problem.energy:
-            return Refit(problem.zeros(), problem.energy, 0)
+        if room < 1 or not problem.tss:
+            return Refit(problem.zeros(), problem.tss, 0)
         features = largest(sizes + held * 2 * sizes.max(), room)
         chosen = self._eliminate(features[design.squares[features] > 0])[1]
         fit = least_squares(problem, chosen, positive=positive, rough=True)
@@ -97,7 +97,7 @@ class Pruner:
         (n, p), twin = problem.design.shape, copy.copy(self)
         steady = (np.abs(coef - previous)[0] ** 2 < JUMP**2 * drift) & (coef[0] != 0)
         steady = np.flatnonzero(steady & (self.ages > 1))
-        if not (len(steady) and problem.design.has_columns and n * p <= SLAB):
+        if not (len(steady) and problem.design.has_columns and n * p <= IN_CACHE):
             return self
         # After a restless frame, that frame itself may be what is wrong.
         weight = math.sqrt(self.noise / drift) / (1 + self.memory.unrest)
@@ -111,12 +111,15 @@ class Pruner:
     def surprise(self, fit: Refit) -> float:
         """Count the changes since the last frame, and the misfit, in newcomers."""
         support, rss = np.flatnonzero(fit.coef), fit.rss
-        ages, spare = self.ages, max(self.problem.n_observations - len(support), 0)
+        ages, residual_dof = (
+            self.ages,
+            max(self.problem.n_observations - len(support), 0),
+        )
         young = (ages > 0) & (ages <= PROBATION)
         # Each young feature counts if it leaves, or if there are many.
         stayed = min(float(young[support].sum()), 1 + _TURNOVER * self.n_held)
         dropped = np.count_nonzero(young) - stayed
-        misfit = self.copies * max(rss / self.noise - spare, 0.0) / self.price
+        misfit = self.copies * max(rss / self.noise - residual_dof, 0.0) / self.price
         return float(np.count_nonzero(ages[support] == 0) + _YOUNG * dropped + misfit)
 
     def _eliminate(self, features: Array) -> tuple[float, Array]:
@@ -126,7 +129,7 @@ class Pruner:
         inverse = np.linalg.inv(gram + np.diag(JITTER * gram.diagonal().real))
         values = correlation[0] @ inverse
         order, errors = np.empty(len(features), np.intp), np.empty(len(features) + 1)
-        errors[-1] = max(problem.energy - np.vdot(values, correlation[0]).real, 0.0)
+        errors[-1] = max(problem.tss - np.vdot(values, correlation[0]).real, 0.0)
         _drop_all(inverse, values, 1 / self.prices[features], order, errors)
 
         ranked = features[order]
@@ -142,11 +145,11 @@ def price(problem: Problem) -> float:
     return 2 * math.log(max(problem.n_live, 2)) + _OLD
 
 
-def level(problem: Problem, support: Array, rss: float) -> float:
-    """Return the share of y's energy that is noise, if `support` is right."""
-    spare = max(problem.n_observations - len(support), 1)
+def noise_share(problem: Problem, support: Array, rss: float) -> float:
+    """Return the share of y's sum of squares that is noise, if `support` is right."""
+    residual_dof = max(problem.n_observations - len(support), 1)
     return max(
-        rss / (problem.energy or 1.0) * problem.n_observations / spare, _LEAST_NOISE
+        rss / (problem.tss or 1.0) * problem.n_observations / residual_dof, _LEAST_NOISE
     )
 
 

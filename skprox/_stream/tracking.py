@@ -5,7 +5,7 @@ import numpy as np
 from .._design.problem import Problem, squared_norm
 from .._jit import Array
 from .._linalg.least_squares import Refit, least_squares
-from .pruning import JUMP, PROBATION, RESTLESS, level
+from .pruning import JUMP, PROBATION, RESTLESS, noise_share
 from .stream import Memory, Stream
 
 #: A frame as surprising as this many newcomers has probably missed the signal.
@@ -29,7 +29,7 @@ def remember(
     held, support = fit.coef[0] != 0, np.flatnonzero(fit.coef)
     calm, rate = surprise <= LOST, 1 / min(stream.n_frames + 1, _MEMORY)
 
-    left = level(problem, support, fit.rss)
+    left = noise_share(problem, support, fit.rss)
     most = share * (_CLIP if calm else _CLIP_LOST)
     left = np.clip(left, 0.0 if calm else share, most)
     expected, repeated = stream.expect(problem)
@@ -38,7 +38,7 @@ def remember(
         # so it shows, twice over, in the change of y.
         change = problem.with_targets(problem.y - expected)
         rss = least_squares(change, support, rough=True).rss
-        noise = level(problem, support, rss / 2)
+        noise = noise_share(problem, support, rss / 2)
         white += rate * (min(noise, _CLIP * white) - white)
         if np.any((ages == 1) & ~held):
             # Newcomers that leave at once were soaking up noise.
@@ -73,7 +73,7 @@ def remember(
 
 def _is_near(problem: Problem, expected: Array, previous: Array, coef: Array) -> bool:
     """Tell whether the last frame predicts the new rows, and `coef` is close to it."""
-    held_out = squared_norm(problem.y - expected) / (problem.energy or 1.0)
+    held_out = squared_norm(problem.y - expected) / (problem.tss or 1.0)
     return held_out + squared_norm(coef - previous) / squared_norm(previous) < EXPLAINED
 
 

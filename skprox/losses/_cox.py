@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .._jit import Array
-from ._base import Deviance
-from ._bound import BoundLoss
+from ._base import BoundLoss, Deviance
+from ._family import UnitDispersion
 from ._risk_sets import (
     LEAST_LOG_RISK,
     Risks,
@@ -28,8 +28,8 @@ class Cox(Deviance):
     """The loss of targets of the type `OUTCOME`, with Efron's or Breslow's ties."""
 
     value = gradient = None  # type: ignore[assignment]  # no row has a loss of its own
-    _ranks_rows, _ratio, _dispersion = True, "hazard_ratio", 1.0
-    _rough = 1e-3
+    _ranks_rows, _ratio, _family = True, "hazard_ratio", UnitDispersion()
+    _rough, _has_asymptote = 1e-3, True
 
     def __init__(self, efron: bool) -> None:
         self.efron = efron

@@ -9,7 +9,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from .._jit import EPS, TINY, Array
 from .._rules import POSITIVE
-from ._bound import BoundLoss, Progress
+from ._base import BoundLoss, Progress
 from ._robust import BoundRobust, Robust
 
 # An outlier has no curvature. It gets this share of the bound that reweighting uses.

@@ -7,8 +7,8 @@ import numpy as np
 from scipy.special import expit
 
 from .._jit import EPS, Array
-from ._base import Deviance
-from ._bound import BoundLoss
+from ._base import BoundLoss, Deviance
+from ._family import Multinomial
 
 # A confident mistake has almost no curvature, so its Newton step in the log-odds is
 # capped, about where a probability rounds to 1.
@@ -25,7 +25,8 @@ _COSTLY, _SURE = 1e7, 0.05
 class Logistic(Deviance):
     """One row holds the log-odds of a class. Several rows are multinomial."""
 
-    _separates, _dispersion, _ratio = True, 1.0, "odds_ratio"
+    _family, _ratio = Multinomial(), "odds_ratio"
+    _has_asymptote = True
     _max_curvature, _max_joint_curvature = 1 / 4, 1 / 2  # Böhning (1992)
 
     def value(self, y: Array, eta: Array) -> Array:
@@ -54,6 +55,8 @@ class Logistic(Deviance):
 
 class BoundLogistic(BoundLoss):
     """Takes each exponential once for the loss and its gradient, and works in place."""
+
+    has_classes = True
 
     def evaluate(self, etas: Array) -> tuple[Array, Array]:
         return self._two_classes(etas) if len(self.y) == 1 else self._classes(etas)

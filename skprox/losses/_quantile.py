@@ -7,8 +7,8 @@ import numpy as np
 
 from .._jit import TINY, Array
 from .._rules import number
-from ._base import Deviance, Loss
-from ._bound import BoundLoss, Progress
+from ._base import BoundLoss, Deviance, Loss, Progress
+from ._family import Family
 from ._huber import AutoHuber
 from ._robust import BoundRobust, Robust, quantile
 
@@ -57,19 +57,27 @@ class Quantile(Robust):
         """Only the rows near a quantile inform it, but most effects shift them all."""
         return AutoHuber()
 
-    def _intercept_shift(self, folds: Iterable[tuple[Array, ...]]) -> Array | float:
-        """New rows scatter more than fitted ones, which hides an outer quantile."""
-        if self.quantile == 0.5:
-            return 0.0
-        unseen, seen, weights = (np.hstack(each) for each in zip(*folds))
-        new, old = (
-            [quantile(row, weights, self.quantile) for row in residuals]
-            for residuals in (unseen, seen)
-        )
-        return np.asarray(np.subtract(new, old))
+    @property
+    def _family(self) -> Family:  # type: ignore[override]
+        return Family() if self.quantile == 0.5 else _OuterQuantile(self.quantile)
 
     def _bind(self, y: Array, weights: Array) -> BoundLoss:
         return _BoundQuantile(self, y, weights)
+
+
+class _OuterQuantile(Family):
+    """New rows scatter more than fitted ones, which hides an outer quantile."""
+
+    def __init__(self, share: float) -> None:
+        self.share = share
+
+    def intercept_shift(self, folds: Iterable[tuple[Array, ...]]) -> Array:
+        unseen, seen, weights = (np.hstack(each) for each in zip(*folds))
+        new, old = (
+            [quantile(row, weights, self.share) for row in residuals]
+            for residuals in (unseen, seen)
+        )
+        return np.asarray(np.subtract(new, old))
 
 
 class _BoundQuantile(BoundRobust):
@@ -86,11 +94,11 @@ class _BoundQuantile(BoundRobust):
         tight = min(tol, Loss._rough)
         # Ties hold a fit at their value, which a wide rounding would hide.
         share = max(tight if self.is_often_tied else tol, _NARROWEST)
-        while width > (last := share * now()[1]):
+        while width > share * now()[1]:
             rounded = _Rounded(self.loss.quantile, width, duals)
             yield self.under(rounded), max(tight, _ROUGH)
             width /= _SHRINK
-        yield self.under(_Rounded(self.loss.quantile, last, duals)), tight
+        yield self.under(_Rounded(self.loss.quantile, share * now()[1], duals)), tight
 
 
 class _Duals:

@@ -6,8 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._jit import EPS, Array
-from ._base import Deviance, Loss
-from ._bound import BoundLoss
+from ._base import BoundLoss, Deviance, Loss
 
 # A score clips residuals at this many times their clipped mean, which is four standard
 # deviations of Gaussian noise. Outliers in under one row of this many cannot break it.
@@ -24,11 +23,11 @@ class Robust(Deviance):
     def _bind(self, y: Array, weights: Array) -> BoundLoss:
         return BoundRobust(self, y, weights)
 
-    def _level(self, y: Array, weights: Array) -> Array:
+    def _location(self, y: Array, weights: Array) -> Array:
         return np.array([quantile(row, weights, 0.5) for row in y])
 
     def _start(self, y: Array, weights: Array, offset: Array | None) -> Array:
-        return self._level(y, weights)
+        return self._location(y, weights)
 
 
 class BoundRobust(BoundLoss):
@@ -38,7 +37,7 @@ class BoundRobust(BoundLoss):
 
     def __init__(self, loss: Loss, y: Array, weights: Array) -> None:
         super().__init__(loss, y, weights)
-        centres = loss._level(y, weights)[:, None]
+        centres = loss._location(y, weights)[:, None]
         distances, shares = np.abs(y - centres), np.broadcast_to(weights, y.shape)
         apart = (distances > 0) & (shares > 0)
         spread, typical = (
@@ -105,7 +104,8 @@ class BoundRobust(BoundLoss):
         while True:  # Newton's method, which falls to the root and then stops
             size = (sizes * ~out) @ shares / np.maximum(1 - _CLIP * (out @ shares), EPS)
             size = np.maximum(size, self.least_size)[..., None]
-            if not (more := (sizes > _CLIP * size) & ~out).any():
+            more = (sizes > _CLIP * size) & ~out
+            if not more.any():
                 break
             out |= more
         # A fold may have more than its share of the outliers. The median bears half.

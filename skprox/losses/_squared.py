@@ -4,6 +4,7 @@ import numpy as np
 
 from .._jit import Array
 from ._base import Deviance
+from ._family import Gaussian
 
 
 class SquaredError(Deviance):
@@ -18,7 +19,7 @@ class SquaredError(Deviance):
     """
 
     _quadratic = _of_residual = True
-    _rough, _max_share = 1e-3, 0.8
+    _rough, _family = 1e-3, Gaussian()
 
     def value(self, y: Array, eta: Array) -> Array:
         return np.abs(y - eta) ** 2 / 2

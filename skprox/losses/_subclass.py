@@ -1,18 +1,14 @@
 """A user's subclass of a built-in loss, for which the built-in shortcuts are wrong."""
 
 from .._jit import Array
+from .._rules import is_custom
 from ._base import Deviance, Loss, difference_step
 
 
 def as_written(loss: Loss) -> Loss:
     """Return `loss`, without its parent's shortcuts if it has a formula of its own."""
-    rewritten = _is_own(loss, "value") or _is_own(loss, "gradient")
+    rewritten = is_custom(loss, "value", "gradient")
     return _Subclass(loss) if isinstance(loss, Deviance) and rewritten else loss
-
-
-def _is_own(loss: Loss, method: str) -> bool:
-    module = getattr(getattr(type(loss), method), "__module__", __package__)
-    return not module.startswith(__package__)
 
 
 class _Subclass(Loss):
@@ -25,13 +21,13 @@ class _Subclass(Loss):
         return self.loss.value(y, eta)
 
     def gradient(self, y: Array, eta: Array) -> Array:
-        if _is_own(self.loss, "gradient"):
+        if is_custom(self.loss, "gradient"):
             return self.loss.gradient(y, eta)
         step = difference_step(eta)
         return (self.value(y, eta + step) - self.value(y, eta - step)) / (2 * step)
 
     def curvature(self, y: Array, eta: Array) -> Array:
-        if _is_own(self.loss, "curvature"):
+        if is_custom(self.loss, "curvature"):
             return self.loss.curvature(y, eta)
         return super().curvature(y, eta)
 
@@ -39,7 +35,7 @@ class _Subclass(Loss):
         return self.loss.inverse_link(eta)
 
     def _check(self, y: Array) -> None:
-        if not _is_own(self.loss, "value"):
+        if not is_custom(self.loss, "value"):
             name = type(self.loss).__name__
             raise ValueError(f"{name} has its own gradient, so it needs its own value.")
         self.loss._check(y)

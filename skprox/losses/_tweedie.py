@@ -1,6 +1,5 @@
 """Half the deviance of counts and amounts, whose mean is ``exp(eta)``."""
 
-import warnings
 from functools import cached_property
 
 import numpy as np
@@ -8,12 +7,11 @@ from scipy.special import logsumexp
 
 from .._jit import EPS, Array
 from .._rules import number
-from ._base import Deviance
-from ._bound import BoundLoss
+from ._base import BoundLoss, Deviance
 
 # A Newton step from far below the target is capped at about this much of `eta`.
 _MAX_STEP = 10.0
-# An offset is suspect if it multiplies the deviance of a constant rate by this.
+# An offset is suspect if its fit has this many times the deviance of a constant.
 _HARM = 2.0
 
 
@@ -21,7 +19,7 @@ class _Exponential(Deviance):
     """The variance is the mean to some `power`."""
 
     power: float
-    _ratio = "rate_ratio"
+    _ratio, _has_asymptote = "rate_ratio", True
 
     def inverse_link(self, eta: Array) -> Array:
         return np.exp(eta)
@@ -47,22 +45,26 @@ class _Exponential(Deviance):
         return np.asarray(self._link(y @ weights) - logsumexp(offset, b=weights))
 
     def _check_offset(self, y: Array, weights: Array, offset: Array) -> None:
-        if (used := offset[weights > 0]).min() < 0:  # then it is no exposure
-            return
-        with np.errstate(over="ignore", invalid="ignore"):
-            given, without = (
-                np.sum(self.value(y, self._start(y, weights, o)[:, None] + o) @ weights)
-                for o in (offset, 0 * offset)
-            )
-        if given <= _HARM * without or not np.ptp(y):
-            return
-        message = (
-            f"offset runs from {used.min():.3g} to {used.max():.3g}, and fits y far "
-            "worse than no offset does. For an exposure, pass its logarithm."
-        )
+        used = offset[weights > 0]
         if np.ptp(used) > -np.log(EPS):  # no sum could hold both ends
-            raise ValueError(message)
-        warnings.warn(message, stacklevel=2)
+            eta = self._start(y, weights, offset)[:, None] + offset
+            if message := self._doubt_offset(y, weights, offset, eta):
+                raise ValueError(message)
+
+    def _doubt_offset(
+        self, y: Array, weights: Array, offset: Array, eta: Array
+    ) -> str | None:
+        used, constant = offset[weights > 0], self._start(y, weights, None)[:, None]
+        if used.min() < 0 or not np.ptp(y):  # then it is no exposure
+            return None
+        with np.errstate(over="ignore", invalid="ignore"):
+            fitted, null = (np.sum(self.value(y, e) @ weights) for e in (eta, constant))
+        if fitted <= _HARM * null:
+            return None
+        return (
+            f"offset runs from {used.min():.3g} to {used.max():.3g}, and the fit is "
+            "far worse than a constant without it. For an exposure, pass its logarithm."
+        )
 
     def _check(self, y: Array) -> None:
         if (y <= 0 if self.power == 2 else y < 0).any():

@@ -95,22 +95,13 @@ class Penalty(BaseEstimator, ABC):
             The minimiser.
         """
 
-    def _compile(self, n_features: int, weights: Array | None) -> Packed | None:
-        """Return the kernels' form, with `weights` on `alpha`, if there is one."""
-        if weights is not None:
-            raise ValueError(
-                f"penalty_weights cannot be applied to {type(self).__name__}; "
-                "give that penalty its weights as a parameter."
-            )
-        return None
-
 
 class CompiledPenalty(Penalty):
     """A penalty that reaches the kernels as a code and a few arrays."""
 
     @abstractmethod
     def _pack(self, weights: Array) -> Packed:
-        """Validate the parameters, and return `_compile`'s form."""
+        """Validate the parameters, and return the kernels' form, with `weights`."""
 
     @abstractmethod
     def _value(self, rows: Array, alpha: float) -> float:
@@ -130,9 +121,6 @@ class CompiledPenalty(Penalty):
         rows = as_rows(z)
         self._prox(rows, float(alpha), float(step))
         return shaped_like(rows, z)
-
-    def _compile(self, n_features: int, weights: Array | None) -> Packed | None:
-        return self._pack(np.ones(n_features) if weights is None else weights)
 
 
 def as_rows(coef: ArrayLike) -> Array:

@@ -3,8 +3,9 @@
 import numpy as np
 
 from .._jit import EPS, Array
+from .._rules import is_custom
 from . import _kernels
-from ._base import Packed, Penalty
+from ._base import CompiledPenalty, Packed, Penalty
 from ._regularizer import Box, Regularizer, shared_steps
 from ._separable import bend, is_smooth, starts_straight
 
@@ -76,8 +77,6 @@ class CompiledRegularizer(Regularizer):
         return CompiledRegularizer(self.packed._replace(weights=weights, shape=None))
 
     def bounded(self, box: Box) -> Regularizer:
-        if self.joins_targets:
-            return super().bounded(box)
         return CompiledRegularizer(self.packed._replace(box=box))
 
     def restrict(self, features: Array) -> "CompiledRegularizer":
@@ -118,13 +117,10 @@ def weighted_l1(weights: Array, positive: bool) -> CompiledRegularizer:
 def make_regularizer(
     penalty: Penalty, n_features: int, positive: bool, weights: Array | None = None
 ) -> Regularizer:
-    """Prepare `penalty` for a solver, with `weights` multiplying `alpha`."""
-    methods = type(penalty).prox, type(penalty).value
-    if any(not each.__module__.startswith(f"{__package__}.") for each in methods):
-        # The user's own methods must be called, not a built-in parent's kernels.
-        Penalty._compile(penalty, n_features, weights)
+    """Prepare `penalty` for a solver. Only the kernels take `weights` on `alpha`."""
+    if is_custom(penalty, "value", "prox"):  # a parent's kernels would ignore them
         return Regularizer(penalty, n_features, positive)
-    packed = penalty._compile(n_features, weights)
-    if packed is None:
+    if not isinstance(penalty, CompiledPenalty):
         return penalty._regularizer(penalty, n_features, positive)
+    packed = penalty._pack(np.ones(n_features) if weights is None else weights)
     return CompiledRegularizer(packed._replace(positive=bool(positive)))

@@ -54,11 +54,6 @@ class Grouped(CompiledPenalty):
     def _pack(self, weights: Array) -> Packed:
         groups = self._groups(len(weights), 1.0)
         shared = weights[groups.order[groups.bounds[:-1]]]
-        if (np.repeat(shared, np.diff(groups.bounds)) != weights[groups.order]).any():
-            raise ValueError(
-                "penalty_weights must be equal within each group under "
-                f"{type(self).__name__}; use group_weights, or penalty='sparse_group'."
-            )
         groups = groups._replace(weights=groups.weights * shared)
         return Packed(0 * weights, groups=groups)
 

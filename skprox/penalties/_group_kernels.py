@@ -62,22 +62,22 @@ def _shrink(z: Array, members: Array, radius: float) -> None:
 
 @helper
 def _clip(z: Array, members: Array, radius: float) -> None:
-    """Cap the magnitudes at the level that removes `radius` from their sum."""
-    level, above = 0.0, -1
+    """Cap the magnitudes at the value that removes `radius` from their sum."""
+    cap, above = 0.0, -1
     while True:  # Newton's method on a piecewise linear function ends exactly
         total, count = 0.0, 0
         for t in range(z.shape[0]):
             for j in members:
-                if abs(z[t, j]) > level:
+                if abs(z[t, j]) > cap:
                     total += abs(z[t, j])
                     count += 1
         if count == above or count == 0 or total <= radius:
             break
-        level, above = max(level, (total - radius) / count), count
+        cap, above = max(cap, (total - radius) / count), count
     for t in range(z.shape[0]):
         for j in members:
-            if abs(z[t, j]) > level:
-                z[t, j] = z[t, j] / abs(z[t, j]) * level
+            if abs(z[t, j]) > cap:
+                z[t, j] = z[t, j] / abs(z[t, j]) * cap
 
 
 @helper

@@ -8,27 +8,27 @@ from .._jit import Array, allocating_jit, helper
 
 
 @helper
-def kth_largest(sizes: Array, k: int, spare: Array) -> float:
+def kth_largest(sizes: Array, k: int, scratch: Array) -> float:
     """Return the size that has `k` before it in decreasing order, by Hoare's method."""
     count = 0
     for size in sizes:  # zeros are the most, and need no order
-        spare[count] = size
+        scratch[count] = size
         count += size > 0
     if count <= k:
         return 0.0
     low, high = 0, count - 1
     while low < high:
-        pivot, i, j = spare[k], low, high
+        pivot, i, j = scratch[k], low, high
         while i <= j:
-            while spare[i] > pivot:
+            while scratch[i] > pivot:
                 i += 1
-            while spare[j] < pivot:
+            while scratch[j] < pivot:
                 j -= 1
             if i <= j:
-                spare[i], spare[j] = spare[j], spare[i]
+                scratch[i], scratch[j] = scratch[j], scratch[i]
                 i, j = i + 1, j - 1
         low, high = i if j < k else low, j if k < i else high
-    return spare[k]
+    return scratch[k]
 
 
 @allocating_jit

@@ -150,10 +150,7 @@ class Regularizer:
 
     def bounded(self, box: Box) -> "Regularizer":
         """Return the regularizer within `box`."""
-        raise ValueError(
-            "bounds need a built-in penalty on single coefficients, such as 'l1' or "
-            "'mcp', or one on a transform. Other penalties take only positive=True."
-        )
+        raise NotImplementedError
 
     def pieces(self, coef: Array) -> Array:
         """Label the sets of features that share one value in the first row."""

@@ -124,7 +124,7 @@ def shrink(code: int, t: float, alpha: float, a: float, step: float) -> float:
 def _log_root(t: float, alpha: float, a: float, step: float) -> float:
     """Return the larger stationary point, or 0 if none is positive."""
     width = a * alpha
-    discriminant = (t + width) ** 2 - 2**2 * step * alpha * width
+    discriminant = (t + width) ** 2 - 4 * step * alpha * width
     if not discriminant >= 0:
         return 0.0
     root = math.sqrt(discriminant)
@@ -214,16 +214,16 @@ def boxed_prox(
     """Apply the map within bounds. Beyond one, it competes with the lower minimum."""
     for t in range(z.shape[0]):
         for j in range(z.shape[1]):
-            size, level, own = abs(z[t, j]), alpha * weights[j], step * precond[j]
+            size, strength, own = abs(z[t, j]), alpha * weights[j], step * precond[j]
             limit = box.upper[j] if z[t, j] > 0 else -box.lower[j]
-            kept = soft = min(max(size - own * level, 0.0), limit)
+            kept = soft = min(max(size - own * strength, 0.0), limit)
             if shape is not None:
-                kept = shrink(shape.code, size, level, shape.a, own)
+                kept = shrink(shape.code, size, strength, shape.a, own)
                 if kept > limit:
                     least = math.inf
                     for u in (limit, soft, 0.0):
                         value = (u - size) ** 2 / 2 + own * cost(
-                            shape.code, u, level, shape.a
+                            shape.code, u, strength, shape.a
                         )
                         if value < least:
                             kept, least = u, value

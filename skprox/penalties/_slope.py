@@ -98,7 +98,8 @@ def _shrink(rows: Array, thresholds: Array) -> Array:
     for row, shrunk in zip(rows, out):
         sizes = np.abs(row)
         order = np.flatnonzero(sizes > thresholds[-1])  # the rest cannot survive
-        if len(order := order[np.argsort(-sizes[order], kind="stable")]):
+        order = order[np.argsort(-sizes[order], kind="stable")]
+        if len(order):
             excess = sizes[order] - thresholds[: len(order)]
             kept = np.maximum(isotonic_regression(excess, increasing=False).x, 0.0)
             shrunk[order] = row[order] / sizes[order] * kept + 0.0

@@ -85,15 +85,15 @@ class _Differences(Transformed):
         pictures = z.reshape(len(z), -1, self.shape[-1])
         if self._last is None or self._last[0].shape != pictures.shape:
             self._last = np.zeros_like(pictures), pictures.copy()
-        spare = tuple(np.empty((5, 2 * max(self.shape) + 2)))
+        scratch = tuple(np.empty((5, 2 * max(self.shape) + 2)))
         limits = float(self.penalty.tol), slack, int(self.penalty.max_iter)
         for picture, dual, flat in zip(pictures, *self._last):
             if not threshold:
                 flat[:] = picture
             elif len(picture) == 1:
-                sweep_rows(picture, threshold, flat, spare)
+                sweep_rows(picture, threshold, flat, scratch)
             else:
-                alternate(picture, threshold, dual, flat, limits, spare)
+                alternate(picture, threshold, dual, flat, limits, scratch)
         return self._last[1].reshape(z.shape).copy()
 
     def pieces(self, coef: Array) -> Array:

@@ -53,7 +53,8 @@ class ConvergenceDisplay(Display):
         cls, estimator: Any, *, quantity: str | None = None, ax: Any = None
     ) -> "ConvergenceDisplay":
         """Draw `quantity` from the history of the fitted `estimator` on `ax`."""
-        check_shows(estimator := innermost(estimator)[0], "history_", _LINEAR)
+        estimator = innermost(estimator)[0]
+        check_shows(estimator, "history_", _LINEAR)
         return cls(estimator.history_, quantity=quantity).plot(ax)
 
     def plot(self, ax: Any = None) -> "ConvergenceDisplay":
@@ -69,7 +70,7 @@ class ConvergenceDisplay(Display):
             if name != "n_nonzero" and (column > 0).any():
                 column, logarithmic = np.where(column > 0, column, np.nan), True
             steps = np.arange(1, len(column) + 1)
-            ax.plot(steps, column, marker="." * (len(column) < 50))
+            ax.plot(steps, column, marker="." if len(column) < 50 else "")
         ax.set_yscale("log" if logarithmic else "linear")
         ax.xaxis.get_major_locator().set_params(integer=True)
         ax.set(xlabel="iteration", ylabel=_LABELS.get(name, name))
@@ -126,13 +127,13 @@ class CoefficientDisplay(Display):
         """Draw the coefficients of the fitted `estimator`, and `true_coef`, on `ax`."""
         estimator, names = innermost(estimator)
         check_shows(estimator, "coef_", _LINEAR)
-        more = {}
-        if hasattr(estimator, "credible_sets_") and estimator.coef_.ndim == 1:
-            more = {
-                "intervals": estimator.coef_interval(),
-                "sets": estimator.credible_sets_,
-            }
-        return cls(estimator.coef_, true_coef, feature_names=names, **more).plot(ax)
+        coef, more = estimator.coef_, {}
+        if hasattr(estimator, "credible_sets_") and coef.ndim == 1:
+            sets = estimator.credible_sets_
+            in_sets = np.isin(np.arange(len(coef)), np.concatenate([[], *sets]))
+            coef = np.where(in_sets, coef, 0.0)
+            more = {"intervals": estimator.coef_interval(), "sets": sets}
+        return cls(coef, true_coef, feature_names=names, **more).plot(ax)
 
     def plot(self, ax: Any = None) -> "CoefficientDisplay":
         """Draw on `ax`, or on a new figure."""

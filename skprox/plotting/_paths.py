@@ -94,7 +94,8 @@ class PathDisplay(Display):
         given = {"sample_weight": sample_weight, "offset": offset, **params}
         path = regularization_path(estimator, X, y, values=values, **given)
         names = None if as_frame(X) is None else column_names(X, X.shape[1])
-        scales = copy.copy(estimator)._prepare(X, y, **given).problem.spreads
+        task = copy.copy(estimator)._prepare_for("PathDisplay", X, y, given)
+        scales = task.problem.spreads
         features = {"feature_names": names, "feature_scales": scales}
         return cls(path.values, path.coefs, name=estimator._strength, **features).plot(
             ax

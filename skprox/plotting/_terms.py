@@ -175,7 +175,9 @@ def _grid(values: Array, for_map: bool) -> Array:
 def _draw_curve(ax: Any, panel: Panel, label: str) -> None:
     (grid,), (seen,), known = panel.grids, panel.seen, ~gaps(panel.grids[0])
     ax.axhline(0, color="0.8", linewidth=0.6)
-    ax.plot(grid[known], panel.effects[known], marker="o" * bool(known.sum() < _BARS))
+    ax.plot(
+        grid[known], panel.effects[known], marker="o" if known.sum() < _BARS else ""
+    )
     rug = np.sort(seen[~gaps(seen)])[:: len(seen) // _RUG + 1]
     bottom = ax.get_xaxis_transform()
     ax.plot(rug, np.full(len(rug), 0.02), "k|", alpha=0.25, transform=bottom)
@@ -224,7 +226,8 @@ def _draw_map(ax: Any, panel: Panel, label: str) -> None:
 def _date_ticks(axis: Any) -> None:
     from matplotlib import dates
 
-    axis.set_major_locator(locator := dates.AutoDateLocator(minticks=2, maxticks=6))
+    locator = dates.AutoDateLocator(minticks=2, maxticks=6)
+    axis.set_major_locator(locator)
     axis.set_major_formatter(dates.ConciseDateFormatter(locator))
 
 

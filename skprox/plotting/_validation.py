@@ -79,7 +79,8 @@ class ValidationDisplay(Display):
                 x, mean, marker=marker, label=self._title(others, is_shared)
             )
             ax.fill_between(x, mean - error, mean + error, fc=line.get_c(), alpha=0.15)
-        if (best := getattr(self.search, "best_index_", None)) is not None:
+        best = getattr(self.search, "best_index_", None)
+        if best is not None:
             ax.plot(xs[[best]], means[[best]], "ko", fillstyle="none", label="chosen")
         if xs.dtype.kind == "U":
             for tick in ax.get_xticklabels():
@@ -112,10 +113,15 @@ class ValidationDisplay(Display):
                 if is_path
                 else (strengths or searched)[0]
             )
-        known = searched + [_SIZE] * ("mean_n_features" in self.search.cv_results_)
+        known = (
+            [*searched, _SIZE]
+            if "mean_n_features" in self.search.cv_results_
+            else searched
+        )
         if asked in known:
             return asked
-        if len(matches := [k for k in known if _last_part(k) == asked]) != 1:
+        matches = [k for k in known if _last_part(k) == asked]
+        if len(matches) != 1:
             hint = " Only PathCV counts the features." if asked == _SIZE else ""
             raise ValueError(f"param_name must be one of {known}; got {asked!r}.{hint}")
         return matches[0]
@@ -181,7 +187,8 @@ def _best_rows(
     """Return, for each combination of `others`, the best row at each `name`."""
     lines: dict[str, dict[str, int]] = defaultdict(dict)
     for row in rows:
-        if name in (setting := params[row]):
+        setting = params[row]
+        if name in setting:
             given = (f"{_last_part(k)}={setting[k]}" for k in others if k in setting)
             points, value = lines[", ".join(given)], repr(setting[name])
             if value not in points or merits[row] > merits[points[value]]:

@@ -19,7 +19,7 @@ from sklearn.pipeline import make_pipeline
 import skprox
 from skprox import AdditiveModel, PathCV, SpaRSAClassifier, SpaRSARegressor
 from skprox.plotting import TermDisplay
-from tests.helpers import assert_close, may_be_correlated
+from tests.helpers import assert_close
 
 LEVELS = {"north": 1.0, "south": -1.0, "west": 0.0}
 
@@ -182,9 +182,12 @@ def test_a_bad_column_is_named(model, spoiled, message):
     [
         ({"monotone": {"site": 1}}, "see 'site'"),
         ({"always": ["size"]}, r"always names.*\['size'\]"),
-        ({"estimator": skprox.DZAPRegressor()}, "estimator must be"),
+        ({"estimator": "lasso"}, "estimator must be"),
         ({"estimator": SpaRSARegressor(bounds=(0, 1))}, "estimator's bounds"),
-        ({"estimator": skprox.VAMPRegressor(), "always": ["bent"]}, "always needs"),
+        (
+            {"estimator": skprox.VAMPRegressor(), "always": ["bent"]},
+            "always cannot be used with VAMP",
+        ),
     ],
 )
 def test_a_failed_fit_names_its_cause_and_keeps_the_last(settings, message):
@@ -230,7 +233,6 @@ def test_always_is_unpenalised(penalty):
     ],
     ids=repr,
 )
-@may_be_correlated
 def test_any_estimator_can_choose(estimator):
     assert error(AdditiveModel(estimator).fit(X, Y).predict(NEW)) < 0.15
 

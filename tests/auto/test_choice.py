@@ -30,7 +30,6 @@ from tests.helpers import (
     choosers,
     every_regressor,
     factors,
-    may_be_correlated,
     may_be_empty,
     noisy,
     planted,
@@ -40,7 +39,6 @@ from tests.helpers import (
 
 @choosers
 @pytest.mark.slow
-@may_be_correlated
 def test_predicts_as_well_as_lasso_cv(cls):
     X, y = load_diabetes(return_X_y=True, scaled=False)
     folds = KFold(5, shuffle=True, random_state=0)
@@ -227,7 +225,7 @@ def test_an_empty_fit_says_when_the_folds_hint_at_a_signal():
 def test_folds_taken_in_turn_choose_as_those_in_step(monkeypatch):
     X, y, _ = noisy(600, 2000, k=60, noise=6)
     in_turn = SpaRSARegressor().fit(X, y)
-    monkeypatch.setattr("skprox._auto.prediction._SCOUT_ROWS", np.inf)
+    monkeypatch.setattr("skprox._auto.prediction._PILOT_ROWS", np.inf)
     assert in_turn.criterion_ == "prediction"
     assert_close(in_turn.coef_, SpaRSARegressor().fit(X, y).coef_)
 
@@ -257,7 +255,7 @@ def test_a_large_sparse_refit_is_least_squares():
 
 
 def curves_of(model, X, y):
-    task = model._prepare(X, y, None)
+    task = model._prepare(X, y)
     method = model._make(task.problem, task.penalty, model._settings())
     return cross_validate(method, model._options())
 

@@ -162,7 +162,7 @@ def test_refusals(settings):
 
 def test_the_folds_score_cut_fits():
     model = SpaRSARegressor(max_features=1)
-    task = model._prepare(X, y, None)
+    task = model._prepare(X, y)
     method = model._make(task.problem, task.penalty, model._settings())
     by_hand = cross_val_score(
         LinearRegression(), X[:, :1], y, scoring="neg_mean_squared_error"

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.datasets import load_diabetes
@@ -11,6 +12,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skprox import (
+    IncompatibleError,
     PathCV,
     SpaRSAClassifier,
     SpaRSARegressor,
@@ -19,14 +21,12 @@ from tests.helpers import (
     assert_close,
     choosers,
     every_regressor,
-    may_be_correlated,
     may_be_empty,
     planted,
 )
 
 
 @choosers
-@may_be_correlated
 def test_the_order_of_the_rows_does_not_matter(cls):
     X, y = load_diabetes(return_X_y=True)
     assert_close(
@@ -101,7 +101,6 @@ def subjects(seed, effects=()):
 @choosers
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.slow
-@may_be_correlated
 @may_be_empty
 def test_replicates_of_a_subject(cls, seed):
     X, y, groups = subjects(seed)
@@ -113,6 +112,8 @@ def test_replicates_of_a_subject(cls, seed):
 
 def test_sample_groups_are_routed_and_reach_classes_and_searches():
     X, y, groups = subjects(0)
+    order = np.random.default_rng(0).permutation(len(y))  # or they look like a series
+    X, y, groups = X[order], y[order], groups[order]
     assert np.count_nonzero(SpaRSARegressor().fit(X, y).coef_) > 20
     assert not SpaRSAClassifier().fit(X, y > 0, sample_groups=groups).coef_.any()
     search = PathCV(SpaRSARegressor(), values=5)
@@ -157,3 +158,70 @@ def test_a_surveys_whole_weights_are_no_counts():
     np.testing.assert_allclose(whole.coef_, halved.coef_)
     assert whole.coef_[0] > 0.5
     assert np.count_nonzero(whole.coef_) <= 3
+
+
+def series(n, p, memory, seed):
+    normal = np.random.default_rng(seed).standard_normal((n, p))
+    return lfilter([1], [1, -memory], normal, axis=0)
+
+
+@may_be_empty
+def test_unrelated_time_series_give_few_features():
+    tables = (series(200, 31, 0.9, seed) for seed in range(100, 106))
+    coefs = [SpaRSARegressor().fit(each[:, 1:], each[:, 0]).coef_ for each in tables]
+    assert np.count_nonzero(coefs) <= 30
+
+
+def test_an_effect_among_time_series_is_found():
+    X = series(300, 21, 0.8, 0)
+    coef = SpaRSARegressor().fit(X[:, 1:], 2 * X[:, 1] + X[:, 0]).coef_
+    assert_close(coef, np.r_[2.0, np.zeros(19)], 0.25)
+
+
+def smooth_but_independent():
+    """Yield tables whose y is smooth from row to row, though its noise is not."""
+    X, y, rng = planted(300, 20, np.full(20, 0.3))
+    yield X[np.argsort(y)], np.sort(y)
+    yield X[np.argsort(X[:, 0])], np.sort(X[:, 0]) * 3 + rng.standard_normal(300)
+    places = np.arange(300)
+    blur = np.exp(-(((places[:, None] - places) / 4) ** 2))
+    yield blur, blur[:, [40, 150, 220]].sum(axis=1) + rng.normal(0, 0.02, 300)
+    waves = np.cos(np.pi * np.outer(places + 0.5, np.arange(1, 60)) / 300)
+    yield waves, waves[:, [2, 9, 20]].sum(axis=1) + rng.normal(0, 0.1, 300)
+    yield waves, waves @ (1 / np.arange(1, 60)) + rng.normal(0, 0.01, 300)
+    x = np.sort(rng.random(150))
+    curve = np.sin(9 * x) + rng.normal(0, 0.02, 150)
+    yield np.maximum(x[:, None] - np.linspace(0, 0.9, 30), 0), curve
+    yield np.exp(-(((x[:, None] - np.linspace(0, 1, 30)) / 0.15) ** 2)), curve
+
+
+@pytest.mark.parametrize(("X", "y"), list(smooth_but_independent()))
+def test_sorted_tables_blurs_and_waves_are_no_time_series(X, y):
+    order = np.random.default_rng(1).permutation(len(y))
+    expected = SpaRSARegressor().fit(X[order], y[order]).coef_
+    assert_close(SpaRSARegressor().fit(X, y).coef_, expected, 1e-3)
+
+
+def test_rows_that_measure_nothing_are_absent():
+    X, y, _ = planted(60, 100, [1, -1, 0.5, 0.3], 0.3)
+    model = SpaRSARegressor(fit_intercept=False)
+    expected = model.fit(X, y).coef_
+    model.fit(np.r_[X, 0 * X, 0 * X], np.r_[y, 0 * y, 0 * y])
+    assert_close(model.coef_, expected)
+
+
+def test_a_difference_between_two_groups_is_refused():
+    X, _, _ = planted(240, 8, [])
+    groups = np.arange(240) % 2
+    with pytest.raises(IncompatibleError, match="sample_groups that leave"):
+        SpaRSAClassifier().fit(X + groups[:, None], groups, sample_groups=groups)
+
+
+@may_be_empty
+def test_a_small_table_of_large_counts():
+    X = np.c_[np.eye(5)[np.arange(10) % 5, 1:], np.arange(10) // 5]
+    coef, rng = np.array([1.5, 2.6, 3.3, 3.7, 0.35]), np.random.default_rng(0)
+    model = SpaRSARegressor(loss="poisson")
+    assert_close(model.fit(X, rng.poisson(20 * np.exp(X @ coef))).coef_, coef, 0.1)
+    nulls = [model.fit(X, rng.poisson(100, 10)).coef_.any() for _ in range(20)]
+    assert sum(nulls) <= 6

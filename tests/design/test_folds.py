@@ -11,8 +11,8 @@ from skprox import (
     SpaRSARegressor,
 )
 from skprox._design.build import make_problem
+from skprox._design.data import Data
 from skprox._design.folds import make_folds
-from skprox._design.sample import Data
 from tests.helpers import noisy
 
 

@@ -20,11 +20,12 @@ from skprox import (
 from skprox._engine.newton.hessian import DenseHessian
 from skprox._engine.newton.sparse_hessian import SparseHessian
 from skprox._engine.newton.unknowns import Unknowns
+from skprox._estimators.inputs.rows import Rows
 from tests.helpers import planted
 
 
 def solver_of(model, X, y, **given):
-    task = model._prepare(X, y, **{"sample_weight": None, **given})
+    task = model._prepare(X, y, Rows(**given))
     return model._make(task.problem, task.penalty, model._settings()).solver, task
 
 

@@ -109,7 +109,7 @@ def test_whole_loops_equal_those_that_call_products(model, monkeypatch):
 )
 def test_the_routes_are_those_of_the_manual(route, job, form, shape, settings):
     (X, y, _), model = noisy(*shape), SpaRSARegressor(0.1, **settings)
-    problem, penalty, *_ = model._prepare(form(X), y, None)
+    problem, penalty, *_ = model._prepare(form(X), y)
     if problem.design.has_columns:
         assert problem.design.gram.any()  # reading it must not change the route
     solver = make_solver(problem, penalty, model._settings(), job)

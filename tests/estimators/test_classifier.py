@@ -1,5 +1,7 @@
 """The classifier against scikit-learn's objective and the optimality conditions."""
 
+from contextlib import nullcontext
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -87,7 +89,10 @@ def test_separable_classes_give_a_finite_fit(n_classes, settings):
     X = np.eye(n_classes, 5)[y] + 0.05 * np.random.default_rng(0).standard_normal(
         (60, 5)
     )
-    model = SpaRSAClassifier(**settings).fit(X, y)
+    is_diagnosed = settings == {"alpha": 0} or (settings and n_classes == 2)
+    warns = pytest.warns(UserWarning, match="separate the classes")
+    with warns if is_diagnosed else nullcontext():
+        model = SpaRSAClassifier(**settings).fit(X, y)
     assert np.isfinite(model.coef_).all()
     assert model.score(X, y) == 1
 
@@ -169,3 +174,14 @@ def test_class_weight_takes_labels_that_are_digits():
     assert text.intercept_[0] > 1
     with pytest.raises(ValueError, match="whose keys 1 are not in y"):
         numbers.fit(table, labels.astype(str))
+
+
+def test_an_unpenalised_level_without_events_warns():
+    X, y = labelled(2)
+    classes = np.unique(y)
+    site = np.isin(np.arange(len(y)), np.flatnonzero(y == classes[0])[:3])
+    model = SpaRSAClassifier(penalty_weights=np.r_[0, np.ones(X.shape[1])])
+    with pytest.warns(UserWarning, match="no finite best value"):
+        model.fit(np.c_[site, X], y)
+    site[np.argmax(y == classes[1])] = True
+    assert model.fit(np.c_[site, X], y).coef_[0, 0]

@@ -63,12 +63,12 @@ def strongest_two(model):
 #: For each kind, the error that refuses it, and words that name the cause.
 REFUSALS = {
     "Text, dates, gaps": (ValueError, r"not numbers.*'site'(?s:.*)AdditiveModel"),
-    "Sparse": (TypeError, "A sparse matrix"),
-    "Operator": (TypeError, "operator"),
-    "Dask": (TypeError, "Dask array"),
+    "Sparse": (skprox.IncompatibleError, "A sparse matrix"),
+    "Operator": (skprox.IncompatibleError, "operator"),
+    "Dask": (skprox.IncompatibleError, "Dask array"),
     "Complex": (
         ValueError,
-        "^Complex data not supported|needs real data|allow_complex must be False",
+        "^Complex data not supported|with complex data|allow_complex=True cannot",
     ),
     "Several targets": (ValueError, "y should be a 1d array|two columns.*got shape"),
     "Offset": (TypeError, "unexpected keyword argument 'offset'"),

@@ -112,11 +112,11 @@ def test_only_a_default_index_means_positions():
     ],
 )
 def test_a_flat_parameter_beside_a_penalty_object_is_refused(cls, flat):
-    with pytest.raises(ValueError, match=f"{next(iter(flat))} applies only to a pen"):
+    with pytest.raises(ValueError, match=f"{next(iter(flat))} cannot be used with the"):
         cls(penalty=penalties.MCP(), **flat).fit(FRAME, TARGET)
 
 
 @pytest.mark.parametrize("loss", ["squared_error", "huber", losses.Quantile()])
 def test_a_quantile_under_another_loss_is_refused(loss):
-    with pytest.raises(ValueError, match=r"quantile=0\.9 needs loss='quantile'"):
+    with pytest.raises(ValueError, match=r"quantile=0\.9 cannot.*loss='quantile'"):
         SpaRSARegressor(loss=loss, quantile=0.9).fit(FRAME, TARGET)

@@ -87,6 +87,12 @@ def test_stored_estimators(path):
     for model, expected in zip(models, predictions):
         assert_close(output(model, X), expected * 1.0, 1e-12)
         assert model.get_params()  # the parameters of later releases have defaults
+        if isinstance(model, skprox.SuSiERegressor):
+            lower, upper = model.coef_interval().T
+            assert ((lower <= model.coef_) & (model.coef_ <= upper)).all()
+            assert (lower < upper).any()
+        if isinstance(model, skprox.VAMPRegressor):
+            assert model.support_proba_.max() > 0.9
         if isinstance(model, DZAPRegressor):
             before = model.coef_
             assert_close(model.partial_fit(X[15:], 1.1 * y[15:]).coef_, before, 0.2)

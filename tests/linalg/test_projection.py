@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.optimize import brentq
 
 from skprox._design.build import make_problem
-from skprox._design.sample import Data
+from skprox._design.data import Data
 from skprox._linalg.projection import (
     ExactProjection,
     IterativeProjection,

@@ -198,7 +198,8 @@ def test_extreme_counts():
     )
     assert model.fit(X, 0 * y).predict(X).max() < 1e-9
     dummy = np.c_[X, y == 0]
-    model = SpaRSARegressor(0, loss="poisson").fit(dummy, y)
+    with pytest.warns(UserWarning, match="mark only zero counts"):
+        model = SpaRSARegressor(0, loss="poisson").fit(dummy, y)
     assert np.isfinite(model.coef_).all()
     assert model.predict(dummy)[y == 0].max() < 1e-3
 
@@ -268,13 +269,17 @@ def test_slope_with_equal_weights_is_the_lasso():
         ({"loss": "poisson"}, {"y": -np.ones(60)}, "poisson loss needs y >= 0"),
         ({"loss": "tweedie"}, {"y": -np.ones(60)}, "tweedie loss needs y >= 0"),
         ({"loss": "gamma"}, {"y": np.zeros(60)}, "gamma loss needs y > 0"),
-        ({"loss": "huber", "allow_complex": True}, {"y": np.full(60, 1j)}, "real data"),
+        (
+            {"loss": "huber", "allow_complex": True},
+            {"y": np.full(60, 1j)},
+            "with complex data",
+        ),
         ({}, {"offset": np.ones(3)}, "offset must have one"),
         ({}, {"offset": np.full(60, -np.inf)}, "offset must be finite"),
         ({"bounds": (1, -1)}, {}, "lower <= 0 <= upper"),
         ({"bounds": (0.1, 1)}, {}, "lower <= 0 <= upper"),
         ({"bounds": (0, [1, 1])}, {}, "one per feature"),
-        ({"bounds": (0, 1), "penalty": "group_l2"}, {}, "bounds need"),
+        ({"bounds": (0, 1), "penalty": "group_l2"}, {}, "bounds cannot be used"),
         ({"penalty": penalties.SLOPE(np.arange(90))}, {}, "must not increase"),
     ],
 )
@@ -317,3 +322,12 @@ def test_the_refit_of_joined_targets_fits_each_by_itself():
     Y, huber = np.c_[y, y + X @ np.ones(12)], {"loss": "huber", "huber_delta": 1.0}
     joint = SpaRSARegressor(0.01, penalty="group_l2", debias=True, **huber).fit(X, Y)
     assert_close(joint.coef_, SpaRSARegressor(0, **huber).fit(X, Y).coef_, 1e-3)
+
+
+def test_a_log_exposure_that_falls_as_the_rate_rises_is_not_doubted():
+    ages = np.arange(18) // 2
+    years = np.exp(10 - 0.6 * ages)
+    deaths = np.random.default_rng(0).poisson(years * np.exp(0.6 * ages - 5))
+    X = np.c_[ages, np.arange(18) % 2]
+    model = SpaRSARegressor(loss="poisson").fit(X, deaths, offset=np.log(years))
+    assert model.coef_[0] == pytest.approx(0.6, abs=0.03)

@@ -39,7 +39,9 @@ def test_recovers_where_the_lasso_fails(seed):
 @pytest.mark.parametrize("noise_std", ["auto", 0])
 def test_every_penalty(penalty, noise_std):
     X, y, coef = noisy(noise=0)
-    assert_close(IPPRegressor(noise_std, penalty=penalty).fit(X, y).coef_, coef, 1e-10)
+    debias = isinstance(penalty, Wrapped) or "auto"  # a user's may be a constraint
+    model = IPPRegressor(noise_std, penalty=penalty, debias=debias)
+    assert_close(model.fit(X, y).coef_, coef, 1e-10)
 
 
 @pytest.mark.parametrize("shape", [(60, 90), (200, 20)])

@@ -10,7 +10,7 @@ from sklearn.linear_model import Lasso
 
 from skprox import IPPRegressor, SortedL1Regressor, SpaRSARegressor
 from skprox._design.build import make_problem
-from skprox._design.sample import Data
+from skprox._design.data import Data
 from skprox._engine.lasso.basis_pursuit import BasisPursuit
 from skprox._engine.routes import make_solver
 from skprox._engine.settings import Settings

@@ -219,7 +219,9 @@ def test_auto_is_near_the_oracle_and_can_be_reproduced():
 )
 def test_auto_is_exact_with_any_penalty(penalty):
     X, y, coef = noisy(noise=0)
-    assert_close(SpaRSARegressor(penalty=penalty).fit(X, y).coef_, coef, 1e-10)
+    debias = isinstance(penalty, Wrapped) or "auto"  # a user's may be a constraint
+    model = SpaRSARegressor(penalty=penalty, debias=debias)
+    assert_close(model.fit(X, y).coef_, coef, 1e-10)
 
 
 def test_nested_penalty_parameters():

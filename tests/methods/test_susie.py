@@ -1,5 +1,7 @@
 """Credible sets, their calibration, and `summary`."""
 
+import tracemalloc
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
@@ -8,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 from sklearn.exceptions import ConvergenceWarning
 
-from skprox import PathCV, SuSiERegressor
+from skprox import IncompatibleError, SuSiERegressor
 from skprox.plotting import CoefficientDisplay
 from tests.helpers import assert_close, noisy, planted
 
@@ -71,7 +73,7 @@ def test_an_empty_fit_says_why():
         SuSiERegressor().fit(X, np.r_[500, 500, 500, Y[3:]])
     Z, y, _ = planted(1600, 800, np.full(800, 0.025))
     with pytest.warns(UserWarning, match="many small effects"):
-        assert not SuSiERegressor().fit(Z, y).credible_sets_
+        assert not SuSiERegressor(estimate="sparse").fit(Z, y).credible_sets_
 
 
 def test_copies_share_one_set_evenly():
@@ -115,13 +117,9 @@ def test_the_fit_does_not_depend_on_the_form_of_the_data():
     assert_close(SuSiERegressor().fit(X, Y, counts).coef_std_, repeated.coef_std_)
 
 
-def test_what_it_cannot_do_is_named():
-    with pytest.raises(ValueError, match="positive must be False"):
-        SuSiERegressor(positive=True).fit(X, Y)
-    with pytest.raises(TypeError, match="not an operator"):
+def test_an_operator_is_refused():
+    with pytest.raises(IncompatibleError, match="with an operator"):
         SuSiERegressor().fit(aslinearoperator(X), Y)
-    with pytest.raises(ValueError, match="has a strength"):
-        PathCV(SuSiERegressor()).fit(X, Y)
 
 
 def test_the_display_draws_intervals_and_sets():
@@ -131,3 +129,38 @@ def test_the_display_draws_intervals_and_sets():
     assert_close(ends, model.coef_interval()[[0, 1, 2, 40]])
     assert [(t.xy[0], t.get_text()) for t in ax.texts][:2] == [(0, "0"), (40, "0")]
     plt.close("all")
+
+
+def test_many_small_effects_are_predicted_and_covered():
+    X, y, _ = planted(1200, 100, np.full(40, 0.15), seed=1)
+    model = SuSiERegressor().fit(X[:300], y[:300])
+    assert model.score(X[300:], y[300:]) > 0.25
+    lower, upper = model.coef_interval()[:40].T
+    assert np.mean((lower <= 0.15) & (upper >= 0.15)) > 0.7
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A few rows hold most")
+def test_skewed_noise_beside_rare_markers_gives_no_sets():
+    false, found = 0, 0
+    for rng in map(np.random.default_rng, range(100, 130)):
+        X = rng.binomial(2, rng.uniform(0.01, 0.1, 500), (200, 500)) * 1.0
+        noise, real = rng.lognormal(size=200), X.sum(axis=0).argmax()
+        false += bool(SuSiERegressor().fit(X, noise).credible_sets_)
+        found += [real] in sets_of(SuSiERegressor().fit(X, noise + 4 * X[:, real]))
+    assert false <= 2 and found >= 26
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:A few rows hold most")
+def test_a_wide_sparse_matrix_needs_less_than_its_dense_form():
+    rng, shape = np.random.default_rng(1), (200, 2**17)
+    places = rng.integers(shape[0], size=500), rng.integers(shape[1], size=500)
+    X = sparse.csr_array((rng.standard_normal(500), places), shape)
+    y = rng.standard_normal(shape[0])
+    SuSiERegressor().fit(X, y)  # this compiles
+    tracemalloc.start()
+    SuSiERegressor().fit(X, y)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 0.8 * 8 * np.prod(shape)

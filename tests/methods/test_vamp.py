@@ -9,7 +9,7 @@ from problems.recovery import oracle, problem
 from skprox import VAMPRegressor
 from skprox._methods.vamp_prior import Prior
 from skprox.datasets import make_sparse_recovery
-from tests.helpers import assert_close, may_be_correlated, may_be_empty, relative_error
+from tests.helpers import assert_close, may_be_empty, planted, relative_error
 
 
 @pytest.mark.parametrize("positive", [False, True])
@@ -88,7 +88,6 @@ def test_uncertainty_is_calibrated():
 )
 @pytest.mark.parametrize("estimate", ["sparse", "mean"])
 @pytest.mark.parametrize("n", [80, 400])
-@may_be_correlated
 def test_sound_off_the_theory(kind, estimate, n):
     rng = np.random.default_rng(0)
     X, _, coef = make_sparse_recovery(
@@ -117,3 +116,13 @@ def test_too_large_to_factorise():
     )
     coef = rng.choice([-1.0, 1.0], 9000) * (np.arange(9000) < 200)
     assert_close(VAMPRegressor().fit(X, X @ coef).coef_, coef)
+
+
+def test_uncertainty_is_withheld_beside_a_near_copy():
+    X, y, rng = planted(200, 50, [1, 0, 1, -1])
+    assert VAMPRegressor().fit(X, y).support_proba_[0] > 0.95
+    X[:, 1] = X[:, 0] + 0.05 * rng.standard_normal(200)
+    model = VAMPRegressor().fit(X, y)
+    for name in "support_proba_", "coef_std_":
+        with pytest.raises(AttributeError, match="correlated"):
+            getattr(model, name)

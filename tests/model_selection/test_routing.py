@@ -20,6 +20,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skprox import (
     AdditiveModel,
+    IncompatibleError,
     PathCV,
     SpaRSAClassifier,
     SpaRSACox,
@@ -195,9 +196,16 @@ def test_a_selector_in_a_pipeline_gets_its_arguments(given):
     assert selector.path_sizes_.tolist() != without.path_sizes_.tolist()
 
 
-@pytest.mark.parametrize("name", ["strata", "coef_init", "weights"])
-def test_an_argument_that_nothing_takes_is_refused(name):
-    with pytest.raises(TypeError, match=name):
+@pytest.mark.parametrize(
+    ("name", "error"),
+    [
+        ("strata", IncompatibleError),
+        ("coef_init", IncompatibleError),
+        ("weights", TypeError),
+    ],
+)
+def test_an_argument_that_nothing_takes_is_refused(name, error):
+    with pytest.raises(error, match=name):
         PathCV(SpaRSARegressor(), values=ALPHAS).fit(X, y, **{name: WEIGHTS})
 
 

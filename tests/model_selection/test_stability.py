@@ -11,6 +11,7 @@ from sklearn.preprocessing import scale
 
 from problems.tables import TABLES
 from skprox import SpaRSAClassifier, SpaRSARegressor, StabilitySelector
+from skprox._estimators.inputs.rows import Rows
 from skprox.penalties import TotalVariation
 from tests.helpers import every_regressor, factors, noisy, planted
 
@@ -23,7 +24,7 @@ def selector(model=None, **settings):
 
 
 def halves_of(labels, groups=None):
-    task = SpaRSARegressor()._prepare(X, y, None, sample_groups=groups)
+    task = SpaRSARegressor()._prepare(X, y, Rows(sample_groups=groups))
     return [*map(np.flatnonzero, selector()._halves(task.problem.sample, labels))]
 
 

@@ -29,8 +29,7 @@ def test_a_summary_is_ordered_by_effect_and_claims_no_more(cls):
 
 
 def test_vamp_gives_no_probability_on_correlated_columns():
-    with pytest.warns(UserWarning, match="not calibrated"):
-        model = VAMPRegressor().fit(X + X[:, -1:], Y)
+    model = VAMPRegressor().fit(X + X[:, -1:], Y)
     assert list(summary(model)) == ["coef"]
 
 

@@ -97,7 +97,7 @@ def test_real_coefficients_of_complex_data(container, setting):
     assert model.fit(container(A), y, weights).coef_.dtype == float
     assert_close(model.coef_, peer.coef_)
     assert abs(weights @ (model.predict(A) - y)) < 1e-9
-    with pytest.raises(ValueError, match="PathCV cannot fit real"):
+    with pytest.raises(ValueError, match="PathCV cannot be used with real"):
         PathCV(model).fit(A, y)
 
 
@@ -122,7 +122,7 @@ def test_sigpys_operators_are_taken_as_they_are():
         ),
         ({"penalty": Analysis(SECOND, penalty=MCP())}, r"convex penalty, not MCP"),
         ({"penalty": Analysis(SECOND), "debias": True}, "no support to refit"),
-        ({"noise_std": 1.0, "loss": "huber"}, "noise_std needs squared error"),
+        ({"noise_std": 1.0, "loss": "huber"}, "noise_std. That needs squared error"),
     ],
 )
 def test_what_cannot_be_done_is_named(settings, message):

@@ -42,7 +42,7 @@ def sweeps(count):
 
 
 def method(y, n_modes):
-    problem = SuSiERegressor()._prepare(X, y, None).problem
+    problem = SuSiERegressor()._prepare(X, y).problem
     return SumOfSingleEffects(problem, np.ones(30), n_modes)
 
 

@@ -138,9 +138,8 @@ class _Path:
         out = np.empty((len(alphas), len(block.features)))
         if block.hessian is None:
             return out[:0]
-        if (gram := block.hessian.gram) is None or (
-            block.is_sparse and not block.complete
-        ):
+        gram = block.hessian.gram
+        if gram is None or (block.is_sparse and not block.complete):
             return self._by_steps(alphas, out)
         weights, tol = penalty.weights[block.features], float(self.settings.tol)
         lasso = Lasso(gram, block.correlation[0], weights, penalty.positive, tol)
@@ -192,7 +191,8 @@ class _Path:
         )
         close = slack < np.linalg.norm(bends, axis=1).max() * self.sensitivity
         close[block.features] = False
-        if len(close := np.flatnonzero(close)):
+        close = np.flatnonzero(close)
+        if len(close):
             lines = self.descent[close] + along * (descent - self.descent)[close]
             few = _FEW_SPARSE if block.is_sparse else _FEW_DENSE
             if len(close) < few * len(descent):

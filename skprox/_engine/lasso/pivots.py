@@ -47,8 +47,8 @@ class State(NamedTuple):
     factor: Array
     members: Array
     fitted: Array
-    fenced: Array
-    spare: Array
+    keeps_sign: Array
+    scratch: Array
 
 
 def is_plain_lasso(problem: Problem, penalty: Regularizer, settings: Settings) -> bool:
@@ -63,23 +63,23 @@ def make_state(size: int, most: int) -> State:
     """Return the state at zero, with room for solutions of `most` nonzeros."""
     room = min(size, most + most // _SPARE + _MIN_GROWTH)
     factor, members = np.empty((room, room)), np.empty(room, np.intp)
-    coef, fitted, spare = np.zeros(size), np.zeros(size), np.zeros((5, size))
-    return State(coef, factor, members, fitted, np.empty(size, bool), spare)
+    coef, fitted, scratch = np.zeros(size), np.zeros(size), np.zeros((5, size))
+    return State(coef, factor, members, fitted, np.empty(size, bool), scratch)
 
 
 @inlined
 def start(lasso: Lasso, state: State, count: int) -> int:
     """Ready `state` for `settle`, if its factor holds `count` of the nonzeros."""
-    coef, factor, members, fitted, fenced, spare = state
+    coef, factor, members, fitted, keeps_sign, scratch = state
     grown = count
     for j in range(len(coef)):
-        fenced[j] = lasso.positive or lasso.weights[j] > 0
+        keeps_sign[j] = lasso.positive or lasso.weights[j] > 0
         if coef[j] != 0 and not count:
             if grown < len(members) and lasso.gram[j, j] > 0:
                 members[grown], grown = j, grown + 1
             else:
                 coef[j] = 0.0
-    extend(lasso.gram, spare[0], factor, members, count, grown, spare[1])
+    extend(lasso.gram, scratch[0], factor, members, count, grown, scratch[1])
     combine(lasso.gram, coef, fitted)
     return grown
 
@@ -93,9 +93,9 @@ def settle(
     `history` receives the objective and the size before each round, and at the end.
     """
     gram, correlation, weights, positive, tol = lasso
-    coef, factor, members, fitted, fenced, spare = state
-    no_ridge, work, downhill = spare[0], spare[1], spare[2]
-    excess, norms = spare[-2], spare[-1]
+    coef, factor, members, fitted, keeps_sign, scratch = state
+    no_ridge, work, downhill = scratch[0], scratch[1], scratch[2]
+    excess, norms = scratch[-2], scratch[-1]
     size, noise = len(coef), 0.0
     for j in range(size):
         norms[j] = math.sqrt(gram[j, j] + TINY)
@@ -133,7 +133,7 @@ def settle(
             tangent = math.copysign(alpha * weights[j], coef[j])
             downhill[i] = correlation[j] - fitted[j] - tangent
         count = descend_on_support(
-            factor, members, coef, downhill[:grown], fenced, grown, work
+            factor, members, coef, downhill[:grown], keeps_sign, grown, work
         )
         for i in range(count):  # a member that landed on zero keeps its place
             if coef[members[i]] == 0:

@@ -85,9 +85,13 @@ class PivotSolver(Solver):
 def _solve_targets(
     lasso: Lasso, terms: Terms, data: tuple, state: State, out: tuple
 ) -> None:
-    (correlations, energies), (coefs, rounds, gaps, histories) = data, out
+    (correlations, tss), (coefs, rounds, gaps, histories) = data, out
     penalty, alpha, weights, ridge, precond, _, eps = terms
-    gradient, spare, levels = state.spare[1:2], state.spare[2:-2], state.spare[-1]
+    gradient, scratch, critical = (
+        state.scratch[1:2],
+        state.scratch[2:-2],
+        state.scratch[-1],
+    )
     for t in range(len(coefs)):
         for j in range(len(weights)):
             lasso.correlation[j], state.coef[j] = correlations[t, j], 0.0
@@ -97,8 +101,8 @@ def _solve_targets(
         for j in range(len(weights)):
             gradient[0, j] = state.fitted[j] - correlations[t, j]
             value += alpha * weights[j] * abs(coefs[t, j])
-        loss = energies[t] / 2 + histories[t, 0, rounds[t]] - value
-        own = Terms(penalty, alpha, weights, ridge, precond, energies[t], eps)
+        loss = tss[t] / 2 + histories[t, 0, rounds[t]] - value
+        own = Terms(penalty, alpha, weights, ridge, precond, tss[t], eps)
         gaps[t] = duality_gap(
-            own, coefs[t : t + 1], gradient, loss, value, spare, levels
+            own, coefs[t : t + 1], gradient, loss, value, scratch, critical
         )

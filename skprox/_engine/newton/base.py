@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._design.problem import Problem
 from ..._jit import EPS, TINY, Array
-from ...losses._bound import BoundLoss
+from ...losses._base import BoundLoss
 from ..objective import Objective
 from ..result import Result
 from ..settings import Settings
@@ -16,7 +16,7 @@ from ..solver import Solver
 #: Gains are relative to the objective, plus this share of the null loss, lest it be 0.
 FLOOR = EPS**0.5
 # Effects below this share of the objective are tried at zero, in steps of this factor.
-_DUST, _DUST_STEP = 1e-3, 4
+_TINY_EFFECT, _TINY_STEP = 1e-3, 4
 #: A rejected step is shortened by each of these factors. Under a penalty that is not
 #: convex, the model is solved again with that much more curvature instead.
 DAMPINGS = 1, 2, *4.0 ** np.arange(1, 25)
@@ -50,13 +50,17 @@ class LossSolver(Solver):
         self.weights = problem.design.roots**2
         self.centred = problem.x_mean is not None
         loss, y = settings.loss, problem.data.y
-        #: What is taken from y, so that its level costs no digits.
-        self.level = loss._level(y, self.weights) * self.centred
-        data = problem.data._replace(y=y - self.level[:, None])
+        #: What is taken from y and added to the intercepts, so that it costs no digits.
+        self.location = np.zeros(len(y))
+        if self.centred:
+            self.location = loss._location(y, self.weights)
+        data = problem.data._replace(y=y - self.location[:, None])
         #: The loss, and the smooth one that stands in for it at present.
         self.target = self.loss = loss._bind(data.targets, self.weights)
         self._scored: tuple[Array | None, float] = None, 0.0
-        intercept = loss._start(data.y, self.weights, self.offset) * self.centred
+        intercept = np.zeros(len(y))
+        if self.centred:
+            intercept = loss._start(data.y, self.weights, self.offset)
         fit = self._predict(problem.zeros(), intercept)
         self._null_score, stages = self._score(fit), []
 
@@ -78,7 +82,9 @@ class LossSolver(Solver):
 
     def empty_fit(self) -> Result:
         fit = Result(self.null.coef, True, deviance=2 * self._null_score)
-        return fit.but(intercept=self.null.intercept + self.level, loss=self._null_loss)
+        return fit.but(
+            intercept=self.null.intercept + self.location, loss=self._null_loss
+        )
 
     def _value(self, objective: Objective, fit: Fit) -> float:
         ridge = float(np.vdot(fit.coef * objective.ridge, fit.coef)) / 2
@@ -126,7 +132,9 @@ class LossSolver(Solver):
         return fit if fit.loss < null.loss else self.null
 
     def _fit_intercept(self, fit: Fit) -> Fit:
-        for _ in range(_INTERCEPT_STEPS * self.centred):
+        if not self.centred:
+            return fit
+        for _ in range(_INTERCEPT_STEPS):
             slope = self.loss.gradient(fit.eta).sum(axis=1)
             step = slope / (self.loss.curvature(fit.eta).sum(axis=1) + TINY)
             if not slope @ step > _INTERCEPT_TOL**2 * abs(fit.loss):
@@ -147,9 +155,10 @@ class LossSolver(Solver):
         design = self.problem.design
         return design.rmatvec(design.unweighted(self.loss.gradient(fit.eta)))
 
-    def _without_dust(self, objective: Objective, fit: Fit) -> Fit:
-        """Zero the coefficients that only the rounding of a kink keeps alive."""
-        if not (blur := self.loss.loss._blur):
+    def _zero_tiny_effects(self, objective: Objective, fit: Fit) -> Fit:
+        """Zero the tiny coefficients that come from smoothing the pinball loss."""
+        blur = self.loss.loss._blur
+        if not blur:
             return fit
 
         def value(fit: Fit) -> float:
@@ -157,13 +166,15 @@ class LossSolver(Solver):
             return self._value(objective, exact)
 
         effects = np.abs(fit.coef) * np.sqrt(self.problem.design.squares)
-        # A wide rounding keeps larger ones alive, which go only if that is free.
-        small = _DUST * self._size(objective, fit)
-        limit, allowed = max(small, blur), value(fit) + blur * (blur < small)
-        while (dust := (effects > 0) & (effects < limit)).any():
-            shift = self.problem.at_mean(fit.coef * dust)
-            trial = self._predict(fit.coef * ~dust, fit.intercept + shift)
-            if value(trial := self._fit_intercept(trial)) <= allowed:
+        # A wide smoothing leaves larger ones, which are zeroed only at no cost.
+        small = _TINY_EFFECT * self._size(objective, fit)
+        allowed = value(fit) + blur if blur < small else value(fit)
+        is_tiny = (effects > 0) & (effects < max(small, blur))
+        while is_tiny.any():
+            shift = self.problem.at_mean(fit.coef * is_tiny)
+            trial = self._predict(fit.coef * ~is_tiny, fit.intercept + shift)
+            trial = self._fit_intercept(trial)
+            if value(trial) <= allowed:
                 return trial
-            limit = effects[dust].max() / _DUST_STEP
+            is_tiny &= effects < effects[is_tiny].max() / _TINY_STEP
         return fit

@@ -45,7 +45,8 @@ class DenseHessian:
 
     def minimise(self, x: Array, gradients: Array, alphas: Array) -> Minima | None:
         """Return the model's minimum around each row of `x`, or None on a failure."""
-        if (minima := self._minima(x, gradients, alphas)) is None:
+        minima = self._minima(x, gradients, alphas)
+        if minima is None:
             return None
         steps = minima - x
         return Minima(minima, np.einsum("sj,sj->s", steps @ self.matrix, steps))

@@ -67,7 +67,9 @@ class Model:
         problem, roots = self.problem, np.sqrt(curvature)
         spreads = np.where(roots, roots, np.inf)  # a row without weight has no residual
         # The intercept takes the working response's mean, and the columns the rest.
-        shift = -gradient.sum(axis=1) / curvature.sum() * (problem.x_mean is not None)
+        shift = np.zeros(len(gradient))
+        if problem.x_mean is not None:
+            shift = -gradient.sum(axis=1) / curvature.sum()
         residual = (-gradient - shift[:, None] * curvature) / spreads
         if isinstance(problem.design, TallDaskDesign):
             design, residual, moved = problem.design.compressed(roots, residual)

@@ -14,7 +14,7 @@ from ..._design.base import FEW_COLUMNS
 from ..._design.problem import Problem
 from ..._jit import Array
 from ..._linalg.ranking import largest
-from ...losses._bound import BoundLoss
+from ...losses._base import BoundLoss
 from .steps import Goal, NewtonSteps
 from .unknowns import Points, Unknowns, can_stay_sparse, first_rows, has_room
 
@@ -64,7 +64,8 @@ class NewtonPath:
         most = int(np.clip(_MAX_STACK // size, 1, _STRETCH))
         while len(alphas):
             stretch = alphas[:most][alphas[:most] >= _FALL * alphas[0]]
-            if not (solutions := self._solve_stretch(stretch)):
+            solutions = self._solve_stretch(stretch)
+            if not solutions:
                 return
             self._before, self._last = [self._last, *solutions][-2:]
             while solutions:
@@ -82,7 +83,8 @@ class NewtonPath:
             mask = self._with_newcomers(mask, excess.max(axis=0))
             if not (mask.any() and can_follow(self.problem, self.loss, mask)):
                 return []
-            if (points := self._descend(mask, alphas, fits)) is None:
+            points = self._descend(mask, alphas, fits)
+            if points is None:
                 return []
             fits[:, mask], gradients = points.x, self._gradients(mask, points)
             excess = self._excess(gradients, alphas)

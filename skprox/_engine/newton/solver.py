@@ -1,8 +1,8 @@
 """Proximal Newton: any smooth loss, as a series of weighted least-squares problems.
 
 A lasso under a smooth loss goes to `NewtonPath`. Otherwise, and where that ends early,
-each iteration solves the loss's quadratic model on a working set. Classes then take
-turns, unless the penalty joins them, when they share one curvature for each sample.
+each iteration solves the loss's quadratic model on a working set. It cycles over the
+classes, unless the penalty joins them, when they share one curvature for each sample.
 """
 
 import math
@@ -30,9 +30,9 @@ from .unknowns import first_rows
 # A model is solved to this share of the last gain, and at least to this tolerance.
 # Near the end, it is solved to this share of the goal.
 _FORCING, _ROUGH, _FINAL = 1 / 30, 1e-3, 0.1
-# Turns converge only linearly, so a gain can be this much smaller than what is left.
-# That matters less and less up to this tolerance.
-_LINEAR, _TURNS_TOL = 300, 0.03
+# Cycling over classes converges linearly, so tighten the tolerance by up to this
+# factor. From this tolerance on, it is not tightened.
+_LINEAR, _CYCLE_TOL = 300, 0.03
 # A step shortened to this share may gain little though much is left.
 _SHORT = 0.1
 # At the strongest alpha itself, rounding would decide whether a feature jumps in.
@@ -68,9 +68,9 @@ class ProximalNewton(LossSolver):
         path = self._newton_path(penalty, self.null, 0.0, 1 / ratio - 1)
         for found in path.follow(ratio * alphas):
             coef, intercept = self._split(found)
-            fields = {"intercept": intercept + self.level, "loss": self.loss.loss}
             self.settings.tick(1)
-            yield Result(coef, True, deviance=2 * found.loss, **fields)
+            fit = Result(coef, True, deviance=2 * found.loss, loss=self.loss.loss)
+            yield fit.but(intercept=intercept + self.location)
 
     def _has_newton_path(self, penalty: Regularizer) -> bool:
         """Tell whether this is a lasso under a smooth loss, on columns in memory."""
@@ -101,7 +101,7 @@ class ProximalNewton(LossSolver):
         return coef, found.fit[:, -1] - self.problem.at_mean(coef)
 
     def _result(self, fit: Fit, converged: bool, trace: Trace) -> Result:
-        found = {"intercept": fit.intercept + self.level, "loss": self.loss.loss}
+        found = {"intercept": fit.intercept + self.location, "loss": self.loss.loss}
         return trace.result(fit.coef, converged, deviance=2 * self._score(fit), **found)
 
     def solve(
@@ -111,9 +111,8 @@ class ProximalNewton(LossSolver):
         alpha, ridge = alpha / self.unit, ridge / self.unit
         objective = Objective(penalty, alpha, ridge * penalty.weights, precond)
         fit, trace = self._start(start), Trace(settings.max_iter, settings.tick)
-        if self._has_newton_path(penalty) and (
-            last := self._by_newton_path(objective, ridge, fit, trace)
-        ):
+        last = self._by_newton_path(objective, ridge, fit, trace)
+        if last is not None:
             self.last = last
             return self._result(last, True, trace)
 
@@ -122,11 +121,13 @@ class ProximalNewton(LossSolver):
 
         for stage, tol in self.target.stages(now, settings.tol, bool(fit.coef.any())):
             fit = self._under(stage, fit)
-            if settings.tol < settings.loss._rough and self._is_crowded(penalty, fit):
+            if settings.tol < settings.loss._rough and self._needs_primal_dual(
+                penalty, fit
+            ):
                 fit, done = self._end_kinked(objective, fit, trace)
                 break
             fit, done = self._descend(objective, ridge, fit, tol, trace)
-        fit = self._without_dust(objective, fit)
+        fit = self._zero_tiny_effects(objective, fit)
         self.last, self._model = fit, None  # or each fold would keep its columns
         return self._result(fit, done, trace)
 
@@ -138,6 +139,8 @@ class ProximalNewton(LossSolver):
         It does by the whole Hessian, by a sample of the rows, or on sparse columns.
         Otherwise it takes up to twice as long as the weighted least-squares models.
         """
+        if not self._has_newton_path(objective.penalty):
+            return None
         is_short = self.problem.design.shape[0] <= 2 * first_rows(0)
         is_dense = isinstance(self.problem.design, DenseDesign)
         if self.target.is_diagonal and is_short and is_dense:
@@ -157,11 +160,11 @@ class ProximalNewton(LossSolver):
     ) -> tuple[Fit, bool]:
         penalty, value = objective.penalty, self._value(objective, fit)
         gain, done, stalls = math.inf, False, 0
-        # The order of the turns can pick a local minimum, so labels must not set it.
+        # The order of the cycle can pick a local minimum, so labels must not set it.
         order = np.argsort(-np.linalg.norm(self._slopes, axis=1), kind="stable")
-        turns = [slice(row, row + 1) for row in order]
-        turns = [slice(None)] if penalty.joins_targets else turns
-        linear = min(max(1 / _LINEAR, tol / _TURNS_TOL), 1.0)
+        blocks = [slice(row, row + 1) for row in order]
+        blocks = [slice(None)] if penalty.joins_targets else blocks
+        linear = min(max(1 / _LINEAR, tol / _CYCLE_TOL), 1.0)
         goal = tol if len(fit.coef) == 1 else tol * linear
 
         while trace.left and not done and stalls < _MAX_STALLS:
@@ -169,12 +172,12 @@ class ProximalNewton(LossSolver):
             before, size = value, self._size(objective, fit)
             accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
             caution = 1.0 if solved else self.settings.loss._caution
-            for rows in turns:
+            for rows in blocks:
                 fit, converged = self._improve(
                     objective, ridge, fit, rows, model, accuracy * size, caution
                 )
                 solved &= converged
-            if len(turns) > 1 and self.settings.loss._separates:
+            if len(blocks) > 1 and self.target.has_classes:
                 fit = self._recentre(objective, fit)
             value = self._value(objective, fit)
             trace.record(
@@ -185,26 +188,31 @@ class ProximalNewton(LossSolver):
             stalls = 0 if gain > 0 else stalls + 1
             done = solved and gain <= goal and accuracy <= goal
             # Separable classes would otherwise let the run go on for ever.
-            done |= self.settings.loss._separates and value <= tol * self.null.loss
+            done |= self.settings.loss._family.is_separated(value, self.null.loss, tol)
         return fit, done
 
-    def _is_crowded(self, penalty: Regularizer, fit: Fit) -> bool:
-        """Tell whether a kinked loss has too many features for exact solves."""
+    def _needs_primal_dual(self, penalty: Regularizer, fit: Fit) -> bool:
+        """Tell whether a kinked loss's models cannot be solved exactly."""
+        if not self.target.slopes:
+            return False
+        if penalty.packed is None:  # only its proximal map is known
+            return True
         # Joined targets share their models' curvature, which suits none of them.
-        most = self.problem.design.max_direct * (len(fit.coef) == 1)
-        simple = self.target.slopes and penalty.is_convex and penalty.packed is not None
-        return bool(simple and np.count_nonzero(fit.coef) > most)
+        most = self.problem.design.max_direct if len(fit.coef) == 1 else 0
+        return bool(penalty.is_convex and np.count_nonzero(fit.coef) > most)
 
     def _end_kinked(
         self, objective: Objective, fit: Fit, trace: Trace
     ) -> tuple[Fit, bool]:
         """Go on under the kinked loss itself, on working sets."""
-        design, slopes = self.problem.design, self.target.slopes
-        goal, done = self.settings.tol * self._size(objective, fit), False
-        duals = design.unweighted(self.loss.gradient(fit.eta))
-        assert slopes is not None
+        assert self.target.slopes is not None
+        design, unit, done = self.problem.design, self.unit, False
+        below, above = self.target.slopes
+        slopes = below / unit, above / unit
+        goal = self.settings.tol * self._size(objective, fit) / unit
+        duals = design.unweighted(self.loss.gradient(fit.eta)) / unit
         while trace.left:
-            held, gradient = self._features, design.rmatvec(duals)
+            held, gradient = self._features, unit * design.rmatvec(duals)
             model = self._working_set(objective, fit, gradient)[0]
             if done and np.array_equal(held, model.features):
                 break
@@ -289,11 +297,9 @@ class ProximalNewton(LossSolver):
                 return trial, step.converged and whole
             # Far from its centre the model may wrongly drop a feature. Damping cures
             # that, but crawls, so the support is first held fixed.
-            if (
-                damping == 1
-                and not ridge
-                and (fixed := model.tangent(start, objective.alpha))
-            ):
+            may_fix = damping == 1 and not ridge
+            fixed = model.tangent(start, objective.alpha) if may_fix else None
+            if fixed is not None:
                 trial = self._improve(objective, ridge, fit, rows, fixed, gap)[0]
                 if self._value(objective, trial) < value - gap:
                     return trial, False

@@ -39,7 +39,7 @@ class SparseHessian:
     def __init__(
         self, unknowns: Unknowns, eta: Array, weights: Array, ridges: Array
     ) -> None:
-        design, curvature = unknowns.design, unknowns.loss.floored_curvature(eta)
+        design, curvature = unknowns.design, unknowns.loss.floored_curvature(eta)[0]
         self.columns = unknowns.columns[unknowns.columns < design.shape[1]]
         self.weights, self.ridges = weights, ridges
         #: The intercept's curvature.

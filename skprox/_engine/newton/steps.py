@@ -61,10 +61,12 @@ class NewtonSteps:
                 return False
             x = points.x[rows]
             gradients = points.gradients[rows] + self.ridges[rows] * x
-            if (found := hessian.minimise(x, gradients, self.alphas[rows])) is None:
+            found = hessian.minimise(x, gradients, self.alphas[rows])
+            if found is None:
                 return False
             minima, decrements = found
-            if (is_last := self._is_last(rows, decrements)).any():
+            is_last = self._is_last(rows, decrements)
+            if is_last.any():
                 bends = decrements - (minima - x) ** 2 @ hessian.ridges
                 self._take_last_step(rows[is_last], minima[is_last], bends[is_last])
                 rows, minima, decrements, before = (
@@ -110,7 +112,7 @@ class NewtonSteps:
         share = max(_OF_TOL * tol, ROUNDING, self.unknowns.design.eps**1.5)
         is_small = decrements <= share * (sizes + FLOOR * null)
         # Separable classes would otherwise let the steps go on for ever.
-        return np.asarray(is_small | (loss.loss._separates & (sizes <= tol * null)))
+        return np.asarray(is_small | loss.loss._family.is_separated(sizes, null, tol))
 
     def _take_last_step(self, rows: Array, x: Array, bends: Array) -> None:
         """Take a last step without a pass over X: the model knows the loss there.

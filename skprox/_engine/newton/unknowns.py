@@ -11,7 +11,7 @@ from ..._design.base import Design
 from ..._design.build import on_features
 from ..._design.problem import Problem
 from ..._jit import Array
-from ...losses._bound import BoundLoss
+from ...losses._base import BoundLoss
 
 # A Hessian is formed from this many rows, and this many more for each unknown.
 _ROWS, _ROWS_PER_UNKNOWN = 3000, 10

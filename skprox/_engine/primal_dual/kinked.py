@@ -43,7 +43,8 @@ def descend_kinked(
     penalty, alpha, ridge, _ = objective
     precond, rows = penalty.preconditioner(design.squares), design.roots
     # The last unknown is the intercept, whose column is orthogonal to the scaled ones.
-    roots, ones = np.sqrt(precond), rows * (design.mean is not None)
+    roots = np.sqrt(precond)
+    ones = np.zeros_like(rows) if design.mean is None else rows
     targets = design.matvec(coef) - errors
     lower, upper = (slope * rows for slope in slopes)
 

@@ -59,7 +59,7 @@ class TransformSolver(Solver):
             share = min(alpha / before, 1.0) if before else 1.0
             duals, balance = [share * dual for dual in last.duals], last.balance
         trace = Trace(settings.max_iter, settings.tick)
-        floor = EPS**0.5 * self.problem.energy
+        floor = EPS**0.5 * self.problem.tss
 
         def objective_and_gap(point: Point) -> tuple[float, float]:
             """Add each term's Fenchel gap to what the dual's infeasibility may hide."""

@@ -18,7 +18,7 @@ class Scratch(NamedTuple):
     trial: Array
     moved: Array
     turn: Array
-    levels: Array
+    critical: Array
     recent: Array
 
 
@@ -34,7 +34,7 @@ def evaluate(
 ) -> float:
     """Write the smooth part's gradient at `coef`, and return its value."""
     hessian_product(coef, gradient, hessian.gram, hessian.columns)
-    twice_loss, ridge = terms.energy, terms.ridge
+    twice_loss, ridge = terms.tss, terms.ridge
     for t in range(coef.shape[0]):
         for j in range(coef.shape[1]):
             gradient[t, j] += ridge[j] * coef[t, j] - correlation[t, j]
@@ -62,13 +62,13 @@ def descend(
     """
     penalty, alpha, _, ridge, precond, _, _ = terms
     n_targets, size = coef.shape
-    trial, moved, turn, levels, recent = scratch
+    trial, moved, turn, critical, recent = scratch
     value = _kernels.value(coef, alpha, *penalty[:])
     calm = 0
 
     for iteration in range(history.shape[1] + 1):
         if rules.stop == paper.GAP:
-            gap = duality_gap(terms, coef, gradient, loss, value, turn, levels)
+            gap = duality_gap(terms, coef, gradient, loss, value, turn, critical)
             if gap <= rules.tol * (loss + value):
                 return iteration, loss, step, True
         if iteration == history.shape[1]:

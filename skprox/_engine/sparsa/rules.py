@@ -53,13 +53,17 @@ def make_rules(settings: Settings, convex: bool) -> Rules:
     return Rules(step_rule, *test, stop, float(settings.tol))
 
 
-def next_level(settings: Settings, level: float, entry: float, alpha: float) -> float:
+def next_alpha(
+    settings: Settings, stage_alpha: float, entry: float, alpha: float
+) -> float:
     """Line 4 of Adaptive Continuation, where `entry` is the largest gradient.
 
-    The default's stages are rough, so it also keeps below the last `level`.
+    It keeps below the last `stage_alpha`, though a rough stage or a constraint may
+    leave a gradient far above that.
     """
-    largest = entry if settings.plain else min(level, entry)
-    lower = settings.continuation_ratio * largest
+    lower = settings.continuation_ratio * entry
+    if lower >= stage_alpha or not settings.stages.are_finished:
+        lower = settings.continuation_ratio * min(stage_alpha, entry)
     return lower if settings.continuation and lower > alpha > 0 else alpha
 
 

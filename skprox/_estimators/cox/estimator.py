@@ -1,7 +1,6 @@
 """Cox's proportional hazards model, under any penalty."""
 
-import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,34 +9,28 @@ from sklearn.utils import Tags
 
 from ..._auto.options import Choice
 from ..._design.build import multiply
-from ..._frames import column_names
-from ..._jit import EPS, Array
+from ..._jit import Array
 from ..._methods.sparsa.search import SpaRSA
 from ..._rules import Rule, one_of
-from ...losses._cox import Cox, PartialLikelihood
+from ...losses._cox import Cox
 from ...penalties import Penalty
+from ...penalties._regularizer import Regularizer
 from ..base import REFIT_RULES, LinearEstimator
-from ..checks.data import (
+from ..docs import with_shared_docs
+from ..inputs.data import (
     check_features,
     check_groups,
     check_offset,
     check_sample_weight,
     make_data,
 )
-from ..checks.penalty import SPARSA_RULES, regularizer, with_bounds
-from ..docs import with_shared_docs
+from ..inputs.penalty import SPARSA_RULES, regularizer
+from ..inputs.rows import Rows
 from ..running import transaction
-from ..task import Task
+from ..task import Reading, Task
 from .concordance import concordance
 from .curves import Baseline, SurvivalFunction, baselines, check_times
 from .outcomes import check_survival, make_outcomes, martingale_residuals
-
-# An effect may be unbounded if it moves the log hazard by this many units a deviation.
-_LARGE = 1.0
-_UNBOUNDED = (
-    "Some columns order the events perfectly, so without a penalty their coefficients "
-    "are infinite. Give them a positive alpha and penalty_weights, or a refit_ridge."
-)
 
 
 @with_shared_docs
@@ -103,7 +96,6 @@ class SpaRSACox(LinearEstimator):
     }
     # The columns are centred, which the loss does not feel.
     fit_intercept, allow_complex = True, False
-    _row_arguments = "strata", "entry"
 
     def __init__(
         self,
@@ -197,11 +189,9 @@ class SpaRSACox(LinearEstimator):
         self
             The fitted estimator.
         """
-        rows = {"offset": offset, "strata": strata, "entry": entry}
+        rows = Rows(sample_weight, offset, sample_groups, strata, entry)
         with transaction(self) as draft:
-            draft._fit(
-                X, y, sample_weight, coef_init, sample_groups=sample_groups, **rows
-            )
+            draft._fit(X, y, rows, coef_init)
         return self
 
     def predict(self, X: Any, offset: ArrayLike | None = None) -> Array:
@@ -231,7 +221,8 @@ class SpaRSACox(LinearEstimator):
             A pair weighs the product of its weights. Without any pair it is 0.5.
         """
         risks = self.predict(X, offset)
-        weights = check_sample_weight(sample_weight, n := len(risks))
+        n = len(risks)
+        weights = check_sample_weight(sample_weight, n)
         weights = np.ones(n) if weights is None else weights
         outcomes = make_outcomes(check_survival(y, n), _codes(strata, n), entry)
         return concordance(outcomes[0], risks, weights)
@@ -315,36 +306,24 @@ class SpaRSACox(LinearEstimator):
     def _check_y(self, y: Any, n_samples: int) -> Array:
         return check_survival(y, n_samples)
 
-    def _prepare(
-        self,
-        X: Any,
-        y: Any,
-        sample_weight: Any,
-        *,
-        offset: Any = None,
-        sample_groups: Any = None,
-        strata: Any = None,
-        entry: Any = None,
-    ) -> Task:
-        self._check_parameters()
-        given, X = X, check_features(self, X, reset=True)
-        y = check_survival(y, n := X.shape[0])
-        weights = check_sample_weight(sample_weight, n)
+    def _regularizer(self, columns: Sequence[Any]) -> Regularizer:
+        return regularizer(self, columns, self.penalty, self.a)
+
+    def _read(self, X: Any, y: Any, rows: Rows, reset: bool) -> Reading:
+        X = check_features(self, X, reset=reset)
+        n, strata = X.shape[0], rows.strata
+        y = check_survival(y, n)
+        weights = check_sample_weight(rows.sample_weight, n)
         shares = np.ones(n) if weights is None else weights
         if not shares @ y["event"]:
             raise ValueError(
                 "y has no events of positive weight: every time is censored."
             )
-        outcomes = make_outcomes(y, _codes(strata, n), entry)
+        outcomes = make_outcomes(y, _codes(strata, n), rows.entry)
         self.strata_ = None if strata is None else np.unique(np.asarray(strata))
-        residuals = martingale_residuals(outcomes, shares)
-        data = make_data(X, residuals, weights, sample_weight, sample_groups)
-        data = data._replace(offset=check_offset(offset, n), outcomes=outcomes)
-        columns = column_names(given, X.shape[1])
-        penalty = regularizer(self, columns, self.penalty, self.a)
-        problem, shapes = self._problem(data, penalty), (X.shape, y.shape)
-        task = Task(problem, penalty, X.dtype, shapes, columns, offset is not None)
-        return with_bounds(task, self.bounds)
+        data = make_data(X, martingale_residuals(outcomes, shares), weights, rows)
+        data = data._replace(offset=check_offset(rows.offset, n), outcomes=outcomes)
+        return Reading(data, X.dtype, y.shape)
 
     def _shaped(self, task: Task, coef: Array, intercept: Array) -> tuple[Array, Any]:
         return coef[:, 0], np.zeros(len(coef), coef.dtype)
@@ -357,27 +336,8 @@ class SpaRSACox(LinearEstimator):
         eta = np.asarray(multiply(data.X, self.coef_), np.float64)[None] + offset
         self._hazards, self._reference = loss.hazards(eta)
         self._event_times, self._event_strata = loss.event_times()
-        choice, penalty = choices[0], task.penalty
-        is_free = choice.ridge == 0 or not (choice.fit.strength and penalty.is_convex)
-        free = self.coef_ * (is_free | (penalty.weights == 0)) * (penalty.box is None)
-        if _is_unbounded(
-            loss, eta, data.X, free * (np.abs(free) * self._spreads > _LARGE)
-        ):
-            warnings.warn(_UNBOUNDED, stacklevel=6)
 
 
 def _codes(strata: Any, n: int) -> Array:
     codes = check_groups("strata", strata, n)
     return np.zeros(n, np.intp) if codes is None else codes
-
-
-def _is_unbounded(loss: PartialLikelihood, eta: Array, X: Any, coef: Array) -> bool:
-    """Tell whether doubling one of `coef`, or all of them, costs no likelihood."""
-    if not coef.any():
-        return False
-    each = (coef * (np.arange(len(coef)) == j) for j in np.flatnonzero(coef))
-    most = loss.total(eta) + EPS**0.5
-    return any(
-        loss.total(eta + np.asarray(multiply(X, more))) <= most
-        for more in (coef, *each)
-    )

@@ -9,7 +9,7 @@ import numpy as np
 from ..._frames import as_frame
 from ..._jit import Array
 from ...losses._cox import OUTCOME, Cox
-from ..checks.data import check_length
+from ..inputs.data import check_length
 
 # Residuals that are equal but for rounding agree to this many decimals.
 _DECIMALS = 8
@@ -58,12 +58,13 @@ def as_times(values: Any) -> Array:
 
 
 def _columns(y: Any) -> list[Array]:
-    if isinstance(frame := as_frame(y), nw.DataFrame):  # each column keeps its type
+    frame = as_frame(y)
+    if isinstance(frame, nw.DataFrame):  # each column keeps its type
         columns = [column.to_numpy() for column in frame.iter_columns()]
-    elif (y := np.asarray(y)).dtype.names:
-        columns = [y[name] for name in y.dtype.names]
     else:
-        columns = list(y.T) if y.ndim == 2 else []
+        y = np.asarray(y)
+        fields = [y[name] for name in y.dtype.names or ()]
+        columns = list(y.T) if y.ndim == 2 and not fields else fields
     if len(columns) != 2 or columns[0].ndim != 1:
         raise ValueError(f"{_FORM}; got shape {np.shape(y)}.")
     return columns
@@ -76,7 +77,8 @@ def check_entry(entry: Any, times: Array) -> Array:
     entry = as_times(entry)
     if entry.shape != times.shape or np.isnan(entry).any():
         raise ValueError(f"entry must have shape {times.shape}, with none missing.")
-    if len(late := np.flatnonzero(entry >= times)):
+    late = np.flatnonzero(entry >= times)
+    if len(late):
         raise ValueError(f"entry must be before the time of exit; see row {late[0]}.")
     return entry
 

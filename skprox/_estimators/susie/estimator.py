@@ -14,7 +14,7 @@ from ..._engine.result import Trace
 from ..._engine.settings import Tick
 from ..._jit import EPS, Array
 from ..._linalg.correlation import any_correlated
-from ..._methods.susie import SumOfSingleEffects
+from ..._methods.susie import Posterior, SumOfSingleEffects
 from ..._rules import (
     AUTO,
     FRACTION,
@@ -26,13 +26,21 @@ from ..._rules import (
     one_of,
 )
 from ...penalties._compiled import weighted_l1
-from ..checks.names import by_name
-from ..checks.outliers import check_outliers
+from ..diagnostics import check_outliers
 from ..docs import with_shared_docs
+from ..inputs.names import by_name
 from ..regressor import Regressor
 from ..sorted_l1 import SortedL1Regressor
 from ..task import Task
-from .posterior import Marginals, credible_set, marginals, purity, quantile
+from .posterior import (
+    Marginals,
+    credible_set,
+    marginals,
+    purity,
+    quantile,
+    with_background,
+)
+from .tails import explained_by_tails
 
 # An effect is clear if it explains this many noise variances.
 _CLEAR = 40.0
@@ -45,8 +53,8 @@ _IMPURE = (
     "unlike, so coef_ leaves it out. Lower min_purity, or set estimate='mean'."
 )
 _DIFFUSE = (
-    "y depends on X, but through many small effects, so no feature has a credible set. "
-    "To predict, use SpaRSARegressor."
+    "y depends on X, but through many small effects, so no feature has a credible set "
+    "and coef_ is zero. To predict, set estimate='mean'."
 )
 
 
@@ -76,7 +84,7 @@ class SuSiERegressor(Regressor):
         A set is reported only if all its absolute correlations are this large.
     prior_weights : array-like of shape (n_features,), default=None
         How likely each feature is to hold an effect, relative to the others.
-    estimate : {"sparse", "mean"}, default="sparse"
+    estimate : {"mean", "sparse"}, default="mean"
         "mean" is the dense posterior mean. "sparse" is the effects' part of that, and
         zero outside the sets.
     max_iter : int, default=1000
@@ -130,16 +138,16 @@ class SuSiERegressor(Regressor):
     """
 
     _strength, _is_calibrated = "n_effects", True
+    _takes_a_start, _needs_columns = False, True
+    support_proba_: Array
+    coef_std_: Array
+    #: The moments of a coefficient that holds no effect. Earlier releases stored none.
+    _null_means: Any = 0.0
+    _null_stds: Any = 0.0
+    _lacks = "positive", "warm_start", "allow_complex"
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,
         "tol": NONNEGATIVE,
-        **dict.fromkeys(
-            ("positive", "warm_start", "allow_complex"),
-            Rule(
-                lambda value: np.ndim(value) == 0 and not value,
-                "False in SuSiERegressor",
-            ),
-        ),
         "n_effects": AUTO | count(1),
         "coverage": number(0, 1, "()"),
         "min_purity": FRACTION,
@@ -153,7 +161,7 @@ class SuSiERegressor(Regressor):
         coverage: float = 0.95,
         min_purity: float = 0.5,
         prior_weights: ArrayLike | None = None,
-        estimate: str = "sparse",
+        estimate: str = "mean",
         fit_intercept: bool = True,
         standardize: bool | str = "auto",
         positive: bool = False,
@@ -185,7 +193,8 @@ class SuSiERegressor(Regressor):
         Parameters
         ----------
         level : float, default=0.95
-            Its probability. It reaches 0 wherever the feature itself is in doubt.
+            Its probability. It allows for doubt about the feature, and for many small
+            effects.
 
         Returns
         -------
@@ -194,66 +203,79 @@ class SuSiERegressor(Regressor):
         """
         check_is_fitted(self, "coef_")
         number(0, 1, "()").check("level", level)
-        found = Marginals(self.support_proba_, self._means, self.coef_std_**2)  # type: ignore[attr-defined]
+        moments = self._means, self.coef_std_**2, self._null_means, self._null_stds**2
+        found = Marginals(self.support_proba_, *moments)
         return np.stack([quantile(found, (1 + s * level) / 2) for s in (-1, 1)], -1)
 
-    def _require_number(self, needs: str) -> None:
-        raise ValueError(
-            f"SuSiERegressor has no use for {needs}: it tries its own starts."
-        )
-
     def _solve(self, task: Task, tick: Tick, start: Array) -> list[Choice]:
-        if not task.problem.design.has_columns:
-            raise TypeError("SuSiERegressor needs the columns of X, not an operator.")
         given = by_name("prior_weights", self.prior_weights, task.columns, 1.0)
         weights = as_weights("prior_weights", given, len(task.columns), "feature")
         if not weights.any():
             raise ValueError("prior_weights is all zero; some weight must be positive.")
         parts = [task.problem.target(t) for t in range(len(task.problem.y))]
         found = self._map(lambda part: self._fit_target(part, weights, tick), parts)
-        choices, sets, means = zip(*found)
+        choices, sets, moments = zip(*found)
         self.credible_sets_ = list(sets) if len(sets) > 1 else sets[0]
-        self._means = np.array(means) if len(means) > 1 else means[0]
+        stack = np.swapaxes(moments, 0, 1) if len(moments) > 1 else moments[0]
+        self._means, self._null_means, self._null_stds = stack
         return list(choices)
 
     def _fit_target(
         self, problem: Problem, weights: Array, tick: Tick
-    ) -> tuple[Any, ...]:
-        """Return the fit, its sets, and the effects' mean in the user's units."""
-        method, design = SumOfSingleEffects(problem, weights), problem.design
-        most = int(
-            max(method.rows / 2, 1) if self.n_effects == "auto" else self.n_effects
-        )
-        runs = [
-            method.run(start, most, self.tol, Trace(self.max_iter, tick))
-            for start in _starts(problem, weights, most)
-        ]
-        best = max(runs, key=lambda run: run.bound)
-        found, sets, warning = marginals(method, best), {}, None
-        sizes = [effect.squares @ design.squares for effect in best.effects]
-        for index in np.argsort(np.negative(sizes), kind="stable"):
-            features = credible_set(best.effects[index], self.coverage)
-            if purity(design, features) >= self.min_purity - EPS**0.5:
-                sets[features.tobytes()] = features
-            elif sizes[index] > _CLEAR * best.noise and self.estimate == "sparse":
-                warning = _IMPURE
-        if not (sets or warning) and best.background and any_correlated(problem):
-            warning = _DIFFUSE
-        if len(best.effects) == most < problem.n_live:
-            warning = _FULL.format(most)
+    ) -> tuple[Choice, list[Array], Array]:
+        """Return the fit, its sets, and the moments that its intervals need."""
+        method = SumOfSingleEffects(problem, weights)
+        most = max(method.rows / 2, 1) if self.n_effects == "auto" else self.n_effects
+        best = self._best_run(method, weights, int(most), tick)
+        effects = marginals(method, best)
+        sets, warning = self._sets(problem, best)
+        best = method.with_any_background(best)
+        found = with_background(effects, method, best)
         coef = np.zeros(len(weights))
-        for features in sets.values():
-            coef[features] = found.mean[features]
+        for features in sets:
+            coef[features] = effects.mean[features]
         if self.estimate == "mean":
-            coef = found.mean + method.background_coef(found.mean, best.background)
-        moments = np.array([found.mean, np.sqrt(found.variance)])
-        means, stds = problem.to_user(moments)[0]
-        noise_std = float(np.sqrt(best.noise * method.rows)) * bool(problem.energy)
-        attributes = Attributes(found.proba, stds, noise_std, len(best.effects))
+            coef, warning = found.mean, None
+        if len(best.effects) == int(most) < problem.n_live:
+            warning = _FULL.format(int(most))
+
+        stds = np.sqrt([found.null_variance, found.variance])
+        moments = problem.to_user(np.array([found.mean, found.null_mean, *stds]))[0]
+        noise_std = float(np.sqrt(best.noise * method.rows)) if problem.tss else 0.0
+        attributes = Attributes(found.proba, moments[3], noise_std, len(best.effects))
         fit = best.trace.result(
             coef[None], best.converged, attributes=attributes, warning=warning
         )
-        return check_outliers(problem, Choice(fit)), list(sets.values()), means
+        return check_outliers(problem, Choice(fit)), sets, moments[:3]
+
+    def _best_run(
+        self, method: SumOfSingleEffects, weights: Array, most: int, tick: Tick
+    ) -> Posterior:
+        """Run from each start, and again without what the noise's tails explain."""
+        starts = _starts(method.problem, weights, most)
+        while True:
+            traces = (Trace(self.max_iter, tick) for _ in starts)
+            runs = [method.run(s, most, self.tol, t) for s, t in zip(starts, traces)]
+            best = max(runs, key=lambda run: run.bound)
+            doubted = explained_by_tails(method, best, self.coverage)
+            if not len(doubted):
+                return best
+            method = method.without(doubted)
+            starts = [np.where(np.isinf(method.log_weights), 0.0, s) for s in starts]
+
+    def _sets(self, problem: Problem, run: Posterior) -> tuple[list[Array], str | None]:
+        """Return the pure sets, and a warning if an estimate on them misses much."""
+        design, sets, warning = problem.design, {}, None
+        sizes = [effect.squares @ design.squares for effect in run.effects]
+        for index in np.argsort(np.negative(sizes), kind="stable"):
+            features = credible_set(run.effects[index], self.coverage)
+            if purity(design, features) >= self.min_purity - EPS**0.5:
+                sets[features.tobytes()] = features
+            elif sizes[index] > _CLEAR * run.noise:
+                warning = _IMPURE
+        if not (sets or warning) and run.background and any_correlated(problem):
+            warning = _DIFFUSE
+        return list(sets.values()), warning
 
     def _attributes(self, choice: Choice) -> dict[str, Any]:
         found = {"n_iter": choice.fit.n_iter, **choice.fit.attributes._asdict()}

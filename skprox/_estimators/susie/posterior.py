@@ -1,9 +1,9 @@
 """Credible sets, probabilities and intervals, from a sum of single effects."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import ndtr
 
 from ..._design.base import Design
 from ..._jit import EPS, TINY, Array
@@ -11,6 +11,8 @@ from ..._methods.susie import Effect, Posterior, SumOfSingleEffects
 
 # The most columns of a set whose correlations are all compared.
 _COMPARED = 1024
+# A quantile is sought within this many standard deviations, by this many bisections.
+_REACH, _BISECTIONS = 9.0, 50
 
 
 class Marginals(NamedTuple):
@@ -19,6 +21,9 @@ class Marginals(NamedTuple):
     proba: Array
     mean: Array
     variance: Array
+    #: The same, if the feature holds no effect, so that only the background is left.
+    null_mean: Any = 0.0
+    null_variance: Any = 0.0
 
 
 def credible_set(effect: Effect, coverage: float) -> Array:
@@ -46,6 +51,24 @@ def marginals(method: SumOfSingleEffects, posterior: Posterior) -> Marginals:
     return Marginals(0 - np.expm1(missed), mean, variance)
 
 
+def with_background(
+    effects: Marginals, method: SumOfSingleEffects, posterior: Posterior
+) -> Marginals:
+    """Add each feature's background, which is smaller the larger its effect is."""
+    background = posterior.background
+    share = method.background_share(background)
+    added = method.background_coef(effects.mean, background)
+    is_live = method.problem.design.squares > 0
+    null_variance = np.where(is_live, background * posterior.noise * (1 - share), 0.0)
+    return Marginals(
+        effects.proba,
+        effects.mean + added,
+        (1 - share) ** 2 * effects.variance + null_variance,
+        added + share * effects.mean,
+        null_variance,
+    )
+
+
 def _inflations(method: SumOfSingleEffects, posterior: Posterior) -> Array:
     """Return the variance inflation factor of each effect's most probable column."""
     if not posterior.effects:
@@ -61,12 +84,19 @@ def _inflations(method: SumOfSingleEffects, posterior: Posterior) -> Array:
 
 
 def quantile(found: Marginals, share: float) -> Array:
-    """Return a quantile of each coefficient: zero, or else Gaussian."""
-    proba = np.maximum(found.proba, TINY**0.5)
-    centre = found.mean / proba
-    spread = (found.variance - proba * (1 - proba) * centre**2) / proba
-    std = np.sqrt(np.maximum(spread, 0.0)) + TINY**0.5
-    below = proba * ndtr(-centre / std)
-    beyond = share - (1 - proba) * (share > below)
-    value = centre + std * ndtri(np.clip(beyond / proba, EPS, 1 - EPS))
-    return np.where((below < share) & (share < below + 1 - proba), 0.0, value)
+    """Return a quantile of each coefficient, which is a mixture of two Gaussians."""
+    proba, least = np.maximum(found.proba, TINY**0.5), TINY**0.5
+    shift = (found.mean - found.null_mean) / proba
+    excess = found.variance - found.null_variance - proba * (1 - proba) * shift**2
+    variance = found.null_variance + np.maximum(excess / proba, 0.0)
+    means = np.array([np.zeros_like(shift), shift])
+    stds = np.sqrt(np.broadcast_arrays(found.null_variance, variance)) + least
+    low, high = np.min(means - _REACH * stds, 0), np.max(means + _REACH * stds, 0)
+    for _ in range(_BISECTIONS):
+        middle = (low + high) / 2
+        null, effect = ndtr((middle - means) / stds)
+        is_below = (1 - proba) * null + proba * effect < share
+        low, high = np.where(is_below, middle, low), np.where(is_below, high, middle)
+    # Without a background, the first Gaussian is a point, which the bracket may hold.
+    is_at_null = (low <= _REACH * least) & (high >= -_REACH * least)
+    return np.asarray(found.null_mean + np.where(is_at_null, 0.0, (low + high) / 2))

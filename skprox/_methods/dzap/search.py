@@ -49,7 +49,7 @@ class ZAP(MethodWithStrength):
             count = max(
                 min(problem.n_observations / _ROWS_PER_NONZERO, problem.n_live), 1
             )
-            self.unit = math.sqrt(problem.energy / count / (problem.mean_square or 1.0))
+            self.unit = math.sqrt(problem.tss / count / (problem.mean_square or 1.0))
         else:
             self.unit = float(settings.coef_scale) / problem.typical_scale
 
@@ -57,7 +57,8 @@ class ZAP(MethodWithStrength):
         return self.projection.noise_of(self.problem.zeros())
 
     def solve(self, strength: float, start: Array) -> Result:
-        x, done = self.recover(start, strength, trace := self.trace())
+        trace = self.trace()
+        x, done = self.recover(start, strength, trace)
         return trace.result(x, done)
 
     def trace(self) -> Trace:

@@ -61,7 +61,7 @@ class Attributes(NamedTuple):
     w: float
 
 
-class Level(NamedTuple):
+class Stage(NamedTuple):
     """The state after the steps at one threshold. Later steps overwrite `x`."""
 
     x: Array
@@ -125,16 +125,16 @@ class Runner(NamedTuple):
             yield 1.0, trace.result(x, True, dense=x, **fields)
             return
         first = self.settings.first_threshold or float(firsts.max())
-        for level in self._levels(x, radii, first, self._standard_error(noise_std)):
+        for stage in self._stages(x, radii, first, self._standard_error(noise_std)):
             trace.record(
-                threshold=level.threshold,
-                distance=level.distance.max(),
-                n_nonzero=level.n_nonzero.sum(),
+                threshold=stage.threshold,
+                distance=stage.distance.max(),
+                n_nonzero=stage.n_nonzero.sum(),
             )
-            done = bool(level.done.all())
+            done = bool(stage.done.all())
             yield (
-                level.threshold / first,
-                trace.result(level.z, done, dense=level.x, **fields),
+                stage.threshold / first,
+                trace.result(stage.z, done, dense=stage.x, **fields),
             )
             if done or not trace.left:
                 return
@@ -147,7 +147,7 @@ class Runner(NamedTuple):
         is_homogeneous = (
             self.penalty.packed is not None and not self.penalty.joins_targets
         )
-        return is_homogeneous and not (settings.plain or any(sizes))
+        return is_homogeneous and not any(sizes)
 
     def batch(self, y: Array, noise_stds: Array) -> list[Result | None]:
         """Run from zero on each row of `y`, by matrix products. None has diverged."""
@@ -157,20 +157,20 @@ class Runner(NamedTuple):
         x, firsts = each._first_iterate(radii, each.projection.problem.zeros())
         units = np.where(firsts > 0, firsts, 1.0)
         scaled = problem.with_targets(y / units[:, None])
-        levels = self._replace(projection=make_projection(scaled))._levels(
+        stages = self._replace(projection=make_projection(scaled))._stages(
             x / units[:, None],
             radii / units,
             1.0,
             self._standard_error(noise_stds) / units,
         )
         coef, n_iters, history = np.zeros_like(x), np.zeros(len(y), np.intp), []
-        for level in levels:
+        for stage in stages:
             stop_if_cancelled()
             settings.tick(len(y))
-            history.append((level.threshold * firsts, level.distance, level.n_nonzero))
+            history.append((stage.threshold * firsts, stage.distance, stage.n_nonzero))
             running = n_iters == 0
-            ends = running & (level.done | (len(history) == settings.max_iter))
-            coef[ends], n_iters[ends] = level.z[ends] * units[ends, None], len(history)
+            ends = running & (stage.done | (len(history) == settings.max_iter))
+            coef[ends], n_iters[ends] = stage.z[ends] * units[ends, None], len(history)
             if n_iters.all():
                 break
         columns = [np.transpose(column) for column in zip(*history)]
@@ -178,7 +178,7 @@ class Runner(NamedTuple):
         def result(t: int) -> Result:
             names = "threshold", "distance", "n_nonzero"
             own = {name: [column[t]] for name, column in zip(names, columns)}
-            converged = bool(n_iters[t] < settings.max_iter or level.done[t])
+            converged = bool(n_iters[t] < settings.max_iter or stage.done[t])
             found = int(n_iters[t]), float(noise_stds[t]), Attributes(settings.w)
             return Result(coef[[t]], converged, own, *found)
 
@@ -195,13 +195,15 @@ class Runner(NamedTuple):
 
     def _standard_error(self, noise_std: Any) -> Any:
         """Return that of a coefficient, or 0 if runs go on below it."""
+        if not self.settings.stops_at_noise:
+            return 0.0
         problem = self.projection.problem
         information = problem.count_rows() * (problem.mean_square or 1.0)
-        return self.settings.stops_at_noise * noise_std / math.sqrt(information)
+        return noise_std / math.sqrt(information)
 
-    def _levels(
+    def _stages(
         self, x: Array, radii: Array, first: float, standard_error: Any
-    ) -> Iterator[Level]:
+    ) -> Iterator[Stage]:
         """Yield the default's run from a feasible `x`. It ends only if it diverges."""
         projection, _, settings = self
         lowest = np.minimum(standard_error, settings.least_fall * first)
@@ -232,7 +234,7 @@ class Runner(NamedTuple):
                 gaps[done & are_apart] = 0.0
                 done = self._have_met(x, z, gaps, counts, radii)
                 done |= threshold < lowest
-            yield Level(x, z, threshold, distances, counts.astype(np.intp), done)
+            yield Stage(x, z, threshold, distances, counts.astype(np.intp), done)
 
     def _have_met(
         self, x: Array, z: Array, gaps: Array, counts: Array, radii: Array

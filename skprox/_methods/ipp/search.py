@@ -80,7 +80,8 @@ class IPP(MethodWithGrid):
 
     def batch_size(self) -> int:
         most = SLAB // self.problem.design.shape[1] or 1
-        return min(BATCH, most) * self.runner.can_batch
+        can_batch = self.runner.can_batch and not self.settings.plain
+        return min(BATCH, most) if can_batch else 0
 
     def solve_each(self, strength: float) -> Sequence[Result | None]:
         y = self.problem.y
@@ -160,7 +161,8 @@ class IPP(MethodWithGrid):
         least, variance = math.inf, 0.0
         for fit in self.pilots():
             size, rss = len(fit.support), problem.rss(fit.coef)
-            if size >= rows or (error := gcv(rss, size, rows)) > least:
+            error = gcv(rss, size, rows)
+            if size >= rows or error > least:
                 break
             least, variance = error, rss / (1 - size / rows)
         return _OF_LASSOS_NOISE * math.sqrt(variance) / width**2
@@ -184,7 +186,8 @@ class IPP(MethodWithGrid):
                 yield share, fit, is_last
                 if is_last:
                     return
-                if (distance := float(np.linalg.norm(fit.dense - fit.coef))) < least:
+                distance = float(np.linalg.norm(fit.dense - fit.coef))
+                if distance < least:
                     closest, least = fit.but(coef=fit.coef.copy(), dense=None), distance
             if self.settings.w != "auto" or runner.settings.w < EPS**0.5:
                 yield 0.0, closest, True
@@ -242,7 +245,7 @@ class IPP(MethodWithGrid):
     def _exact(self, fit: Result) -> Result | None:
         """Return least squares on the support, if that is sparse and fits exactly."""
         problem, positive = self.problem, self.penalty.positive
-        if len(fit.support) + problem.spare > problem.n_observations:
+        if len(fit.support) + problem.rows_to_confirm > problem.n_observations:
             return None
         refit = least_squares(problem, fit.support, positive=positive, rough=True)
         return (

@@ -64,7 +64,7 @@ def ista(
     products, y, correlation, strength, steps, positive = lasso
     gradient, t, momentum = products.normal(x) - correlation, 1.0, 0.0
     previous, previous_gradient = x.copy(), gradient.copy()
-    energy = float(np.vdot(y, y).real)
+    tss = float(np.vdot(y, y).real)
     while True:
         if accelerated:
             t, momentum = next_momentum(t)
@@ -75,7 +75,7 @@ def ista(
         if restart and opposed:
             t = 1.0
         gradient = products.normal(x)
-        loss, n_nonzero = kernels.finish_gradient(x, gradient, correlation, energy)
+        loss, n_nonzero = kernels.finish_gradient(x, gradient, correlation, tss)
         prior.update(x, moved)  # steps 3 and 4
         yield Iterate(x, moved, norm, n_nonzero, loss, violation)
 

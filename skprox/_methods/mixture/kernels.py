@@ -41,10 +41,10 @@ def shrinkage_step(
 
 @jit
 def finish_gradient(
-    x: Array, gradient: Array, correlation: Array, energy: float
+    x: Array, gradient: Array, correlation: Array, tss: float
 ) -> tuple[float, int]:
     """Turn ``AᴴA x`` into the gradient. Return the loss, and the number of nonzeros."""
-    twice_loss, count = energy, 0
+    twice_loss, count = tss, 0
     for j in range(len(x)):
         gradient[j] -= correlation[j]
         twice_loss += (x[j].conjugate() * (gradient[j] - correlation[j])).real

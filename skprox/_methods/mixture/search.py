@@ -27,8 +27,8 @@ from .algorithm import IRL1, Iterate, Lasso, Mixture, Prior, amp, ista
 # The paper's guess exceeds the true count by this much.
 _MARGIN = 10
 # Along a path, K is the lasso's count over this. Most of the lasso's nonzeros are
-# false, and to spare them all would only refit it. In a picture or its patches they are
-# mostly true, and sparing them gains 0.7 dB.
+# false, and to exempt them all would only refit it. In a picture or its patches they
+# are mostly true, and exempting them gains 0.7 dB.
 _COUNT_PER_K = 3
 # On wide data, no method recovers more nonzeros than about this share of the rows.
 _MAX_SHARE = 0.6
@@ -42,7 +42,7 @@ _NOISELESS = np.geomspace(0.1, 1e-4, 7)
 _GUESSES = _MAX_SHARE / 2, _MAX_SHARE
 # AMP's weight on a new message, lowered each time that it diverges.
 _DAMPINGS = 1.0, 0.7, 0.3
-# AMP diverges when false alarms fill all the spare rows, so they get this share.
+# False alarms get this share of the rows beyond K. If they fill all, AMP diverges.
 _ALARMS = 0.7
 # Beyond this many rows a feature, its best threshold would fall to 0 and let all in.
 _MAX_UNDERSAMPLING = 0.8
@@ -173,7 +173,8 @@ class MixtureISTA(MethodWithGrid):
 
     def _alternate(self, alpha: float, fit: Result, k: int, rounds: int) -> FixedPoint:
         """Alternate the mixture's update with the lasso under its weights."""
-        for _ in range(rounds * (self.settings.adapt and fit.coef.any())):
+        has_weights = self.settings.adapt and fit.coef.any()
+        for _ in range(rounds if has_weights else 0):
             before = fit.coef
             weighted = weighted_l1(
                 self._prior(k, before).weights, self.penalty.positive
@@ -187,7 +188,7 @@ class MixtureISTA(MethodWithGrid):
     def polish(self, fit: Result) -> Result:
         if not isinstance(fit, FixedPoint):
             return fit
-        rounds = _ROUNDS * self.problem.design.has_columns
+        rounds = _ROUNDS if self.problem.design.has_columns else 0
         start = self._alternate(fit.strength, fit, fit.k, rounds).coef
         return self.run(fit.strength, start, fit.k, amp_start=0 * start)
 
@@ -212,8 +213,8 @@ class MixtureISTA(MethodWithGrid):
                 tries_amp = fit.attributes.solver == "amp"
             else:  # working sets are far cheaper than steps on all the features
                 if not (self.settings.adapt and fit.coef.any()):
-                    level = alpha * self._zero_weight
-                    fit = self.lasso.solve(self.penalty, level, fit.coef)
+                    weighted = alpha * self._zero_weight
+                    fit = self.lasso.solve(self.penalty, weighted, fit.coef)
                 fit = self._alternate(alpha, fit, k, _ROUNDS)
             yield fit
             if tries_amp or not fit.converged:  # AMP has no strength to lower
@@ -231,9 +232,8 @@ class MixtureISTA(MethodWithGrid):
         if settings.solver != "amp":
             return self._ista(alpha, start, k, settings.solver)
         for damping in _DAMPINGS:
-            if amp_start is not None and (
-                fit := self._amp(alpha, amp_start, k, damping)
-            ):
+            fit = None if amp_start is None else self._amp(alpha, amp_start, k, damping)
+            if fit is not None:
                 return fit
             if settings.plain:
                 raise ValueError(f"{_DIVERGED}. Use solver='fista', or plain=False.")
@@ -295,7 +295,7 @@ class MixtureISTA(MethodWithGrid):
             )
         lasso = self._lasso(alpha, self.precond)
         tol = max(settings.tol, problem.design.eps)
-        limit = 2 * max(problem.energy, problem.rss(start * self.live))
+        limit = 2 * max(problem.tss, problem.rss(start * self.live))
         iterates = amp(start[0] * self.live, lasso, prior, rows, float(chi), damping)
         history, done = [], False
         for iterate in self._counted(iterates):
@@ -370,7 +370,7 @@ class MixtureISTA(MethodWithGrid):
             return float(self.settings.coef_scale / problem.typical_scale)
         if self.settings.plain:
             return 1 / problem.typical_scale
-        return math.sqrt(problem.energy / k / (problem.mean_square or 1.0)) or 1.0
+        return math.sqrt(problem.tss / k / (problem.mean_square or 1.0)) or 1.0
 
     @cached_property
     def _products(self) -> Products:

@@ -91,10 +91,6 @@ class SortedL1Method(MethodWithGrid):
     def solve_from(self, strength: float, start: Array) -> Result:
         """Rank the features by `start`, in the place of the ℓ1 fit."""
         has_rounds = self.name != "l1" and self.settings.max_reweights
-        if not (has_rounds or strength):
-            raise ValueError(
-                "Basis pursuit has no use for coef_init: it follows the lasso path."
-            )
         steps_from_it = self.thresholding and self.settings.plain
         if steps_from_it or not (has_rounds and start.any()):
             return self.solve(strength, start)
@@ -166,7 +162,8 @@ class SortedL1Method(MethodWithGrid):
 
     @property
     def _rounds(self) -> range:
-        return range(1, 1 + self.settings.max_reweights * (self.name != "l1"))
+        count = 0 if self.name == "l1" else self.settings.max_reweights
+        return range(1, 1 + count)
 
     def _reweight(
         self,

@@ -7,7 +7,6 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._design.base import SLAB
 from ..._design.problem import Problem
 from ..._engine.lasso.solver import PivotSolver
 from ..._engine.result import Result
@@ -21,9 +20,10 @@ from ..base import BATCH, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts where at most this share is left.
 _NEARLY_EMPTY = 1e-2
-# The most primal-dual steps at one value of a rough path; a small problem gets more.
-# A picture's strong values, which are never chosen, would take a thousand.
-_DUAL_STEPS = 80
+# The most primal-dual steps at one value of a rough path. A picture's strong values,
+# which are never chosen, would take a thousand. With fewer entries than the second
+# number, X gets more steps in proportion.
+_DUAL_STEPS, _DUAL_ENTRIES = 80, 2**17
 # A path is nearly straight between strengths whose ratio is above this.
 _CLOSE = 0.85
 # A path restarts or ends once a fit's deviance is below this share of the null model's.
@@ -50,7 +50,8 @@ class SpaRSA(MethodWithGrid):
         return self.solver.curvature if has_units else 1.0
 
     def strongest(self) -> float:
-        if (ratio := self.settings.l1_ratio) > 0:
+        ratio = self.settings.l1_ratio
+        if ratio > 0:
             return self.solver.strongest(self.penalty) / ratio
         # The trace bounds the largest curvature, relative to the ridge.
         squares, weights = self.problem.design.squares, self.penalty.weights
@@ -77,12 +78,14 @@ class SpaRSA(MethodWithGrid):
     def _solve(self, solver: Solver, strength: float, start: Array) -> Result:
         ratio = float(self.settings.l1_ratio)
         alpha, ridge = strength * ratio, strength * (1 - ratio)
-        if (box := self.penalty.box) and not box.holds(start):
+        box = self.penalty.box
+        if box and not box.holds(start):
             start = np.clip(start, *box)
         return solver.solve(self.penalty, alpha, start, ridge)
 
     def batch_size(self) -> int:
-        return BATCH * isinstance(self._series(), PivotSolver)
+        pivots = self.is_least_squares and isinstance(self._series(), PivotSolver)
+        return BATCH if pivots else 0
 
     def solve_each(self, strength: float) -> Sequence[Result | None]:
         solver = self._series()
@@ -112,7 +115,7 @@ class SpaRSA(MethodWithGrid):
     def _next_fit(self, strength: float, start: Array) -> Result:
         """Solve from a stronger fit. Similar columns first enter one at a time."""
         problem, penalty, settings = self.problem, self.penalty, self.settings
-        is_least_squares = settings.loss._quadratic and settings.l1_ratio == 1
+        is_least_squares = self.is_least_squares and settings.l1_ratio == 1
         applies = self._needs_the_path and penalty.concave and is_least_squares
         if applies and problem.design.has_columns and not self.continues:
             *_, start = start, *forward_selection(problem, penalty, strength, start)
@@ -149,7 +152,8 @@ class SpaRSA(MethodWithGrid):
         rough = SpaRSA(self.problem, self.penalty, settings)
         fits, null = rough._warm_path(grid), rough.solver.empty_fit().deviance or 0.0
         for position, alpha in enumerate(grid, 1):
-            yield (fit := next(fits).but(strength=float(alpha)))
+            fit = next(fits).but(strength=float(alpha))
+            yield fit
             if self._is_separated(fit, null):
                 # No gradient is left to bring in another feature, but a new start may.
                 if self.is_convex or len(fit.support) > self.problem.n_observations:
@@ -158,14 +162,14 @@ class SpaRSA(MethodWithGrid):
 
     def _is_separated(self, fit: Result, null: float) -> bool:
         share = _SEPARATED_IF_CONVEX if self.is_convex else _SEPARATED
-        return self.settings.loss._is_separated(fit.deviance or 0.0, null, share)
+        return bool(self.family.is_separated(fit.deviance or 0.0, null, share))
 
     def _transform_path(self, grid: Array, settings: Settings) -> Iterator[Result]:
         """Cut the solves short, until the first that converges within that limit.
 
         Weaker values, if cut short, would hide how they blow up.
         """
-        times = max(SLAB // 8 // math.prod(self.problem.design.shape), 1)
+        times = max(_DUAL_ENTRIES // math.prod(self.problem.design.shape), 1)
         short = settings.replace(max_iter=min(settings.max_iter, _DUAL_STEPS * times))
         solver = make_solver(self.problem, self.penalty, short)
         fit = solver.empty_fit()
@@ -183,14 +187,15 @@ class SpaRSA(MethodWithGrid):
 
         No `alpha` reproduces such a support, so other data are not offered them.
         """
-        if self.problem.sample.has_copies and self.settings.loss._quadratic:
+        if self.problem.sample.has_copies and self.is_least_squares:
             for fit in self.fits():
                 yield fit.but(dense=fit.coef)
                 if 2 * len(fit.support) > self.problem.n_observations:
                     return
 
     def related_fits(self) -> Iterator[Result]:
-        if (loss := self.settings.loss._easier()) is None:
+        loss = self.settings.loss._easier()
+        if loss is None:
             return
         easier = SpaRSA(self.problem, self.penalty, self.settings.replace(loss=loss))
         for fit, alpha in zip(easier.fits(), self.grid):

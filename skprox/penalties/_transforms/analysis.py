@@ -10,7 +10,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from ..._jit import Array
 from ..._operator import Operator, is_operator, on_vectors
-from ..._rules import NONE, NONNEGATIVE, instance, integer
+from ..._rules import NONE, NONNEGATIVE, IncompatibleError, instance, integer
 from .._base import Penalty, as_rows, shaped_like
 from .._compiled import make_regularizer
 from .._separable import L1
@@ -46,7 +46,7 @@ class _Analysed(Transformed):
         self.outer = make_regularizer(outer, given.shape[0], False)
         known = self.outer.packed is not None or isinstance(outer, SortedL1)
         if known and not self.outer.is_convex:
-            raise ValueError(f"Analysis needs a convex penalty, not {outer!r}.")
+            raise IncompatibleError(f"Analysis needs a convex penalty, not {outer!r}.")
         self.ones = np.ones(given.shape[0])
 
     @cached_property

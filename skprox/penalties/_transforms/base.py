@@ -79,7 +79,8 @@ class Transformed(Regularizer, ABC):
 
     def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
         """Take accelerated steps on the dual (Beck and Teboulle, 2009)."""
-        if not (step := step * precond[0] * bool(alpha)):
+        step = step * precond[0]
+        if not (step and alpha):
             return self.constrained(z)
         dual, pace = 0 * self.forward(z), 1.0
         if self._dual is not None and self._dual.shape == dual.shape:

@@ -13,7 +13,7 @@ def alternate(
     dual: Array,
     out: Array,
     limits: tuple,
-    spare: tuple,
+    scratch: tuple,
 ) -> None:
     """Alternate exact maps of the rows and columns, with momentum in the dual.
 
@@ -25,9 +25,9 @@ def alternate(
     pace = 1.0
     for _ in range(max_iter):
         source = picture - ahead
-        sweep_rows(source, threshold, by_rows, spare)
+        sweep_rows(source, threshold, by_rows, scratch)
         shifted = np.ascontiguousarray((by_rows + ahead).T)
-        sweep_rows(shifted, threshold, by_columns, spare)
+        sweep_rows(shifted, threshold, by_columns, scratch)
         flat = by_columns.T
         previous, current = current, shifted.T - flat
         across = threshold * np.abs(np.diff(flat)).sum()
@@ -41,25 +41,25 @@ def alternate(
 
 
 @jit
-def sweep_rows(rows: Array, threshold: float, out: Array, spare: tuple) -> None:
+def sweep_rows(rows: Array, threshold: float, out: Array, scratch: tuple) -> None:
     """The exact 1-D map of each row, by dynamic programming in linear time.
 
     The derivative of the best cost so far, as a function of the last value, is
     piecewise linear. Each knot stores the change in its slope and intercept. Passing
     to the next entry clips that derivative to ±threshold, at `lows` and `highs`.
     """
-    knots, slopes, intercepts, lows, highs = spare
+    knots, slopes, intercepts, lows, highs = scratch
     size = rows.shape[1]
     for r in range(len(rows)):
         left, right = size + 1, size
         for i in range(size):
-            edge, last = threshold * (i > 0), i == size - 1
-            level = 0.0 if last else -threshold
+            edge, last = threshold if i > 0 else 0.0, i == size - 1
+            crossing = 0.0 if last else -threshold
             slope, intercept = 1.0, -rows[r, i] - edge
-            while left <= right and slope * knots[left] + intercept < level:
+            while left <= right and slope * knots[left] + intercept < crossing:
                 slope, intercept = slope + slopes[left], intercept + intercepts[left]
                 left += 1
-            lows[i] = (level - intercept) / slope
+            lows[i] = (crossing - intercept) / slope
             if last:
                 break
             top_slope, top = 1.0, -rows[r, i] + edge

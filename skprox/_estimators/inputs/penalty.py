@@ -24,6 +24,7 @@ from ...penalties._compiled import make_regularizer
 from ...penalties._group import Grouped, GroupL2, SparseGroup, index_groups
 from ...penalties._names import penalty_rule, resolve
 from ...penalties._regularizer import Box, Regularizer
+from ..combinations import FLAT, check_flat_parameters, check_penalty_weights
 from ..task import Task
 from .names import REQUIRED, by_name
 
@@ -37,8 +38,6 @@ SPARSA_RULES = {
     "nonmonotone": count(0),
     "continuation": BOOL,
 }
-# The parameters of named penalties, beside `a`, and their defaults.
-_FLAT = {"q": 0.5, "groups": None, "group_ratio": 0.5, "group_weights": None}
 STOP_RULE = one_of("auto", *STOP_RULES)
 
 
@@ -46,47 +45,26 @@ def regularizer(
     estimator: Any, columns: Sequence[Any], penalty: Any, a: Any
 ) -> Regularizer:
     """Prepare `penalty`, a name or an object, with the estimator's flat parameters."""
-    size, flat = len(columns), {name: getattr(estimator, name) for name in _FLAT}
+    size, flat = len(columns), {name: getattr(estimator, name) for name in FLAT}
     if not isinstance(penalty, str):
-        _refuse_flat(penalty, {"a": a, **flat})
-    flat |= (grouping := _groups_by_name(estimator, columns))
+        check_flat_parameters(penalty, flat)
+    grouping = _groups_by_name(estimator, columns)
+    flat |= {"a": a, **grouping}
     if flat["groups"] is not None or flat["group_weights"] is not None:
         GroupL2(**grouping)._groups(size, 1.0)  # checked even if unused
     weights = by_name("penalty_weights", estimator.penalty_weights, columns, 1.0)
     if weights is not None:
         weights = as_weights("penalty_weights", weights, size, "feature")
-    resolved: Any = copy.copy(resolve(penalty, a=a, **flat))
+    resolved: Any = copy.copy(resolve(penalty, **flat))
     if isinstance(resolved, SparseGroup):
         resolved.weights = by_name("weights", resolved.weights, columns, 1.0)
     if isinstance(resolved, Grouped):
         resolved.set_params(**_groups_by_name(resolved, columns))
         if resolved.group_weights is None and estimator._is_automatic():
             resolved.group_weights = "size"
-    made = make_regularizer(resolved, size, estimator.positive, weights)
-    seeks = estimator._is_automatic() and estimator.criterion == "support"
-    if not made.has_pieces and (seeks or estimator.debias not in (False, "auto")):
-        raise ValueError(
-            "An Analysis penalty leaves no support to refit, so it cannot take "
-            "debias=True or criterion='support'."
-        )
-    is_transform = made.ties_neighbours or not made.has_pieces
-    if is_transform and estimator.max_features is not None:
-        raise ValueError(
-            f"max_features cannot be used with {type(resolved).__name__}, which makes "
-            "a transform sparse and not the features."
-        )
-    return made
-
-
-def _refuse_flat(penalty: Any, flat: dict[str, Any]) -> None:
-    """Raise if one of `flat` was set, since a penalty object would ignore it."""
-    for name, value in flat.items():
-        default = _FLAT.get(name)
-        if value is not None and (default is None or value != default):
-            raise ValueError(
-                f"{name} applies only to a penalty given by name, not to the object "
-                f"{type(penalty).__name__}(). Set it on that object instead."
-            )
+    if weights is not None:
+        check_penalty_weights(resolved, weights)
+    return make_regularizer(resolved, size, estimator.positive, weights)
 
 
 def _groups_by_name(owner: Any, columns: Sequence[Any]) -> dict[str, Any]:
@@ -132,8 +110,6 @@ def with_bounds(task: Task, bounds: Any) -> Task:
             "bounds must have lower <= 0 <= upper for every feature. For another "
             "range, fit the change from a point inside it, given as an offset."
         )
-    if design.dtype.kind == "c":
-        raise ValueError("bounds have no meaning for complex data.")
     sides[0] = 0.0 if penalty.positive else sides[0]
     box = Box(*(sides if design.scale is None else sides / design.scale))
     rounded = sides.astype(np.finfo(task.dtype).dtype)

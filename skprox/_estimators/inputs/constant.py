@@ -1,4 +1,4 @@
-"""A level that the intercept and a picture's coefficients could each hold."""
+"""A constant that the intercept and a picture's coefficients could each hold."""
 
 import warnings
 
@@ -8,15 +8,15 @@ from ..._design.problem import squared_norm
 from ..task import Task
 
 _SHARED = (
-    "X cannot tell the intercept from the level of coef_, so the intercept can get "
-    "around the bounds. Set fit_intercept=False."
+    "X cannot tell the intercept from a constant added to coef_, so the intercept can "
+    "get around the bounds. Set fit_intercept=False."
 )
 
 
-def with_shared_level(task: Task) -> Task:
+def with_free_constant(task: Task) -> Task:
     """Note what 1 in every coefficient adds to the predictions, if it costs nothing.
 
-    That is so under differences, where X denoises, blurs or samples. The level then
+    That is so under differences, where X denoises, blurs or samples. The constant then
     belongs in the picture.
     """
     problem, penalty = task.problem, task.penalty
@@ -31,4 +31,4 @@ def with_shared_level(task: Task) -> Task:
     if penalty.positive or penalty.box:
         warnings.warn(_SHARED, stacklevel=6)
         return task
-    return task._replace(level_gain=gain)
+    return task._replace(constant_gain=gain)

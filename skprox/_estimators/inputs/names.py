@@ -39,6 +39,7 @@ def by_name(name: str, values: Any, labels: Sequence[Any], default: Any) -> Any:
         )
     given = dict(values.items())
     complete = default is REQUIRED or not isinstance(values, Mapping)
-    if complete and (missing := [k for k in labels if k not in given]):
+    missing = [label for label in labels if label not in given]
+    if complete and missing:
         raise ValueError(f"{name} needs every name, but lacks {missing[:_LISTED]}.")
     return [given.get(label, default) for label in labels]

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
 
-from ..._design.sample import Data
+from ..._design.data import Data
 from ..._jit import Array
 from ..._operator import Operator
 
@@ -15,7 +15,7 @@ def as_real(data: Data, centre: bool) -> tuple[Data, tuple[Array, Array]]:
     """Return data that have the same mean loss, and the means that centring took."""
     X, y, n = data.X, np.asarray(data.y), data.X.shape[0]
     shares = np.ones(n) if data.weights is None else data.weights
-    shares = centre * shares / shares.sum()
+    shares = shares / shares.sum() if centre else np.zeros(n)
     if isinstance(X, np.ndarray):
         x_mean = shares @ X
         real: Any = _stacked((X - x_mean).T).T

@@ -11,12 +11,13 @@ from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import column_or_1d, validate_data
 
+from ..._design.data import Data
 from ..._design.distributed import has_dense_chunks, is_dask
-from ..._design.sample import Data
 from ..._frames import as_frame, refuse_lazy_frame
 from ..._jit import EPS, Array
 from ..._operator import Operator, is_operator, on_vectors
 from ..._rules import as_weights
+from .rows import Rows
 
 _FLOATS = (np.float64, np.float32)
 
@@ -38,10 +39,16 @@ def check_features(
         X = X if sparse.issparse(X) else np.asarray(X)
         _check_real(estimator, X.real)
         X = X.astype(np.complex64 if X.dtype == np.complex64 else complex, copy=False)
-    elif not (_is_plain(X) and X.dtype in _FLOATS and X.ndim == 2 and 0 not in X.shape):
+    elif not (
+        _needs_no_conversion(X)
+        and X.dtype in _FLOATS
+        and X.ndim == 2
+        and 0 not in X.shape
+    ):
         X = _check_real(estimator, X)
-    plain = type(original) is np.ndarray and not hasattr(estimator, "feature_names_in_")
-    if plain and (reset or X.shape[1] == estimator.n_features_in_):  # the quick way
+    had_names = hasattr(estimator, "feature_names_in_")
+    is_unnamed = type(original) is np.ndarray and not had_names
+    if is_unnamed and (reset or X.shape[1] == estimator.n_features_in_):  # it is quick
         estimator.n_features_in_ = X.shape[1]
     else:
         validate_data(estimator, original, reset=reset, skip_check_array=True)
@@ -208,16 +215,14 @@ def check_groups(name: str, groups: Any, n_samples: int) -> Array | None:
         raise ValueError(message) from error
 
 
-def make_data(
-    X: Any, y: Any, weights: Array | None, sample_weight: Any, sample_groups: Any
-) -> Data:
+def make_data(X: Any, y: Any, weights: Array | None, rows: Rows) -> Data:
     """Return checked `X`, `y` and `weights`, with the rest of what the rows have."""
     n = X.shape[0]
-    groups = check_groups("sample_groups", sample_groups, n)
+    groups = check_groups("sample_groups", rows.sample_groups, n)
     counted = slice(None) if weights is None else weights > 0
     if groups is not None and not np.ptp(groups[counted]):
         raise ValueError("sample_groups has only one group; it needs at least 2.")
-    return Data(X, y, weights, as_counts(sample_weight, n), groups=groups)
+    return Data(X, y, weights, as_counts(rows.sample_weight, n), groups=groups)
 
 
 def as_counts(sample_weight: Any, n_samples: int) -> Array | None:
@@ -228,7 +233,7 @@ def as_counts(sample_weight: Any, n_samples: int) -> Array | None:
     return None if counts.max() > 1 / EPS / n_samples or (counts % 1).any() else counts
 
 
-def _is_plain(X: Any) -> bool:
+def _needs_no_conversion(X: Any) -> bool:
     return type(X) is np.ndarray or isinstance(X, sparse.csc_array)
 
 
@@ -257,7 +262,8 @@ def _check_real(estimator: Any, X: Any) -> Any:
             X, dtype=_FLOATS, estimator=estimator, input_name="X", **settings
         )
     except (TypeError, ValueError) as error:
-        if not (odd := _not_numbers(X)):
+        odd = _not_numbers(X)
+        if not odd:
             raise
         raise (TypeError if isinstance(error, TypeError) else ValueError)(
             f"X has columns that are not numbers, such as {odd[0]!r}: {error}. Encode "

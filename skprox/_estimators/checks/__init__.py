@@ -1,1 +1,0 @@
-"""Checking what users pass: the data, and the parameters of a penalty."""

@@ -1,0 +1,1 @@
+"""Turning what users pass, as data or as parameters, into what the methods take."""
