@@ -11,8 +11,8 @@ fit_intercept : bool, default=True
 standardize : bool or "auto", default="auto"
     Whether to scale the columns to unit root mean square inside the fit. `coef_`
     is in your units either way. "auto" scales them unless the estimator has a
-    numeric `alpha`, `X` is an operator, or the penalty ties neighbours. A large
-    operator's scales are :doc:`estimated </large_data>`, to about 6%.
+    numeric `alpha`, `X` is an operator, or the penalty ties neighbours or is your own.
+    A large operator's scales are :doc:`estimated </large_data>`, to about 6%.
 positive : bool, default=False
     Whether to keep the coefficients nonnegative.
 warm_start : bool, default=False
@@ -48,7 +48,7 @@ _REFIT = """\
 debias : bool or "auto", default="auto"
     Whether to refit the selected features without the penalty. With an automatic
     strength, "auto" leaves that to `criterion`. With a number, it means no for
-    `alpha` and yes for `noise_std`.
+    `alpha` and yes for `noise_std`. Under your own penalty it means no.
 refit_ridge : float or "auto", default="auto"
     The ridge of that refit, on columns of unit root mean square. "auto" is chosen
     with the strength, and is 0 when that is a number."""

@@ -182,7 +182,7 @@ def test_a_bad_column_is_named(model, spoiled, message):
     [
         ({"monotone": {"site": 1}}, "see 'site'"),
         ({"always": ["size"]}, r"always names.*\['size'\]"),
-        ({"estimator": "lasso"}, "estimator must be"),
+        ({"estimator": Lasso()}, "estimator must be"),
         ({"estimator": SpaRSARegressor(bounds=(0, 1))}, "estimator's bounds"),
         (
             {"estimator": skprox.VAMPRegressor(), "always": ["bent"]},
