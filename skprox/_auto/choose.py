@@ -114,7 +114,7 @@ def supported(
     if not (isinstance(method, MethodWithGrid) or best.exact):
         return finish(method, next(iter(path)), None)._replace(criterion="support")
     rough = search.source or next(iter(path))
-    if ridge is None and search.source and rough.dense is None:
+    if ridge is None and search.source:
         rough = _least_shrunken(method, path, rough)
     fit, exact = _polished(method, rough, best.rank), best.exact and ridge == 0
     converged = best.exact or (fit.converged and rough.converged)

@@ -16,6 +16,8 @@ _OUTLIERS = (
 )
 # At a minimum, Newton's step moves no prediction. On an asymptote it moves some by 1.
 _STILL_MOVING = 0.5
+# A cut fit is at no minimum, so this many steps are taken, none longer than this.
+_STEPS, _LONGEST = 8, 4.0
 # Far along an asymptote the step is lost in rounding, with all but this much curvature.
 _VANISHED = EPS**0.5
 # The most unpenalised coefficients for which that step is taken.
@@ -70,14 +72,24 @@ def _is_unbounded(method: Method, choice: Choice, eta: Array) -> bool:
     if problem.x_mean is not None:
         columns = np.vstack([columns, np.ones(design.shape[0])])
         mask = np.c_[mask, np.ones(len(mask), bool)]
-    hessian, slopes = loss.hessian(eta, columns, mask), loss.gradient(eta) @ columns.T
     usual = loss.hessian(without, columns, mask).diagonal()
-    if (hessian.diagonal() < _VANISHED * usual).any():
-        return True
+    for _ in range(_STEPS):
+        hessian = loss.hessian(eta, columns, mask)
+        if (hessian.diagonal() < _VANISHED * usual).any():
+            return True
+        move = _newton_step(hessian, loss.gradient(eta) @ columns.T, mask) @ columns
+        length = np.ptp(move[:, problem.sample.kept])
+        if length < _STILL_MOVING:
+            return False
+        eta = eta - move * min(_LONGEST / length, 1.0)
+    return True
+
+
+def _newton_step(hessian: Array, slopes: Array, mask: Array) -> Array:
     norms, step = np.sqrt(hessian.diagonal()) + TINY**0.25, np.zeros(mask.shape)
     inverse = np.linalg.pinv(hessian / np.outer(norms, norms), 1e-12, hermitian=True)
     step[mask] = inverse @ (slopes[mask] / norms) / norms
-    return bool(np.ptp((step @ columns)[:, problem.sample.kept]) > _STILL_MOVING)
+    return step
 
 
 def check_outliers(problem: Problem, choice: Choice) -> Choice:
