@@ -4,6 +4,7 @@ import numpy as np
 import pywt
 from pylops.signalprocessing import DWT2D
 from scipy.ndimage import shift
+from scipy.special import expit
 from skimage import data
 from skimage.transform import resize, rotate, swirl
 
@@ -18,16 +19,29 @@ MOTIONS = {
     "pan": lambda x, t: shift(x, (0.05 * t, 0.1 * t), mode="nearest"),
     "turn": lambda x, t: rotate(x, 0.3 * t, mode="edge"),
     "still": lambda x, t: x,
+    "beat": lambda x, t: _with_disc(x, len(x) * (0.19 + 0.045 * np.sin(t * np.pi / 4))),
 }
 
 
-def video(picture, motion, side=64, n_frames=20, wavelet="db4", noise=0.0, seed=0):
-    """Yield new Gaussian rows for half of the pixels, and then for a fifth."""
+def _with_disc(image, radius):
+    distances = np.hypot(*np.indices(image.shape) - len(image) / 2)
+    inside = expit(2 * (radius - distances))
+    return image * (1 - inside) + 0.9 * inside
+
+
+def video(
+    picture, motion, side=64, n_frames=20, wavelet="db4", noise=0.0, seed=0, fixed=False
+):
+    """Yield Gaussian rows for half of the pixels, and then for a fifth.
+
+    They are new in each frame, or `fixed` from the second frame on.
+    """
     image, size = resize(PICTURES[picture](), (side, side)), side**2
     basis = DWT2D((side, side), wavelet=wavelet, level=2)
     rng = np.random.default_rng(seed)
     for t in range(n_frames):
-        X = rng.standard_normal((round(size * (0.2 if t else 0.5)), size))
+        if t < 2 or not fixed:
+            X = rng.standard_normal((round(size * (0.2 if t else 0.5)), size))
         y = X @ (coef := (basis @ MOTIONS[motion](image, t)).ravel())
         yield X, y + (noise and noise * y.std() * rng.standard_normal(len(y))), coef
 

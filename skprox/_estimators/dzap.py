@@ -34,6 +34,7 @@ _MEMORY = (
     "_pull_share_",
     "_drift_",
     "_unrest_",
+    "_unconfirmed_",
 )
 _NOT_FOUND = (
     "DZAPRegressor found no sparse signal that explains y, so coef_ may be empty or "
@@ -138,6 +139,7 @@ class DZAPRegressor(Regressor):
     _ages_: Any
     _drift_: Any
     _unrest_: Any
+    _unconfirmed_: Any
     _pull_: Any
     _pull_share_: Any
     _white_share_: Any
@@ -218,6 +220,8 @@ class DZAPRegressor(Regressor):
             self.tracking_ = self._drift_ == 0
         if "coef_" in state and "_echo_" not in state:
             self._white_share_, self._echo_ = self.noise_share_, NOTHING_EXPECTED
+        if "coef_" in state and "_unconfirmed_" not in state:
+            self._unconfirmed_ = np.zeros(self.coef_.shape[:-1], int)[()]
         if "coef_" in state and "_pull_" not in state:
             targets = self.coef_.shape[:-1]
             self._pull_, self._pull_share_ = 0 * self.coef_, np.ones(targets)[()]
@@ -253,6 +257,9 @@ class DZAPRegressor(Regressor):
         task = self._prepare(X, y, rows, scale=self._stream_scale())
         problem, penalty, dtype, *_ = task
         previous, predicted = np.atleast_2d(self.coef_, self.forecast_)
+        if not self.plain:  # after a frame of zeros, the forecast holds the one before
+            is_empty = ~previous.any(axis=1, keepdims=True)
+            previous = np.where(is_empty, predicted, previous)
         if len(problem.y) != len(previous):
             raise ValueError(
                 f"y has {len(problem.y)} targets, but the stream has {len(previous)}."
@@ -276,14 +283,9 @@ class DZAPRegressor(Regressor):
 
         with progress(self) as tick:
             self._store(task, self._map(solve, range(len(previous))))
-        pairs = list(zip(np.atleast_2d(self.coef_), predicted))
-        if n_frames == 1:  # one frame gives no trend to smooth
-            gammas = [1.0] * len(pairs)
-        elif self.smoothing == "adaptive":
-            gammas = [adaptive_gamma(*pair) for pair in pairs]
-        else:
-            gammas = [float(self.smoothing)] * len(pairs)
-        forecasts = [forecast(*pair, gamma) for pair, gamma in zip(pairs, gammas)]
+        gammas, forecasts = zip(
+            *map(self._forecast, np.atleast_2d(self.coef_), previous, predicted)
+        )
         self.forecast_ = np.reshape(forecasts, self.coef_.shape)
         if dtype.kind != "c":
             self.forecast_ = self.forecast_.real
@@ -292,12 +294,24 @@ class DZAPRegressor(Regressor):
         self.n_frames_ = n_frames + 1
         if np.any(was_tracking & np.logical_not(self.tracking_)):
             warnings.warn(
-                f"DZAPRegressor probably lost the signal at frame {self.n_frames_}. "
-                "It keeps looking; a frame with more rows would help. See tracking_.",
+                f"DZAPRegressor probably lost the signal at frame {self.n_frames_}, or "
+                "cannot tell. More rows, or new ones, would help. See tracking_.",
                 stacklevel=4,
             )
         if not self.converged_:
             self._warn_unconverged()
+
+    def _forecast(
+        self, frame: Array, previous: Array, predicted: Array
+    ) -> tuple[float, Array]:
+        """Return the weight of one target's `frame`, and its next forecast."""
+        if not (self.plain or frame.any()):  # a dropped frame: the stream waits
+            return 0.0, previous
+        if self.smoothing == "adaptive":
+            gamma = adaptive_gamma(frame, predicted)
+        else:
+            gamma = float(self.smoothing)
+        return gamma, forecast(frame, predicted, gamma)
 
     def _stream_scale(self) -> Array | bool:
         return False if self._column_scale is None else self._column_scale

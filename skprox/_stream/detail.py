@@ -4,18 +4,37 @@ import math
 
 import numpy as np
 
-from .._design.problem import Problem
+from .._design.problem import Problem, squared_norm
 from .._jit import TINY, Array
 from .._linalg.least_squares import least_squares
 from .._linalg.ranking import largest
-from .pruning import MAX_SHARE, PROBATION, price
+from .pruning import MAX_SHARE, PROBATION, overfit, price
 from .stream import Stream
 
+# Pruning loses the signal more often than it gains, once wrong features could miss this
+# share of it and leave no more than the noise.
+_UNSAFE = 0.45
+# An unseen move keeps this share of the squared error. A useless one then costs 1.2 dB
+# at worst; at 1, videos lose 2 dB, and at 0.25 sparse signals do.
+_OF_ERROR = 0.33
 
-def can_refit(problem: Problem, ages: Array) -> bool:
-    """Tell whether a support is held, and the frame has rows enough to refit it."""
+
+def can_refit(problem: Problem, ages: Array, noise_share: float) -> bool:
+    """Tell whether a support is held, and the frame has rows enough to choose one."""
+    size = int(np.count_nonzero(ages))
     room = min(MAX_SHARE * problem.n_observations, problem.design.max_direct)
-    return bool(0 < np.count_nonzero(ages) <= room)
+    return 0 < size <= room and noise_share * overfit(problem, size) < _UNSAFE
+
+
+def unseen_share(problem: Problem, expected: Array, pull: Array) -> float:
+    """Return the share of a `pull` to keep, if the rows cannot see it.
+
+    The error of the `expected` y shows how far the truth is from mere projection.
+    """
+    unseen = max(1 - problem.n_observations / max(problem.n_live, 1), 0.0)
+    error = unseen * squared_norm(problem.y - expected)
+    size = float(np.abs(pull[0]) ** 2 @ problem.design.squares)
+    return min(_OF_ERROR * error / (size + TINY), 1.0)
 
 
 def sparse_support(stream: Stream, problem: Problem, repeated: bool) -> Array:
@@ -29,9 +48,9 @@ def sparse_support(stream: Stream, problem: Problem, repeated: bool) -> Array:
     if not was_sparse:
         ages = ages.copy()
         ages[largest(np.abs(stream.previous[0]), rows // 2)] = PROBATION + 1
-    if repeated or not can_refit(problem, ages):
+    if repeated or not can_refit(problem, ages, stream.memory.noise_share):
         return stream.memory.ages
-    rest = stream.memory.pull if stream.was_cut else stream.previous[0]
+    rest = stream.previous[0] + (stream.memory.pull if stream.was_cut else 0.0)
     held = np.flatnonzero(ages * problem.design.squares)
     without = problem.y - problem.design.matvec((rest * (ages == 0))[None])
     cut, kept = (

@@ -9,7 +9,7 @@ from .._jit import Array
 from .._linalg.modes import Modes
 from .._linalg.ranking import largest
 from .._methods.dzap.search import ZAP
-from .detail import best_start, can_refit, sparse_support
+from .detail import best_start, can_refit, sparse_support, unseen_share
 from .pruning import MAX_SHARE, PROBATION, Pruner, noise_share
 from .stream import Frame, Memory, Stream
 from .tracking import EXPLAINED, LOST, remember
@@ -49,19 +49,26 @@ class Frames(ZAP):
             converged = offer(search.noise)[1]
         best = search.best
         share = noise_share(problem, np.flatnonzero(best.coef), best.rss)
+        is_sparse = best.exact or search.margin() > _SPARSE
         # A frame that shows no sparse truth, and leaves much of y, may be a miss.
-        tracking = bool(best.exact or share < EXPLAINED or search.margin() > _SPARSE)
-        ages, coef = (PROBATION + 1.0) * (best.coef[0] != 0), x if plain else best.coef
+        tracking = bool(is_sparse or share < EXPLAINED)
+        ages = np.where((best.coef[0] != 0) & is_sparse, PROBATION + 1.0, 0.0)
+        coef = x if plain else best.coef
         memory = Memory(tracking, ages, share, share, NOTHING_EXPECTED, (x - coef)[0])
         return self._frame(trace, coef, converged, memory)
 
     def follow(self, noise_std: float, stream: Stream) -> Frame:
         """Recover the next frame of `stream`."""
-        problem, (expected, repeated) = self.problem, stream.expect(self.problem)
+        problem, plain = self.problem, self.settings.plain
+        expected, repeated = stream.expect(problem)
         ages = sparse_support(stream, problem, repeated)
         if not stream.previous.any():
             fit, expected = self.solve(noise_std, problem.zeros()), problem.y
-        elif can_refit(problem, ages) and not self.settings.plain:
+        elif not (plain or problem.data.y.any()):  # silence, or a dropped frame
+            trace = self.trace()
+            trace.record(penalty=0.0)
+            return self._frame(trace, problem.zeros(), True, stream.memory)
+        elif can_refit(problem, ages, stream.memory.noise_share) and not plain:
             stream = stream._replace(memory=stream.memory._replace(ages=ages))
             fit, expected = self._sparse(noise_std, stream), problem.y
         else:
@@ -69,7 +76,10 @@ class Frames(ZAP):
             # them while they were new, and repeated rows cannot restore trust.
             near = squared_norm(problem.y - expected) <= EXPLAINED * problem.tss
             tracking = near and (stream.memory.tracking or not repeated)
-            fit = self._dense(noise_std, stream)
+            if repeated and not plain:
+                fit = self._dense_on_old_rows(noise_std, stream, expected)
+            else:
+                fit = self._dense(noise_std, stream)
             fit.memory = fit.memory._replace(tracking=bool(tracking), ages=ages)
         expected = np.vstack([problem.design.matvec(fit.coef), expected])
         return fit.but(memory=fit.memory._replace(expected=expected))
@@ -86,6 +96,24 @@ class Frames(ZAP):
         memory = stream.memory._replace(pull=(x - start)[0], pull_share=share)
         return self._frame(trace, start + share * (x - start), converged, memory)
 
+    def _dense_on_old_rows(
+        self, noise_std: float, stream: Stream, expected: Array
+    ) -> Frame:
+        """Keep the iterate, but no further from the projection than the truth is.
+
+        These rows cannot judge the attraction, so its moves add up until new ones can.
+        """
+        memory, trace = stream.memory, self.trace()
+        is_adaptive = self.settings.smoothing == "adaptive"
+        x = (stream.previous if is_adaptive else stream.forecast).copy()
+        converged = self.attract(x, self.known(stream.previous), noise_std, trace)
+        projected = stream.previous - memory.pull_share * memory.pull
+        self.projection.project(projected, self.projection.radii(noise_std))
+        pull = x - projected
+        share = unseen_share(self.problem, expected, pull)
+        memory = memory._replace(pull=pull[0], pull_share=share)
+        return self._frame(trace, projected + share * pull, converged, memory)
+
     def _sparse(self, noise_std: float, stream: Stream) -> Frame:
         """Refit on the old support and the newcomers that are worth their price."""
         problem, trace, x = self.problem, self.trace(), stream.forecast.copy()
@@ -98,10 +126,11 @@ class Frames(ZAP):
             fresh = self.solve(noise_std, problem.zeros())
             if fresh.memory.tracking:
                 return fresh
-        x = fit.coef.copy()
+        coef = pruner.filtered(fit)
+        x = coef.copy()
         self.projection.project(x, self.projection.radii(noise_std), True)
-        memory = remember(problem, stream, fit, surprise, (x - fit.coef)[0])
-        return self._frame(trace, fit.coef, converged, memory)
+        memory = remember(problem, stream, fit, surprise, (x - coef)[0])
+        return self._frame(trace, coef, converged, memory)
 
     def _frame(
         self, trace: Trace, coef: Array, converged: bool, memory: Memory

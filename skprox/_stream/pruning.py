@@ -108,6 +108,26 @@ class Pruner:
         twin.n_held -= len(steady)
         return twin
 
+    def filtered(self, fit: Refit) -> Array:
+        """Return `fit`, drawn towards the last frame as Kalman's filter would.
+
+        The variance of a change is what this one has beyond the noise.
+        """
+        problem, support = self.problem, np.flatnonzero(fit.coef)
+        is_old = self.ages[support] > 0
+        if fit.exact or not is_old.any():
+            return fit.coef
+        gram = normal_equations(problem, support)[0]
+        change = (fit.coef - self.previous)[0, support]
+        moved = change * is_old
+        explained = np.vdot(moved, moved @ gram).real
+        count = int(is_old.sum())
+        excess = max(explained / self.noise - count, math.sqrt(2 * count))
+        ridges = is_old * gram.diagonal().real * count / excess
+        coef = fit.coef.copy()
+        coef[0, support] -= np.linalg.solve((gram + np.diag(ridges)).T, ridges * change)
+        return coef
+
     def surprise(self, fit: Refit) -> float:
         """Count the changes since the last frame, and the misfit, in newcomers."""
         support, rss = np.flatnonzero(fit.coef), fit.rss
@@ -138,6 +158,16 @@ class Pruner:
         costs = misfits + np.concatenate([[0], np.cumsum(self.prices[ranked])])
         best = costs.argmin()
         return float(costs[best]), ranked[:best]
+
+
+def overfit(problem: Problem, size: int) -> float:
+    """Return how much closer the best support of a `size` fits any y than a given one.
+
+    For k of p features and n rows, that is about ``(p / k) ** (2 k / n)``.
+    """
+    size = max(size, 1)
+    power = 2 * size / max(problem.n_observations, size)
+    return float((problem.n_live / size) ** power)
 
 
 def price(problem: Problem) -> float:

@@ -28,6 +28,8 @@ class Memory(NamedTuple):
     drift: float = 0.0
     #: How many of the latest frames have been surprising.
     unrest: float = 0.0
+    #: How many features have entered since the rows were last new.
+    unconfirmed: int = 0
 
 
 @dataclass(kw_only=True)
@@ -49,7 +51,7 @@ class Stream(NamedTuple):
     @property
     def was_cut(self) -> bool:
         """Whether the last frame was cut to the support."""
-        return not self.previous[0, self.memory.ages == 0].any()
+        return self.n_frames == 1 or not self.previous[0, self.memory.ages == 0].any()
 
     def expect(self, problem: Problem) -> tuple[Array, bool]:
         """Return y as it would be without a change, and if X is the last frame's."""

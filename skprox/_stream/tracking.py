@@ -5,7 +5,7 @@ import numpy as np
 from .._design.problem import Problem, squared_norm
 from .._jit import Array
 from .._linalg.least_squares import Refit, least_squares
-from .pruning import JUMP, PROBATION, RESTLESS, noise_share
+from .pruning import JUMP, PROBATION, RESTLESS, noise_share, overfit
 from .stream import Memory, Stream
 
 #: A frame as surprising as this many newcomers has probably missed the signal.
@@ -17,6 +17,9 @@ EXPLAINED = 0.1
 _MEMORY, _CLIP, _CLIP_LOST = 20, 4.0, 1.5
 # A residual is mostly signal if it is this many times what is new in each frame.
 _STALE = 2.0
+# Rows that repeat cannot tell a fit from a miss, if wrong features could miss this
+# share of the signal and leave no more than the noise. Nine lost frames in ten do.
+_AMBIGUOUS = 0.2
 
 
 def remember(
@@ -51,12 +54,16 @@ def remember(
         typical = np.minimum(moves, JUMP**2 * np.median(moves)).mean()
         drift += (typical - drift) * (rate if drift else 1.0)
     unrest = min(unrest + 1, PROBATION) if surprise > RESTLESS else unrest / 2
+    entered = int(np.count_nonzero(held & (ages == 0)))
+    unconfirmed = min(memory.unconfirmed + entered, len(support)) if repeated else 0
     # Probation lasts longer while the signal is lost.
     ages = np.clip(ages + (1.0 if calm else 0.5), 1, PROBATION + 1) * held
     # After a loss, a calm frame shows nothing while the fits leave much of y.
     calm = calm and (memory.tracking or share < EXPLAINED)
     if repeated:
-        tracking = calm and not _hides_signal(problem, len(support), share, white)
+        can_tell = share * overfit(problem, unconfirmed) < _AMBIGUOUS
+        hides_signal = _hides_signal(problem, len(support), share, white)
+        tracking = calm and can_tell and not hides_signal
     else:
         tracking = calm or _is_near(problem, expected, stream.previous, fit.coef)
     return Memory(
@@ -68,6 +75,7 @@ def remember(
         pull,
         drift=drift,
         unrest=unrest,
+        unconfirmed=unconfirmed,
     )
 
 
@@ -78,11 +86,6 @@ def _is_near(problem: Problem, expected: Array, previous: Array, coef: Array) ->
 
 
 def _hides_signal(problem: Problem, size: int, share: float, white: float) -> bool:
-    """Tell whether the lasting part of a residual may be the trace of a large miss.
-
-    The best of all supports of k among p features fits any y, in n rows, about
-    ``(p / k) ** (2 k / n)`` times as closely as one that was fixed beforehand.
-    """
-    size = max(size, 1)
-    overfit = (problem.n_live / size) ** (2 * size / max(problem.n_observations, size))
-    return share > _STALE * white and (share - white) * overfit > EXPLAINED
+    """Tell whether the lasting part of a residual may be the trace of a large miss."""
+    lasting = share - white
+    return share > _STALE * white and lasting * overfit(problem, size) > EXPLAINED

@@ -51,7 +51,7 @@ def test_later_frames(alpha_in, energy, smoothing):
     settings = {"alpha_in": alpha_in, "energy": energy, "smoothing": smoothing}
     model = run(DZAPRegressor(coef_scale=1, **settings), *FRAMES[0][:2])
     forecast = model.coef_
-    for t, (A, y, _) in enumerate(FRAMES[1:]):
+    for A, y, _ in FRAMES[1:]:
         order = np.argsort(-abs(model.coef_))
         held = np.cumsum(model.coef_[order] ** 2) / np.sum(model.coef_**2)
         alpha = np.full(80, 10.0)
@@ -62,7 +62,7 @@ def test_later_frames(alpha_in, energy, smoothing):
 
         error = np.linalg.norm(forecast - frame) / np.linalg.norm(frame)
         gamma = np.clip(error, 1e-4, 1) if smoothing == "adaptive" else smoothing
-        forecast = gamma * frame + (1 - gamma) * forecast if t else frame  # equation 9
+        forecast = gamma * frame + (1 - gamma) * forecast  # equation 9
         assert_close(model.forecast_, forecast)
 
 
@@ -81,4 +81,4 @@ def test_table_1_as_written(smoothing):
         alpha[order[: np.argmax(held >= 0.95) + 1]] = 0.2
         error = np.linalg.norm(forecast - frame) / np.linalg.norm(frame)
         gamma = min(error, 1) if smoothing == "adaptive" else smoothing
-        forecast = gamma * frame + (1 - gamma) * forecast if t > 1 else frame
+        forecast = gamma * frame + (1 - gamma) * forecast if t else frame
