@@ -64,12 +64,13 @@ def wavelets(dtype):
     return pylops.signalprocessing.DWT2D(SHAPE, wavelet="db2", level=3, dtype=dtype)
 
 
-def k_space(count, rng):
+def k_space(count, rng, side=64):
     """Return Fourier sampling that keeps the centre, and thins out from there."""
-    radii = np.abs(np.add.outer(np.fft.fftfreq(64), 1j * np.fft.fftfreq(64))).ravel()
+    frequencies = np.fft.fftfreq(side)
+    radii = np.abs(np.add.outer(frequencies, 1j * frequencies)).ravel()
     keys = radii**2 * rng.exponential(size=radii.size) * (radii > 0.06)
     kept = np.argsort(keys, kind="stable")  # the whole centre ties
-    fourier = pylops.signalprocessing.FFT2D(SHAPE, engine="scipy")
+    fourier = pylops.signalprocessing.FFT2D((side, side), engine="scipy")
     return pylops.Restriction(radii.size, kept[:count], dtype=complex) @ fourier
 
 

@@ -8,13 +8,13 @@ import numpy as np
 import pylops
 import pywt
 from joblib import Parallel, delayed
-from scipy import sparse
 from scipy.linalg import convolution_matrix
 from skimage.data import shepp_logan_phantom
 from skimage.transform import resize
 
 from benchmarks.accuracy.signals import by_fista
 from benchmarks.common import ms, row
+from problems.pictures import projections
 from problems.signals import SHAPE, Job, decibels, k_space, measured, wavelets
 from skprox import SpaRSARegressor, regularization_path
 from skprox.penalties import TotalVariation
@@ -126,13 +126,8 @@ def denoising():
 
 
 def tomography():
-    """18 views of the phantom, each pixel shared between two detectors."""
-    x, y = (each.ravel() - 31.5 for each in np.indices(SHAPE))
-    angles = np.linspace(0, np.pi, 18, endpoint=False)[:, None]
-    places = x * np.cos(angles) + y * np.sin(angles) + 46 + 93 * np.arange(18)[:, None]
-    rows, shares = np.divmod(places.ravel(), 1)
-    entries = np.r_[rows, rows + 1].astype(int), np.tile(np.arange(64**2), 36)
-    X = sparse.csr_array((np.r_[1 - shares, shares], entries), (18 * 93, 64**2))
+    """18 views of the phantom."""
+    X = projections(64, 18)
     job = measured(X, picture("phantom"), 40, np.random.default_rng(0))
     row("tol", "products", "above the least", "dB")
     least = None

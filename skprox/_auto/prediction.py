@@ -41,6 +41,8 @@ class Curves(NamedTuple):
     size: float
     #: What a change from the least loss is large or small beside: mostly that loss.
     scale: float
+    #: The variance of the noise in all the targets, if the losses rest on one.
+    noise: float = 0.0
 
     def best(self) -> tuple[int, float | None]:
         """Return the first position about as good as the best, and its ridge."""

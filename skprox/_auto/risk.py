@@ -26,6 +26,8 @@ from .prediction import Curves, finished, finished_path
 # y is nudged by this share of a fit's error, and afresh once the error is that small.
 # A smaller nudge would be lost among the errors of rough fits.
 _NUDGE = 0.25
+# A residual has passed its peak once this many later ones are lower.
+_PAST_PEAK = 3
 # Generalised cross-validation needs this share of the rows to be left free.
 _LEAST_FREE = 0.05
 # On wide data a path goes on until that score has risen by this factor.
@@ -73,12 +75,14 @@ def estimate_risks(
         is_sound = (used > -_LEAST_FREE) & (used < most_used)
         if found and not is_sound.any() and used.min() > 0:
             break
+        # A negative estimate comes from an unfinished solve, not from a large fit.
+        sizes = rows * np.where(is_sound, used, used > 0)
         used = np.where(is_sound, used, 1.0)
         found.append((rss, used))
         risks = gcv(rss, used, 1) if noise is None else mallows(rss, used, noise)[0]
         risen = noise is not None or share == 1 or risks.min() > _RISE * stop.least
         # A cut fit's degrees of freedom stop growing, though its path goes on.
-        size = count if options.max_features else used[risks.argmin()] * rows
+        size = count if options.max_features else sizes[risks.argmin()]
         if stop.reached(risks.min(), size) and risen:
             break
     rss, used = np.swapaxes(found, 0, 1)
@@ -92,18 +96,19 @@ def estimate_risks(
     errors = np.zeros(len(rss))
     errors[0] = np.sqrt(risks[best] * abs(rss[0, best[1]] - rss[best]) / rows)
     size = max(float(used[best]) * rows, 0.0)
-    return Curves(options.ridges(method), risks / 2, errors, size, risks.min() / 2)
+    ridges = options.ridges(method)
+    return Curves(ridges, risks / 2, errors, size, risks.min() / 2, found_noise)
 
 
 def _once_settled(steps: Iterator[Step]) -> Iterator[Step]:
-    """Replace the first fits while the residual rises, since an exact path's falls."""
-    last, count = next(steps), 1
+    """Replace the fits before the residual's peak, since an exact path's only falls."""
+    first, peak = [], 0
     for step in steps:
-        if step[0][0] <= last[0][0]:
-            yield from itertools.chain([last] * count, [step], steps)
-            return
-        last, count = step, count + 1
-    yield from [last] * count
+        first.append(step)
+        peak = int(np.argmax([rss[0] for rss, _, _ in first]))
+        if len(first) > peak + _PAST_PEAK:
+            break
+    yield from itertools.chain([first[peak]] * peak, first[peak:], steps)
 
 
 def _quietest(method: MethodWithGrid) -> float | None:
@@ -194,10 +199,20 @@ def residuals_and_freedom(
 
 
 def _random_signs(problem: Problem) -> Array:
-    """Return a direction of length 1 in which the targets can move."""
+    """Return a direction of length 1 in which the targets can move.
+
+    Copies of a row move together, and the order of the rows does not matter.
+    """
     rng, roots = np.random.default_rng(0), problem.design.roots
-    phases = [1, -1, 1j, -1j] if np.iscomplexobj(problem.y) else [1, -1]
-    signs = rng.choice(np.array(phases), problem.y.shape) * (roots > 0)
+    phases = np.array([1, -1, 1j, -1j] if np.iscomplexobj(problem.y) else [1, -1])
+    sample, signs = problem.sample, np.zeros_like(problem.y)
+    if sample.design is None:  # the rows are those of a triangular factor
+        signs += rng.choice(phases, signs.shape)
+    else:
+        shares, ranks = roots[sample.kept] ** 2, sample.ranks
+        drawn = rng.choice(phases, (len(signs), sample.n_distinct))[:, ranks]
+        totals = np.bincount(ranks, shares)
+        signs[:, sample.kept] = drawn * np.sqrt(shares / totals[ranks])
     if problem.x_mean is not None:
         signs = signs - np.outer(signs @ roots, roots)
     return np.asarray(signs / (math.sqrt(squared_norm(signs)) or 1.0))

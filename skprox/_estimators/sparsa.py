@@ -1,5 +1,6 @@
 """Penalised least squares by SpaRSA."""
 
+import copy
 from collections.abc import Sequence
 from typing import Any, ClassVar
 
@@ -71,6 +72,7 @@ class SpaRSARegressor(Regressor):
         The share of the group term in "sparse_group".
     penalty_weights : array-like of shape (n_features,), default=None
         Factors on `alpha`, ridge term included. 0 leaves a feature unpenalised.
+        Under "sparse_group" they act on its ℓ1 part, and `group_weights` on the rest.
     group_weights : array-like of shape (n_groups,) or "size", default=None
         Factors on `alpha`, in sorted label order. "size" is the root of each
         group's size. None means that under an automatic strength, and otherwise 1.
@@ -345,7 +347,13 @@ class SpaRSARegressor(Regressor):
 
     def _prepare(self, *data: Any, **given: Any) -> Task:
         task = super()._prepare(*data, **given)
-        return with_free_constant(task) if self.l1_ratio == 1 else task
+        task = with_free_constant(task) if self.l1_ratio == 1 else task
+        if not (task.constant_gain and (task.penalty.positive or task.penalty.box)):
+            return task
+        # The level belongs in the picture. In an intercept it would escape the bounds.
+        without = copy.copy(self)
+        without.fit_intercept = False
+        return without._prepare(*data, **given)
 
     def _settings(self, tick: Tick = no_tick) -> Settings:
         return super()._settings(tick).replace(known_noise=self.noise_std)

@@ -7,8 +7,10 @@ import pywt
 from scipy import sparse
 from scipy.optimize import lsq_linear, minimize
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from sklearn.base import clone
 from sklearn.linear_model import Lasso
 
+from problems import pictures
 from problems.signals import decibels
 from skprox import IPPRegressor, PathCV, SpaRSARegressor, regularization_path
 from skprox.penalties import MCP, Analysis, GroupL2, TotalVariation
@@ -218,19 +220,20 @@ def test_the_level_goes_to_the_picture_not_the_intercept(isotropic):
     found = model.fit(A, y, np.ones((36, 36))).coef_
     assert model.intercept_ == 0
     assert_close(found, model.set_params(fit_intercept=False).fit(A, y).coef_, 1e-3)
-    with pytest.warns(UserWarning, match="Set fit_intercept=False"):
-        model.set_params(fit_intercept=True, positive=True).fit(A, y)
+    model.set_params(fit_intercept=True, positive=True).fit(A, y)
+    assert_close(model.coef_, found, 1e-3)
 
 
 @pytest.mark.slow
 def test_trend_filtering_by_default():
     truth = np.abs(np.linspace(-2, 4, 100))
-    y = truth + 0.3 * np.random.default_rng(0).standard_normal(100)
+    noises = (np.random.default_rng(seed).standard_normal(100) for seed in range(6))
     penalty = Analysis(np.diff(np.eye(100), 2, axis=0))
     model = SpaRSARegressor(
         penalty=penalty, noise_std=0.3, fit_intercept=False, tol=1e-3
     )
-    assert np.std(model.fit(np.eye(100), y).coef_ - truth) < 0.12
+    fits = [model.fit(np.eye(100), truth + 0.3 * noise).coef_ for noise in noises]
+    assert np.std(np.subtract(fits, truth)) < 0.12
 
 
 def test_many_short_targets_use_the_given_noise():
@@ -245,3 +248,31 @@ def test_ipp_does_not_refit_an_analysis_penalty_away():
     model = IPPRegressor(1.0, penalty=penalty, tol=1e-2).fit(X, Y)
     assert not model.debias_
     assert_close(model.coef_, TRUE, 0.3)
+
+
+def test_a_group_norm_on_a_transform_joins_the_targets():
+    Y = np.array([[0.0, 0.0], [3.0, 4.0]])
+    penalty = Analysis(np.array([[-1.0, 1.0]]), penalty=GroupL2())
+    model = SpaRSARegressor(0.5, penalty=penalty, fit_intercept=False, tol=1e-12)
+    # The difference of length 5 shrinks by 2 n alpha, along its own direction.
+    assert_close(np.diff(model.fit(np.eye(2), Y).coef_)[:, 0], np.r_[3, 4] * 0.6, 1e-4)
+
+
+@pytest.mark.parametrize("limit", [{"positive": True}, {"bounds": (0, 1)}])
+def test_a_bounded_picture_keeps_its_level(limit):
+    truth = np.repeat([0.3, 0.9, 0.5], 10)
+    model = SpaRSARegressor(1e-4, penalty=TotalVariation(), **limit)
+    assert_close(model.fit(np.eye(30), truth).coef_, truth, 0.01)
+    assert model.intercept_ == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("measure", [pictures.blur, pictures.few_views])
+def test_an_ill_conditioned_default_is_a_solution_near_the_best(measure):
+    job = measure(pictures.photograph("coins", 48), np.random.default_rng(0))
+    penalty = TotalVariation((48, 48), isotropic=True)
+    model = SpaRSARegressor(penalty=penalty, **job.settings).fit(job.X, job.y)
+    found, alphas = job.score(model.coef_), model.alpha_ * 2.0 ** np.arange(-3, 4)
+    fits = (clone(model).set_params(alpha=alpha, tol=1e-4) for alpha in alphas)
+    scores = [job.score(fit.fit(job.X, job.y).coef_) for fit in fits]
+    assert abs(found - scores[3]) < 0.3 and found > max(scores) - 0.7

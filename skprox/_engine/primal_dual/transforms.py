@@ -57,7 +57,8 @@ class TransformSolver(Solver):
         if self._last is not None and self._last[0].coef is start:
             last, before = self._last
             share = min(alpha / before, 1.0) if before else 1.0
-            duals, balance = [share * dual for dual in last.duals], last.balance
+            duals = [share * dual for dual in last.duals]
+            balance = last.balance * (share or 1.0)
         trace = Trace(settings.max_iter, settings.tick)
         floor = EPS**0.5 * self.problem.tss
 

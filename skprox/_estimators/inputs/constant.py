@@ -1,16 +1,9 @@
 """A constant that the intercept and a picture's coefficients could each hold."""
 
-import warnings
-
 import numpy as np
 
 from ..._design.problem import squared_norm
 from ..task import Task
-
-_SHARED = (
-    "X cannot tell the intercept from a constant added to coef_, so the intercept can "
-    "get around the bounds. Set fit_intercept=False."
-)
 
 
 def with_free_constant(task: Task) -> Task:
@@ -27,8 +20,5 @@ def with_free_constant(task: Task) -> Task:
     varies = squared_norm(problem.design.matvec(ones)) >= eps * abs(gain) ** 2
     steps = ones * np.random.default_rng(0).choice([-1, 1], ones.shape)
     if varies or penalty.value(ones, 1.0) > eps**0.5 * penalty.value(steps, 1.0):
-        return task
-    if penalty.positive or penalty.box:
-        warnings.warn(_SHARED, stacklevel=6)
         return task
     return task._replace(constant_gain=gain)

@@ -20,10 +20,14 @@ from ..base import BATCH, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts where at most this share is left.
 _NEARLY_EMPTY = 1e-2
-# The most primal-dual steps at one value of a rough path. A picture's strong values,
-# which are never chosen, would take a thousand. With fewer entries than the second
-# number, X gets more steps in proportion.
-_DUAL_STEPS, _DUAL_ENTRIES = 80, 2**17
+# The most primal-dual steps at one value of a rough path: at first, and once a solve
+# has converged. A picture's strong values, which never win, would take a thousand.
+_FIRST_DUAL_STEPS, _DUAL_STEPS = 80, 320
+# With fewer entries than this, X gets more steps in proportion.
+_DUAL_ENTRIES = 2**17
+# A larger X takes every third value. With every second, it takes a third longer and
+# chooses no better. Its penalty counts as at least this share of the objective.
+_DUAL_STRIDE, _LEAST_SHARE = 3, 1e-2
 # A path is nearly straight between strengths whose ratio is above this.
 _CLOSE = 0.85
 # A path restarts or ends once a fit's deviance is below this share of the null model's.
@@ -38,11 +42,20 @@ class SpaRSA(MethodWithGrid):
         super().__init__(problem, penalty, settings)
         self.is_convex = penalty.is_convex
         self.has_supports &= not needs_duals(problem, penalty, settings)
+        #: The primal-dual steps at each value of the rough path.
+        self.steps_taken: dict[float, int] = {}
 
     @cached_property
     def solver(self) -> Solver:
         """The solver of one strength, or of a path."""
         return make_solver(self.problem, self.penalty, self.settings)
+
+    @cached_property
+    def grid(self) -> Array:
+        """Rough primal-dual solves of a picture cannot tell close strengths apart."""
+        is_large = math.prod(self.problem.design.shape) > _DUAL_ENTRIES
+        is_coarse = is_large and not self.has_supports
+        return super().grid[:: _DUAL_STRIDE if is_coarse else 1]
 
     @property
     def ridge_unit(self) -> float:
@@ -165,22 +178,34 @@ class SpaRSA(MethodWithGrid):
         return bool(self.family.is_separated(fit.deviance or 0.0, null, share))
 
     def _transform_path(self, grid: Array, settings: Settings) -> Iterator[Result]:
-        """Cut the solves short, until the first that converges within that limit.
+        """Cut the solves short, most of all until the first that converges.
 
-        Weaker values, if cut short, would hide how they blow up.
+        A weak value's objective is mostly noise, so its tolerance is relative to the
+        penalty alone. A path on perturbed targets takes the same steps as this one, so
+        that their errors cancel in the degrees of freedom.
         """
         times = max(_DUAL_ENTRIES // math.prod(self.problem.design.shape), 1)
-        short = settings.replace(max_iter=min(settings.max_iter, _DUAL_STEPS * times))
-        solver = make_solver(self.problem, self.penalty, short)
+        steps, most, tol = _FIRST_DUAL_STEPS * times, settings.max_iter, settings.tol
+        taken = self._whole.steps_taken if isinstance(self._whole, SpaRSA) else {}
+        solver = make_solver(self.problem, self.penalty, settings)
         fit = solver.empty_fit()
         null = fit.deviance or 0.0
         for alpha in map(float, grid):
+            if alpha in taken and self.is_least_squares:
+                limits = settings.replace(max_iter=taken[alpha], tol=0.0)
+            else:
+                limits = settings.replace(max_iter=min(steps, most), tol=tol)
+            solver = solver.with_settings(limits)
             fit = self._solve(solver, alpha, fit.coef)
+            self.steps_taken[alpha] = fit.n_iter
             yield fit.but(strength=alpha)
             if self._is_separated(fit, null):
                 return
             if fit.converged:
-                solver = solver.with_settings(settings)
+                objective = fit.history["objective"][-1] or 1.0
+                share = self.penalty.value(fit.coef, alpha) / objective
+                steps = _DUAL_STEPS * times
+                tol = settings.tol * min(max(share, _LEAST_SHARE), 1.0)
 
     def further_fits(self) -> Iterator[Result]:
         """Offer the path's largest entries if copies of rows have let noise in early.
@@ -202,4 +227,6 @@ class SpaRSA(MethodWithGrid):
             yield fit.but(strength=float(alpha), dense=fit.coef)
 
     def polish(self, fit: Result) -> Result:
-        return self.solve_from(fit.strength, fit.coef).but(strength=fit.strength)
+        # Primal-dual steps judge the way left by the way come, so they start afar.
+        start = fit.coef if self.has_supports else self.problem.zeros()
+        return self.solve_from(fit.strength, start).but(strength=fit.strength)

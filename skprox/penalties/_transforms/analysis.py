@@ -87,7 +87,7 @@ class Analysis(Penalty):
     transform : array-like, sparse matrix or operator of shape (n_outputs, n_features)
         An operator may be SciPy's, PyLops' or SigPy's.
     penalty : Penalty, default=None
-        Any convex one. None is ``L1()``.
+        Any convex one. None is ``L1()``. ``GroupL2()`` joins the targets.
     tol : float, default=1e-8
         The relative duality gap at which `prox` stops.
     max_iter : int, default=1000
@@ -116,6 +116,11 @@ class Analysis(Penalty):
         self.penalty = penalty
         self.tol = tol
         self.max_iter = max_iter
+
+    @property
+    def joins_targets(self) -> bool:  # type: ignore[override]
+        """Whether `penalty` joins the targets, as ``GroupL2()`` does colours."""
+        return bool(getattr(self.penalty, "joins_targets", False))
 
     def value(self, coef: ArrayLike, alpha: float) -> float:
         NONNEGATIVE.check("alpha", alpha)
