@@ -32,6 +32,7 @@ ESTIMATORS = (
     skprox.DZAPRegressor,
     skprox.VAMPRegressor,
     skprox.SuSiERegressor,
+    skprox.PatchRegressor,
 )
 OWN_WRAPPERS = "PathCV", "path", "selector", "additive", "additive search"
 WRAPPERS = None, None, None, *OWN_WRAPPERS, "pipeline", "grid search"
@@ -114,7 +115,7 @@ def _one_of(options, rng):
 
 def _penalty(p, size, rng):
     if rng.random() < 0.7:
-        return _one_of(["l1", "l1", "l1", *NAMED], rng)
+        return _one_of(["l1", "l1", "l1", *NAMED, "sparse_group"], rng)
     objects = [
         penalties.SLOPE(),
         penalties.SortedL1(np.linspace(0.3, 1, p)),

@@ -17,7 +17,6 @@ NAMED = {
     "capped_l1": penalties.CappedL1(),
     "group_l2": penalties.GroupL2(np.zeros(GROUP_SIZE)),
     "group_linf": penalties.GroupLinf(np.zeros(GROUP_SIZE)),
-    "sparse_group": penalties.SparseGroup(np.zeros(GROUP_SIZE)),
 }
 _STEP = 1e-3
 
@@ -57,18 +56,21 @@ def _row_losses(model, eta, y, weights, given):
 
 def _penalty(model, coef):
     alpha, weights = model.alpha * model.l1_ratio, model.penalty_weights
-    weights = np.ones(coef.shape[1]) if weights is None else weights
-    ridge = (model.alpha - alpha) * np.sum(np.abs(coef) ** 2 * weights) / 2
-    if model.penalty_weights is None and not isinstance(model.penalty, str):
-        parts = [coef] if model.penalty.joins_targets else coef
-        return ridge + sum(model.penalty.value(part, alpha) for part in parts)
     penalty = NAMED.get(model.penalty, model.penalty)
-    if "group" in str(model.penalty) and model.group_weights == "size":
-        penalty = type(penalty)(penalty.groups, group_weights="size")
-    return ridge + sum(
-        penalty.value(coef[:, j : j + GROUP_SIZE], alpha * weights[j])
-        for j in range(0, len(weights), GROUP_SIZE)
-    )
+    weights = np.ones(coef.shape[1]) if weights is None else weights
+    size = np.sqrt(GROUP_SIZE) if model.group_weights == "size" else 1.0
+    blocks = [coef[:, j : j + GROUP_SIZE] for j in range(0, len(weights), GROUP_SIZE)]
+    if model.penalty == "sparse_group":
+        norms = size * sum(map(np.linalg.norm, blocks))
+        total = alpha * (np.sum(np.abs(coef) * weights) + norms) / 2
+        weights = (weights + size) / 2
+    elif model.penalty_weights is None and not isinstance(model.penalty, str):
+        parts = [coef] if penalty.joins_targets else coef
+        total = sum(penalty.value(part, alpha) for part in parts)
+    else:
+        weights = size * weights
+        total = sum(map(penalty.value, blocks, alpha * weights[::GROUP_SIZE]))
+    return total + (model.alpha - alpha) * np.sum(np.abs(coef) ** 2 * weights) / 2
 
 
 def limits(model, scales):

@@ -7,6 +7,7 @@ from ._estimators.cox.estimator import SpaRSACox
 from ._estimators.dzap import DZAPRegressor
 from ._estimators.ipp import IPPRegressor
 from ._estimators.mixture import LaplaceMixtureISTA
+from ._estimators.patches import PatchRegressor
 from ._estimators.sorted_l1 import SortedL1Regressor
 from ._estimators.sparsa import SpaRSARegressor
 from ._estimators.susie.estimator import SuSiERegressor
@@ -25,6 +26,7 @@ __all__ = [
     "IPPRegressor",
     "IncompatibleError",
     "LaplaceMixtureISTA",
+    "PatchRegressor",
     "PathCV",
     "SortedL1Regressor",
     "SpaRSAClassifier",

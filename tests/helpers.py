@@ -17,7 +17,7 @@ REGRESSORS = [
     for name in skprox.__all__
     if isinstance(cls := getattr(skprox, name), type)
     and issubclass(cls, RegressorMixin)
-    and cls is not skprox.SuSiERegressor  # it has no strength
+    and cls not in (skprox.SuSiERegressor, skprox.PatchRegressor)  # they have no path
 ]
 every_regressor = pytest.mark.parametrize("cls", REGRESSORS)
 choosers = pytest.mark.parametrize(

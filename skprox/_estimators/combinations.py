@@ -198,7 +198,7 @@ def check_penalty_weights(penalty: Penalty, weights: Array) -> None:
 def check_has_strength(wrapper: str, model: Any) -> None:
     """Refuse a `model` without a first parameter for `wrapper` to vary."""
     if not hasattr(model, "_method"):
-        refuse(type(model).__name__, wrapper, "It has no strength to vary.")
+        refuse(type(model).__name__, wrapper, "It has no path of strengths.")
 
 
 def check_is_table(X: Any) -> None:
@@ -213,8 +213,8 @@ def check_is_table(X: Any) -> None:
 def check_additive(model: Any, always: bool, monotone: bool, n_classes: int) -> None:
     """Refuse a linear `model` that cannot fit the basis of an `AdditiveModel`."""
     name, known = type(model).__name__, model.get_params(deep=False)
-    if hasattr(model, "partial_fit"):
-        refuse(name, "AdditiveModel", "It follows a signal, and selects no terms.")
+    if hasattr(model, "partial_fit") or "shape" in known:
+        refuse(name, "AdditiveModel", "It recovers a signal, and selects no terms.")
     penalty = known.get("penalty")
     advice = "It cannot be matched to the basis; use always and monotone."
     for parameter in _PER_FEATURE:

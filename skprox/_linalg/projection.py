@@ -168,6 +168,12 @@ class IterativeProjection(Projection):
                     break
             coef[t] += self._last[t]
 
+    def project_damped(self, coef: Array, damping: float) -> None:
+        """Project roughly, in place, given the `damping` in place of a radius."""
+        for t, correlation in enumerate(self.problem.residual_correlation(coef)):
+            self._last[t] = self._solve(correlation, damping, self._last[t], *_ROUGH_CG)
+            coef[t] += self._last[t]
+
     def floor(self) -> float:
         return float(self._target_floors().sum())
 

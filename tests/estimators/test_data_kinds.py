@@ -28,6 +28,7 @@ MODELS = {
     "SpaRSAClassifier": skprox.SpaRSAClassifier(),
     "SpaRSACox": skprox.SpaRSACox(),
     "SuSiERegressor": skprox.SuSiERegressor(),
+    "PatchRegressor": skprox.PatchRegressor(),
     "AdditiveModel": skprox.AdditiveModel(),
     "PathCV": skprox.PathCV(skprox.SpaRSARegressor(), values=5),
     "StabilitySelector": skprox.StabilitySelector(

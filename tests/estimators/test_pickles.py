@@ -58,6 +58,7 @@ def fitted():
         StabilitySelector(SpaRSARegressor(), n_pairs=5, random_state=0),
         AdditiveModel(interactions=2),
         skprox.SuSiERegressor(),
+        skprox.PatchRegressor((5, 8)),
         skprox.SpaRSACox(0.05),
         SpaRSARegressor(0.1, penalty=penalties.Analysis(np.eye(40)), tol=1e-2),
         SpaRSARegressor(

@@ -7,6 +7,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from skprox import (
     AdditiveModel,
+    PatchRegressor,
     PathCV,
     SpaRSAClassifier,
     SpaRSARegressor,
@@ -17,6 +18,7 @@ from tests.helpers import REGRESSORS, may_be_empty, may_lack_a_signal
 
 MAIN = [
     SuSiERegressor(),
+    PatchRegressor(),
     AdditiveModel(),
     SpaRSAClassifier(0.01),
     PathCV(SpaRSARegressor(), values=10, cv=3),

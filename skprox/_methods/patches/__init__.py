@@ -1,0 +1,1 @@
+"""Pictures whose stacks of similar patches are sparse, by IPP's loop."""
