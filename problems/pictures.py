@@ -18,6 +18,7 @@ DESIGN = {
     "ascent": pywt.data.ascent,
     "brick": data.brick,
     "coins": data.coins,
+    "gravel": data.gravel,
 }
 OTHERS = {
     "aero": pywt.data.aero,

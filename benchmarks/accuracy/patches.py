@@ -24,8 +24,8 @@ def by_bm3d(shape):
     @functools.cache  # the loop asks for two sizes of patch, and BM3D has its own
     def denoised(pixels, threshold):
         image = np.frombuffer(pixels).reshape(shape)
-        # Its hard threshold is 2.7 times the noise, and our ramp's middle is at 1.2.
-        return bm3d.bm3d(image, 1.2 * threshold / 2.7).reshape(1, -1)
+        # Its hard threshold is 2.7 times the noise, and our ramp's middle is at 1.65.
+        return bm3d.bm3d(image, 1.65 * threshold / 2.7).reshape(1, -1)
 
     def shrink(z, threshold):
         real = denoised(z.real.tobytes(), threshold)

@@ -61,12 +61,22 @@ SYNTHETIC = {
 }
 
 
+def partly_still(seed, n_nonzero=30, **settings):
+    """The paper's streams, at 30 dB: a random number of the nonzeros move."""
+    rng = np.random.default_rng([seed, 1])
+    n_moving, still = int(rng.integers(1, n_nonzero + 1)), np.zeros(1000)
+    places = rng.choice(1000, n_nonzero - n_moving, replace=False)
+    still[places] = rng.uniform(0.5, 2, len(places)) * rng.choice([-1, 1], len(places))
+    frames = make_sparse_sequence(n_nonzero=n_moving, random_state=seed, **settings)
+    for X, _, moving in frames:
+        y = X @ (moving + still)
+        noise = 10**-1.5 * np.sqrt(np.mean(y**2)) * rng.standard_normal(len(y))
+        yield X, y + noise, moving + still
+
+
 def successes(make, seed, **settings):
     warnings.simplefilter("ignore")
-    frames, model = (
-        list(make_sparse_sequence(snr=30, random_state=seed, **settings)),
-        make(),
-    )
+    frames, model = list(partly_still(seed, **settings)), make()
     start = time.process_time()
     errors = [error(model.partial_fit(X, y).coef_, coef) for X, y, coef in frames]
     return np.mean(np.square(errors[1:]) < 0.01), time.process_time() - start
@@ -87,9 +97,9 @@ def sweeps():
             runs = Parallel(-1)(
                 delayed(successes)(make, seed, **settings | {name: value})
                 for value in values
-                for seed in range(4)
+                for seed in range(8)
             )
-            shares, times = np.reshape(runs, (len(values), 4, 2)).mean(axis=1).T
+            shares, times = np.reshape(runs, (len(values), 8, 2)).mean(axis=1).T
             row(method, *(f"{s:.0%}" for s in shares), f"{np.median(times):.2f}")
             ax.plot(values, shares, "o-", markersize=3, label=method)
         ax.set_xlabel(label)
@@ -121,7 +131,8 @@ def watch(make, *scene, **settings):
 def videos():
     row("Figs. 2 to 4, dB", *FOLLOWERS)
     for scene, settings in [
-        (("camera", "swirl", 64), {}),
+        (("phantom", "beat", 64), {"fixed": True}),
+        (("camera", "beat", 32), {"seed": 5}),
         (("coins", "turn", 32), {"seed": 1}),
         (("ascent", "pan", 32), {"seed": 2, "wavelet": "haar"}),
         (("phantom", "pan", 32), {"seed": 3, "noise": 0.03}),

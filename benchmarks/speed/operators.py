@@ -1,6 +1,5 @@
 """Matrix-free problems, against PyLops' FISTA and spgl1."""
 
-import itertools
 import warnings
 from functools import partial
 
@@ -59,9 +58,9 @@ def deblurring():
         65536
     )
 
-    def ours(rule, steps):
-        settings = {"fit_intercept": False, "step_rule": rule, "max_iter": steps}
-        return skprox.SpaRSARegressor(tau / len(y), **settings).fit(X, y)
+    def ours(steps):
+        model = skprox.SpaRSARegressor(tau / len(y), max_iter=steps)
+        return model.set_params(fit_intercept=False).fit(X, y)
 
     def theirs(steps):  # the blur's norm is 1, so it is spared the search for a step
         return fista(X, y, niter=steps, eps=2 * tau, alpha=1.0, tol=0)[0].ravel()
@@ -69,14 +68,16 @@ def deblurring():
     def objective(coef):
         return np.sum((y - X.matvec(coef)) ** 2) / 2 + tau * np.abs(coef).sum()
 
-    row("rule, FISTA's steps", "FISTA", "our steps", "ours", "speed-up")
-    for rule, steps in itertools.product(("bb", "accelerated"), (100, 300)):
-        goal, history = objective(theirs(steps)), ours(rule, 2 * steps).history_
+    row("FISTA's steps", "FISTA", "our steps", "ours", "speed-up")
+    for steps in 100, 300, 1000:
+        goal, history = objective(theirs(steps)), ours(steps).history_
         needed = 1 + int(np.argmax(history["objective"] * len(y) <= goal))
-        assert objective(ours(rule, needed).coef_) <= goal * (1 + 1e-9)
+        assert objective(ours(needed).coef_) <= goal * (1 + 1e-9)
         slow = best_time(partial(theirs, steps))
-        fast = best_time(partial(ours, rule, needed))
-        row(f"{rule}, {steps}", ms(slow), needed, ms(fast), f"{slow / fast:.1f}")
+        fast = best_time(partial(ours, needed))
+        row(steps, ms(slow), needed, ms(fast), f"{slow / fast:.1f}")
+    whole = ours(10_000)
+    row("to the default tol", "", whole.n_iter_, ms(best_time(partial(ours, 10_000))))
 
 
 def main():

@@ -163,7 +163,9 @@ def _along_path(
 ) -> Iterator[Step]:
     """Measure each way of finishing each of `fits`."""
     problem, signs = method.problem, _random_signs(method.problem)
-    size, error = math.inf, math.sqrt(problem.tss)
+    # A first nudge that suits the noise spares several perturbed paths.
+    size = math.inf
+    error = min(math.sqrt(problem.tss), method.rough_noise() or math.inf)
     steps = finished(method, fits, options.ridges(method), options.max_features)
     for index, (ways, count) in enumerate(steps):
         if error < size:

@@ -62,6 +62,8 @@ class PlainSolver(Solver):
         objective = make_objective(design, penalty, alpha, ridge)
         trace = Trace(settings.max_iter, settings.tick)
         final = paper.make_rules(settings, penalty.has_dual_gap)
+        if self._gains_by_momentum(final):
+            final = final._replace(step_rule=paper.ACCELERATED)
         if settings.shares_one_step:
             steps = shared_steps(design.squares + objective.ridge)
             objective = objective._replace(precond=steps)
@@ -89,6 +91,16 @@ class PlainSolver(Solver):
             point = descend(design, y, stage, point, rules, trace)
         converged = point.converged and stage_alpha == alpha
         return finish(self.problem, objective, point, converged, trace)
+
+    def _gains_by_momentum(self, rules: Rules) -> bool:
+        """Tell whether this closes a duality gap on a large operator, by any steps.
+
+        FISTA's then take under half the time on a blur, and a third more steps on
+        random rows. Along a rough path they gain nothing.
+        """
+        settings, is_large = self.settings, self.problem.design.products_are_costly
+        is_free = settings.has_usual_steps and not settings.shares_one_step
+        return is_large and is_free and rules.stop == paper.GAP
 
     def _sized(self, rules: Rules, unit: float, ridge: float) -> Rules:
         """Return `rules` with the steps that the user set, as multiples of `unit`."""

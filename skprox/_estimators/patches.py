@@ -40,7 +40,8 @@ class PatchRegressor(Regressor):
         The standard deviation of one measurement's noise. "auto" estimates it from
         the total-variation fit.
     patch_size : int, default=6
-        The side of a patch, in pixels. Patches of half that side are shrunk too.
+        The side of a patch, in pixels. Patches of half that side are shrunk too, in
+        stacks of half as many.
     n_similar : int, default=16
         The number of patches in a stack, if so many are within reach.
     w : float, default=0.7

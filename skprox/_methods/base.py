@@ -169,6 +169,10 @@ class MethodWithGrid(MethodWithStrength):
         """Whether X is a large operator, or y is one of many short targets."""
         return self.problem.design.products_are_costly or self.shares_strength
 
+    def rough_noise(self) -> float:
+        """Return the noise level, if the method estimates one anyway, and else 0."""
+        return 0.0
+
     def on(self, problem: Problem, settings: Settings) -> "MethodWithGrid":
         """Return the method on other rows or targets, to follow this one's grid."""
         twin = type(self)(problem, self.penalty, settings)

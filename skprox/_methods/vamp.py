@@ -269,6 +269,9 @@ class SparseVAMP(VAMP, MethodWithGrid):
         """The strengths of that lasso."""
         return self._summary.grid
 
+    def rough_noise(self) -> float:
+        return self._posterior().strength
+
     def fits(self) -> Iterator[Result]:
         yield from self.rough_path(self.grid)
 

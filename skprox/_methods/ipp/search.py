@@ -107,6 +107,9 @@ class IPP(MethodWithGrid):
         runner = self.runner.but(w=_PREDICTING_W) if lowered else self.runner
         return (fit.but(dense=fit.coef) for fit in self._runs(runner, grid, _TO_CHOOSE))
 
+    def rough_noise(self) -> float:
+        return self._assumed_noise if self._steps_are_costly else 0.0
+
     def polish(self, fit: Result) -> Result:
         """Give an iterate of one run the noise level at which it is just feasible."""
         if fit.exact or fit.strength or not self._follows_one_run:

@@ -18,7 +18,7 @@ _STRIDE, _REACH = 2 / 3, 10
 # The matches serve for this many steps.
 _RENEWAL = 10
 # Entries are zeroed below this many thresholds, and kept whole above this many.
-_LOW, _HIGH = 0.4, 2.0
+_LOW, _HIGH = 0.3, 3.0
 # The entries that are transformed at once, which fit in the processor's cache.
 _BATCH = 2**16
 
