@@ -35,8 +35,8 @@ def by_bm3d(shape):
     return shrink
 
 
-def compare(name, measure, side):
-    """Return both defaults' gains in dB, and their times."""
+def defaults(name, measure, side):
+    """Return the job, the total-variation fit, and both defaults' dB and times."""
     warnings.simplefilter("ignore")
     job = measure(photograph(name, side), np.random.default_rng(2))
     penalty = TotalVariation((side, side), isotropic=True)
@@ -44,7 +44,12 @@ def compare(name, measure, side):
     models = convex, PatchRegressor((side, side), allow_complex=True)
     PatchRegressor().fit(np.eye(9), np.arange(9))  # this compiles
     times = [timed(lambda m=model: m.fit(job.X, job.y))[1] for model in models]
-    scores = [job.score(model.coef_) for model in models]
+    return job, convex, [job.score(model.coef_) for model in models], times
+
+
+def compare(name, measure, side):
+    """Return both defaults' gains in dB, and their times."""
+    job, convex, scores, times = defaults(name, measure, side)
     values = convex.alpha_ * 2.0 ** np.arange(2, -5, -1)
     path = regularization_path(convex.set_params(tol=3e-4), job.X, job.y, values=values)
     best = max(scores[0], *map(job.score, path.coefs))
@@ -65,6 +70,13 @@ def report(name, found):
     means, worst = found.mean(axis=0), found.min(axis=0)
     cells = means[0], worst[0], means[1], worst[1], *means[2:]
     row(name, *(f"{cell:.2f}" for cell in cells))
+
+
+def large(name="astronaut"):
+    row("256 × 256", "TV, dB", "patches", "TV's seconds", "patches'")
+    for measure in MEASUREMENTS:
+        *_, scores, times = defaults(name, measure, 256)
+        row(measure.__name__, *(f"{cell:.1f}" for cell in (*scores, *times)))
 
 
 def with_bm3d(name="astronaut", side=128):
