@@ -102,7 +102,7 @@ def _predictor(
 ) -> Choice:
     index, ridge = curves.best() if curves else (0, None)
     *_, fit = itertools.islice(path, index + 1)
-    fit = method.polish(fit)
+    fit = method.polish(method.moved(fit, curves.beyond(index)) if curves else fit)
     return finish_predictor(method, fit, options, ridge, guard=method.is_convex)
 
 

@@ -57,6 +57,15 @@ class Curves(NamedTuple):
             index += int(abs(later[0] - self.losses[index, way]) <= rounding)
         return index, ridge
 
+    def beyond(self, index: int) -> float:
+        """Return how many steps past `index` a parabola puts the least loss."""
+        if not 0 < index < len(self.losses) - 1:
+            return 0.0
+        before, here, after = self.losses[index - 1 : index + 2].min(axis=1)
+        if here >= min(before, after):
+            return 0.0
+        return float((before - after) / (before - 2 * here + after) / 2)
+
     @property
     def gain(self) -> float:
         """The share of the first fit's loss that the best one removes."""

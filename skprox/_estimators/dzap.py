@@ -95,7 +95,7 @@ class DZAPRegressor(Regressor):
     tracking_ : bool or ndarray of shape (n_targets,)
         False if the latest frame probably missed the signal: its residual, or the
         change in its support, is far above the stream's own level. While `X` stays the
-        same, a large residual that lasts from frame to frame counts too.
+        same, it is also false where those rows cannot tell.
     n_frames_ : int
         The number of frames since, and including, the last :meth:`fit`.
     history_ : dict of ndarray

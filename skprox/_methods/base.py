@@ -90,6 +90,10 @@ class Method:
         """Yield the fits of an easier problem that may have the same support."""
         yield from ()
 
+    def moved(self, fit: Result, steps: float) -> Result:
+        """Return `fit` with a strength that many `steps` on, if the grid is coarse."""
+        return fit
+
     def polish(self, fit: Result) -> Result:
         """Return the method's full answer in the place of one of its rough fits."""
         return fit

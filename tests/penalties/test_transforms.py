@@ -11,7 +11,7 @@ from sklearn.base import clone
 from sklearn.linear_model import Lasso
 
 from problems import pictures
-from problems.signals import decibels
+from problems.signals import decibels, measured
 from skprox import IPPRegressor, PathCV, SpaRSARegressor, regularization_path
 from skprox.penalties import MCP, Analysis, GroupL2, TotalVariation
 from tests.helpers import assert_close
@@ -276,3 +276,15 @@ def test_an_ill_conditioned_default_is_a_solution_near_the_best(measure):
     fits = (clone(model).set_params(alpha=alpha, tol=1e-4) for alpha in alphas)
     scores = [job.score(fit.fit(job.X, job.y).coef_) for fit in fits]
     assert abs(found - scores[3]) < 0.3 and found > max(scores) - 0.7
+
+
+@pytest.mark.slow
+def test_a_strength_between_the_coarse_grids_values_can_win():
+    truth, identity = pictures.photograph("ascent", 64).ravel(), pylops.Identity(64**2)
+    job = measured(identity, truth, 20, np.random.default_rng(0))
+    penalty = TotalVariation((64, 64), isotropic=True)
+    model = SpaRSARegressor(penalty=penalty, **job.settings).fit(identity, job.y)
+    values = model.alpha_ * 1.3 ** np.arange(-4, 5)
+    model.set_params(tol=1e-3)
+    path = regularization_path(model, identity, job.y, values=values)
+    assert job.score(model.coef_) > max(map(job.score, path.coefs)) - 0.2

@@ -16,7 +16,7 @@ from ..._engine.solver import Solver
 from ..._engine.stepwise import forward_selection
 from ..._jit import Array
 from ...penalties._regularizer import Regularizer
-from ..base import BATCH, MethodWithGrid
+from ..base import BATCH, RATIO, MethodWithGrid
 
 # A ridge never zeroes a fit, so its path starts where at most this share is left.
 _NEARLY_EMPTY = 1e-2
@@ -50,12 +50,20 @@ class SpaRSA(MethodWithGrid):
         """The solver of one strength, or of a path."""
         return make_solver(self.problem, self.penalty, self.settings)
 
-    @cached_property
-    def grid(self) -> Array:
+    @property
+    def _stride(self) -> int:
         """Rough primal-dual solves of a picture cannot tell close strengths apart."""
         is_large = math.prod(self.problem.design.shape) > _DUAL_ENTRIES
-        is_coarse = is_large and not self.has_supports
-        return super().grid[:: _DUAL_STRIDE if is_coarse else 1]
+        return _DUAL_STRIDE if is_large and not self.has_supports else 1
+
+    @cached_property
+    def grid(self) -> Array:
+        """Every `_stride`-th of the usual values."""
+        return super().grid[:: self._stride]
+
+    def moved(self, fit: Result, steps: float) -> Result:
+        skipped = round(steps * self._stride)  # 0 unless the grid skips some
+        return fit.but(strength=fit.strength * RATIO**skipped)
 
     @property
     def ridge_unit(self) -> float:
