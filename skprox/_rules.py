@@ -1,5 +1,7 @@
 """Rules that parameter values must satisfy, and the errors that name them."""
 
+import functools
+import inspect
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -110,6 +112,14 @@ def check_parameters(model: Any) -> None:
     """Check each parameter of `model` against the rules of its class."""
     for name, rule in model._rules.items():
         rule.check(name, getattr(model, name))
+
+
+@functools.cache
+def default_parameters(cls: type) -> dict[str, Any]:
+    """Return the defaults of the parameters, with those that a subclass hides."""
+    signatures = (inspect.signature(each.__init__) for each in reversed(cls.__mro__))  # type: ignore[misc]
+    parameters = (p for each in signatures for p in each.parameters.values())
+    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 def is_custom(part: Any, *methods: str) -> bool:

@@ -2,7 +2,6 @@
 
 import dataclasses
 import functools
-import inspect
 import warnings
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Sequence
@@ -14,10 +13,9 @@ from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags, assert_all_finite
-from sklearn.utils.validation import check_is_fitted
 
 from .._auto.options import Choice, Options, finish_numeric
-from .._design.build import make_problem, multiply, without_empty_rows
+from .._design.build import make_problem, without_empty_rows
 from .._design.data import Data
 from .._design.distributed import is_dask
 from .._design.problem import Problem
@@ -26,7 +24,6 @@ from .._engine.settings import SQUARED_ERROR, Settings, Tick, no_tick
 from .._frames import column_names
 from .._jit import Array
 from .._methods.base import MethodWithStrength
-from .._operator import Operator
 from .._rules import (
     AUTO,
     BOOL,
@@ -36,6 +33,7 @@ from .._rules import (
     VERBOSE,
     Rule,
     check_parameters,
+    default_parameters,
     integer,
     one_of,
 )
@@ -49,11 +47,12 @@ from .combinations import (
     scales_columns,
     with_debias,
 )
-from .inputs.data import check_features, check_offset, check_targets
+from .inputs.data import check_targets
 from .inputs.penalty import with_bounds
 from .inputs.real import as_real
 from .inputs.rows import NO_ROWS, Rows, as_rows
 from .inputs.start import check_start
+from .predicting import linear_predictions
 from .running import on_threads, progress, transaction
 from .targets import Targets
 from .task import Reading, Task
@@ -64,11 +63,6 @@ _REFIT_FAILED = (
     "The refit did not converge, since the selected columns are close to dependent. "
     "Set refit_ridge, or debias=False, or give X as an array."
 )
-_NO_OFFSET = (
-    "The model was fitted with an offset, so it needs one here too; offset=0 leaves it "
-    "out. Searches and pipelines drop the offset unless it is routed, and named "
-    "scorers always do; PathCV keeps it."
-)
 CRITERION = {"criterion": one_of("auto", "support", "prediction")}
 REFIT_RULES = {
     **CRITERION,
@@ -76,14 +70,6 @@ REFIT_RULES = {
     "debias": BOOL | AUTO,
     "refit_ridge": AUTO | NONNEGATIVE,
 }
-
-
-@functools.cache
-def _defaults(cls: type) -> dict[str, Any]:
-    """Return the defaults of the parameters, with those that a subclass hides."""
-    signatures = (inspect.signature(each.__init__) for each in reversed(cls.__mro__))  # type: ignore[misc]
-    parameters = (p for each in signatures for p in each.parameters.values())
-    return {p.name: p.default for p in parameters if p.default is not p.empty}
 
 
 class LinearEstimator(BaseEstimator, ABC):
@@ -136,7 +122,7 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """Give the parameters that an earlier release lacked their defaults."""
-        super().__setstate__({**_defaults(type(self)), **state})
+        super().__setstate__({**default_parameters(type(self)), **state})
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -161,7 +147,7 @@ class LinearEstimator(BaseEstimator, ABC):
         y : array-like of shape (n_samples,) or (n_samples, n_targets)
             The targets or the measurements; for a classifier, one label a row.
         sample_weight : array-like of shape (n_samples,), default=None
-            How many times each row counts. Only the proportions matter.
+            How many times each row counts. No objective depends on their total.
         sample_groups : array-like of shape (n_samples,), default=None
             Labels of rows that belong together, such as a subject's replicates. "auto"
             holds them out together, and does not count them as independent.
@@ -413,14 +399,4 @@ class LinearEstimator(BaseEstimator, ABC):
 
     def _decide(self, X: Any, offset: Any = None, n_offsets: int = 1) -> Any:
         """Return ``X @ coef_.T + intercept_ + offset``."""
-        check_is_fitted(self, "coef_")
-        X = check_features(self, X, reset=False, allow_complex=self.allow_complex)
-        if not (is_dask(X) or isinstance(X, Operator)):
-            assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
-        eta = multiply(X, self.coef_) + self.intercept_
-        shifts = check_offset(offset, X.shape[0], n_offsets)
-        if shifts is not None:
-            return (eta.T + shifts.astype(eta.real.dtype)).T
-        if self._has_offset:
-            raise ValueError(_NO_OFFSET)
-        return eta
+        return linear_predictions(self, X, offset, n_offsets)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.signal import lfilter
 from sklearn import config_context
 from sklearn.base import clone
-from sklearn.datasets import load_diabetes
+from sklearn.datasets import load_diabetes, load_wine
 from sklearn.model_selection import GroupKFold
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -200,6 +200,13 @@ def test_sorted_tables_blurs_and_waves_are_no_time_series(X, y):
     order = np.random.default_rng(1).permutation(len(y))
     expected = SpaRSARegressor().fit(X[order], y[order]).coef_
     assert_close(SpaRSARegressor().fit(X, y).coef_, expected, 1e-3)
+
+
+def test_classes_in_order_are_no_time_series():
+    X, y = load_wine(return_X_y=True)
+    order = np.random.default_rng(0).permutation(len(y))
+    expected = SpaRSAClassifier().fit(X[order], y[order]).coef_
+    assert_close(SpaRSAClassifier().fit(X, y).coef_, expected, 1e-2)
 
 
 def test_rows_that_measure_nothing_are_absent():

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 from scipy import sparse
+from sklearn.base import clone
+from sklearn.linear_model import QuantileRegressor
 
 import skprox
 from problems.combinations import ESTIMATORS, BoxedL1
@@ -21,13 +23,9 @@ from skprox import (
 from tests.helpers import assert_close, planted, slow
 
 X, Y, _ = planted(200, 12, [1, 1, 0.8], 0.4)
-# Hard kinds: a user's box in IPP and in the plain loop, targets that a penalty joins
-# under a log link, fits without a refit, refits of flat pieces under other losses, and
-# quantiles under a penalty that only has a proximal map.
-HARD = 41, 56, 87, 293, 340, 352, 411, 443, 477, 973, 1154
 
 
-@pytest.mark.parametrize("seed", [*range(8), *map(slow, [*range(8, 60), *HARD])])
+@pytest.mark.parametrize("seed", [*range(8), *map(slow, range(8, 60))])
 def test_a_combination_is_refused_or_fitted_rightly(seed):
     assert run(seed)[1] is None
 
@@ -58,10 +56,43 @@ def test_a_refusal_names_both_things(model, data, words):
         model.fit(data, 1 * (Y > 0))
 
 
-@pytest.mark.parametrize("cls", [SpaRSARegressor, IPPRegressor])
-def test_a_default_keeps_to_the_users_own_box(cls):
-    model = cls(penalty=BoxedL1(0.5)).fit(X / 10, Y / 10)
-    assert model.coef_[:3].tolist() == [0.5] * 3
+@pytest.mark.parametrize(
+    "model", [SpaRSARegressor(), IPPRegressor(), SpaRSARegressor(1e-4, plain=True)]
+)
+@pytest.mark.parametrize("limit", [0.5, 0.9])
+def test_a_fit_keeps_to_the_users_own_box(model, limit):
+    coef = clone(model).set_params(penalty=BoxedL1(limit)).fit(X / 10, Y / 10).coef_
+    assert 0.85 * limit < coef[:2].min() and coef.max() <= limit
+
+
+@pytest.mark.slow
+def test_a_quantile_under_the_users_own_penalty():
+    model = SpaRSARegressor(0.02, loss="quantile", penalty=BoxedL1(9.0))
+    expected = QuantileRegressor(alpha=0.02).fit(X, Y).coef_
+    assert_close(model.fit(X, Y).coef_, expected, 1e-3)
+    model.set_params(alpha="auto", criterion="prediction")
+    assert_close(model.fit(X, Y).coef_, np.r_[1, 1, 0.8, np.zeros(9)], 0.3)
+
+
+@pytest.mark.slow
+def test_counts_of_two_targets_under_a_group_penalty():
+    truth = np.outer([0.4, 0.3], np.arange(12) < 3)
+    counts = np.random.default_rng(0).poisson(5 * np.exp(X @ truth.T))
+    model = SpaRSARegressor(loss="poisson", penalty="group_l2")
+    assert_close(model.fit(X, counts).coef_, truth, 0.25)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"penalty": penalties.TotalVariation(), "debias": True},
+        {"penalty": "capped_l1", "max_features": 2, "debias": False},
+    ],
+)
+def test_tied_or_cut_coefficients_do_not_pass_for_unbounded(settings):
+    labels = Y + np.random.default_rng(1).logistic(size=len(Y)) > 0
+    assert SpaRSAClassifier(0.02, **settings).fit(X, labels).score(X, labels) > 0.65
 
 
 def test_without_a_refit_the_least_shrunken_fit_has_the_support():

@@ -64,6 +64,15 @@ def test_fixed_rows_that_cannot_tell_claim_nothing(rows, snr):
     assert tracking[errors**2 > 0.1].mean() < 0.15
 
 
+@pytest.mark.slow
+def test_only_new_rows_can_confirm_many_newcomers_in_much_noise():
+    frames = list(make_sparse_sequence(150, 28, n_nonzero=10, random_state=2))
+    rng = np.random.default_rng(0)
+    fixed = [(X, y + 0.1 * y.std() * rng.normal(size=len(y)), c) for X, y, c in frames]
+    assert follow(fixed)[2, 100:].mean() < 0.3
+    assert follow(on_new_rows(frames, 0.1))[2, 100:].mean() > 0.7
+
+
 @pytest.mark.parametrize("n_dropped", [1, 2])
 def test_frames_of_zeros_do_not_erase_the_stream(n_dropped):
     model, frames = DZAPRegressor(), list(make_sparse_sequence(10, random_state=1))
