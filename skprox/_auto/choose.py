@@ -134,6 +134,8 @@ def supported(
 
 def _least_shrunken(method: Method, path: CachedPath, fit: Result) -> Result:
     """Return the weakest fit on `path` that has the support of `fit`."""
+    if fit.dense is not None and not np.array_equal(fit.dense, fit.coef):
+        return fit  # its dense iterate, which is reported, has been projected already
     size = method.penalty.size(fit.coef)
     for later in path:
         if later.strength < fit.strength:

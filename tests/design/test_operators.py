@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 from scipy.fft import dct
 from scipy.sparse.linalg import LinearOperator, aslinearoperator
+from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 
 from problems.signals import JOBS
@@ -195,12 +196,14 @@ def test_a_large_operator_is_scaled_by_few_products():
 def test_accelerated_steps_need_fewer_products_under_a_blur():
     job = JOBS["deblurring"](np.random.default_rng(0))
     model = SpaRSARegressor(1e-8, fit_intercept=False, max_iter=150)
+    # Any change to the steps keeps SpaRSA's own.
+    changes = {"nonmonotone": 4}, {"step_rule": "accelerated"}, {}
     with pytest.warns(ConvergenceWarning):
-        slow, quick = (
-            model.set_params(step_rule=rule).fit(job.X, job.y).history_["objective"]
-            for rule in ("bb", "accelerated")
+        slow, quick, default = (
+            clone(model).set_params(**each).fit(job.X, job.y).history_["objective"]
+            for each in changes
         )
-    assert quick[110] < slow.min()
+    assert quick[110] < slow.min() and default[110] < slow.min()
 
 
 def test_an_operator_may_reuse_its_output():

@@ -28,8 +28,11 @@ _WIDE = 0.75
 # shrunken picture leaves of y.
 _OF_RESIDUAL = 2.0
 # The result holds this share of the start. That gains 0.3 dB where the two are about as
-# good, as on sharp discs or gravel, and loses as much where patches lead by far.
+# good, as on sharp discs or gravel.
 _OF_START = 0.2
+# It holds less once the estimate of the noise has fallen below this share of the
+# start's. On stripes, the whole share would cost 10 dB.
+_FAR_AHEAD = 0.4
 
 
 class Patches(NamedTuple):
@@ -61,7 +64,7 @@ class Patches(NamedTuple):
             PatchShrinkage(self.shape, self.patch_size, self.n_similar),
             PatchShrinkage(self.shape, *small),
         )
-        projection = IterativeProjection(problem)
+        projection, first_noise = IterativeProjection(problem), noise_std
 
         def shrink(z: Array, threshold: float) -> Array:
             return np.asarray(np.mean([each(z, threshold) for each in maps], axis=0))
@@ -78,6 +81,7 @@ class Patches(NamedTuple):
         for x, z, threshold in itertools.islice(iterates, trace.left):
             distance = np.linalg.norm(x - z) / (np.linalg.norm(x) or 1.0)
             trace.record(threshold=threshold, distance=distance)
-        mean = z + _OF_START * (start - z)
+        kept = min(noise_std / (_FAR_AHEAD * first_noise or 1.0), 1.0) ** 2
+        mean = z + kept * _OF_START * (start - z)
         project(mean, threshold)
         return trace.result(mean, True, strength=noise_std)
