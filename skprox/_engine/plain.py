@@ -93,10 +93,10 @@ class PlainSolver(Solver):
         return finish(self.problem, objective, point, converged, trace)
 
     def _gains_by_momentum(self, rules: Rules) -> bool:
-        """Tell whether this closes a duality gap on a large operator, by any steps.
+        """Tell whether to use FISTA's steps in place of the default ones.
 
-        FISTA's then take under half the time on a blur, and a third more steps on
-        random rows. Along a rough path they gain nothing.
+        To close a duality gap on a large operator, they take under half the time on a
+        blur, and a third more steps on random rows. On a rough path they gain nothing.
         """
         settings, is_large = self.settings, self.problem.design.products_are_costly
         is_free = settings.has_usual_steps and not settings.shares_one_step

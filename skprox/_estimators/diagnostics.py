@@ -18,7 +18,8 @@ _OUTLIERS = (
 _STILL_MOVING = 0.5
 # A cut fit is at no minimum, so this many steps are taken, none longer than this.
 _STEPS, _LONGEST = 8, 4.0
-# Far along an asymptote the step is lost in rounding, with all but this much curvature.
+# A coefficient is also unbounded if the loss's curvature along it is below this share
+# of what it is with the unpenalised coefficients at zero.
 _VANISHED = EPS**0.5
 # The most unpenalised coefficients for which that step is taken.
 _MAX_FREE = 256

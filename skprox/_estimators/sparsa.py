@@ -350,7 +350,7 @@ class SpaRSARegressor(Regressor):
         task = with_free_constant(task) if self.l1_ratio == 1 else task
         if not (task.constant_gain and (task.penalty.positive or task.penalty.box)):
             return task
-        # The level belongs in the picture. In an intercept it would escape the bounds.
+        # An intercept could take the picture's mean, which the bounds would then miss.
         without = copy.copy(self)
         without.fit_intercept = False
         return without._prepare(*data, **given)

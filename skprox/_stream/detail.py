@@ -11,11 +11,12 @@ from .._linalg.ranking import largest
 from .pruning import MAX_SHARE, PROBATION, overfit, price
 from .stream import Stream
 
-# Pruning loses the signal more often than it gains, once wrong features could miss this
-# share of it and leave no more than the noise.
+# A frame stays dense once the noise's share of y, times `overfit`, reaches this. Wrong
+# features then fit as well as the right ones, and pruning loses more than it gains.
 _UNSAFE = 0.45
-# An unseen move keeps this share of the squared error. A useless one then costs 1.2 dB
-# at worst; at 1, videos lose 2 dB, and at 0.25 sparse signals do.
+# On repeated rows, the attraction's squared length is held to this share of the squared
+# error of mere projection. A useless move then costs at most 1.2 dB. With a share of 1,
+# videos lose 2 dB; with 0.25, sparse signals lose 2 dB.
 _OF_ERROR = 0.33
 
 
