@@ -25,7 +25,7 @@ class FoldScores(NamedTuple):
     #: The seconds for all of the values.
     fit_time: float
     score_time: float
-    converged: bool
+    converged: Array
 
 
 def run_fold(

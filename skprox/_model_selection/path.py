@@ -35,7 +35,7 @@ class PathFits(NamedTuple):
     intercepts: Array
     #: The features in use at each value; over independent targets, their mean.
     n_features: Array
-    converged: bool
+    converged: Array
 
 
 class PathBunch(Bunch):
@@ -107,7 +107,7 @@ def regularization_path(
     grid = make_grid(values, model, task)
     with progress(model, len(grid)) as tick:
         (fits,) = fit_path([model], task, grid, tick)
-    if not fits.converged:
+    if not fits.converged.all():
         model._warn_unconverged()
     return PathBunch(values=grid, coefs=fits.coefs, intercepts=fits.intercepts)
 
@@ -119,13 +119,14 @@ def fit_path(
     first, settings = models[0], models[0]._settings()
     methods = (first._make(part, task.penalty, settings) for part in first._split(task))
     room = [task.empty_fits(len(values)) for _ in models]
-    sizes, converged = np.zeros((len(models), len(values))), [True] * len(models)
+    sizes = np.zeros((len(models), len(values)))
+    converged = np.ones(sizes.shape, bool)
     for index, method in enumerate(methods):
         rows = slice(index, index + len(method.problem.y))
         for position, fit in enumerate(method.path(values)):
             for m, (model, (coefs, intercepts)) in enumerate(zip(models, room)):
                 choice = model._finish(method, fit)
-                converged[m] = converged[m] and choice.converged
+                converged[m, position] &= choice.converged
                 coefs[position, rows] = choice.fit.coef
                 if choice.fit.intercept is not None:
                     intercepts[position, rows] = choice.fit.intercept

@@ -62,6 +62,19 @@ def _merits(table: dict[str, Any], scoring: Any) -> Array:
     return np.where(np.isclose(means, means.max(), _TIE, 0), means.max(), means)
 
 
+def choice_converged(table: dict[str, Any], cells: list[list[FoldScores]]) -> bool:
+    """Tell whether each cell's fits converged, down to the value after its best.
+
+    Weaker ones have lost already. Under a non-convex penalty they may have no minimum.
+    """
+    bests = table["rank_test_score"].reshape(len(cells), -1).argmin(axis=1)
+    return all(
+        fold.converged[: best + 2].all()
+        for folds, best in zip(cells, bests)
+        for fold in folds
+    )
+
+
 def within_one_error(
     table: dict[str, Any],
     cells: list[list[FoldScores]],

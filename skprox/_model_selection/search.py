@@ -35,7 +35,7 @@ from .cells import Path, make_paths
 from .folds import FoldScores, run_fold
 from .grid import deeper_span, first_span, make_grid
 from .path import ESTIMATOR
-from .results import tabulate, within_one_error
+from .results import choice_converged, tabulate, within_one_error
 from .routing import (
     PREDICTIONS,
     Metadata,
@@ -303,8 +303,6 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         paths = make_paths(self.estimator, settings, not np.ndim(self.values), prepare)
         with progress(self, len(splits) * len(settings) * cast(int, size)) as tick:
             grids, cells = self._follow(paths, table, splits, tick)
-        if not all(fold.converged for cell in cells for fold in cell):
-            paths[0].models[0]._warn_unconverged()
 
         name = self.estimator._strength
         params = [
@@ -314,6 +312,8 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         ]
         self.n_splits_ = len(splits)
         self.cv_results_ = tabulate(params, cells, self.scoring)
+        if not choice_converged(self.cv_results_, cells):
+            paths[0].models[0]._warn_unconverged()
         self.best_index_ = int(self.cv_results_["rank_test_score"].argmin())
         if self.rule == "1se":
             self.best_index_ = within_one_error(

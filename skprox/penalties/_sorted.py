@@ -5,10 +5,23 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._jit import Array
+from .._jit import EPS, Array
 from .._rules import NONNEGATIVE
 from ._base import Penalty, as_rows, shaped_like
-from ._ranks import ranked_prox, ranked_value
+from ._compiled import weighted_l1
+from ._ranks import by_rank, ranked_prox, ranked_value
+from ._regularizer import Regularizer
+
+
+class _Reweighted(Regularizer):
+    """The least of the weighted ℓ1 norms, over all the orders of the weights."""
+
+    starts_straight = True
+
+    def tangent(self, coef: Array, alpha: float) -> Regularizer:
+        ranks = check_rank_weights("weights", self.penalty.weights, coef.shape[1])
+        weights = by_rank(np.abs(coef[0]), np.minimum(ranks, 1 / EPS))
+        return weighted_l1(weights, self.positive)
 
 
 class SortedL1(Penalty):
@@ -28,6 +41,8 @@ class SortedL1(Penalty):
     >>> SortedL1([0, 1, 1]).prox([2.0, -5.0, 0.5], alpha=1.0, step=1.0)
     array([ 1., -5.,  0.])
     """
+
+    _regularizer = _Reweighted
 
     def __init__(self, weights: ArrayLike) -> None:
         self.weights = weights

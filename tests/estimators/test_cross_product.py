@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy import sparse
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import QuantileRegressor
 
 import skprox
@@ -108,3 +109,24 @@ def test_an_object_for_groups_gets_one_for_each_term():
         for each in ("group_l2", penalties.GroupL2())
     )
     assert_close(by_object.predict(X), by_name.predict(X))
+
+
+@pytest.mark.slow
+def test_a_quantile_under_the_sorted_penalty_is_a_fixed_point_of_its_weights():
+    ranks = np.linspace(0.3, 1, 12)
+    model = SpaRSARegressor(0.01, loss="quantile", penalty=penalties.SortedL1(ranks))
+    coef = model.fit(X, Y).coef_
+    weights = ranks[np.argsort(np.argsort(-np.abs(coef), kind="stable"))]
+    exact = QuantileRegressor(alpha=0.01).fit(X / weights, Y).coef_ / weights
+    assert model.converged_ and np.count_nonzero(coef) > 3
+    assert_close(coef, exact, 1e-3)
+
+
+def test_a_search_warns_only_of_fits_that_bear_on_its_choice():
+    X, y, _ = planted(60, 40, [3, 3, 2], 2.0)
+    model, values = SpaRSARegressor(plain=True, max_iter=140), [3, 0.3, 0.1, 1e-4]
+    with pytest.warns(ConvergenceWarning):
+        clone(model).set_params(alpha=values[-1]).fit(X[:48], y[:48])
+    assert PathCV(model, values=values).fit(X, y).alpha_ == 0.3
+    with pytest.warns(ConvergenceWarning):  # now it is the best one's neighbour
+        assert PathCV(model, values=[3, 0.3, 1e-4]).fit(X, y).alpha_ == 0.3

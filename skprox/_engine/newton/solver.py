@@ -195,8 +195,8 @@ class ProximalNewton(LossSolver):
         """Tell whether a kinked loss's models cannot be solved exactly."""
         if not self.target.slopes:
             return False
-        if penalty.packed is None:  # only its proximal map is known
-            return True
+        if penalty.packed is None:  # only its proximal map is known, or its tangents
+            return not (penalty.starts_straight and self.settings.l1_ratio == 1)
         # Joined targets share their models' curvature, which suits none of them.
         most = self.problem.design.max_direct if len(fit.coef) == 1 else 0
         return bool(penalty.is_convex and np.count_nonzero(fit.coef) > most)
