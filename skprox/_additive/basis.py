@@ -1,98 +1,116 @@
-"""Expanding a column into basis columns, among which a sparse fit can choose."""
+"""The axes of the lookup tables: a curve's knots, and a factor's levels.
+
+Pickles of version 0.3 name these two classes, in this module.
+"""
 
 from collections import Counter
-from itertools import pairwise
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
+from .._design.lookup.matrix import Bins
 from .._jit import Array
 
-# Factors on the penalty, so that a straight line is preferred.
-_BENT, _GAP = 1.05, 1.2
-# Beyond this many rows, a knot's second hinge costs much memory and gains nothing.
-_MANY_ROWS = 20_000
+#: The parts of a date beside its trend.
+CALENDAR = "month", "weekday", "hour"
+_EPOCH, _DAY = np.datetime64(0, "us"), np.timedelta64(1, "D")
+# The weekday of the epoch, where Monday is 0.
+_THURSDAY = 3
 
 
-class Block(NamedTuple):
-    """Some sparse columns: the number of entries in each, and their rows and values."""
-
-    counts: Array
-    rows: Array
-    values: Array
-
-
+@dataclass
 class Curve:
-    """A piecewise linear function, which is 0 at the median and flat at both ends.
+    """Knots, between which a table is interpolated. A last entry is for gaps.
 
-    Each basis column is the value clipped to one of the `pieces`, so it never falls.
+    Its `part` is "curve", a date's "trend", or "line", which goes on beyond its knots.
     """
 
-    def fit(self, values: Array, counts: Array, n_knots: int, rises: bool) -> "Curve":
-        missing = np.isnan(values)
-        shares = np.r_[0.5, 0, 1, (np.arange(n_knots) + 0.5) / max(n_knots, 1)]
-        self.median, *knots = _quantiles(values[~missing], counts[~missing], shares)
-        knots = list(np.unique(knots))
-        low, inner, high = knots[0], knots[1:-1], knots[-1]
-        pieces = [(low, high), *((low, t) for t in inner), *((t, high) for t in inner)]
-        if rises and inner:  # a sum of ramps can be any curve that never falls
-            pieces[1:] = pairwise(knots)
-        elif len(values) > _MANY_ROWS:
-            pieces[1:] = ((low, t) if t < self.median else (t, high) for t in inner)
-        self.pieces, self.has_gaps = np.array(pieces), bool(missing.any())
-        self.penalties = np.array([1.0] + [_BENT] * (len(pieces) - 1))
-        if self.has_gaps:
-            self.penalties = np.append(self.penalties, _GAP)
-        return self
+    column: Any
+    part: str
+    knots: Array
 
-    def block(self, values: Array) -> Block:
-        missing, (low, high) = np.isnan(values), self.pieces.T[..., None]
-        columns = np.clip(np.where(missing, self.median, values), low, high)
-        columns -= np.clip(self.median, low, high)
-        columns /= np.where(high > low, high - low, 1.0)
-        return _as_block(np.vstack([columns, missing]) if self.has_gaps else columns)
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return len(self.knots) + 1
+
+    def locate(self, column: Array) -> Bins:
+        """Return where each of a column's values lies."""
+        values, knots = as_numbers(column), self.knots
+        if self.part != "line" or len(knots) == 1:
+            values = np.clip(values, knots[0], knots[-1])
+        codes = np.searchsorted(knots[1:-1], values, "right").astype(np.uint32)
+        widths = np.diff(knots) if len(knots) > 1 else np.ones(1)
+        places = (values - knots[codes]) / widths[codes]
+        missing = np.isnan(places)
+        codes[missing], places[missing] = len(knots), 0.0
+        return Bins(codes, places, self.size)
 
 
+@dataclass
 class Levels:
-    """An effect for each level, and a shared one that grows with a level's count.
+    """Levels, of which None is the gap. A last entry is for all other labels.
 
-    A gap is a level. One that a single row has tells nothing, and counts as unseen.
+    Its `part` is "level", or one of a date's `CALENDAR`.
     """
 
-    def fit(self, values: Array, counts: Array) -> "Levels":
-        totals: Counter = Counter()
-        for level, count in zip(values.tolist(), counts.tolist()):
-            totals[level] += count
-        kept = (level for level, total in totals.items() if total > 1)
-        self.levels = sorted(kept, key=lambda level: (level is None, level))
-        self.sizes = np.log([totals[level] for level in self.levels])
-        self.sizes *= len(self.levels) > 3  # a few levels need no help
-        self.penalties = np.append(np.ones(len(self.levels)), _BENT)
-        return self
+    column: Any
+    part: str
+    levels: list[Any]
+    #: Whether a label that is no level may match one in another case, or with spaces.
+    is_lenient: bool = True
 
-    def block(self, values: Array) -> Block:
-        places = {level: place for place, level in enumerate(self.levels)}
-        codes = np.array([places.get(value, -1) for value in values.tolist()], np.intp)
-        rows = np.argsort(codes, kind="stable")[np.count_nonzero(codes < 0) :]
-        counts = np.bincount(codes[rows], minlength=len(places))
-        indicators = Block(counts, rows.astype(np.int32), np.ones(len(rows)))
-        return join([indicators, _as_block(np.append(self.sizes, 0.0)[None, codes])])
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return len(self.levels) + 1
 
-
-def join(blocks: list[Block]) -> Block:
-    """Put blocks side by side."""
-    return Block(*map(np.concatenate, zip(*blocks)))
-
-
-def _as_block(columns: Array) -> Block:
-    """Return the rows of a dense array as sparse columns."""
-    used = columns != 0
-    rows = np.broadcast_to(np.arange(columns.shape[1], dtype=np.int32), used.shape)
-    return Block(used.sum(axis=1), rows[used], columns[used])
+    def locate(self, column: Array) -> Bins:
+        """Return the level of each of a column's values."""
+        labels = as_labels(column, self.part)
+        entries = {level: entry for entry, level in enumerate(self.levels)}
+        others = set(labels) - entries.keys()
+        if others and self.part == "level" and self.is_lenient:
+            for spell in _in_one_case, _stripped:  # the closer match comes last
+                spellings = [spell(level) for level in self.levels]
+                counts = Counter(spellings)
+                known = {k: i for i, k in enumerate(spellings) if counts[k] == 1}
+                entries |= {k: known[spell(k)] for k in others if spell(k) in known}
+        entries = dict.fromkeys(others, len(self.levels)) | entries
+        codes = np.fromiter(map(entries.__getitem__, labels), np.uint32, len(labels))
+        return Bins(codes, np.zeros(len(codes)), self.size)
 
 
-def _quantiles(values: Array, counts: Array, shares: Array) -> Array:
-    if not len(values):
-        return np.zeros(len(shares))
-    weights = counts if np.ptp(counts) else None
-    return np.quantile(values, shares, weights=weights, method="inverted_cdf")
+Axis = Curve | Levels
+
+
+def as_numbers(column: Array) -> Array:
+    """Return numbers as they are, and dates as days."""
+    return (column - _EPOCH) / _DAY if column.dtype.kind == "M" else column
+
+
+def as_dates(days: Array) -> Array:
+    """Undo `as_numbers` of dates."""
+    return _EPOCH + np.round(days * (_DAY / np.timedelta64(1, "us"))).astype("m8[us]")
+
+
+def as_labels(column: Array, part: str) -> list[Any]:
+    """Return labels as they are, and of dates a `part`, numbered as in Python."""
+    if part == "level":
+        return column.tolist()
+    unit = {"month": "M", "weekday": "D", "hour": "h"}[part]
+    ticks = column.astype(f"datetime64[{unit}]").astype(np.int64)
+    if part == "month":
+        labels = ticks % 12 + 1
+    else:
+        labels = (ticks + _THURSDAY) % 7 if part == "weekday" else ticks % 24
+    return np.where(np.isnat(column), np.array(None), labels).tolist()
+
+
+def _stripped(label: str | None) -> str:
+    return (label or "").strip()
+
+
+def _in_one_case(label: str | None) -> str:
+    return _stripped(label).casefold()

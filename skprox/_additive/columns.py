@@ -3,9 +3,8 @@
 import datetime
 import decimal
 import numbers
-import re
-import warnings
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -14,57 +13,55 @@ from sklearn.utils import check_array
 from .._estimators.combinations import check_is_table
 from .._frames import refuse_lazy_frame
 from .._jit import Array
+from .text import DATE, as_quantity, parse
+from .zones import Zone, objects_clock, series_clock, zone_of
 
 #: By name: floats with NaN for a gap, dates with NaT, or strings with None.
 Columns = dict[Any, Array]
-KINDS = {"f": "numbers", "M": "dates", "O": "text"}
+#: The kind of a column that had only gaps in training, and is not read again.
+EMPTY = ""
+_KINDS = {"f": "numbers", "M": "dates", "O": "text"}
 
 _NUMBERS = numbers.Real, decimal.Decimal, np.bool_
 _DATES = datetime.date, np.datetime64
-_DATE = "datetime64[us]"
-_NUMBER = re.compile(
-    r"\s*[-+(]?[$€£¥]?\s*[-+]?\.?\d[\d,.' ]*([eE][-+]?\d+)?\s*[%$€£)]?\s*"
-)
-_DATE_OR_TIME = re.compile(r"\s*(\d{4}[-/Q]\d|\d\d?[-/.]\d\d?[-/.]\d\d|\d\d?:\d\d).*")
-# Text is taken for numbers if this share of its first rows is, and they are no codes.
-_MOSTLY, _FIRST_ROWS, _FEW_CODES = 0.5, 1000, 10
+_DURATIONS = datetime.timedelta, np.timedelta64
+_CONTAINERS = np.ndarray, list, dict, set
 
 
-def time_zones(X: Any) -> dict[Any, str]:
-    """Return the zone of each column of dates that has one."""
-    frame = _frame(X)
-    schema = {} if frame is None else frame.schema
-    zones = {name: getattr(kind, "time_zone", None) for name, kind in schema.items()}
-    return {name: zone for name, zone in zones.items() if zone}
+class Training(NamedTuple):
+    """A training table's columns, and what is needed to read others alike."""
+
+    columns: Columns
+    kinds: dict[Any, str]
+    zones: dict[Any, Zone]
 
 
-def read(X: Any, names: list[Any] | None, zones: dict[Any, str]) -> Columns:
-    """Return the columns of `X`, with dates as a clock in their `zones` shows them.
+def read_training(X: Any) -> Training:
+    """Read `X`, and find what each column holds."""
+    table = Training({}, {}, {})
+    for name, given in _split(X, None).items():
+        first = _first(given)
+        zone = zone_of(first)
+        values = _read(name, given, zone)
+        is_category = given.dtype in (nw.Categorical, nw.Enum)
+        if values.dtype.kind == "O" and (isinstance(first, str) or not is_category):
+            values = as_quantity(name, values, is_category)
+        table.columns[name] = _finite(name, values)
+        table.kinds[name] = EMPTY if first is None else values.dtype.kind
+        if zone is not None:
+            table.zones[name] = zone
+    return table
 
-    Given `names`, those are looked up in a frame, and given to an array's columns.
-    """
-    frame = _frame(X)
-    if frame is None:
-        array = _array(X)
-        if names is not None and len(names) != array.shape[1]:
-            raise ValueError(
-                f"X has {array.shape[1]} features, but AdditiveModel is expecting "
-                f"{len(names)} features as input."
-            )
-        names = names or list(range(array.shape[1]))
-        columns = {name: _from_array(each) for name, each in zip(names, array.T)}
-    else:
-        if 0 in frame.shape:
-            raise ValueError(f"X needs rows and columns; its shape is {frame.shape}.")
-        given = {series.name: series for series in frame.iter_columns()}
-        if missing := [name for name in names or () if name not in given]:
-            raise ValueError(f"X lacks columns that were seen in fit: {missing}.")
-        columns = {k: _from_series(given[k], zones.get(k)) for k in names or given}
-    for name, values in columns.items():
-        if values.dtype.kind == "c":
-            raise ValueError(f"Complex data not supported: see column {name!r}.")
-        if values.dtype.kind == "f" and np.isinf(values).any():
-            raise ValueError(f"Column {name!r} contains infinity. For a gap, use NaN.")
+
+def read(X: Any, kinds: Mapping[Any, str], zones: Mapping[Any, Zone]) -> Columns:
+    """Read `X` as a training table of such `kinds` and `zones` was."""
+    columns = {}
+    for name, given in _split(X, list(kinds)).items():
+        if kinds[name] == EMPTY:
+            columns[name] = np.full(len(given), np.nan)
+            continue
+        values = _as_kind(name, _read(name, given, zones.get(name)), kinds[name])
+        columns[name] = _finite(name, values)
     return columns
 
 
@@ -73,42 +70,27 @@ def gaps(values: Array) -> Array:
     return values == np.array(None) if values.dtype.kind == "O" else np.isnan(values)
 
 
-def as_kind(name: Any, values: Array, kind: str) -> Array:
-    """Return a column as the `kind` that it was in training."""
-    if values.dtype.kind == kind:
-        return values
-    if gaps(values).all():  # a table cannot know the kind of an empty column
-        return np.full(len(values), None).astype(_DATE if kind == "M" else kind)
-    if kind == "O" and values.dtype.kind == "f":
-        return _labels(values.tolist())
-    raise ValueError(
-        f"Column {name!r} holds {KINDS[values.dtype.kind]}, but held {KINDS[kind]} "
-        "in fit."
-    )
-
-
-def warn_of_numbers_as_text(columns: Columns) -> None:
-    """Warn of the columns that look like numbers or dates, but would be levels."""
-    for name, values in columns.items():
-        if values.dtype.kind != "O":
-            continue
-        texts = [value for value in values[:_FIRST_ROWS] if value is not None]
-        for kind, pattern in ("dates", _DATE_OR_TIME), ("numbers", _NUMBER):
-            found = [text for text in texts if pattern.fullmatch(text)]
-            are_codes = len(set(found)) <= _FEW_CODES and all(map(str.isdigit, found))
-            if len(found) > _MOSTLY * len(texts) and not are_codes:
-                warnings.warn(
-                    f"Column {name!r} holds {kind} as text, such as {found[0]!r}, so "
-                    "each is a level of its own. Convert it, if it is a quantity.",
-                    stacklevel=5,
-                )
-                break
-
-
-def _frame(X: Any) -> Any:
+def _split(X: Any, names: list[Any] | None) -> dict[Any, Any]:
+    """Return a frame's series or an array's columns. A frame's are found by `names`."""
     refuse_lazy_frame(X)
     frame = nw.from_native(X, pass_through=True)
-    return frame if isinstance(frame, nw.DataFrame) else None
+    if not isinstance(frame, nw.DataFrame) and hasattr(X, "column_names"):
+        frame = nw.from_arrow(X, backend="pyarrow")  # a batch of Arrow's records
+    if not isinstance(frame, nw.DataFrame):
+        array = _array(X)
+        if names is not None and len(names) != array.shape[1]:
+            raise ValueError(
+                f"X has {array.shape[1]} features, but AdditiveModel is expecting "
+                f"{len(names)} features as input."
+            )
+        return dict(zip(names or range(array.shape[1]), array.T))
+    if 0 in frame.shape:
+        raise ValueError(f"X needs rows and columns; its shape is {frame.shape}.")
+    given = {series.name: series for series in frame.iter_columns()}
+    missing = [name for name in names or () if name not in given]
+    if missing:
+        raise ValueError(f"X lacks columns that were seen in fit: {missing}.")
+    return {name: given[name] for name in names or given}
 
 
 def _array(X: Any) -> Array:
@@ -118,53 +100,96 @@ def _array(X: Any) -> Array:
     return check_array(X, dtype=None, ensure_all_finite=False, input_name="X")
 
 
-def _from_series(series: Any, zone: str | None) -> Array:
-    dtype = series.dtype
+def _first(given: Any) -> Any:
+    """Return a column's first value that is no gap, or None."""
+    if not isinstance(given, np.ndarray):
+        known = np.flatnonzero(~given.is_null().to_numpy())
+        given = given[known[:1]].to_list()
+    return next((value for value in given if not _is_gap(value)), None)
+
+
+def _read(name: Any, given: Any, zone: Zone | None) -> Array:
+    if isinstance(given, np.ndarray):
+        return _from_array(name, given, zone)
+    dtype = given.dtype
+    if dtype.is_integer():  # Arrow refuses to cast one that a double must round
+        return np.asarray(given.to_numpy(), np.float64)
     if dtype.is_numeric() or dtype == nw.Boolean:
-        return np.asarray(series.cast(nw.Float64).to_numpy(), np.float64)
-    if dtype == nw.Datetime and dtype.time_zone:
-        local = series.dt.convert_time_zone(zone or dtype.time_zone)
-        series = local.dt.replace_time_zone(None)
-    if dtype in (nw.Datetime, nw.Duration):
-        return _from_array(series.to_numpy())
-    missing = series.is_null().to_numpy()
-    values = [None if gap else v for v, gap in zip(series.to_list(), missing)]
-    is_category = dtype in (nw.Categorical, nw.Enum)
-    return _labels(values) if is_category else _from_objects(values)
+        return np.asarray(given.cast(nw.Float64).to_numpy(), np.float64)
+    if dtype == nw.Datetime:
+        return series_clock(given, zone_of(_first(given)), zone)
+    if dtype == nw.Duration:
+        return _from_array(name, given.to_numpy(), zone)
+    values = np.fromiter(given.to_list(), object, len(given))
+    values[given.is_null().to_numpy()] = None
+    if dtype == nw.String:
+        return values
+    if dtype in (nw.Categorical, nw.Enum):
+        return _labels(values.tolist())
+    return _from_objects(name, values.tolist(), zone)
 
 
-def _from_array(values: Array) -> Array:
+def _from_array(name: Any, values: Array, zone: Zone | None) -> Array:
     kind = values.dtype.kind
     if kind in "fiub":
         return values.astype(np.float64, copy=False)
     if kind == "m":
         return values / np.timedelta64(1, "D")
-    return values.astype(_DATE) if kind == "M" else _from_objects(values.tolist())
+    if kind == "M":
+        return values.astype(DATE)
+    return _from_objects(name, values.tolist(), zone)
 
 
-def _from_objects(values: list[Any]) -> Array:
+def _from_objects(name: Any, values: list[Any], zone: Zone | None) -> Array:
     """Find the kind of some Python objects."""
     values = [None if _is_gap(value) else value for value in values]
     types = set(map(type, values)) - {type(None)}
+    for each in types:
+        if issubclass(each, complex):
+            raise ValueError(f"Complex data not supported: see column {name!r}.")
+        if issubclass(each, _CONTAINERS):
+            raise TypeError(
+                f"Column {name!r} has a whole {each.__name__} in a cell, where the "
+                "argument must be a string or a real number. Give each entry a column."
+            )
+    if types and all(issubclass(each, _DURATIONS) for each in types):
+        return np.array(values, "timedelta64[us]") / np.timedelta64(1, "D")
     if all(issubclass(each, _NUMBERS) for each in types):
         return np.array(values, np.float64)
-    if any(issubclass(each, complex) for each in types):
-        return np.zeros(len(values), complex)
     if all(issubclass(each, _DATES) for each in types):
-        return np.array([_without_zone(value) for value in values], _DATE)
+        return objects_clock(values, zone)
     return _labels(values)
 
 
+def _as_kind(name: Any, values: Array, kind: str) -> Array:
+    """Return a column as the `kind` that it was in training."""
+    found = values.dtype.kind
+    if found == kind:
+        return values
+    if gaps(values).all():  # a table cannot know the kind of an empty column
+        return np.full(len(values), None).astype(DATE if kind == "M" else kind)
+    if found == "O":
+        return parse(name, values, kind)
+    if kind == "O" and found == "f":
+        return _labels(values.tolist())
+    raise ValueError(
+        f"Column {name!r} holds {_KINDS[found]}, but held {_KINDS[kind]} in fit."
+    )
+
+
+def _finite(name: Any, values: Array) -> Array:
+    if values.dtype.kind == "f" and np.isinf(values).any():
+        raise ValueError(f"Column {name!r} contains infinity. For a gap, use NaN.")
+    return values
+
+
 def _is_gap(value: Any) -> bool:
+    if isinstance(value, _CONTAINERS):
+        return False
     try:
         return value is None or bool(value != value)
     except TypeError:  # pandas' NA is neither equal to itself nor different
         return True
-
-
-def _without_zone(value: Any) -> Any:
-    zoned = getattr(value, "tzinfo", None) is not None
-    return value.replace(tzinfo=None) if zoned else value
 
 
 def _labels(values: list[Any]) -> Array:

@@ -6,32 +6,41 @@ from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator, MetaEstimatorMixin, clone, is_classifier
+from sklearn.base import BaseEstimator, MetaEstimatorMixin
 from sklearn.utils import Tags, get_tags
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted
 
 from .._estimators.base import LinearEstimator
-from .._estimators.combinations import check_additive
-from .._estimators.inputs.data import as_counts, check_sample_weight
-from .._estimators.inputs.rows import Rows
 from .._estimators.running import transaction
 from .._estimators.sparsa import SpaRSARegressor
 from .._jit import Array
 from .._model_selection.routing import PREDICTIONS, estimator_router, route
-from .._rules import AUTO, NONE, Rule, check_parameters, count, instance
-from ..penalties._group import Grouped
-from ..penalties._names import GROUPED
-from .columns import Columns, as_kind, read, time_zones, warn_of_numbers_as_text
+from .._rules import (
+    AUTO,
+    NONE,
+    Rule,
+    check_parameters,
+    count,
+    default_parameters,
+    instance,
+)
+from .columns import Columns, read, read_training
 from .encoder import Encoder
-from .pairs import find_pairs
+from .fitting import Fitter, coefficients, linear_model
+from .old_models import migrate
+from .table import make_table
 
-
-def _linear(estimator: Any) -> Any:
-    """Look through a search."""
-    return getattr(
-        estimator, "best_estimator_", getattr(estimator, "estimator", estimator)
-    )
+_COLUMNS = NONE | Rule(
+    lambda v: np.iterable(v) and not isinstance(v, str | Mapping), "a list of columns"
+)
+_PAIRS = Rule(
+    lambda v: (
+        isinstance(v, list | tuple)
+        and all(isinstance(pair, list | tuple) and len(pair) == 2 for pair in v)
+    ),
+    "a list of pairs of columns",
+)
 
 
 def _has(method: str) -> Callable[[Any], bool]:
@@ -51,15 +60,20 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         What chooses among the basis columns: any of skprox's but DZAP, or a ``PathCV``
         of one. It makes this a regressor, a classifier or a survival model. None is
         ``SpaRSARegressor()``. A group penalty gets a group for each term.
-    n_knots : int, default=5
+    n_knots : int or "auto", default="auto"
         The quantiles at which a numeric column's curve may bend. 0 keeps it straight.
-    interactions : int or "auto", default="auto"
-        The most pairs to consider. "auto" takes those that help on held-out rows.
+        "auto" grows from 5 to 31 with the rows, or with the events of a rare class.
+    interactions : int, list or "auto", default="auto"
+        The most pairs to consider, or a list of the only pairs of names to offer.
+        "auto" takes those that explain more than noise would.
     monotone : dict, default=None
         1 for each column whose effect must never fall, and -1 if it must never rise.
         Such a column enters no pair.
     always : list, default=None
         The columns that enter unpenalised.
+    linear : list, default=None
+        The columns of numbers or dates that enter as one straight line, which goes on
+        beyond the training range. They enter only the pairs that you list.
 
     Attributes
     ----------
@@ -91,29 +105,34 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
     _rules: ClassVar[dict[str, Rule]] = {
         "estimator": NONE
         | Rule(
-            lambda v: isinstance(_linear(v), LinearEstimator) and hasattr(v, "predict"),
+            lambda v: (
+                isinstance(linear_model(v), LinearEstimator) and hasattr(v, "predict")
+            ),
             "a skprox estimator, or a search over one",
         ),
-        "n_knots": count(0, 1000),
-        "interactions": AUTO | count(0),
+        "n_knots": AUTO | count(0, 1000),
+        "interactions": AUTO | count(0) | _PAIRS,
         "monotone": NONE | instance(Mapping, "a dict from columns to 1 or -1"),
-        "always": NONE | Rule(lambda v: np.ndim(v) == 1, "a list of columns"),
+        "always": _COLUMNS,
+        "linear": _COLUMNS,
     }
 
     def __init__(
         self,
         estimator: Any = None,
         *,
-        n_knots: int = 5,
-        interactions: int | str = "auto",
+        n_knots: int | str = "auto",
+        interactions: int | str | list[tuple[Any, Any]] = "auto",
         monotone: Mapping[Any, int] | None = None,
         always: list[Any] | None = None,
+        linear: list[Any] | None = None,
     ) -> None:
         self.estimator = estimator
         self.n_knots = n_knots
         self.interactions = interactions
         self.monotone = monotone
         self.always = always
+        self.linear = linear
 
     def __getstate__(self) -> dict[str, Any]:
         state = dict(super().__getstate__())
@@ -122,9 +141,12 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__(state)
-        if isinstance(state.get("_encoder"), dict):  # version 0.3 stored the object
-            self._encoder = Encoder.from_plain(state["_encoder"])
+        super().__setstate__({**default_parameters(type(self)), **state})
+        if "_encoder" in state:
+            stored = state["_encoder"]
+            if not isinstance(stored, dict):  # version 0.3 stored the object
+                stored = migrate(stored, self._kinds)
+            self._encoder = Encoder.from_plain(stored)
 
     def __sklearn_tags__(self) -> Tags:
         tags = copy.deepcopy(get_tags(self._template()))
@@ -243,6 +265,33 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         effects = self._effects(self._read(X), self.terms_)
         return effects[..., 0] if effects.shape[2] == 1 else effects
 
+    def table(self, term: Any = None) -> Any:
+        """Return the fitted terms as lookup tables, in one pandas frame.
+
+        With `intercept_`, it gives every linear prediction. The :ref:`guide
+        <lookup-tables>` says how.
+
+        Parameters
+        ----------
+        term : default=None
+            A column's name, or a pair in `terms_`. None is all of `terms_`.
+
+        Returns
+        -------
+        DataFrame
+            A row for each knot, level, or cell of a pair. Its columns are:
+
+            - "term", as in `terms_`;
+            - "part" and "value", and for a pair's second column "part_2" and "value_2";
+            - "class" or "target", if there are several;
+            - "effect", and its "odds_ratio", "rate_ratio" or "hazard_ratio" if any;
+            - "weight": the training rows, or their weight, nearest to the entry.
+        """
+        check_is_fitted(self, "terms_")
+        terms = self.terms_ if term is None else [self._known(term)]
+        dates = [name for name, kind in self._kinds.items() if kind == "M"]
+        return make_table(self._encoder, linear_model(self.estimator_), terms, dates)
+
     def _template(self) -> Any:
         return SpaRSARegressor() if self.estimator is None else self.estimator
 
@@ -253,128 +302,42 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
 
     def _read(self, X: Any) -> Columns:
         check_is_fitted(self, "terms_")
-        columns = read(X, list(self._kinds), self._zones)
-        return {k: as_kind(k, columns[k], kind) for k, kind in self._kinds.items()}
+        return read(X, self._kinds, self._zones)
 
     def _basis(self, columns: Columns) -> Any:
-        return self._encoder.transform(columns)
+        return self._encoder.transform(
+            columns, coefficients(self.estimator_).any(axis=0)
+        )
+
+    def _known(self, term: Any) -> Any:
+        """Return `term` as the model has it: a pair may be given in either order."""
+        known = self._encoder.terms
+        if isinstance(term, list | tuple) and term not in known:
+            term = tuple(term) if tuple(term) in known else tuple(term[::-1])
+        if term not in known:
+            raise ValueError(f"{term!r} is no column, and no pair in terms_.")
+        return term
 
     def _effects(self, columns: Columns, terms: list[Any]) -> Array:
         """Return the `terms` of `columns`, by row, term and output."""
-        known, basis = self._encoder.terms, self._basis(columns)
-        effects = np.empty((basis.shape[0], len(terms), len(self._coef())))
+        encoder, coef = self._encoder, coefficients(self.estimator_)
+        known, owners, basis = encoder.terms, encoder.owners, self._basis(columns)
+        effects = np.empty((basis.shape[0], len(terms), len(coef)))
         for place, term in enumerate(terms):
-            term = term[::-1] if isinstance(term, tuple) and term not in known else term
-            if term not in known:
-                raise ValueError(f"{term!r} is no column, and no pair in terms_.")
-            effects[:, place] = self._effect(basis, known.index(term))
+            own = owners == known.index(self._known(term))
+            effects[:, place] = basis.dot(coef * own).T
         return effects
 
-    def _coef(self) -> Array:
-        return np.atleast_2d(_linear(self.estimator_).coef_)
-
-    def _effect(self, basis: Any, term: int) -> Array:
-        coef = self._coef()
-        used = np.flatnonzero((self._encoder.owners == term) & coef.any(axis=0))
-        return np.asarray(basis[:, used] @ coef[:, used].T)
-
     def _fit(self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]) -> None:
-        linear = _linear(self._template())
-        n_classes = len(np.unique(y)) if self.monotone and is_classifier(linear) else 0
-        has_always = self.always is not None and len(self.always) > 0
-        check_additive(linear, has_always, bool(self.monotone), n_classes)
-        self._zones = time_zones(X)
-        columns = read(X, None, self._zones)
-        self._remember(columns)
-        n = len(next(iter(columns.values())))
-        weights = check_sample_weight(sample_weight, n)
-        counts = as_counts(sample_weight, n)
-        if counts is None:
-            counts = np.ones(n) if weights is None else weights  # a row is one at most
-        shares = counts / counts.sum()
-        self._encoder = encoder = Encoder()
-        encoder.fit(columns, counts, self.n_knots, self.monotone or {})
-        basis = encoder.scaled_basis(columns, shares)
-        del columns
-        ranking = self._fit_basis(basis, y, sample_weight, params, shares)
-        if not self.interactions:
-            return
-        slopes = self._slopes(basis, y, sample_weight, params)
-        given = Rows(counts, sample_groups=params.get("sample_groups"))
-        found = find_pairs(
-            encoder, basis, self._coef(), ranking, slopes, given, self.interactions
-        )
-        if found.pairs.size:
-            basis = encoder.add_pairs(basis, shares, *found)
-            self._fit_basis(basis, y, sample_weight, params, shares)
-
-    def _remember(self, columns: Columns) -> None:
-        """Keep the columns' names and kinds, and check the parameters about them."""
-        self._kinds = {name: values.dtype.kind for name, values in columns.items()}
+        columns, self._kinds, self._zones = read_training(X)
         self.n_features_in_ = len(columns)
         self.__dict__.pop("feature_names_in_", None)
         if all(isinstance(name, str) for name in columns):
             self.feature_names_in_ = np.array(list(columns), object)
-        for parameter in "monotone", "always":
-            names = getattr(self, parameter)
-            unknown = [] if names is None else [k for k in names if k not in columns]
-            if unknown:
-                raise ValueError(f"{parameter} names columns that X lacks: {unknown}.")
-        for name, sign in (self.monotone or {}).items():
-            if sign not in (1, 0, -1) or (sign and self._kinds[name] == "O"):
-                raise ValueError(
-                    "monotone must map columns of numbers or dates to 1 or -1; "
-                    f"see {name!r}."
-                )
-        warn_of_numbers_as_text(columns)
-
-    def _fit_basis(
-        self, basis: Any, y: Any, weights: Any, params: dict[str, Any], shares: Array
-    ) -> Array:
-        """Fit a copy of the estimator, and return all the terms, strongest first."""
-        self.estimator_ = self._configured().fit(basis, y, weights, **params)
-        terms = self._encoder.terms
-        sizes = np.zeros(len(terms))
-        for term in np.unique(self._encoder.owners[self._coef().any(axis=0)]):
-            effect = self._effect(basis, term)
-            sizes[term] = np.sqrt(np.sum(shares @ (effect - shares @ effect) ** 2))
-        ranking = np.argsort(-sizes, kind="stable")
-        used = ranking[: np.count_nonzero(sizes)]
+        fitter = Fitter(self, columns, y, sample_weight, params)
+        del columns
+        self.estimator_, self._encoder = fitter.fit(), fitter.encoder
+        sizes, terms = fitter.importances(self.estimator_), self._encoder.terms
+        used = np.argsort(-sizes, kind="stable")[: np.count_nonzero(sizes)]
         self.terms_, self.importances_ = [terms[i] for i in used], sizes[used]
-        self.intercept_ = _linear(self.estimator_).intercept_
-        return ranking
-
-    def _configured(self) -> Any:
-        """Return a copy of the estimator, with a value for each basis column."""
-        model, encoder = clone(self._template()), self._encoder
-        linear = _linear(model)
-        known = linear.get_params(deep=False)
-        always = [] if self.always is None else [*map(encoder.terms.index, self.always)]
-        penalty, settings = known.get("penalty"), dict[str, Any]()
-        if penalty in GROUPED or isinstance(penalty, Grouped):
-            owner = linear if isinstance(penalty, str) else penalty
-            sizes = np.sqrt(np.bincount(encoder.owners))
-            sizes[always] = 0.0
-            owner.set_params(groups=encoder.owners, group_weights=sizes)
-        takes_weights = isinstance(penalty, str) and penalty != "sl0"
-        if penalty not in ("group_l2", "group_linf") and (always or takes_weights):
-            is_free = np.isin(encoder.owners, always)
-            settings["penalty_weights"] = np.where(is_free, 0.0, encoder.penalties)
-        if self.monotone:
-            lower = np.where(encoder.signs > 0, 0.0, -np.inf)
-            settings["bounds"] = lower, np.where(encoder.signs < 0, 0.0, np.inf)
-        linear.set_params(**settings)
-        return model
-
-    def _slopes(
-        self, basis: Any, y: Any, weights: Any, params: dict[str, Any]
-    ) -> Array:
-        """Return the derivative of each row's loss at the fit, for each output."""
-        model, scores = clone(_linear(self._template())), basis @ self._coef().T
-        given = {k: v for k, v in params.items() if k not in ("groups", "coef_init")}
-        task = model._prepare(scores, y, Rows(weights, **given))
-        data, shares = task.problem.data, task.problem.sample.weights
-        eta = (scores + self.intercept_).T + (0 if data.offset is None else data.offset)
-        loss = model._loss()._bind(data.targets, shares / shares.sum())
-        gradient = loss.gradient(eta)
-        return np.asarray(gradient / np.where(shares, shares, np.inf))
+        self.intercept_ = linear_model(self.estimator_).intercept_

@@ -1,100 +1,186 @@
-"""Finding the pairs of columns whose product explains what the curves leave."""
+"""The search for pairs of columns whose products explain what a fit has left."""
 
-from typing import Any, NamedTuple
+import itertools
+from collections import defaultdict
+from typing import Any
 
 import numpy as np
 
-from .._design.data import take_rows
-from .._engine.settings import no_tick
+from .._design.lookup.matrix import Bins, count
 from .._estimators.inputs.rows import Rows
-from .._estimators.sparsa import SpaRSARegressor
 from .._jit import EPS, TINY, Array
 from .._linalg.ranking import largest
-from .basis import Curve
-from .encoder import Encoder, products, unit_scales
+from .basis import Levels
+from .dictionary import MANY_LEVELS
+from .encoder import Encoder, Part, Sample, make_part
+from .factors import Factors, make_factors
+from .residuals import Residuals
+from .scores import Grid, Product, score_weights, significant
+from .smooth import smooth_products
 
-# The strongest terms that may form pairs, and the most rows on which they are judged.
-_TERMS, _ROWS = 12, 20_000
+# The strongest axes whose grids are scored, and the most rows that are counted.
+_AXES, _ROWS = 64, 100_000
+# The same for the smooth products.
+_SMOOTH_AXES, _SMOOTH_ROWS = 12, 20_000
+# A round is worth another fit if it promises this share of the loss.
+_LEAST_GAIN = 0.002
 
 
-class Pairs(NamedTuple):
-    """Some factors as weights on the basis, pairs of them, and each factor's term."""
+class PairSearch:
+    """Adds products to an `encoder`, in rounds.
 
-    factors: Array
-    pairs: Array
-    owners: Array
-
-
-def find_pairs(
-    encoder: Encoder,
-    basis: Any,
-    coef: Array,
-    ranking: Array,
-    slopes: Array,
-    given: Rows,
-    count: int | str,
-) -> Pairs:
-    """Return the products that best explain the loss's `slopes` in each row.
-
-    They are those of the `count` best pairs, or else those that a default lasso keeps.
-    `given` holds the rows' weights, and perhaps their groups.
+    Only `columns` may enter. `wanted` is the model's `interactions`, and `given` holds
+    the rows' weights and groups, which make `n_independent` observations.
     """
-    weights = given.sample_weight
-    factors, owners = _factors(encoder, coef, ranking)
-    rows = np.flatnonzero(weights)
-    rows = rows[np.linspace(0, len(rows) - 1, min(len(rows), _ROWS)).astype(int)]
-    shares = weights[rows] / weights[rows].sum()
-    values = take_rows(basis @ factors, rows)
-    values = values - shares @ values
-    scales = unit_scales(0 * owners, shares @ values**2)
-    values, factors = values * scales, factors * scales
-    pairs = np.array(
-        np.nonzero((owners[:, None] < owners) & (np.outer(scales, scales) > 0))
-    )
-    if not pairs.size:
-        return Pairs(factors, pairs, owners)
 
-    # Only what the factors themselves cannot explain is new.
-    known = np.column_stack([np.ones(len(rows)), values])
-    roots = np.sqrt(shares)[:, None]
-    both = np.hstack([products(values, pairs), slopes[:, rows].T])
-    sizes = shares @ both**2
-    both -= known @ np.linalg.lstsq(known * roots, both * roots, EPS**0.5)[0]
-    both *= shares @ both**2 > EPS**0.5 * sizes
-    columns, targets = np.hsplit(both, [pairs.shape[1]])
-    if count == "auto":
-        held = given.take(rows, len(weights))
-        return Pairs(factors, pairs[:, _kept_by_lasso(columns, targets, held)], owners)
-    gains = np.sum((targets.T * shares @ columns) ** 2, axis=0)
-    gains /= shares @ columns**2 + TINY
-    terms = np.unique(owners[pairs], axis=1, return_inverse=True)[1].ravel()
-    best = np.zeros(terms.max() + 1)
-    np.maximum.at(best, terms, gains)
-    return Pairs(factors, pairs[:, np.isin(terms, largest(best, int(count)))], owners)
+    def __init__(
+        self,
+        encoder: Encoder,
+        sample: Sample,
+        columns: list[Any],
+        wanted: Any,
+        given: Rows,
+        n_independent: float,
+    ) -> None:
+        self.encoder, self.sample, self.wanted = encoder, sample, wanted
+        self.given, self.n_independent = given, n_independent
+        self.singles, self.is_first = list(encoder.spans()), True
+        #: The only pairs of names that may enter, once they are known.
+        self.chosen: set[frozenset] | None = None
+        if isinstance(wanted, list | tuple):
+            self.chosen = set(map(frozenset, wanted))
+        #: Each part that may enter, with its axis in a grid, and its entries there.
+        self.candidates = [
+            (part, span, *self._axis_in_grids(part))
+            for part, span in self.singles
+            if part.term in columns
+        ]
+
+    def extend(self, coef: Array, residuals: Residuals) -> bool:
+        """Replace the products that `coef` leaves out by new ones, if there are any."""
+        factors = self._factors(coef, residuals)
+        rows = _spaced(residuals.shares, _ROWS)
+        n = self.n_independent * len(rows) / np.count_nonzero(residuals.shares)
+        bins, weights = (
+            self._bins(factors, rows),
+            score_weights(residuals.take(rows), n),
+        )
+        grids = [
+            Grid(first, second, bins, weights)
+            for first, second in itertools.permutations(factors, 2)
+            if first.axis < second.axis and self._may_pair(first.axis, second.axis)
+        ]
+        if self.chosen is None and self.wanted != "auto":
+            ranked = sorted(grids, key=lambda grid: -grid.top)
+            names = dict.fromkeys(self._names(*grid.axes) for grid in ranked)
+            self.chosen = set(list(names)[: self.wanted])
+            grids = [grid for grid in grids if self._may_pair(*grid.axes)]
+
+        found, gain = significant(grids)
+        if gain < _LEAST_GAIN * n:
+            found = []
+        if self.is_first and self.chosen is None:
+            found += self._smooth(factors, grids, residuals)
+        elif self.is_first:
+            found += [product for grid in grids for product in grid.basic()]
+        self.is_first = False
+        if found:
+            self._replace_products([*self._in_use(coef), *found])
+        return bool(found)
+
+    def _names(self, *axes: int) -> frozenset:
+        return frozenset(self.encoder.axes[axis].column for axis in axes)
+
+    def _may_pair(self, first: int, second: int) -> bool:
+        names = self._names(first, second)
+        return len(names) == 2 and (self.chosen is None or names in self.chosen)
+
+    def _bins(self, factors: list[Factors], rows: Array) -> dict[int, Bins]:
+        return {each.axis: self.sample.bins[each.axis].take(rows) for each in factors}
+
+    def _axis_in_grids(self, part: Part) -> tuple[int, Array]:
+        """Return a part's own axis, or a new one of its commonest levels."""
+        (number,) = part.axes
+        axis, bins = self.encoder.axes[number], self.sample.bins[number]
+        if not isinstance(axis, Levels) or len(axis.levels) <= MANY_LEVELS:
+            return number, np.arange(axis.size)
+        common = np.sort(largest(part.weights[:-1], MANY_LEVELS))
+        codes = np.full(axis.size, MANY_LEVELS, np.uint32)
+        codes[common] = np.arange(MANY_LEVELS)
+        levels = [axis.levels[entry] for entry in common]
+        self.encoder.axes.append(Levels(axis.column, axis.part, levels))
+        self.sample.bins.append(Bins(codes[bins.codes], bins.places, MANY_LEVELS + 1))
+        return len(self.encoder.axes) - 1, np.append(common, axis.size - 1)
+
+    def _factors(self, coef: Array, residuals: Residuals) -> list[Factors]:
+        """Return those of the strongest axes. Unused ones rank by their gradient."""
+        found, slopes = [], residuals.slopes * residuals.shares
+        for part, span, number, entries in self.candidates:
+            own = coef[:, span]
+            effect = (own[np.abs(own).sum(axis=1).argmax()] @ part.tables)[entries]
+            axis, bins = self.encoder.axes[number], self.sample.bins[number]
+            factors = make_factors(number, axis, bins, residuals.shares, effect)
+            if len(factors.tables):
+                gradient = (
+                    count([self.sample.bins[part.axes[0]]], slopes) @ part.tables.T
+                )
+                found.append((-factors.importance, -np.abs(gradient).max(), factors))
+        found.sort(key=lambda each: each[:2])
+        most = None if isinstance(self.wanted, list | tuple) else _AXES
+        return [factors for *_, factors in found[:most]]
+
+    def _smooth(
+        self, factors: list[Factors], grids: list[Grid], residuals: Residuals
+    ) -> list[Product]:
+        """Try the strongest axes. Unused ones rank by their best product."""
+        tops: dict[int, float] = defaultdict(float)
+        for grid in grids:
+            for axis in grid.axes:
+                tops[axis] = max(tops[axis], grid.top)
+        ranked = sorted(factors, key=lambda each: (-each.importance, -tops[each.axis]))
+        factors, rows = ranked[:_SMOOTH_AXES], _spaced(residuals.shares, _SMOOTH_ROWS)
+        return smooth_products(
+            factors,
+            {grid.axes for grid in grids},
+            self._bins(factors, rows),
+            residuals.take(rows),
+            self.given.take(rows, len(residuals.shares)),
+        )
+
+    def _in_use(self, coef: Array) -> list[Product]:
+        return [
+            Product(part.axes, table, penalty)
+            for part, span in itertools.islice(
+                self.encoder.spans(), len(self.singles), None
+            )
+            for table, penalty, own in zip(part.tables, part.penalties, coef[:, span].T)
+            if own.any()
+        ]
+
+    def _replace_products(self, products: list[Product]) -> None:
+        encoder, by_grid = self.encoder, defaultdict(list)
+        for product in products:
+            by_grid[product.axes].append(product)
+        encoder.parts = [part for part, _ in self.singles]
+        names = encoder.terms
+        for axes in sorted(by_grid):
+            _, tables, penalties = map(np.array, zip(*_distinct(by_grid[axes])))
+            term = tuple(sorted(self._names(*axes), key=names.index))
+            signs = np.zeros(len(tables), int)
+            encoder.parts.append(
+                make_part(term, axes, tables, penalties, signs, self.sample)
+            )
 
 
-def _kept_by_lasso(X: Array, y: Array, given: Rows) -> Array:
-    """Mark the columns of a default lasso, without its warnings about this `y`."""
-    lasso = SpaRSARegressor()
-    task = lasso._prepare(X, y, given)
-    choices = lasso._solve(task, no_tick, task.problem.zeros())
-    return np.array([choice.fit.coef[0] != 0 for choice in choices]).sum(axis=0) > 0
+def _spaced(shares: Array, most: int) -> Array:
+    """Return at most so many rows of positive weight, evenly spaced."""
+    rows = np.flatnonzero(shares)
+    return rows[np.linspace(0, len(rows) - 1, min(len(rows), most)).astype(int)]
 
 
-def _factors(encoder: Encoder, coef: Array, ranking: Array) -> tuple[Array, Array]:
-    """Return the strongest terms' fitted effects, and their straight lines.
-
-    The lines serve where an effect shows only in a pair. A product could break a
-    column's order, so monotone ones are left out.
-    """
-    factors, owners = [], []
-    for term in ranking[~np.isin(ranking, encoder.owners[encoder.signs != 0])][:_TERMS]:
-        own = encoder.owners == term
-        effect = own * coef[np.abs(coef[:, own]).sum(axis=1).argmax()]
-        line = (np.arange(len(own)) == own.argmax()) * 1.0
-        found = [effect] if np.any(effect * (1 - line)) else []
-        if isinstance(encoder.parts[term][0], Curve) or not found:
-            found.append(line)
-        factors += found
-        owners += [term] * len(found)
-    return np.reshape(factors, (-1, coef.shape[1])).T, np.array(owners, np.intp)
+def _distinct(products: list[Product]) -> list[Product]:
+    """Leave out each product that is a multiple of an earlier one."""
+    tables = np.array([product.table for product in products])
+    tables /= np.linalg.norm(tables, axis=1, keepdims=True) + TINY
+    cosines = np.tril(np.abs(tables @ tables.T), -1).max(axis=1)
+    return list(itertools.compress(products, cosines < 1 - EPS**0.5))

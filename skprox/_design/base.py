@@ -40,6 +40,8 @@ class Design(ABC):
 
     #: Whether a few columns cost much less than a product with all of them.
     has_columns = True
+    #: Whether any rows of any columns are quick to read.
+    is_in_memory = True
     #: Whether only products are to be had, and each takes long.
     products_are_costly = False
     #: The most columns on which a factorisation beats an iterative solve.
@@ -164,6 +166,16 @@ class Design(ABC):
     def has_bulky_folds(self) -> bool:
         """Whether the solvers of all the folds together would take much memory."""
         return False
+
+    @property
+    def levels(self) -> Array:
+        """The columns of factors that have too many levels to factorise."""
+        return np.empty(0, np.intp)
+
+    @property
+    def max_gathered(self) -> int:
+        """The most columns that a working set may copy."""
+        return MAX_GRAM
 
     @property
     def roots(self) -> Array:

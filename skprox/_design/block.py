@@ -68,7 +68,8 @@ class Block:
         new = np.flatnonzero(missing)
         if len(new) or not keep.all():
             self.features = np.concatenate([old[keep], new])
-            wide = size > MAX_GRAM or (dense and size > max(2 * n, _CACHED_GRAM))
+            wide = size > design.max_gathered
+            wide |= dense and size > max(2 * n, _CACHED_GRAM)
             if self.is_sparse or wide or self._batches is None:
                 self._keep_columns(design.columns(self.features))
             else:

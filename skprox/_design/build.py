@@ -20,6 +20,8 @@ from .distributed import (
     triangle,
     triangles,
 )
+from .lookup.design import LookupDesign
+from .lookup.matrix import LookupMatrix
 from .operator import OperatorDesign
 from .problem import Problem
 from .sample import ROUNDINGS, Sample
@@ -33,6 +35,8 @@ def make_design(X: Any, rows: Array | float = 1.0) -> Design:
     """Wrap a validated `X` in the design of its kind."""
     if isinstance(X, Operator):
         return OperatorDesign(X, rows)
+    if isinstance(X, LookupMatrix):
+        return LookupDesign(X, rows)
     if is_dask(X):
         return (TallDaskDesign if is_tall(X) else DaskDesign)(X, rows)
     return SparseDesign(X, rows) if sparse.issparse(X) else DenseDesign(X, rows)
@@ -44,6 +48,8 @@ def on_features(problem: Problem, features: Array) -> Problem:
     cheap = design.has_columns or size <= design.max_direct
     if size == design.shape[1] and isinstance(design, DenseDesign | TallDaskDesign):
         return problem
+    if isinstance(design, LookupDesign):  # which shares its Gram matrix
+        return _on_design(problem, design.columns(features), features)
     if isinstance(design, TallDaskDesign):
         X = X[:, features]
     elif cheap and size * design.shape[0] <= SMALL:
@@ -55,9 +61,12 @@ def on_features(problem: Problem, features: Array) -> Problem:
     part = make_design(X, design.rows)
     part.eps, part._squares = design.eps, design.squares[features]
     part.scale = None if design.scale is None else design.scale[features]
-    if design.mean is None or problem.x_mean is None:
-        return replace(problem, design=part, _correlation=None)
-    part.mean, x_mean = design.mean[features], problem.x_mean[features]
+    part.mean = None if design.mean is None else design.mean[features]
+    return _on_design(problem, part, features)
+
+
+def _on_design(problem: Problem, part: Design, features: Array) -> Problem:
+    x_mean = None if problem.x_mean is None else problem.x_mean[features]
     return replace(problem, design=part, x_mean=x_mean, _correlation=None)
 
 

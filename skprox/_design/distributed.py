@@ -114,7 +114,7 @@ def triangle(table: Array) -> Array:
 class DaskDesign(Design):
     """Each product is a pass on the cluster. Only the columns in use are fetched."""
 
-    max_spectrum = 0
+    is_in_memory, max_spectrum = False, 0
 
     def __init__(self, matrix: Any, rows: Array | float = 1.0) -> None:
         super().__init__(matrix, rows)

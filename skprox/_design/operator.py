@@ -26,7 +26,7 @@ _SMALL_DIRECT, _LARGE_DIRECT = 256, 32
 class OperatorDesign(Design):
     """A design of products alone. Unless scaled, its columns' norms are rough."""
 
-    has_columns = False
+    has_columns = is_in_memory = False
     max_spectrum = 512  # a spectrum costs two products for each
 
     def __init__(self, matrix: Operator, rows: Array | float = 1.0) -> None:

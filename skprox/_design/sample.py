@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
-from scipy import sparse
 
 from .._jit import Array
 from .base import Design
@@ -150,8 +149,7 @@ class Sample:
 
     @property
     def _has_columns_at_hand(self) -> bool:
-        in_memory = isinstance(self.data.X, np.ndarray) or sparse.issparse(self.data.X)
-        return self.design is not None and in_memory
+        return self.design is not None and self.design.is_in_memory
 
     @property
     def has_copies(self) -> bool:

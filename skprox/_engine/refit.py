@@ -43,6 +43,8 @@ def _directly(
 ) -> list[Refit] | None:
     """Return least-squares refits, if they are few and keep to the constraints."""
     problem, support, squares, _, positive, box = selection
+    if len(problem.design.levels) and len(support) > problem.design.max_direct:
+        return None  # backfitting takes far fewer steps than LSQR
     if not (any(ridges) and len(support)):
         fit = least_squares(problem, support, positive=positive, rough=rough)
         return None if box and not box.holds(fit.coef) else [fit] * len(ridges)

@@ -12,6 +12,7 @@ from .._design.problem import Problem
 from .._design.sparse import SparseDesign
 from ..penalties._regularizer import Regularizer
 from ..penalties._transforms.base import Transformed
+from .backfitting import BackfittingSolver
 from .lasso.path import PathSolver
 from .lasso.pivots import is_plain_lasso
 from .lasso.solver import PivotSolver
@@ -45,6 +46,8 @@ def make_solver(
     own_steps = settings.shares_one_step or settings.step_rule == "accelerated"
     if not design.has_columns or penalty.packed is None or own_steps:
         return PlainSolver(problem, settings)
+    if len(design.levels) and penalty.packed.ranks is None:
+        return BackfittingSolver(problem, settings)
     if is_plain_lasso(problem, penalty, settings):
         if job == "fit":
             return PathSolver(problem, settings)

@@ -2,13 +2,12 @@
 
 from typing import Any
 
+import numpy as np
 from scipy import sparse
 from sklearn.utils import assert_all_finite
 from sklearn.utils.validation import check_is_fitted
 
 from .._design.build import multiply
-from .._design.distributed import is_dask
-from .._operator import Operator
 from .inputs.data import check_features, check_offset
 
 _NO_OFFSET = (
@@ -22,7 +21,7 @@ def linear_predictions(model: Any, X: Any, offset: Any, n_offsets: int) -> Any:
     """Return ``X @ coef_.T + intercept_ + offset``, which is lazy for Dask's arrays."""
     check_is_fitted(model, "coef_")
     X = check_features(model, X, reset=False, allow_complex=model.allow_complex)
-    if not (is_dask(X) or isinstance(X, Operator)):
+    if isinstance(X, np.ndarray) or sparse.issparse(X):
         assert_all_finite(X.data if sparse.issparse(X) else X, input_name="X")
     eta = multiply(X, model.coef_) + model.intercept_
     shifts = check_offset(offset, X.shape[0], n_offsets)

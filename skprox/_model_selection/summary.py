@@ -46,8 +46,7 @@ def summary(estimator: Any) -> Any:
     check_is_fitted(estimator)
     model, names = innermost(estimator)
     if hasattr(model, "terms_"):
-        terms = [t if isinstance(t, tuple) else (t,) for t in model.terms_]
-        labels = [" × ".join(_name(names, k) for k in term) for term in terms]
+        labels = [_term_name(model, names, term) for term in model.terms_]
         return pd.DataFrame(
             {"importance": model.importances_}, pd.Index(labels, name="term")
         )
@@ -62,10 +61,16 @@ def summary(estimator: Any) -> Any:
     return pd.DataFrame(columns, pd.Index(labels, name="feature"))
 
 
-def _name(names: Any, key: Any) -> str:
-    if not isinstance(key, int):
-        return str(key)
-    return f"x{key}" if names is None else str(names[key])
+def _name(names: Any, number: int) -> str:
+    return f"x{number}" if names is None else str(names[number])
+
+
+def _term_name(model: Any, names: Any, term: Any) -> str:
+    """Name a column as its frame does, or by its number in an array; or name a pair."""
+    columns = list(model._kinds)
+    if term not in columns:
+        return " × ".join(_term_name(model, names, column) for column in term)
+    return _name(names, term) if columns == list(range(len(columns))) else str(term)
 
 
 def _linear(model: Any) -> tuple[Array, dict[str, Any]]:

@@ -2,42 +2,30 @@
 
 import math
 import textwrap
-from collections import Counter
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from sklearn.pipeline import Pipeline
 
-from .._additive.columns import Columns, gaps
-from .._jit import Array
+from .._additive.columns import gaps
 from ._base import LITERAL, check_shows, shortened
+from ._panels import Panel, make_panel
 
 # The most terms that are drawn unasked, and the most in a row of the figure.
 _TERMS, _ACROSS = 9, 3
-# The most points on a curve, on the side of a map, and in a rug.
-_CURVE, _MAP, _RUG = 400, 40, 300
-# The most levels that are named beside bars, and beside a map.
-_BARS, _MAP_LEVELS = 14, 8
+# The most marks in a rug, and the most levels that are named beside bars.
+_RUG, _BARS = 300, 14
 # The most letters in a line of a title.
 _TITLE = 36
 _MISSING = "(missing)"
-
-
-class Panel(NamedTuple):
-    """A term's effects on a grid, which has an axis for each of its columns."""
-
-    names: tuple[Any, ...]
-    grids: list[Array]
-    effects: Array
-    #: The values that the table has in each column.
-    seen: list[Array]
 
 
 class TermDisplay:
     """The terms of an additive model: curves, bars for levels, and maps for pairs.
 
     Each effect is on the scale of the linear prediction, and relative to its mean over
-    the table. The curves share one scale.
+    the table. The curves share one scale. A date's thin line adds its calendar to its
+    trend. In a pair, the map shows the date's strongest part.
 
     Parameters
     ----------
@@ -109,9 +97,7 @@ class TermDisplay:
             target = outputs[effects.var(axis=0).sum(axis=0).argmax()]
         if target not in outputs:
             raise ValueError(f"target must be one of {outputs}; got {target!r}.")
-        output, panels = outputs.index(target), []
-        for term, mean in zip(terms, effects[..., output].mean(axis=0)):
-            panels.append(_panel(model, columns, term, output, mean))
+        panels = [make_panel(model, columns, k, outputs.index(target)) for k in terms]
         named = len(outputs) > 1 or hasattr(model, "classes_")
         return cls(panels, label=f"effect on {target}" if named else "effect").plot(ax)
 
@@ -147,37 +133,15 @@ class TermDisplay:
         return self
 
 
-def _panel(model: Any, columns: Columns, term: Any, output: int, mean: float) -> Panel:
-    names = (term,) if term in columns else term
-    # A map has its levels on the vertical axis.
-    names = tuple(sorted(names, key=lambda k: columns[k].dtype.kind == "O"))
-    seen = [columns[name] for name in names]
-    grids = [_grid(values, len(names) == 2) for values in seen]
-    mesh = np.meshgrid(*grids, indexing="ij")
-    table = {name: values[:1].repeat(mesh[0].size) for name, values in columns.items()}
-    table |= {name: values.ravel() for name, values in zip(names, mesh)}
-    effects = model._effects(table, [term])[:, 0, output].reshape(mesh[0].shape)
-    return Panel(names, grids, effects - mean, seen)
-
-
-def _grid(values: Array, for_map: bool) -> Array:
-    """Return the values at which a column is drawn. A curve's gap comes last."""
-    if values.dtype.kind == "O":
-        common = Counter(values.tolist()).most_common(_MAP_LEVELS if for_map else None)
-        return np.array([level for level, _ in common], object)
-    missing, count = gaps(values), _MAP if for_map else _CURVE
-    grid = np.unique(values[~missing])
-    if len(grid) > count:
-        grid = grid[0] + (grid[-1] - grid[0]) * np.linspace(0, 1, count)
-    return grid if for_map and len(grid) else np.r_[grid, values[missing][:1]]
-
-
 def _draw_curve(ax: Any, panel: Panel, label: str) -> None:
     (grid,), (seen,), known = panel.grids, panel.seen, ~gaps(panel.grids[0])
     ax.axhline(0, color="0.8", linewidth=0.6)
-    ax.plot(
-        grid[known], panel.effects[known], marker="o" if known.sum() < _BARS else ""
-    )
+    if panel.trend is None:
+        marker = "o" if known.sum() < _BARS else ""
+        ax.plot(grid[known], panel.effects[known], marker=marker)
+    else:
+        ax.plot(grid[known], panel.effects[known], linewidth=0.5, alpha=0.5)
+        ax.plot(grid[known], panel.trend[known], color="C0")
     rug = np.sort(seen[~gaps(seen)])[:: len(seen) // _RUG + 1]
     bottom = ax.get_xaxis_transform()
     ax.plot(rug, np.full(len(rug), 0.02), "k|", alpha=0.25, transform=bottom)
@@ -218,6 +182,8 @@ def _draw_map(ax: Any, panel: Panel, label: str) -> None:
             _date_ticks(axis)
         elif len(grid) == 2:
             axis.set_ticks(grid)
+        else:
+            axis.get_major_locator().set_params(nbins=4)
     if panel.grids[0].dtype.kind == "O":
         for label in ax.get_xticklabels():
             label.set(rotation=30, horizontalalignment="right")

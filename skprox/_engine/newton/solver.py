@@ -12,7 +12,6 @@ import numpy as np
 
 from ..._design.dense import DenseDesign, is_large
 from ..._design.problem import Problem
-from ..._design.sparse import SparseDesign
 from ..._jit import EPS, TINY, Array
 from ...penalties._regularizer import Regularizer
 from ..lasso.pivots import is_plain_lasso
@@ -77,7 +76,7 @@ class ProximalNewton(LossSolver):
         is_lasso = is_plain_lasso(
             self.problem, penalty, self.settings.replace(l1_ratio=1.0)
         )
-        in_memory = isinstance(self.problem.design, DenseDesign | SparseDesign)
+        in_memory = self.problem.design.is_in_memory
         # Pivots would keep the intercept positive too.
         is_free = not penalty.positive
         return is_lasso and in_memory and is_free and self.target.is_smooth

@@ -148,7 +148,7 @@ class Unknowns:
         shape = len(features) + 1, part.shape[0]
         columns = np.empty(shape, order="F" if len(self.mask) == 1 else "C")
         mean = 0.0 if design.mean is None else design.mean[features, None]
-        dense = part.toarray() if sparse.issparse(part) else part
+        dense = part if isinstance(part, np.ndarray) else part.toarray()
         np.subtract(dense.T, mean, out=columns[:-1], dtype=columns.dtype)
         if design.scale is not None:
             columns[:-1] *= design.scale[features, None]

@@ -13,6 +13,7 @@ from sklearn.utils.validation import column_or_1d, validate_data
 
 from ..._design.data import Data
 from ..._design.distributed import has_dense_chunks, is_dask
+from ..._design.lookup.matrix import LookupMatrix
 from ..._frames import as_frame, refuse_lazy_frame
 from ..._jit import EPS, Array
 from ..._operator import Operator, is_operator, on_vectors
@@ -31,6 +32,9 @@ def check_features(
     """
     if is_operator(X) or is_dask(X):
         return _check_lazy(estimator, on_vectors(X), reset, allow_complex)
+    if isinstance(X, LookupMatrix):  # an `AdditiveModel` made it, and checked it
+        _note_width(estimator, X, reset)
+        return X
     original = X
     if sparse.issparse(X):
         X = _well_formed(X)
@@ -70,10 +74,14 @@ def _check_lazy(estimator: Any, X: Any, reset: bool, allow_complex: bool) -> Any
     X = _floating(X).rechunk({1: -1}) if is_dask(X) else Operator(X)
     if X.dtype.kind == "c":
         _refuse_complex(allow_complex, "X")
+    _note_width(estimator, X, reset)
+    return X
+
+
+def _note_width(estimator: Any, X: Any, reset: bool) -> None:
     validate_data(
         estimator, np.empty((0, X.shape[1])), reset=reset, skip_check_array=True
     )
-    return X
 
 
 def _floating(array: Any) -> Any:

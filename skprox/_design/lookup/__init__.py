@@ -1,0 +1,1 @@
+"""A matrix whose columns are lookup tables, which is never built."""
