@@ -13,8 +13,8 @@ from .basis import CALENDAR, Axis, Curve, Levels, as_labels, as_numbers
 
 # Factors on the penalty, so that a straight line is preferred.
 _BENT, _GAP = 1.05, 1.2
-#: Beyond this many levels, a factor's tables are sparse, and only so many enter pairs.
-MANY_LEVELS = 128
+# Beyond this many levels, a factor's tables are sparse.
+_MANY_LEVELS = 32
 
 
 class Shape(NamedTuple):
@@ -118,7 +118,7 @@ def _levels(name: Any, part: str, column: Array, counts: Array, shape: Shape) ->
     tables = sparse.vstack([indicators, sparse.csr_array(sizes[None])], format="csr")
     return Offer(
         Levels(name, part, levels),
-        tables if len(levels) > MANY_LEVELS else tables.toarray(),
+        tables if len(levels) > _MANY_LEVELS else tables.toarray(),
         np.append(np.ones(len(levels)), _BENT),
         np.zeros(len(sizes), int),
     )

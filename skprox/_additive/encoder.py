@@ -88,6 +88,14 @@ class Encoder:
         n_rows = len(next(iter(columns.values())))
         return LookupMatrix(_terms(parts, bins), (n_rows, len(used)))
 
+    def by_term(self, basis: LookupMatrix) -> dict[Any, LookupMatrix]:
+        """Return the matrices, one for each term, that add up to `basis`."""
+        terms, owners = self.terms, self.owners
+        found = {term: LookupMatrix([], basis.shape) for term in terms}
+        for each in basis.terms:
+            found[terms[owners[each.columns[0]]]].terms.append(each)
+        return found
+
     def to_plain(self) -> dict[str, Any]:
         """Return the state as arrays and plain values, which a pickle may hold."""
         axes = [(type(axis).__name__, dataclasses.asdict(axis)) for axis in self.axes]

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._design.lookup.matrix import Bins, count
-from .._jit import EPS, Array
+from .._jit import EPS, TINY, Array
 from .basis import Axis, Levels
 from .encoder import unit_scales
 
@@ -20,6 +20,8 @@ class Factors(NamedTuple):
     #: They begin with `n_basic` simple ones: a line, or each level.
     tables: Array
     n_basic: int
+    #: Tables of their squares, which are too large between knots, but right on average.
+    squares: Array
     #: The line and the fitted effect, standardised and clipped.
     smooth: Array
     #: The standard deviation of the fitted effect.
@@ -52,7 +54,9 @@ def make_factors(
     if isinstance(axis, Levels):  # a label that is no level has no effect
         tables[:, -1] = smooth[:, -1] = 0.0
     importance = 1 / (scales(effect[None])[0] or np.inf)
-    return Factors(number, tables, len(basic), smooth, importance)
+    excess = np.sum(tables @ cells * tables, axis=1) / (tables**2 @ entries + TINY)
+    squares = tables**2 * excess[:, None]
+    return Factors(number, tables, len(basic), squares, smooth, importance)
 
 
 def _on_knots(knots: Array, entries: Array) -> tuple[Array, Array]:

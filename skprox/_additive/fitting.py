@@ -86,19 +86,11 @@ class Fitter:
 
     def importances(self, estimator: Any) -> Array:
         """Return the standard deviation of each of the encoder's terms."""
-        coef, owners, shares = (
-            coefficients(estimator),
-            self.encoder.owners,
-            self.sample.shares,
-        )
-        basis, sizes = (
-            self.encoder.matrix(self.sample),
-            np.zeros(len(self.encoder.terms)),
-        )
-        for term in np.unique(owners[coef.any(axis=0)]):
-            effect = basis.dot(coef * (owners == term)).T
-            sizes[term] = np.sqrt(np.sum(shares @ (effect - shares @ effect) ** 2))
-        return sizes
+        coef, shares, sizes = coefficients(estimator), self.sample.shares, []
+        for basis in self.encoder.by_term(self.encoder.matrix(self.sample)).values():
+            effect = basis @ coef.T
+            sizes.append(np.sum(shares @ (effect - shares @ effect) ** 2))
+        return np.sqrt(sizes)
 
     def _check(self, columns: Columns) -> None:
         linear = linear_model(self.template)
@@ -167,9 +159,8 @@ class Fitter:
         return basis.toarray() if is_small else basis
 
     def _fitted(self) -> Any:
-        return self._configured().fit(
-            self._basis(), self.y, self.weights, **self.params
-        )
+        given = {} if self.weights is None else {"sample_weight": self.weights}
+        return self._configured().fit(self._basis(), self.y, **given, **self.params)
 
     def _configured(self) -> Any:
         """Return a copy of the estimator, with a value for each basis column."""

@@ -320,12 +320,11 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
 
     def _effects(self, columns: Columns, terms: list[Any]) -> Array:
         """Return the `terms` of `columns`, by row, term and output."""
-        encoder, coef = self._encoder, coefficients(self.estimator_)
-        known, owners, basis = encoder.terms, encoder.owners, self._basis(columns)
+        basis, coef = self._basis(columns), coefficients(self.estimator_)
+        by_term = self._encoder.by_term(basis)
         effects = np.empty((basis.shape[0], len(terms), len(coef)))
         for place, term in enumerate(terms):
-            own = owners == known.index(self._known(term))
-            effects[:, place] = basis.dot(coef * own).T
+            effects[:, place] = by_term[term] @ coef.T
         return effects
 
     def _fit(self, X: Any, y: Any, sample_weight: Any, params: dict[str, Any]) -> None:

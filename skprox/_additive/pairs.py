@@ -11,13 +11,14 @@ from .._estimators.inputs.rows import Rows
 from .._jit import EPS, TINY, Array
 from .._linalg.ranking import largest
 from .basis import Levels
-from .dictionary import MANY_LEVELS
 from .encoder import Encoder, Part, Sample, make_part
 from .factors import Factors, make_factors
 from .residuals import Residuals
 from .scores import Grid, Product, score_weights, significant
 from .smooth import smooth_products
 
+#: The commonest levels of a factor that enter a pair.
+LEVELS = 128
 # The strongest axes whose grids are scored, and the most rows that are counted.
 _AXES, _ROWS = 64, 100_000
 # The same for the smooth products.
@@ -102,14 +103,14 @@ class PairSearch:
         """Return a part's own axis, or a new one of its commonest levels."""
         (number,) = part.axes
         axis, bins = self.encoder.axes[number], self.sample.bins[number]
-        if not isinstance(axis, Levels) or len(axis.levels) <= MANY_LEVELS:
+        if not isinstance(axis, Levels) or len(axis.levels) <= LEVELS:
             return number, np.arange(axis.size)
-        common = np.sort(largest(part.weights[:-1], MANY_LEVELS))
-        codes = np.full(axis.size, MANY_LEVELS, np.uint32)
-        codes[common] = np.arange(MANY_LEVELS)
+        common = np.sort(largest(part.weights[:-1], LEVELS))
+        codes = np.full(axis.size, LEVELS, np.uint32)
+        codes[common] = np.arange(LEVELS)
         levels = [axis.levels[entry] for entry in common]
         self.encoder.axes.append(Levels(axis.column, axis.part, levels))
-        self.sample.bins.append(Bins(codes[bins.codes], bins.places, MANY_LEVELS + 1))
+        self.sample.bins.append(Bins(codes[bins.codes], bins.places, LEVELS + 1))
         return len(self.encoder.axes) - 1, np.append(common, axis.size - 1)
 
     def _factors(self, coef: Array, residuals: Residuals) -> list[Factors]:

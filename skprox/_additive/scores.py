@@ -14,10 +14,7 @@ from .residuals import Residuals
 
 # Factors on the penalty, so that curves are preferred to products.
 _PRODUCT, _SMOOTH_PRODUCT = 1.3, 1.9
-# Among m products, noise reaches a z of √(2 log m). Once some grid is beyond
-# that, other grids are searched from this much less.
-_LENIENCE = 1.0
-# In such a grid, a further product needs this z. At 2, large tables begin to overfit.
+# On a grid that holds more than noise, a product needs this z. At 2, fits get worse.
 _LEAST_Z = 3.0
 # The most products that a round adds: on one grid, and in all.
 _PER_GRID, _PER_ROUND = 40, 600
@@ -106,7 +103,7 @@ class Grid:
         return Product(self.axes, table.ravel(), _PRODUCT)
 
     def _deviations(self) -> Array:
-        variances = self.first.tables**2 @ self._cells[1:] @ (self.second.tables**2).T
+        variances = self.first.squares @ self._cells[1:] @ self.second.squares.T
         return np.asarray(np.sqrt(np.abs(variances) + TINY))
 
     def _z(self, sums: Array, deviations: Array) -> Array:
@@ -117,15 +114,14 @@ class Grid:
 def significant(grids: Sequence[Grid]) -> tuple[list[Product], float]:
     """Return the best products of the grids that hold more than noise.
 
-    Also return the sum of those grids' largest z², which is about the gain.
+    Among m products, noise reaches a z of √(2 log m). Also return the gain that the
+    grids promise, which is their largest z² beyond that.
     """
     by_chance = math.sqrt(2 * math.log(sum(grid.size for grid in grids) + 1))
-    if not any(grid.top > by_chance for grid in grids):
-        return [], 0.0
-    chosen = [grid for grid in grids if grid.top > by_chance - _LENIENCE]
+    chosen = [grid for grid in grids if grid.top > by_chance]
     found = [each for grid in chosen for each in grid.pursue()]
     found.sort(key=lambda each: -each[0])
-    gain = sum(grid.top**2 for grid in chosen)
+    gain = sum(grid.top**2 - by_chance**2 for grid in chosen)
     return [product for _, product in found[:_PER_ROUND]], gain
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from .._additive.basis import CALENDAR, as_labels
 from .._additive.columns import Columns, gaps
-from .._additive.dictionary import MANY_LEVELS
 from .._additive.fitting import coefficients
+from .._additive.pairs import LEVELS
 from .._additive.text import DATE
 from .._jit import Array
 from .._linalg.ranking import largest
@@ -40,8 +40,7 @@ class Panel(NamedTuple):
 
 def make_panel(model: Any, columns: Columns, term: Any, output: int) -> Panel:
     """Return the effects of `term` on one `output`, less their mean over `columns`."""
-    term, encoder = model._known(term), model._encoder
-    fitted = coefficients(model.estimator_)[output]
+    encoder, fitted = model._encoder, coefficients(model.estimator_)[output]
     #: The term's coefficients, by the parts of its columns that they are on.
     by_parts: dict[tuple, Array] = {}
     for part, span in encoder.spans():
@@ -92,7 +91,7 @@ def _side(values: Array, part: str) -> Array:
         specimens = _SPECIMENS[part].astype(DATE)
         return specimens[np.isin(as_labels(specimens, part), as_labels(values, part))]
     if values.dtype.kind == "O":
-        labels = _commonest(values, MANY_LEVELS)
+        labels = _commonest(values, LEVELS)
         return np.array(
             sorted(labels, key=lambda label: (label is None, label)), object
         )

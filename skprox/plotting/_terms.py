@@ -86,7 +86,7 @@ class TermDisplay:
             model, X = model[-1], model[:-1].transform(X) if len(model) > 1 else X
         check_shows(model, "terms_", "an AdditiveModel")
         terms = model.terms_[:_TERMS] if terms is None else terms
-        terms = [terms] if isinstance(terms, str) else list(terms)
+        terms = [*map(model._known, [terms] if isinstance(terms, str) else terms)]
         if not terms:
             raise ValueError("There is no term to draw: the model is a constant.")
         columns = model._read(X)

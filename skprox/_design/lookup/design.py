@@ -15,8 +15,8 @@ _WHOLE_GRAM = 2048
 _MANY_LEVELS = 512
 # A pass over the rows costs as much as this many entries of a Gram matrix, per lookup.
 _ENTRIES_PER_LOOKUP = 3
-# The most entries of the columns that a working set copies (512 MiB).
-_GATHERED = 2**26
+# A working set may copy this many entries (512 MiB), or so many columns for each term.
+_GATHERED, _GATHERED_PER_TERM = 2**26, 4
 
 
 class LookupDesign(Design):
@@ -39,7 +39,8 @@ class LookupDesign(Design):
 
     @property
     def max_gathered(self) -> int:
-        return min(_GATHERED // self.shape[0], MAX_GRAM)
+        by_terms = _GATHERED_PER_TERM * len(self.matrix.terms)
+        return min(max(_GATHERED // self.shape[0], by_terms), MAX_GRAM)
 
     @property
     def uses_gram(self) -> bool:
@@ -84,9 +85,11 @@ class LookupDesign(Design):
 
     def _has_quick_split(self) -> bool:
         """Tell whether a product with the split Gram matrix beats two with X."""
-        (n, p), n_levels = self.shape, len(self.levels)
-        lookups = n * len(self.matrix.terms)
-        return n_levels > 0 and (p - n_levels) * p <= _ENTRIES_PER_LOOKUP * lookups
+        (n, p), terms = self.shape, self.matrix.terms
+        sizes = np.array([len(term.columns) for term in terms if term.has_many_levels])
+        among_levels = 2 * np.tril(np.minimum(np.outer(sizes, sizes), n), -1).sum()
+        entries = (p - sizes.sum()) * p + among_levels
+        return len(self.levels) > 0 and entries <= _ENTRIES_PER_LOOKUP * n * len(terms)
 
     def normal(self, coef: Array) -> Array:
         if self._has_quick_split():

@@ -16,7 +16,9 @@ from ..kernels import combine
 from . import kernels
 from .matrix import LookupMatrix, Term, count
 
-# The entries in a slab of pairs' columns, which stays in the cache while it is counted.
+# Up to this many columns of a term are quicker to build than to count.
+_FEW = 4
+# The entries in a slab of built columns, which stays in the cache while it is counted.
 _CACHED_SLAB = 2**17
 
 
@@ -76,12 +78,12 @@ def sums_of_squares(X: LookupMatrix, shares: Array) -> Array:
     """Return each column's sum of squares, with the rows weighted by `shares`."""
     squares = np.zeros(X.shape[1])
     for term in X.terms:
-        if len(term.axes) == 1:
+        if not _is_built(term):
             weighted = term.tables @ _two_way(term, term, shares)
             squares[term.columns] = (weighted * term.tables).sum(axis=1)
-    pairs = _pair_columns(X)
-    for rows, slab in X[:, pairs].slabs(SLAB):
-        squares[pairs] += np.einsum("ij,ij,i->j", slab, slab, shares[rows])
+    built = _built_columns(X)
+    for rows, slab in X[:, built].slabs(SLAB):
+        squares[built] += np.einsum("ij,ij,i->j", slab, slab, shares[rows])
     return squares
 
 
@@ -100,17 +102,17 @@ def split_gram(
         if not is_level[second[0]]:
             rows[row_of[second, None], first] = block.T
 
-    singles = [term for term in X.terms if len(term.axes) == 1]
-    singles.sort(key=lambda term: term.has_many_levels)
-    for a, b in itertools.combinations_with_replacement(singles, 2):
+    counted = [term for term in X.terms if not _is_built(term)]
+    counted.sort(key=lambda term: term.has_many_levels)
+    for a, b in itertools.combinations_with_replacement(counted, 2):
         if not a.has_many_levels:
             write(a.columns, b.columns, a.tables @ _two_way(a, b, shares) @ b.tables.T)
-    pairs = _pair_columns(X)
-    if len(pairs):
-        among_pairs, counts = _with_pairs(X[:, pairs], singles, shares)
-        write(pairs, pairs, among_pairs)
-        for term, own in zip(singles, counts):
-            write(pairs, term.columns, (term.tables @ own).T)
+    built = _built_columns(X)
+    if len(built):
+        among_built, counts = _with_built(X[:, built], counted, shares)
+        write(built, built, among_built)
+        for term, own in zip(counted, counts):
+            write(built, term.columns, (term.tables @ own).T)
 
     for row, mean, scale in zip(rows, means[others], scales[others]):
         row -= mean * means
@@ -120,45 +122,44 @@ def split_gram(
     return SplitGram(is_level, rows, among.tocsr(), (means * scales)[levels])
 
 
-def _pair_columns(X: LookupMatrix) -> Array:
-    columns = [term.columns for term in X.terms if len(term.axes) == 2]
+def _is_built(term: Term) -> bool:
+    """Tell whether to build a term's columns. Two pairs would need a four-way count."""
+    is_narrow = len(term.columns) <= _FEW and not term.has_many_levels
+    return is_narrow or len(term.axes) == 2
+
+
+def _built_columns(X: LookupMatrix) -> Array:
+    columns = [term.columns for term in X.terms if _is_built(term)]
     return np.concatenate([np.empty(0, np.intp), *columns])
 
 
 def _two_way(a: Term, b: Term, shares: Array) -> Any:
     """Return the weight in each cell of the axes of two single terms."""
-    first, second = a.axes[0], b.axes[0]
-    if not (a.has_many_levels and b.has_many_levels):
-        return count([first, second], shares[None])[0]
-    if a is b:
-        return sparse.diags_array(count([first], shares[None])[0])
-    shape = first.size, second.size
-    return sparse.csr_array((shares, (first.codes, second.codes)), shape)
+    if a is b and a.has_many_levels:
+        return sparse.diags_array(count(a.axes, shares[None])[0])
+    return count(a.axes + b.axes, shares[None])[0]
 
 
 def _among_levels(X: LookupMatrix, shares: Array) -> Any:
-    if not X.terms:
-        return sparse.csr_array((0, 0))
-    blocks = [
-        [a.tables @ _two_way(a, b, shares) @ b.tables.T for b in X.terms]
-        for a in X.terms
-    ]
-    order = np.argsort(np.concatenate([t.columns for t in X.terms]), kind="stable")
-    return sparse.block_array(blocks, format="csr")[order][:, order]
+    """Return the Gram matrix of factors, from their sparse columns."""
+    weighted, starts = sparse.csr_array(X.shape), np.arange(len(shares) + 1)
+    for (axis,), tables, columns in X.terms:
+        shape = len(shares), axis.size
+        rows = sparse.csr_array((np.sqrt(shares), axis.codes, starts), shape)
+        placed = sparse.eye_array(X.shape[1], format="csr")[columns]
+        weighted += rows @ (tables.T @ placed)
+    return weighted.T @ weighted
 
 
-def _with_pairs(
-    pairs: LookupMatrix, singles: list[Term], shares: Array
+def _with_built(
+    built: LookupMatrix, counted: list[Term], shares: Array
 ) -> tuple[Array, list[Array]]:
-    """Return the Gram matrix of `pairs`, and their sums in each single term's entries.
-
-    Counts on three or four axes would be too many, so these columns are built.
-    """
-    size = pairs.shape[1]
-    gram, axes = np.zeros((size, size)), [term.axes[0] for term in singles]
+    """Return the Gram matrix of `built`, and its sums in the other terms' entries."""
+    size = built.shape[1]
+    gram, axes = np.zeros((size, size)), [term.axes[0] for term in counted]
     counts = [np.zeros((axis.size, size)) for axis in axes]
     height = max(_CACHED_SLAB // size, 1)
-    for rows, slab in pairs.slabs(SLAB):
+    for rows, slab in built.slabs(SLAB):
         roots = np.sqrt(shares[rows])[:, None]
         slab *= roots
         gram += slab.T @ slab
