@@ -42,7 +42,8 @@ class BackfittingSolver(Solver):
     ) -> Result:
         problem, settings = self.problem, self.settings
         objective = make_objective(problem.design, penalty, alpha, ridge)
-        rules = paper.make_rules(settings, penalty.has_dual_gap)
+        # Without a penalty, the gap closes long after the fit has settled.
+        rules = paper.make_rules(settings, penalty.has_dual_gap and alpha > 0)
         trace = Trace(settings.max_iter, settings.tick)
         if ridge or self._ridge:  # the factorisation holds the ridge
             self.active.reset()

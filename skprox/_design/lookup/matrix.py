@@ -94,7 +94,7 @@ class LookupMatrix:
         out = np.zeros((len(data), self.shape[1]))
         for term in self.terms:
             counts = count(term.axes, data).reshape(len(data), -1)
-            out[:, term.columns] = counts @ term.tables.T
+            out[:, term.columns] = (term.tables @ counts.T).T
         return out
 
     def toarray(self) -> Array:
