@@ -80,13 +80,13 @@ class Encoder:
         terms = _terms(self.spans(), sample.bins)
         return LookupMatrix(terms, (len(sample.weights), len(self.owners)))
 
-    def transform(self, columns: Columns, used: Array) -> LookupMatrix:
-        """Return the basis of any rows, but for the parts with no `used` column."""
-        parts = [(part, span) for part, span in self.spans() if used[span].any()]
+    def transform(self, columns: Columns, coef: Array) -> LookupMatrix:
+        """Return the basis of any rows, but for the parts where `coef` is zero."""
+        parts = [(part, span) for part, span in self.spans() if coef[..., span].any()]
         axes = {number: self.axes[number] for part, _ in parts for number in part.axes}
         bins = {k: axis.locate(columns[axis.column]) for k, axis in axes.items()}
         n_rows = len(next(iter(columns.values())))
-        return LookupMatrix(_terms(parts, bins), (n_rows, len(used)))
+        return LookupMatrix(_terms(parts, bins), (n_rows, coef.shape[-1]))
 
     def by_term(self, basis: LookupMatrix) -> dict[Any, LookupMatrix]:
         """Return the matrices, one for each term, that add up to `basis`."""

@@ -52,6 +52,8 @@ def make_factors(
     tables = np.vstack([basic, local])
     tables = np.vstack([tables - (tables @ entries)[:, None], smooth])
     if isinstance(axis, Levels):  # a label that is no level has no effect
+        if entries[-1] > entries.mean():  # so where those are many, they are the base
+            tables, smooth = tables - tables[:, -1:], smooth - smooth[:, -1:]
         tables[:, -1] = smooth[:, -1] = 0.0
     importance = 1 / (scales(effect[None])[0] or np.inf)
     excess = np.sum(tables @ cells * tables, axis=1) / (tables**2 @ entries + TINY)

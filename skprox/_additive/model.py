@@ -22,7 +22,6 @@ from .._rules import (
     Rule,
     check_parameters,
     count,
-    default_parameters,
     instance,
 )
 from .columns import Columns, read, read_training
@@ -141,7 +140,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({**default_parameters(type(self)), **state})
+        super().__setstate__({"linear": None, **state})
         if "_encoder" in state:
             stored = state["_encoder"]
             if not isinstance(stored, dict):  # version 0.3 stored the object
@@ -305,9 +304,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         return read(X, self._kinds, self._zones)
 
     def _basis(self, columns: Columns) -> Any:
-        return self._encoder.transform(
-            columns, coefficients(self.estimator_).any(axis=0)
-        )
+        return self._encoder.transform(columns, coefficients(self.estimator_))
 
     def _known(self, term: Any) -> Any:
         """Return `term` as the model has it: a pair may be given in either order."""

@@ -47,7 +47,7 @@ def _entries(encoder: Encoder, part: Part, dates: list[Any]) -> tuple[Array, dic
     axes = [encoder.axes[number] for number in part.axes]
     values = [_values(axis, axis.column in dates) for axis in axes]
     codes = np.indices([len(each) for each in values]).reshape(len(axes), -1)
-    entries = np.ravel_multi_index(tuple(codes), [axis.size for axis in axes])
+    entries = np.ravel(np.ravel_multi_index(tuple(codes), [a.size for a in axes]))
 
     def repeated(value: Any) -> Any:
         return pd.Series([value] * len(entries), dtype=object)

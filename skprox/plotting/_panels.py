@@ -52,15 +52,15 @@ def make_panel(model: Any, columns: Columns, term: Any, output: int) -> Panel:
     def effects(coef: Array, grids: dict[Any, Array]) -> Array:
         mesh = np.meshgrid(*grids.values(), indexing="ij")
         table = {name: values.ravel() for name, values in zip(grids, mesh)}
-        found = encoder.transform(table, coef != 0) @ coef
+        found = encoder.transform(table, coef) @ coef
         return found.reshape(mesh[0].shape) - in_table(coef).mean()
 
     def in_table(coef: Array) -> Array:
-        return encoder.transform(columns, coef != 0) @ coef
+        return encoder.transform(columns, coef) @ coef
 
     if term in columns:
         first, *calendar = by_parts.values()
-        has_calendar = np.any(calendar)
+        has_calendar = bool(np.any(calendar))
         grid = {term: _curve_grid(columns[term], every=has_calendar)}
         trend = effects(first, grid) if has_calendar else None
         whole = effects(sum(calendar, first), grid)

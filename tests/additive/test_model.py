@@ -11,7 +11,7 @@ import pyarrow as pa
 import pytest
 from numpy.testing import assert_allclose
 from sklearn import config_context
-from sklearn.linear_model import Lasso
+from sklearn.linear_model import Lasso, LinearRegression
 from sklearn.metrics import log_loss
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
@@ -159,17 +159,12 @@ def test_dates_give_a_trend_and_a_calendar(zone):
         )
 
 
-def test_numbers_as_text_warn():
-    with pytest.warns(UserWarning, match="'price' holds numbers as text.*1,"):
-        AdditiveModel().fit(X.assign(price=[f"{1000 + i:,}" for i in X.index]), Y)
-
-
 @pytest.mark.parametrize(
     ("spoiled", "message"),
     [
         (NEW.assign(bent=np.inf), "'bent' contains infinity"),
         (NEW.drop(columns="site"), r"lacks columns.*\['site'\]"),
-        (NEW.assign(rooms="two"), "'rooms' holds text, but held numbers"),
+        (NEW.assign(rooms="two"), "'rooms' holds text, but held numbers.*'two'"),
     ],
 )
 def test_a_bad_column_is_named(model, spoiled, message):
@@ -182,6 +177,15 @@ def test_a_bad_column_is_named(model, spoiled, message):
     [
         ({"monotone": {"site": 1}}, "see 'site'"),
         ({"always": ["size"]}, r"always names.*\['size'\]"),
+        ({"linear": ["site"]}, "'site' holds text"),
+        ({"linear": "bent"}, "a list of columns"),
+        ({"interactions": [("bent", "size")]}, r"interactions names.*\['size'\]"),
+        ({"interactions": ["bent", "site"]}, "a list of pairs"),
+        ({"interactions": [("bent", "bent")]}, "'bent' with itself"),
+        (
+            {"interactions": [("bent", "site")], "monotone": {"bent": 1}},
+            "monotone.*pair",
+        ),
         ({"estimator": Lasso()}, "estimator must be"),
         ({"estimator": SpaRSARegressor(bounds=(0, 1))}, "estimator's bounds"),
         (
@@ -295,8 +299,50 @@ def test_one_heavy_row_leaves_the_knots_in_place():
     assert np.abs(model.predict(x) - np.abs(x[:, 0])).max() < 0.05
 
 
-@pytest.mark.parametrize("form", ["%Y-%m-%d", "%d/%m/%Y", "%H:%M"])
-def test_dates_as_text_get_a_warning(form):
-    days = pd.date_range("2020", periods=60, freq="1501min").strftime(form)
-    with pytest.warns(UserWarning, match="'day' holds dates as text"):
-        AdditiveModel().fit(pd.DataFrame({"day": days}), np.arange(60.0))
+def test_scikit_learns_search_can_choose():
+    search = GridSearchCV(SpaRSARegressor(), {"alpha": [1.0, 0.01]}, cv=2)
+    assert error(AdditiveModel(search).fit(X, Y).predict(NEW)) < 0.15
+
+
+@pytest.mark.parametrize("where", ["least", "middle"])
+def test_a_value_that_most_rows_share_takes_one_knot(where):
+    rng = np.random.default_rng(0)
+    gain = (rng.random(2000) < 0.08) * rng.lognormal(7, 1.5, 2000)
+    gain *= rng.choice([-1, 1], 2000) if where == "middle" else 1
+    signal = np.sign(gain) * np.log1p(np.abs(gain))
+    model = AdditiveModel(n_knots=9).fit(
+        gain[:, None], signal + rng.normal(0, 0.3, 2000)
+    )
+    assert (
+        len(model.table()) >= 10 and error(model.predict(gain[:, None]), signal) < 0.3
+    )
+
+
+def test_knots_grow_with_the_rows_and_with_a_rare_classs_events():
+    def n_knots(estimator, y):
+        model = AdditiveModel(estimator, interactions=0).fit(x[: len(y)], y)
+        return len(model.table(0)) - 3
+
+    rng = np.random.default_rng(0)
+    x, y = rng.normal(size=(8000, 1)), rng.normal(size=8000)
+    regressor, classifier = SpaRSARegressor(0.1), SpaRSAClassifier(0.1)
+    assert [n_knots(regressor, y[:300]), n_knots(regressor, y)] == [5, 23]
+    assert [n_knots(classifier, y > 2.5), n_knots(classifier, y > 0)] == [5, 29]
+
+
+def test_levels_of_one_row_are_kept_when_forced_in():
+    bands, rates = pd.DataFrame({"band": list("abcde")}), np.array([1, 3, 4, 9, 20.0])
+    model = AdditiveModel(SpaRSARegressor(0.1, loss="poisson"), always=["band"])
+    assert_close(model.fit(bands, rates, 1.5 / rates).predict(bands), rates, 1e-3)
+
+
+def test_a_linear_column_that_is_forced_in_is_least_squares_everywhere():
+    days = pd.Timestamp("2020") + pd.to_timedelta(np.arange(len(X)), "D")
+    frame, numbers = X[["straight"]].assign(day=days), np.c_[X.straight, X.index]
+    names, y = ["straight", "day"], Y + X.index / 100
+    model = AdditiveModel(SpaRSARegressor(9.0), linear=names, always=names).fit(
+        frame, y
+    )
+    far = frame.assign(straight=10 * X.straight, day=days + pd.Timedelta(days=900))
+    expected = LinearRegression().fit(numbers, y).predict(numbers * [10, 1] + [0, 900])
+    assert_close(model.predict(far), expected)

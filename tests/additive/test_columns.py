@@ -1,0 +1,142 @@
+"""Columns as people save and type them."""
+
+import datetime
+
+import dateutil.tz
+import numpy as np
+import pandas as pd
+import polars as pl
+import pyarrow as pa
+import pytest
+
+from skprox import AdditiveModel, SpaRSARegressor, summary
+from tests.helpers import assert_close
+
+RNG = np.random.default_rng(0)
+DOSE = pd.Series(RNG.normal(50, 9, 200).round(2))
+SITE = pd.Series(RNG.choice(["North", "South", "West"], 200))
+DAYS = pd.Timestamp("2020") + pd.to_timedelta((20 * DOSE).round(), "D")
+Y = DOSE / 9 + 3 * (SITE == "West") + RNG.normal(0, 0.3, 200)
+
+
+def fit(X, y=Y):
+    return AdditiveModel(SpaRSARegressor(0.01), interactions=0).fit(X, y)
+
+
+def frame(column):
+    return pd.DataFrame({"dose": column, "site": SITE})
+
+
+@pytest.mark.parametrize(
+    ("typed", "clean"),
+    [
+        (DOSE.astype(str), DOSE),
+        (DOSE.astype(str).astype("category"), DOSE),
+        ((" " + DOSE.astype(str)).mask(DOSE > 60, ""), DOSE.mask(DOSE > 60)),
+        ((100 * DOSE).round().astype(int).astype(str), (100 * DOSE).round()),
+        (DAYS.dt.strftime("%Y-%m-%d"), DAYS),
+        (DAYS.dt.strftime("%Y-%m-%dT%H:%M:%S"), DAYS),
+        (DAYS.dt.date - DAYS.dt.date.min(), DAYS - DAYS.min()),
+    ],
+)
+def test_a_column_as_text_or_objects_gives_the_clean_ones_model(typed, clean):
+    expected, model = fit(frame(clean)).predict(frame(clean)), fit(frame(typed))
+    assert "dose" in model.terms_
+    assert_close(model.predict(frame(typed)), expected)
+    assert_close(model.predict(frame(clean)), expected)
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        *map(DOSE.map, ["{:.2f} kg".format, "${:.2f}".format, "{:.2f}%".format]),
+        DOSE.astype(str).str.replace(".", ","),
+        (1000 * DOSE).map("{:,.0f}".format),
+        DOSE.astype(str).mask(DOSE > 65, "n/a"),
+        *map(DAYS.dt.strftime, ["%d/%m/%Y", "%d %b %Y", "%B %d, %Y", "%Y/%m/%d %H:%M"]),
+        DAYS.dt.strftime("%Y-%m-%dT%H:%M:%S+01:00"),
+        pd.Series(pd.date_range("2020", periods=200, freq="7min").strftime("%H:%M")),
+    ],
+    ids=lambda typed: typed[0],
+)
+def test_a_quantity_that_needs_a_guess_is_refused_by_name(typed):
+    with pytest.raises(ValueError, match=r"'dose' seems to hold.*Convert it"):
+        fit(frame(typed))
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["P{:04}", "2024-{:05}", "555-01-{:04}", "10.0.3.{}", "{} Mill Lane", "{:x}"],
+)
+def test_an_identifier_drops_out(form):
+    numbers = RNG.permutation(200) + (0xA0A0 if form == "{:x}" else 0)
+    assert fit(frame([form.format(number) for number in numbers])).terms_ == ["site"]
+
+
+@pytest.mark.parametrize("dtype", [str, "category"])
+def test_whole_numbers_that_repeat_stay_levels(dtype):
+    codes = pd.Series(np.arange(200) % 20)
+    model = fit(frame(codes.astype(dtype)), codes % 3)
+    assert set(model.table("dose")["part"]) == {"level"}
+
+
+@pytest.mark.parametrize("spell", [str.lower, str.upper, " {} ".format])
+def test_labels_match_in_any_case_and_with_spaces(spell):
+    model = fit(frame(DOSE))
+    typed = frame(DOSE).assign(site=SITE.map(spell))
+    assert_close(model.predict(typed), model.predict(frame(DOSE)), 0)
+
+
+def test_labels_that_training_told_apart_stay_apart():
+    X = pd.DataFrame({"grade": ["a", "A", "b"] * 20})
+    model = AdditiveModel(always=["grade"]).fit(X, [1.0, 5.0, 9.0] * 20)
+    new = pd.DataFrame({"grade": ["a", "A", " A", "B", "c"]})
+    assert_close(model.predict(new), [1, 5, 5, 9, model.intercept_], 1e-6)
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "category"])
+def test_a_column_that_was_empty_in_training_is_ignored(dtype):
+    X = frame(DOSE).assign(remark=pd.Series([None] * 199 + ["checked"], dtype=dtype))
+    model = fit(X[:150], Y[:150])
+    assert_close(model.predict(X), model.predict(X.assign(remark=None)), 0)
+
+
+ZONES = [
+    "America/New_York",
+    dateutil.tz.gettz("America/New_York"),
+    datetime.timezone(datetime.timedelta(hours=-7.5), "PDT"),
+    dateutil.tz.tzutc(),
+]
+
+
+@pytest.mark.parametrize("given", ZONES, ids=str)
+@pytest.mark.parametrize("trained", ZONES, ids=str)
+def test_an_instant_is_read_on_the_training_zones_clock(trained, given):
+    times = pd.Series(pd.date_range("2024-03-07", periods=192, freq="h", tz=trained))
+    y = 10.0 * (times.dt.hour == 12)
+    moved = times.dt.tz_convert(given)
+    for first in times, times.astype(object):
+        model = fit(first.to_frame("t"), y)
+        assert model.table("t").query("effect > 5")["value"].tolist() == [12]
+        for later in moved, moved.astype(object):
+            assert np.abs(model.predict(later.to_frame("t")) - y).max() < 0.1
+
+
+def test_arrow_batches_are_read_by_name_and_huge_integers_as_numbers():
+    nanoseconds = 1_700_000_000 * 10**9 + (DOSE * 100).astype(int) * 10**9 + 1
+    table = pa.Table.from_pandas(frame(nanoseconds))
+    model, batch = fit(table), table.select(["site", "dose"]).to_batches()[0]
+    assert model.score(batch, Y) > 0.9
+
+
+@pytest.mark.parametrize("convert", [pd.DataFrame, pl.DataFrame])
+def test_arrays_in_cells_are_refused_by_name(convert):
+    with pytest.raises(TypeError, match="'embedding' has a whole"):
+        fit(convert({"embedding": list(np.ones((200, 2)))}))
+
+
+def test_summary_names_columns_as_the_frame_does():
+    nested = pd.MultiIndex.from_tuples([("lab", "dose"), ("home", "site")])
+    for names in nested, [2019, "site"]:
+        found = summary(fit(frame(DOSE).set_axis(names, axis=1))).index
+        assert set(found) == set(map(str, names))
