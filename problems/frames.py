@@ -48,3 +48,23 @@ CLASSES = [
     Frame("MASS", "Pima.te", "type"),
     Frame("modeldata", "attrition", "Attrition"),
 ]
+#: Thousands of rows, where pairs and sharp bends may matter.
+LARGE = [
+    Frame("ggplot2", "diamonds", "price", log=True),
+    Frame("Ecdat", "Computers", "price"),
+    Frame("dplyr", "storms", "pressure", "name|category"),
+    Frame("mosaicData", "Births", "births", "date"),
+    Frame("modeldata", "hotel_rates", "avg_price_per_room", "arrival_date$"),
+    Frame("modeldata", "deliveries", "time_to_delivery"),
+    Frame("nycflights13", "weather", "humid", "dewp|time_hour"),
+    Frame("AER", "CPS1988", "wage", log=True),
+    Frame("Ecdat", "BudgetFood", "wfood"),
+    Frame("Ecdat", "VietNamH", "lntotal", "lnmed|lnrlfood|lnexp12m"),
+]
+LARGE_CLASSES = [
+    Frame("modeldata", "mlc_churn", "churn"),
+    Frame("DAAG", "nassCDS", "dead", "injSeverity|caseid|weight"),
+    Frame("ISLR", "Default", "default"),
+    Frame("openintro", "email", "spam", "time"),
+    Frame("AER", "SmokeBan", "smoker"),
+]

@@ -1,4 +1,4 @@
-"""`AdditiveModel` on raw tables, by 5-fold test error over a scaled linear model's."""
+"""`AdditiveModel` on raw tables, by test error over a scaled linear model's."""
 
 import resource
 import time
@@ -8,7 +8,6 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
-from sklearn import ensemble
 from sklearn.compose import make_column_selector, make_column_transformer
 from sklearn.impute import SimpleImputer
 from sklearn.linear_model import LassoCV, LogisticRegressionCV
@@ -18,7 +17,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from benchmarks.common import geometric_mean, ms, row
-from problems.frames import CLASSES, REGRESSION
+from problems.frames import CLASSES, LARGE, LARGE_CLASSES, REGRESSION
 from skprox import AdditiveModel, SpaRSAClassifier
 
 
@@ -31,8 +30,22 @@ def on_dummies(*steps):
     return make_pipeline(encoder, *steps)
 
 
+def stopped_early(classes):
+    """Return LightGBM, which stops by the last 15% of its training rows."""
+    import lightgbm
+
+    class StoppedEarly(lightgbm.LGBMClassifier if classes else lightgbm.LGBMRegressor):
+        def fit(self, X, y):
+            end, stop = len(y) * 85 // 100, lightgbm.early_stopping(30, verbose=False)
+            held_out = [(X.iloc[end:], y[end:])]
+            return super().fit(
+                X.iloc[:end], y[:end], eval_set=held_out, callbacks=[stop]
+            )
+
+    return StoppedEarly(n_estimators=2000, learning_rate=0.05, n_jobs=1, verbose=-1)
+
+
 def models(classes, with_ebm):
-    kind = "Classifier" if classes else "Regressor"
     linear = LassoCV()
     if classes:
         settings = {"solver": "saga", "scoring": "neg_log_loss", "tol": 1e-3}
@@ -40,17 +53,17 @@ def models(classes, with_ebm):
     found = {
         "linear": on_dummies(StandardScaler(), linear),
         "AdditiveModel": AdditiveModel(SpaRSAClassifier() if classes else None),
-        "boosting": getattr(ensemble, f"HistGradientBoosting{kind}")(random_state=0),
-        "forest": on_dummies(getattr(ensemble, f"RandomForest{kind}")(random_state=0)),
+        "LightGBM": stopped_early(classes),
     }
     if with_ebm:
         from interpret import glassbox
 
+        kind = "Classifier" if classes else "Regressor"
         found["EBM"] = getattr(glassbox, f"ExplainableBoosting{kind}")(n_jobs=1)
     return found
 
 
-def measure(model, load, classes, n_folds=5):
+def measure(model, load, classes, n_folds):
     """Return the mean test error, and the mean seconds of a fit on one thread."""
     warnings.simplefilter("ignore")
     X, y = load()
@@ -71,10 +84,10 @@ def measure(model, load, classes, n_folds=5):
     return np.mean(found, axis=0)
 
 
-def compare(tables, classes, peers):
+def compare(tables, classes, peers, n_folds):
     """Print each model's error and time on `tables`, a dict of functions."""
     jobs = (
-        delayed(measure)(model, load, classes)
+        delayed(measure)(model, load, classes, n_folds)
         for load in tables.values()
         for model in peers.values()
     )
@@ -88,33 +101,46 @@ def compare(tables, classes, peers):
     row("time", *(ms(geometric_mean(each)) for each in found[..., 1].T))
 
 
-def accuracy(with_ebm=""):
-    """``additive.accuracy:ebm`` adds InterpretML's model, which takes an hour."""
+def accuracy():
+    """Five folds of tables of at most 2,000 rows."""
     for classes, frames in (False, REGRESSION), (True, CLASSES):
-        tables = {frame.item: partial(frame.load) for frame in frames}
-        compare(tables, classes, models(classes, with_ebm))
+        tables = {frame.item: frame.load for frame in frames}
+        compare(tables, classes, models(classes, with_ebm=False), n_folds=5)
 
 
-def large(n=100_000):
-    """Fit 29 numeric columns, and one of 5,000 levels that all have an effect."""
-    rng, n = np.random.default_rng(0), int(n)
-    X = pd.DataFrame(rng.standard_normal((n, 29))).add_prefix("x")
-    codes = rng.integers(5000, size=n)
+def thousands(with_ebm=""):
+    """One fold of larger tables. ``additive.thousands:ebm`` adds InterpretML."""
+    for classes, frames in (False, LARGE), (True, LARGE_CLASSES):
+        tables = {frame.item: partial(frame.load, 16_000) for frame in frames}
+        compare(tables, classes, models(classes, with_ebm), n_folds=1)
+
+
+def large(n=400_000, peer=""):
+    """Fit 29 numeric columns, and one of 5,000 levels that all have an effect.
+
+    ``additive.large:400000:peer`` fits 300 rounds of LightGBM instead.
+    """
+    rng, n, n_test = np.random.default_rng(0), int(n), 20_000
+    X = pd.DataFrame(rng.standard_normal((n + n_test, 29))).add_prefix("x")
+    codes = rng.integers(5000, size=len(X))
     X["shop"] = pd.Categorical.from_codes(codes, [f"s{i}" for i in range(5000)])
-    signal = (
-        np.sin(X.x0) + X.x1.abs() + X.x2 * (1 + X.x3) + rng.normal(0, 0.5, 5000)[codes]
-    )
-    y = signal + rng.standard_normal(n)
-    AdditiveModel().fit(X[:3000], y[:3000])  # this may compile
+    signal = np.sin(X.x0) + X.x1.abs() + X.x2 * (1 + X.x3)
+    signal += rng.normal(0, 0.5, 5000)[codes]
+    y, model = signal + rng.standard_normal(len(X)), AdditiveModel()
+    if peer:
+        import lightgbm
+
+        model = lightgbm.LGBMRegressor(n_estimators=300, verbose=-1)
+    model.fit(X[:10_000], y[:10_000])  # this may compile
     start = time.perf_counter()
-    model = AdditiveModel().fit(X, y)
+    model.fit(X[:n], y[:n])
     seconds = time.perf_counter() - start
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
-    error = np.mean((model.predict(X[:10_000]) - signal[:10_000]) ** 2)
+    error = np.mean((model.predict(X[n:]) - signal[n:]) ** 2)
     row(f"{n} rows", ms(seconds), f"{peak:.1f} GiB", f"error {error:.3f}")
-    print(model.terms_)
 
 
 def main():
     accuracy()
+    thousands()
     large()

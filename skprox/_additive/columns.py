@@ -44,7 +44,8 @@ def read_training(X: Any) -> Training:
         zone = zone_of(first)
         values = _read(name, given, zone)
         is_category = given.dtype in (nw.Categorical, nw.Enum)
-        if values.dtype.kind == "O" and (isinstance(first, str) or not is_category):
+        are_codes = is_category and isinstance(first, numbers.Integral)
+        if values.dtype.kind == "O" and not are_codes:
             values = as_quantity(name, values, is_category)
         table.columns[name] = _finite(name, values)
         table.kinds[name] = EMPTY if first is None else values.dtype.kind
@@ -154,6 +155,9 @@ def _from_objects(name: Any, values: list[Any], zone: Zone | None) -> Array:
             )
     if types and all(issubclass(each, _DURATIONS) for each in types):
         return np.array(values, "timedelta64[us]") / np.timedelta64(1, "D")
+    if types == {datetime.time}:
+        hours = (v and v.hour + v.minute / 60 + v.second / 3600 for v in values)
+        return np.array(list(hours), np.float64)
     if all(issubclass(each, _NUMBERS) for each in types):
         return np.array(values, np.float64)
     if all(issubclass(each, _DATES) for each in types):

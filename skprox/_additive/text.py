@@ -16,13 +16,17 @@ _EXAMINED = 1000
 # Beyond this many different endings, labels such as "12F" are no amounts with units.
 _FEW_UNITS = 3
 
+# What stands for a gap among numbers or dates, in lower case.
+_GAPS = {"", "na", "n/a", "#n/a", "<na>", "nan", "nat", "none", "null"}
+
 _PLAIN_NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
 _WHOLE_NUMBER = re.compile(r"[-+]?\d+")
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
+_ISO_DATE = re.compile(r"\d{4}-(0[1-9]|1[0-2])(-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?)?")
 _AMOUNT = re.compile(
-    r"[-+−(<>]?\s?(?:[$€£¥₹]|USD|EUR|GBP)?\s?[-+−]?"
+    r"[-+−(<>]?\s?(?:[A-Z]{0,2}[$€£¥₹]|USD|EUR|GBP)?\s?[-+−]?"
+    r"(?:\d+\s?(?:h|min|m|ft|'|st|lb)\s?)?"  # the larger of two units
     r"(?:\d{1,3}(?:[,.'\s]\d{3})+(?:[.,]\d+)?|\d*[.,]?\d+(?:[eE][-+]?\d+)?)"
-    r"\s?(?P<unit>[^\d\s]{0,7})"
+    r"\s?(?P<unit>[^\d\s@_]{0,7}|[a-z /]{8,20})"
 )
 _MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _DATE_OR_TIME = re.compile(
@@ -46,7 +50,7 @@ def as_quantity(name: Any, labels: Array, is_category: bool) -> Array:
     would drop out, so they are refused if they only look like a quantity.
     """
     counts = Counter(labels.tolist())
-    counts = Counter({k: count for k, count in counts.items() if k and k.strip()})
+    counts = Counter({k: count for k, count in counts.items() if _text(k)})
     if len(counts) <= _FEW_LABELS:
         return labels
     # One label, such as "0", may fill most of the rows.
@@ -65,8 +69,8 @@ def as_quantity(name: Any, labels: Array, is_category: bool) -> Array:
 
 
 def parse(name: Any, labels: Array, kind: str) -> Array:
-    """Return `labels` as numbers, for the `kind` "f", or as dates. Blanks are gaps."""
-    texts = [(label or "").strip() or None for label in labels.tolist()]
+    """Return `labels` as numbers, for the `kind` "f", or else as dates."""
+    texts = [_text(label) for label in labels.tolist()]
     pattern, what = (_PLAIN_NUMBER, "numbers") if kind == "f" else (_ISO_DATE, "dates")
     odd = [text for text in texts if text and not pattern.fullmatch(text)]
     if odd:
@@ -77,6 +81,11 @@ def parse(name: Any, labels: Array, kind: str) -> Array:
         return np.array(texts, np.float64 if kind == "f" else DATE)
     except ValueError as error:
         raise ValueError(f"Column {name!r} has an impossible date: {error}.") from None
+
+
+def _text(label: str | None) -> str | None:
+    text = (label or "").strip()
+    return None if text.lower() in _GAPS else text
 
 
 def _refuse_lookalikes(name: Any, texts: list[str]) -> None:

@@ -22,6 +22,8 @@ from .support import SupportSearch, Verdict
 MIN_ROWS = 4
 # An empty fit warns if cross-validation would have removed this share of its loss.
 _HINT = 0.1
+# The share of the signal that a fit on the true support may lose to its penalty.
+_SHRUNKEN = 0.5
 _UNPROVEN = (
     "The fit is empty. Cross-validation hints at a signal, but so few rows cannot tell "
     "it from chance. Set criterion='prediction' to use it anyway."
@@ -57,7 +59,12 @@ def choose(method: Method, options: Options) -> Choice:
         if not options.allows(method, search.best.coef):
             verdict = Verdict.DENSE
     if criterion == "support" or verdict is not Verdict.DENSE:
-        return supported(method, options, search, path)
+        choice = supported(method, options, search, path)
+        if criterion == "support" or not _is_too_shrunken(choice, search):
+            return choice
+        return _predictor(
+            method, options, path, curves or _curves(method, options, path)
+        )
     if not (curves and curves.may_be_chance and _shows_nothing(search, path)):
         return _predictor(method, options, path, curves)
     first = curves._replace(losses=curves.losses[:1], errors=curves.errors[:1])
@@ -65,6 +72,15 @@ def choose(method: Method, options: Options) -> Choice:
     if curves.gain > _HINT and not empty.fit.warning:
         empty.fit.warning = _UNPROVEN
     return empty
+
+
+def _is_too_shrunken(choice: Choice, search: SupportSearch) -> bool:
+    """Tell whether a fit that may not be refitted has lost half of the signal."""
+    fit, best = choice.fit, search.best
+    if choice.ridge is not None or best.exact or search.source is None:
+        return False
+    deviance = search.problem.rss(fit.coef) if fit.deviance is None else fit.deviance
+    return bool(deviance - best.rss > _SHRUNKEN**2 * (search.null.rss - best.rss))
 
 
 def _shows_nothing(search: SupportSearch, path: CachedPath) -> bool:

@@ -130,3 +130,13 @@ def test_a_search_warns_only_of_fits_that_bear_on_its_choice():
     assert PathCV(model, values=values).fit(X, y).alpha_ == 0.3
     with pytest.warns(ConvergenceWarning):  # now it is the best one's neighbour
         assert PathCV(model, values=[3, 0.3, 1e-4]).fit(X, y).alpha_ == 0.3
+
+
+def test_auto_predicts_if_the_support_costs_half_of_the_signal_without_a_refit():
+    X, y, _ = planted(300, 20, [1, 1, 1], 1.0)
+    noise = np.abs(X[:, 3:].T @ y) / len(y)
+    weights = np.r_[np.ones(3), noise / 0.7]  # noise enters at 0.7 of the signal
+    model = SpaRSARegressor(debias=False, penalty_weights=weights)
+    assert model.fit(X, y).criterion_ == "prediction" and model.coef_[:3].min() > 0.6
+    support = model.set_params(criterion="support").fit(X, y).coef_
+    assert support[:3].all() and support.max() < 0.5
