@@ -90,9 +90,8 @@ def _knots(distinct: Array, totals: Array, count: int) -> Array:
     if count > 1:  # a value that most rows share takes only one knot
         totals = np.minimum(totals, (totals.sum() - totals.max()) / (count - 1))
     shares = (np.arange(count) + 0.5) / max(count, 1)
-    return np.unique(
-        np.r_[distinct[0], _quantiles(inner, totals, shares), distinct[-1]]
-    )
+    quantiles = _quantiles(inner, totals, shares)
+    return np.unique(np.r_[distinct[0], quantiles, distinct[-1]])
 
 
 def _quantiles(distinct: Array, totals: Array, shares: Array) -> Array:

@@ -33,7 +33,7 @@ class Part(NamedTuple):
     weights: Array
 
 
-class Sample(NamedTuple):
+class BinnedRows(NamedTuple):
     """The training rows: their bins on each of the encoder's axes, and weights."""
 
     bins: list[Bins]
@@ -75,10 +75,10 @@ class Encoder:
             yield part, np.arange(start, start + len(part.penalties))
             start += len(part.penalties)
 
-    def matrix(self, sample: Sample) -> LookupMatrix:
+    def matrix(self, training: BinnedRows) -> LookupMatrix:
         """Return the basis of the training rows."""
-        terms = _terms(self.spans(), sample.bins)
-        return LookupMatrix(terms, (len(sample.weights), len(self.owners)))
+        terms = _terms(self.spans(), training.bins)
+        return LookupMatrix(terms, (len(training.weights), len(self.owners)))
 
     def transform(self, columns: Columns, coef: Array) -> LookupMatrix:
         """Return the basis of any rows, but for the parts where `coef` is zero."""
@@ -125,9 +125,9 @@ def _terms(spans: Iterable[tuple[Part, Array]], bins: Any) -> list[Term]:
 
 
 def encode(
-    columns: Columns, counts: Array, shapes: Mapping[Any, Shape], sample: Sample
+    columns: Columns, counts: Array, shapes: Mapping[Any, Shape], training: BinnedRows
 ) -> Encoder:
-    """Give each column its basis, and add its bins to `sample`.
+    """Give each column its basis, and add its bins to `training`.
 
     `counts` are the rows that each row stands for.
     """
@@ -137,8 +137,8 @@ def encode(
         for offer in offers(name, column[kept], counts[kept], shapes[name]):
             axes = (len(encoder.axes),)
             encoder.axes.append(offer.axis)
-            sample.bins.append(offer.axis.locate(column))
-            encoder.parts.append(make_part(name, axes, *offer[1:], sample))
+            training.bins.append(offer.axis.locate(column))
+            encoder.parts.append(make_part(name, axes, *offer[1:], training))
     return encoder
 
 
@@ -148,10 +148,10 @@ def make_part(
     tables: Any,
     penalties: Array,
     signs: Array,
-    sample: Sample,
+    training: BinnedRows,
 ) -> Part:
     """Return a part whose basis columns have a variance of 1, or are 0."""
-    bins, shares = tuple(sample.bins[axis] for axis in axes), sample.shares
+    bins, shares = tuple(training.bins[axis] for axis in axes), training.shares
     own = Term(bins, tables, np.arange(len(penalties)))
     matrix = LookupMatrix([own], (len(shares), len(penalties)))
     scales = unit_scales(
@@ -162,7 +162,7 @@ def make_part(
     else:
         tables = tables * scales[:, None]
     nearest = [each._replace(places=1.0 * (each.places > 0.5)) for each in bins]
-    weights = count(nearest, sample.weights[None]).ravel()
+    weights = count(nearest, training.weights[None]).ravel()
     return Part(term, axes, tables, penalties, signs, weights)
 
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone, is_classifier
 
-from .._estimators.combinations import check_additive, refuse
+from .._estimators.combinations import check_additive, check_pairs_keep_order
 from .._estimators.inputs.data import as_counts, check_sample_weight
 from .._estimators.inputs.rows import Rows
 from .._jit import Array
@@ -14,14 +14,14 @@ from ..penalties._group import Grouped
 from ..penalties._names import GROUPED
 from .columns import Columns
 from .dictionary import Shape
-from .encoder import Sample, encode
+from .encoder import BinnedRows, encode
 from .pairs import PairSearch
 from .residuals import Target
 
-# "auto" takes a knot for this much of the root of the information, within these limits.
-_ROOT_PER_KNOT, _FEWEST_KNOTS, _MOST_KNOTS = 3, 5, 31
-# It spreads about this many knots at most over all the columns.
-_ALL_KNOTS = 1000
+# "auto" divides the root of the informative rows by this, to get its number of knots.
+_ROOT_PER_KNOT = 3
+# Its limits for one column, and for all together.
+_FEWEST_KNOTS, _MOST_KNOTS, _ALL_KNOTS = 5, 31, 1000
 # The most rounds of products.
 _ROUNDS = 3
 # The basis is built if it has at most this many entries, or this many rows.
@@ -58,7 +58,7 @@ class Fitter:
         n = len(next(iter(columns.values())))
         rows = Rows(weights, **{k: v for k, v in params.items() if k in Rows._fields})
         self.target = Target(linear_model(self.template), y, rows, n)
-        self._encode(columns, n_knots=0)
+        self._encode(columns, n_knots=0)  # straight lines show which rows are alike
         self.n_independent = self.target.n_independent(self._basis())
         n_knots = self._n_knots(columns) if model.n_knots == "auto" else model.n_knots
         self._encode(columns, n_knots)
@@ -71,14 +71,11 @@ class Fitter:
         given = Rows(self.weights, sample_groups=self.params.get("sample_groups"))
         wanted = self._may_pair(), self.interactions
         search = PairSearch(
-            self.encoder, self.sample, *wanted, given, self.n_independent
+            self.encoder, self.training, *wanted, given, self.n_independent
         )
         for _ in range(_ROUNDS):
-            coef, intercept = (
-                coefficients(estimator),
-                linear_model(estimator).intercept_,
-            )
-            eta = self.encoder.matrix(self.sample) @ coef.T + intercept
+            coef, basis = coefficients(estimator), self.encoder.matrix(self.training)
+            eta = basis @ coef.T + linear_model(estimator).intercept_
             if not search.extend(coef, self.target.residuals(eta.T)):
                 break
             estimator = self._fitted()
@@ -86,8 +83,8 @@ class Fitter:
 
     def importances(self, estimator: Any) -> Array:
         """Return the standard deviation of each of the encoder's terms."""
-        coef, shares, sizes = coefficients(estimator), self.sample.shares, []
-        for basis in self.encoder.by_term(self.encoder.matrix(self.sample)).values():
+        coef, shares, sizes = coefficients(estimator), self.training.shares, []
+        for basis in self.encoder.by_term(self.encoder.matrix(self.training)).values():
             effect = basis @ coef.T
             sizes.append(np.sum(shares @ (effect - shares @ effect) ** 2))
         return np.sqrt(sizes)
@@ -115,11 +112,7 @@ class Fitter:
                     "monotone must map columns of numbers or dates to 1 or -1; "
                     f"see {name!r}."
                 )
-            if sign and name in self.listed:
-                advice = "A product could break its order."
-                refuse(
-                    f"The monotone column {name!r}", "a pair in interactions", advice
-                )
+        check_pairs_keep_order([k for k in self.listed if self.signs.get(k)])
         for name in self.lines:
             if columns[name].dtype.kind == "O":
                 raise ValueError(f"linear needs numbers or dates; {name!r} holds text.")
@@ -137,8 +130,8 @@ class Fitter:
             k: Shape(n_knots, self.signs.get(k, 0), k in self.lines, k in self.always)
             for k in columns
         }
-        self.sample = Sample([], given)
-        self.encoder = encode(columns, counts, shapes, self.sample)
+        self.training = BinnedRows([], given)
+        self.encoder = encode(columns, counts, shapes, self.training)
 
     def _n_knots(self, columns: Columns) -> int:
         """Return an odd number, so that the median is a knot."""
@@ -154,7 +147,7 @@ class Fitter:
         return self.listed or [k for k in self.encoder.terms if k not in barred]
 
     def _basis(self) -> Any:
-        basis = self.encoder.matrix(self.sample)
+        basis = self.encoder.matrix(self.training)
         is_small = basis.size <= _BUILT_ENTRIES or basis.shape[0] <= _BUILT_ROWS
         return basis.toarray() if is_small else basis
 

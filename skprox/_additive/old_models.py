@@ -63,9 +63,8 @@ def migrate(encoder: Any, kinds: dict[Any, str]) -> dict[str, Any]:
     for name, own in zip(old.terms, old.parts):
         names = {"f": ["curve"], "O": ["level"], "M": ["trend", *CALENDAR]}[kinds[name]]
         for part, each in zip(names, own):
-            axis, tables = (_curve if isinstance(each, Curve) else _levels)(
-                name, part, each
-            )
+            convert = _curve if isinstance(each, Curve) else _levels
+            axis, tables = convert(name, part, each)
             axes.append(axis)
             add(name, (len(axes) - 1,), tables)
 

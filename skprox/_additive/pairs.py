@@ -11,7 +11,7 @@ from .._estimators.inputs.rows import Rows
 from .._jit import EPS, TINY, Array
 from .._linalg.ranking import largest
 from .basis import Levels
-from .encoder import Encoder, Part, Sample, make_part
+from .encoder import BinnedRows, Encoder, Part, make_part
 from .factors import Factors, make_factors
 from .residuals import Residuals
 from .scores import Grid, Product, score_weights, significant
@@ -37,13 +37,13 @@ class PairSearch:
     def __init__(
         self,
         encoder: Encoder,
-        sample: Sample,
+        training: BinnedRows,
         columns: list[Any],
         wanted: Any,
         given: Rows,
         n_independent: float,
     ) -> None:
-        self.encoder, self.sample, self.wanted = encoder, sample, wanted
+        self.encoder, self.training, self.wanted = encoder, training, wanted
         self.given, self.n_independent = given, n_independent
         self.singles, self.is_first = list(encoder.spans()), True
         #: The only pairs of names that may enter, once they are known.
@@ -97,12 +97,12 @@ class PairSearch:
         return len(names) == 2 and (self.chosen is None or names in self.chosen)
 
     def _bins(self, factors: list[Factors], rows: Array) -> dict[int, Bins]:
-        return {each.axis: self.sample.bins[each.axis].take(rows) for each in factors}
+        return {each.axis: self.training.bins[each.axis].take(rows) for each in factors}
 
     def _axis_in_grids(self, part: Part) -> tuple[int, Array]:
         """Return a part's own axis, or a new one of its commonest levels."""
         (number,) = part.axes
-        axis, bins = self.encoder.axes[number], self.sample.bins[number]
+        axis, bins = self.encoder.axes[number], self.training.bins[number]
         if not isinstance(axis, Levels) or len(axis.levels) <= LEVELS:
             return number, np.arange(axis.size)
         common = np.sort(largest(part.weights[:-1], LEVELS))
@@ -110,7 +110,7 @@ class PairSearch:
         codes[common] = np.arange(LEVELS)
         levels = [axis.levels[entry] for entry in common]
         self.encoder.axes.append(Levels(axis.column, axis.part, levels))
-        self.sample.bins.append(Bins(codes[bins.codes], bins.places, LEVELS + 1))
+        self.training.bins.append(Bins(codes[bins.codes], bins.places, LEVELS + 1))
         return len(self.encoder.axes) - 1, np.append(common, axis.size - 1)
 
     def _factors(self, coef: Array, residuals: Residuals) -> list[Factors]:
@@ -119,11 +119,11 @@ class PairSearch:
         for part, span, number, entries in self.candidates:
             own = coef[:, span]
             effect = (own[np.abs(own).sum(axis=1).argmax()] @ part.tables)[entries]
-            axis, bins = self.encoder.axes[number], self.sample.bins[number]
+            axis, bins = self.encoder.axes[number], self.training.bins[number]
             factors = make_factors(number, axis, bins, residuals.shares, effect)
             if len(factors.tables):
                 gradient = (
-                    count([self.sample.bins[part.axes[0]]], slopes) @ part.tables.T
+                    count([self.training.bins[part.axes[0]]], slopes) @ part.tables.T
                 )
                 found.append((-factors.importance, -np.abs(gradient).max(), factors))
         found.sort(key=lambda each: each[:2])
@@ -169,7 +169,7 @@ class PairSearch:
             term = tuple(sorted(self._names(*axes), key=names.index))
             signs = np.zeros(len(tables), int)
             encoder.parts.append(
-                make_part(term, axes, tables, penalties, signs, self.sample)
+                make_part(term, axes, tables, penalties, signs, self.training)
             )
 
 

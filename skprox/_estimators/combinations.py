@@ -230,6 +230,13 @@ def check_additive(model: Any, always: bool, monotone: bool, n_classes: int) -> 
         refuse("monotone", "more than two classes", "It has no meaning among them.")
 
 
+def check_pairs_keep_order(monotone: list[Any]) -> None:
+    """Refuse the `monotone` columns that an additive model's listed pairs hold."""
+    for name in monotone:
+        advice = "A product could break its order."
+        refuse(f"The monotone column {name!r}", "a pair in interactions", advice)
+
+
 def _is_positional(penalty: Any) -> bool:
     """Tell whether a built-in penalty depends on the number or order of features."""
     if not isinstance(penalty, Penalty) or _may_constrain(penalty):

@@ -93,7 +93,6 @@ def split_gram(
     """Return the Gram matrix of ``(X - means) * scales``, whose rows have `shares`."""
     is_level = mark_levels(X)
     others, levels = np.flatnonzero(~is_level), np.flatnonzero(is_level)
-    #: The row that each of the other columns has.
     row_of = np.cumsum(~is_level) - 1
     rows = np.zeros((len(others), X.shape[1]))
 
@@ -163,10 +162,8 @@ def _with_built(
         roots = np.sqrt(shares[rows])[:, None]
         slab *= roots
         gram += slab.T @ slab
-        weighted, parts = (
-            np.multiply(slab, roots, order="C"),
-            [a.take(rows) for a in axes],
-        )
+        weighted = np.multiply(slab, roots, order="C")
+        parts = [axis.take(rows) for axis in axes]
         for start in range(0, len(slab), height):
             span = slice(start, start + height)
             for (codes, places, _), out in zip(parts, counts):
