@@ -81,6 +81,12 @@ class Levels:
         codes = np.fromiter(map(entries.__getitem__, labels), np.uint32, len(labels))
         return Bins(codes, np.zeros(len(codes)), self.size)
 
+    def restrict(self, entries: Array) -> "Levels":
+        """Return the axis of some levels, which the others must not match."""
+        differ_by_more = len(set(map(_in_one_case, self.levels))) == len(self.levels)
+        levels = [self.levels[entry] for entry in entries]
+        return Levels(self.column, self.part, levels, is_lenient=differ_by_more)
+
 
 Axis = Curve | Levels
 

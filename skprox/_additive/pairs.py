@@ -62,10 +62,8 @@ class PairSearch:
         factors = self._factors(coef, residuals)
         rows = _spaced(residuals.shares, _ROWS)
         n = self.n_independent * len(rows) / np.count_nonzero(residuals.shares)
-        bins, weights = (
-            self._bins(factors, rows),
-            score_weights(residuals.take(rows), n),
-        )
+        bins = self._bins(factors, rows)
+        weights = score_weights(residuals.take(rows), n)
         grids = [
             Grid(first, second, bins, weights)
             for first, second in itertools.permutations(factors, 2)
@@ -108,8 +106,7 @@ class PairSearch:
         common = np.sort(largest(part.weights[:-1], LEVELS))
         codes = np.full(axis.size, LEVELS, np.uint32)
         codes[common] = np.arange(LEVELS)
-        levels = [axis.levels[entry] for entry in common]
-        self.encoder.axes.append(Levels(axis.column, axis.part, levels))
+        self.encoder.axes.append(axis.restrict(common))
         self.training.bins.append(Bins(codes[bins.codes], bins.places, LEVELS + 1))
         return len(self.encoder.axes) - 1, np.append(common, axis.size - 1)
 
@@ -122,9 +119,8 @@ class PairSearch:
             axis, bins = self.encoder.axes[number], self.training.bins[number]
             factors = make_factors(number, axis, bins, residuals.shares, effect)
             if len(factors.tables):
-                gradient = (
-                    count([self.training.bins[part.axes[0]]], slopes) @ part.tables.T
-                )
+                sums = count([self.training.bins[part.axes[0]]], slopes)
+                gradient = sums @ part.tables.T
                 found.append((-factors.importance, -np.abs(gradient).max(), factors))
         found.sort(key=lambda each: each[:2])
         most = None if isinstance(self.wanted, list | tuple) else _AXES
@@ -151,9 +147,8 @@ class PairSearch:
     def _in_use(self, coef: Array) -> list[Product]:
         return [
             Product(part.axes, table, penalty)
-            for part, span in itertools.islice(
-                self.encoder.spans(), len(self.singles), None
-            )
+            for part, span in self.encoder.spans()
+            if len(part.axes) == 2
             for table, penalty, own in zip(part.tables, part.penalties, coef[:, span].T)
             if own.any()
         ]

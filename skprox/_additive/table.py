@@ -18,10 +18,8 @@ def make_table(
     import pandas as pd
 
     coef, frames = np.atleast_2d(linear.coef_), []
-    classes = getattr(linear, "classes_", None)
-    label, outputs = (
-        ("target", range(len(coef))) if classes is None else ("class", classes)
-    )
+    label = "class" if hasattr(linear, "classes_") else "target"
+    outputs = getattr(linear, "classes_", range(len(coef)))
     for term in terms:
         parts = [(p, coef[:, span]) for p, span in encoder.spans() if p.term == term]
         for part, own in [each for each in parts if each[1].any()] or parts:

@@ -69,6 +69,9 @@ def test_the_commonest_of_many_levels_enter_a_pair():
     X, noise = table(3000, width=1)
     shops = np.where(X.index % 4, X.index % 400, 999).astype(str)
     X, signal = X.assign(site=np.char.add("s", shops)), 3 * X.x0 * (shops == "999")
+    X.loc[X.site == "s399", "site"] = (
+        "S999"  # a rare level, which is not the common one
+    )
     model = AdditiveModel().fit(X[:2000], (signal + noise)[:2000])
     assert error(model, X, signal, 2000) < 0.1
 
