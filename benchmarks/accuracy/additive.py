@@ -59,7 +59,8 @@ def models(classes, with_ebm):
         from interpret import glassbox
 
         kind = "Classifier" if classes else "Regressor"
-        found["EBM"] = getattr(glassbox, f"ExplainableBoosting{kind}")(n_jobs=1)
+        ebm = getattr(glassbox, f"ExplainableBoosting{kind}")
+        found["EBM"] = ebm(outer_bags=1, n_jobs=1)  # by default it fits 14
     return found
 
 

@@ -48,15 +48,13 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     class_weight : dict or "balanced", default=None
         Factors on the sample weights, by class. "balanced" gives every class the
         same total.
+    max_features, criterion, debias, refit_ridge
+        The automatic choice and the refit, as in :class:`SpaRSARegressor`.
     a, q, l1_ratio, groups, group_ratio, penalty_weights, group_weights
         The penalty's shape, as in :class:`SpaRSARegressor`.
     bounds : tuple, default=None
         ``(lower, upper)``, each None, a number or one per feature, in your units. Each
         range must contain 0. They need a penalty on single coefficients.
-    step_rule, nonmonotone, continuation
-        The steps on each quadratic model, as in :class:`SpaRSARegressor`.
-    max_features, criterion, debias, refit_ridge
-        The automatic choice and the refit, as in :class:`SpaRSARegressor`.
     max_iter : int, default=1000
         The most quadratic models for one value of `alpha`.
     tol : float or "auto", default="auto"
@@ -67,6 +65,11 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
     allow_complex, n_jobs
         Accepted so that grids can share them. The data must be real, and the
         classes are not independent.
+
+    Other Parameters
+    ----------------
+    step_rule, nonmonotone, continuation
+        The steps on each quadratic model, as in :class:`SpaRSARegressor`.
 
     Attributes
     ----------

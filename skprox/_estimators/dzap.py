@@ -57,6 +57,18 @@ class DZAPRegressor(Regressor):
     noise_std : float, default=0.0
         The noise that the iterate may leave, as in :class:`IPPRegressor`. The final
         choice of a sparse support allows for noise by itself.
+    smoothing : float or "adaptive", default="adaptive"
+        The forecast's weight on the latest frame, in (0, 1]. "adaptive" uses the
+        last forecast's relative error, and lets a dense frame's rows correct it.
+    max_iter : int, default=10000
+        The most steps for one frame.
+    tol : float, default=1e-2
+        The step is halved while the penalty falls by less than this share.
+    {parameters}
+
+    Other Parameters
+    ----------------
+    {plain}
     alpha_in : float, default=0.0
         The penalty's sharpness on the last frame's support. It is not a strength.
     alpha_out : float, default=10.0
@@ -66,18 +78,9 @@ class DZAPRegressor(Regressor):
         The first gradient step, the paper's κ.
     energy : float, default=0.999
         The share of the last frame's energy that defines its support.
-    smoothing : float or "adaptive", default="adaptive"
-        The forecast's weight on the latest frame, in (0, 1]. "adaptive" uses the
-        last forecast's relative error, and lets a dense frame's rows correct it.
     coef_scale : float or "auto", default="auto"
         The typical size of a nonzero. Like the columns' scales, it is fixed at the
         first frame. With `plain`, "auto" is 1.
-    {plain}
-    max_iter : int, default=10000
-        The most steps for one frame.
-    tol : float, default=1e-2
-        The step is halved while the penalty falls by less than this share.
-    {parameters}
 
     Attributes
     ----------

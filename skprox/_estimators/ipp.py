@@ -47,6 +47,29 @@ class IPPRegressor(Regressor):
     w : float or "auto", default="auto"
         The extrapolation weight, in [0, 1). "auto" is the paper's 0.95, or 0.5 to
         predict from correlated columns, and halves after a run diverges.
+    {choice}
+    q : float, default=0.5
+        The exponent of "lq", in (0, 2].
+    groups : array-like of shape (n_features,), default=None
+        A group label per feature, for the group penalties.
+    group_ratio : float, default=0.5
+        The share of the group term in "sparse_group".
+    penalty_weights : array-like of shape (n_features,), default=None
+        Factors on the threshold. 0 leaves a feature unpenalised.
+    group_weights : array-like of shape (n_groups,) or "size", default=None
+        Factors on the threshold, in sorted label order. "size" is the root of each
+        group's size. None means that under an automatic strength, and otherwise 1.
+    max_iter : int, default=1000
+        The most thresholds in one run.
+    tol : float or "auto", default="auto"
+        A run ends when the two iterates are this close, or the threshold has fallen
+        to this share of the first.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
+    {parameters}
+
+    Other Parameters
+    ----------------
+    {plain}
     mu_x, mu_z : float, default=0.99
         The relaxations of the feasible and the sparse iterate, in (0, 1].
     mu : float, default=0.5
@@ -64,26 +87,6 @@ class IPPRegressor(Regressor):
         The most further runs after one without noise finds no
         sparse fit. Each passes over every threshold once more than the last. Several
         targets at a numeric `noise_std` run as one batch, which is not restarted.
-    q : float, default=0.5
-        The exponent of "lq", in (0, 2].
-    groups : array-like of shape (n_features,), default=None
-        A group label per feature, for the group penalties.
-    group_ratio : float, default=0.5
-        The share of the group term in "sparse_group".
-    penalty_weights : array-like of shape (n_features,), default=None
-        Factors on the threshold. 0 leaves a feature unpenalised.
-    group_weights : array-like of shape (n_groups,) or "size", default=None
-        Factors on the threshold, in sorted label order. "size" is the root of each
-        group's size. None means that under an automatic strength, and otherwise 1.
-    {plain}
-    {choice}
-    max_iter : int, default=1000
-        The most thresholds in one run.
-    tol : float or "auto", default="auto"
-        A run ends when the two iterates are this close, or the threshold has fallen
-        to this share of the first.
-        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
-    {parameters}
 
     Attributes
     ----------

@@ -31,11 +31,22 @@ class LaplaceMixtureISTA(Regressor):
     k : int or "auto", default="auto"
         The paper's K, a generous guess of the number of nonzeros. It must be less
         than the number of features. "auto" takes it from a pilot lasso.
+    {choice}
     solver : {"ista", "fista", "amp", "irl1"}, default="fista"
         The iteration. Where AMP diverges, FISTA takes over, with a warning. "irl1" is
         the paper's Algorithm 2: ISTA with the weights ``1 / (|w| + first_scale)``.
     adapt : bool, default=True
         False keeps every weight at 1, which is the method without the mixture.
+    max_iter : int, default=20000
+        The most steps of one run.
+    tol : float or "auto", default="auto"
+        A run ends at a step this much shorter than the coefficients.
+        "auto" is 1e-5, or 3e-3 for an automatic strength on a large operator.
+    {parameters}
+
+    Other Parameters
+    ----------------
+    {plain}
     amp_threshold : float or "auto", default="auto"
         AMP's threshold for a zero, in standard deviations of its effective noise.
     coef_scale : float or "auto", default="auto"
@@ -46,14 +57,6 @@ class LaplaceMixtureISTA(Regressor):
     step_size : float or "auto", default="auto"
         The step on the objective above, which AMP does not use. "auto" is
         ``n / ‖X‖₂²`` with `plain`, and otherwise suits each column's norm.
-    {plain}
-    {choice}
-    max_iter : int, default=20000
-        The most steps of one run.
-    tol : float or "auto", default="auto"
-        A run ends at a step this much shorter than the coefficients.
-        "auto" is 1e-5, or 3e-3 for an automatic strength on a large operator.
-    {parameters}
 
     Attributes
     ----------

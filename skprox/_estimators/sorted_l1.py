@@ -50,12 +50,23 @@ class SortedL1Regressor(Regressor):
         or from the `coef_init` of :meth:`fit`.
     n_top : int or "auto", default="auto"
         The paper's K, the number of lightly penalised coefficients.
+    {choice}
     min_weight : float, default=0.1
         The least weight of "two_level" and "smap".
     weight_decay : float, default=0.9
         In round l, "two_level" uses ``max(min_weight, 0.5 * weight_decay**l)``.
     rate : float, default=0.15
         In round l, "multilevel" has the steepness ``min(10, rate * l)``.
+    max_iter : int, default=10000
+        The most steps of one inner solve.
+    tol : float or "auto", default="auto"
+        The relative tolerance of the inner solves.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
+    {parameters}
+
+    Other Parameters
+    ----------------
+    {plain}
     solver : {"reweighted", "thresholding"}, default="reweighted"
         The paper's Algorithm 1 or 2. Only the first takes ``alpha=0``.
     max_reweights : int, default=10
@@ -63,14 +74,6 @@ class SortedL1Regressor(Regressor):
     step_size : float or "auto", default="auto"
         The fixed step of "thresholding" on the objective above. "auto" is
         ``n / ‖X‖₂²`` with `plain`, and otherwise takes Barzilai-Borwein steps.
-    {plain}
-    {choice}
-    max_iter : int, default=10000
-        The most steps of one inner solve.
-    tol : float or "auto", default="auto"
-        The relative tolerance of the inner solves.
-        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
-    {parameters}
 
     Attributes
     ----------

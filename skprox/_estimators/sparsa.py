@@ -59,12 +59,16 @@ class SpaRSARegressor(Regressor):
     penalty : str or Penalty, default="l1"
         "l1", "l0", "lq", "scad", "mcp", "log", "capped_l1", "group_l2",
         "group_linf", "sparse_group", or a :class:`~skprox.penalties.Penalty`.
+    l1_ratio : float, default=1.0
+        Below 1, adds a ridge term as :class:`~sklearn.linear_model.ElasticNet` does.
+    loss : str or Loss, default="squared_error"
+        "squared_error", "huber", "quantile", "poisson", "gamma", "tweedie", or a
+        :class:`~skprox.losses.Loss`. See :doc:`/losses`.
+    {choice}
     a : float, default=None
         The shape of "scad" (3.7), "mcp" (3), "log" (1) or "capped_l1" (3).
     q : float, default=0.5
         The exponent of "lq", in (0, 2].
-    l1_ratio : float, default=1.0
-        Below 1, adds a ridge term as :class:`~sklearn.linear_model.ElasticNet` does.
     groups : array-like of shape (n_features,), default=None
         A group label per feature, unused unless `penalty` names a group penalty. A
         group spans all targets, so None with 2-D `y` gives the multi-task lasso.
@@ -76,9 +80,6 @@ class SpaRSARegressor(Regressor):
     group_weights : array-like of shape (n_groups,) or "size", default=None
         Factors on `alpha`, in sorted label order. "size" is the root of each
         group's size. None means that under an automatic strength, and otherwise 1.
-    loss : str or Loss, default="squared_error"
-        "squared_error", "huber", "quantile", "poisson", "gamma", "tweedie", or a
-        :class:`~skprox.losses.Loss`. See :doc:`/losses`.
     huber_delta : float or "auto", default="auto"
         Where "huber" becomes linear, in the units of `y`. "auto" is 1.345 times a
         robust standard deviation of the fit's own residuals.
@@ -96,6 +97,16 @@ class SpaRSARegressor(Regressor):
     real_coef : bool, default=False
         Whether to fit real coefficients to complex data. `positive` and `bounds` imply
         it.
+    max_iter : int, default=10000
+        The most steps for one value of `alpha`.
+    tol : float or "auto", default="auto"
+        The relative tolerance of `stop`.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
+    {parameters}
+
+    Other Parameters
+    ----------------
+    {plain}
     step_rule : str, default="bb"
         "bb", "inverse_bb", "cyclic" or "alternating" for a Barzilai-Borwein step,
         "fixed" for IST's, or "accelerated" for FISTA's, which suits a blur.
@@ -119,14 +130,6 @@ class SpaRSARegressor(Regressor):
         What is compared with `tol`: "gap", "complementarity", "support",
         "objective" or "step". "auto" is the duality gap for a convex built-in
         penalty, and "complementarity" otherwise.
-    {plain}
-    {choice}
-    max_iter : int, default=10000
-        The most steps for one value of `alpha`.
-    tol : float or "auto", default="auto"
-        The relative tolerance of `stop`.
-        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
-    {parameters}
 
     Attributes
     ----------

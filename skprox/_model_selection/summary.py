@@ -25,8 +25,9 @@ def summary(estimator: Any) -> Any:
         order is by the coefficient times the column's standard deviation. Its columns
         are those that apply:
 
-        - "coef", in your units, and "target" or "class" if there are several;
-        - "odds_ratio", "rate_ratio" or "hazard_ratio", for one unit of the feature;
+        - "coef", and "target" or "class" if there are several;
+        - "odds_ratio", "rate_ratio" or "hazard_ratio". Like "coef", it is for one unit
+          of what the last step is given: behind a scaler, for a standard deviation;
         - "probability" that the feature is real, from SuSiE, and from VAMP where its
           assumptions hold;
         - SuSiE's credible "set", and the "lower" and "upper" ends of its 95% interval;

@@ -49,11 +49,9 @@ class SpaRSACox(LinearEstimator):
         As in :class:`SpaRSARegressor`.
     ties : {"efron", "breslow"}, default="efron"
         The rule for equal event times.
+    {choice}
     a, q, l1_ratio, groups, group_ratio, penalty_weights, group_weights, bounds
         As in :class:`SpaRSARegressor`.
-    step_rule, nonmonotone, continuation
-        Likewise. They apply to the solve of each quadratic model.
-    {choice}
     max_iter : int, default=1000
         The most quadratic models for one value of `alpha`.
     tol : float or "auto", default="auto"
@@ -61,6 +59,11 @@ class SpaRSACox(LinearEstimator):
         "auto" is 1e-10, or 3e-3 for an automatic strength on a large operator.
     standardize, positive, warm_start, n_jobs, verbose
         As in :class:`SpaRSARegressor`.
+
+    Other Parameters
+    ----------------
+    step_rule, nonmonotone, continuation
+        Likewise. They apply to the solve of each quadratic model.
 
     Attributes
     ----------
