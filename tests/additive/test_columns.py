@@ -93,9 +93,9 @@ def test_labels_match_in_any_case_and_with_spaces(spell):
 
 
 def test_labels_that_training_told_apart_stay_apart():
-    X = pd.DataFrame({"grade": ["a", "A", "b"] * 20})
+    X = pd.DataFrame({"grade": ["aa", "AA", "b"] * 20})
     model = AdditiveModel(always=["grade"]).fit(X, [1.0, 5.0, 9.0] * 20)
-    new = pd.DataFrame({"grade": ["a", "A", " A", "B", "c"]})
+    new = pd.DataFrame({"grade": ["aa", "AA", " AA", "B", "Aa"]})
     assert_close(model.predict(new), [1, 5, 5, 9, model.intercept_], 1e-6)
 
 

@@ -69,21 +69,18 @@ def test_the_commonest_of_many_levels_enter_a_pair():
     X, noise = table(3000, width=1)
     shops = np.where(X.index % 4, X.index % 400, 999).astype(str)
     X, signal = X.assign(site=np.char.add("s", shops)), 3 * X.x0 * (shops == "999")
-    X.loc[X.site == "s399", "site"] = (
-        "S999"  # a rare level, which is not the common one
-    )
+    X.loc[[1, 2], "site"] = "S999"  # a rare level, which is not the common one
     model = AdditiveModel().fit(X[:2000], (signal + noise)[:2000])
     assert error(model, X, signal, 2000) < 0.1
+    assert np.ptp(model.predict(X.assign(site="S999"))) < 1
 
 
-@pytest.mark.slow
 def test_cells_without_events_make_no_pairs():
-    count = 0
-    for seed in range(4):
-        X, _ = table(3000, width=8, seed=seed)
-        y = np.random.default_rng(seed + 9).random(3000) < 0.02 * np.exp(X.x0)
-        count += len(pairs(AdditiveModel(SpaRSAClassifier()).fit(X, y)))
-    assert count <= 2
+    rng = np.random.default_rng(0)
+    X = rng.random((8000, 30)) < 0.07
+    y = rng.random(8000) < np.where(X[:, 0], 0.3, 0.07)
+    model = AdditiveModel(SpaRSAClassifier(0.002)).fit(X, y)
+    assert model.terms_[0] == 0 and len(pairs(model)) <= 1
 
 
 def test_a_map_shows_the_rare_level_that_interacts():

@@ -129,6 +129,8 @@ def test_a_model_of_version_0_3_predicts_what_it_did():
     for each in model, through_a_plain_pickle(model):
         assert_close(each.predict(new), predictions, 1e-12)
         assert_close(each.contributions(new), contributions, 1e-12)
+    unseen = [model.predict(NEW.assign(site=label)) for label in (" ", "new", None)]
+    assert np.array_equal(*unseen[:2]) and not np.allclose(*unseen[1:])
     found = look_up(model.table("when"), new)
     assert_close(found, contributions[:, model.terms_.index("when")], 1e-10)
     with pytest.raises(ValueError, match="Fit the model again"):
