@@ -6,7 +6,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skprox import AdditiveModel, SpaRSAClassifier
+from skprox import AdditiveModel
+from skprox._additive.basis import Levels
+from skprox._additive.factors import make_factors
+from skprox._additive.residuals import Residuals
+from skprox._additive.scores import Grid, score_weights
 from skprox.plotting import TermDisplay
 
 
@@ -75,12 +79,17 @@ def test_the_commonest_of_many_levels_enter_a_pair():
     assert np.ptp(model.predict(X.assign(site="S999"))) < 1
 
 
-def test_cells_without_events_make_no_pairs():
-    rng = np.random.default_rng(0)
-    X = rng.random((8000, 30)) < 0.07
-    y = rng.random(8000) < np.where(X[:, 0], 0.3, 0.07)
-    model = AdditiveModel(SpaRSAClassifier(0.002)).fit(X, y)
-    assert model.terms_[0] == 0 and len(pairs(model)) <= 1
+def test_a_cell_without_events_has_a_fair_z():
+    # The cell of both rare levels expects 4 events, and has none.
+    rows = np.arange(8000)
+    first, second = rows % 10 == 0, rows // 10 % 10 == 0
+    y = (rows // 100 % 20 == 0) & ~(first & second)
+    shares, rate = np.full(8000, 1 / 8000), np.full((1, 8000), 0.05)
+    weights = score_weights(Residuals(rate - y, rate * (1 - rate), shares), 8000)
+    axis = Levels("any", "level", [False, True])
+    bins = dict(enumerate(map(axis.locate, (first, second))))
+    factors = (make_factors(k, axis, bins[k], shares, np.zeros(3)) for k in bins)
+    assert_allclose(Grid(*factors, bins, weights).top, 0.81 * 4 / 0.09 / 380**0.5, 0.01)
 
 
 def test_a_map_shows_the_rare_level_that_interacts():

@@ -140,3 +140,13 @@ def test_auto_predicts_if_the_support_costs_half_of_the_signal_without_a_refit()
     assert model.set_params(debias=False).fit(X, y).coef_[:3].min() > 0.7
     support = model.set_params(criterion="support").fit(X, y).coef_
     assert support[:3].all() and support.max() < 0.5
+
+
+def test_no_zero_could_enter_at_the_next_rank_of_the_sorted_penalty():
+    X, y, _ = planted(300, 20, [1, 1, 1], 1.0)
+    ranks = np.r_[np.full(4, 0.3), np.ones(16)]
+    model = SpaRSAClassifier(0.1, penalty=penalties.SortedL1(ranks)).fit(X, y > 0)
+    slopes = np.abs(X.T @ (model.predict_proba(X)[:, 1] - (y > 0))) / len(y)
+    is_zero = model.coef_[0] == 0
+    assert slopes[is_zero].max() <= 0.1 * ranks[np.count_nonzero(~is_zero)]
+    assert np.count_nonzero(~is_zero) == 4

@@ -13,7 +13,7 @@ from ..._design.build import SMALL, on_features
 from ..._design.dense import DenseDesign
 from ..._design.distributed import TallDaskDesign
 from ..._design.problem import Problem, squared_norm
-from ..._jit import Array
+from ..._jit import TINY, Array
 from ...penalties._regularizer import Regularizer
 from ..settings import SQUARED_ERROR, Settings, no_tick
 from ..solver import Solver
@@ -53,6 +53,14 @@ class Model:
         twin, penalty = copy.copy(self), self.penalty.tangent(coef, alpha)
         twin.penalty = penalty or self.penalty
         return twin if penalty else None
+
+    def with_ties_broken(self, coef: Array, slope: Array) -> Array:
+        """Order the zeros of `coef` by their gradient, for a penalty by rank."""
+        if self.penalty.packed is not None:
+            return coef
+        descent = -self.problem.design.pull_back(slope)
+        sizes = np.maximum(descent, 0.0) if self.penalty.positive else descent
+        return np.where(coef, coef, TINY**0.5 * sizes)
 
     def minimise(
         self,

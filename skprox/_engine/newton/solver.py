@@ -275,10 +275,11 @@ class ProximalNewton(LossSolver):
     ) -> tuple[Fit, bool]:
         """Minimise the quadratic model, with more damping until the objective falls."""
         start = fit.coef[rows].take(model.features, axis=1)
+        slope = self.loss.gradient(fit.eta)[rows]
         if model.penalty.starts_straight and not ridge:
-            model = model.tangent(start, objective.alpha) or model
+            origin = model.with_ties_broken(start, slope)
+            model = model.tangent(origin, objective.alpha) or model
         loss, convex = self.loss, model.penalty.is_convex
-        slope = loss.gradient(fit.eta)[rows]
         curvature = loss.curvature(fit.eta)[rows].max(axis=0)
         curvature = np.maximum(curvature, (EPS * curvature.sum() + TINY) * self.weights)
         bound = loss.max_curvature(joint=len(slope) > 1)
