@@ -20,7 +20,8 @@ class Factors(NamedTuple):
     #: They begin with `n_basic` simple ones: a line, or each level.
     tables: Array
     n_basic: int
-    #: Tables of their squares, which are too large between knots, but right on average.
+    #: Their squares, for a score's variance. Interpolating squares overstates them
+    #: between knots, so each is rescaled to its exact mean over the rows.
     squares: Array
     #: The line and the fitted effect, standardised and clipped.
     smooth: Array
@@ -56,8 +57,8 @@ def make_factors(
             tables, smooth = tables - tables[:, -1:], smooth - smooth[:, -1:]
         tables[:, -1] = smooth[:, -1] = 0.0
     importance = 1 / (scales(effect[None])[0] or np.inf)
-    excess = np.sum(tables @ cells * tables, axis=1) / (tables**2 @ entries + TINY)
-    squares = tables**2 * excess[:, None]
+    rescale = np.sum(tables @ cells * tables, axis=1) / (tables**2 @ entries + TINY)
+    squares = tables**2 * rescale[:, None]
     return Factors(number, tables, len(basic), squares, smooth, importance)
 
 

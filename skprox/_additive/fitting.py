@@ -22,7 +22,7 @@ from .residuals import Target
 _ROOT_PER_KNOT = 3
 # Its limits for one column, and for all together.
 _FEWEST_KNOTS, _MOST_KNOTS, _ALL_KNOTS = 5, 31, 1000
-# The most rounds of products.
+# The most times that products are added to the basis, and the model is fitted again.
 _ROUNDS = 3
 # The basis is built if it has at most this many entries, or this many rows.
 _BUILT_ENTRIES, _BUILT_ROWS = 2**22, 2000

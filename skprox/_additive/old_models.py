@@ -16,7 +16,7 @@ from .._jit import Array
 from .basis import CALENDAR, Curve, Levels
 
 _CLIP = 2.2
-# What turns an old label of each part of a date into the present one.
+# Version 0.3 numbered months from 0 and weekdays from Thursday. These give Python's.
 _RELABEL: dict[str, Any] = {
     "level": lambda label: label,
     "month": lambda month: month + 1,

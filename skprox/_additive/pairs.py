@@ -21,7 +21,7 @@ from .smooth import smooth_products
 LEVELS = 128
 # The strongest axes whose grids are scored, and the most rows that are counted.
 _AXES, _ROWS = 64, 100_000
-# The same for the smooth products.
+# The strongest axes, and the most rows, on which a lasso chooses smooth products.
 _SMOOTH_AXES, _SMOOTH_ROWS = 12, 20_000
 # A round is worth another fit if it promises this share of the loss.
 _LEAST_GAIN = 0.002

@@ -9,7 +9,7 @@ import numpy as np
 from .._jit import Array
 
 DATE = "datetime64[us]"
-# A column of at most this many labels is a factor, whatever they look like.
+# Text with at most this many different values is a factor, even if they are numbers.
 _FEW_LABELS = 10
 # The different labels that are compared with the patterns.
 _EXAMINED = 1000

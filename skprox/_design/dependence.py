@@ -149,6 +149,6 @@ def _is_sorted(target: Array) -> bool:
     """Tell whether the rows are in the order of their values, or class by class."""
     steps = np.diff(target)
     n_values = len(np.unique(target))
-    # The indicator of a class in the middle has two steps.
+    # In rows sorted by class, a middle class's 0/1 target rises once and falls once.
     is_by_class = np.count_nonzero(steps) <= n_values <= len(target) / 2
     return bool(is_by_class or steps.min() >= 0 or steps.max() <= 0)

@@ -353,7 +353,8 @@ class SpaRSARegressor(Regressor):
         task = with_free_constant(task) if self.l1_ratio == 1 else task
         if not (task.constant_gain and (task.penalty.positive or task.penalty.box)):
             return task
-        # An intercept could take the picture's mean, which the bounds would then miss.
+        # If the intercept took the picture's mean, the bounds would hold the picture
+        # less its mean, and not the picture itself.
         without = copy.copy(self)
         without.fit_intercept = False
         return without._prepare(*data, **given)

@@ -11,7 +11,8 @@ from .matrix import LookupMatrix
 # Up to this many columns, two-way counts give the whole Gram matrix for less than it
 # costs to gather a working set.
 _WHOLE_GRAM = 2048
-# Beyond this many levels, it is quicker to leave them out of every factorisation.
+# With more levels than this, their coefficients are found by backfitting, and stay out
+# of the Cholesky factors, whose cost grows with the cube of the columns.
 _MANY_LEVELS = 512
 # A pass over the rows costs as much as this many entries of a Gram matrix, per lookup.
 _ENTRIES_PER_LOOKUP = 3

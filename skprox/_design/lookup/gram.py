@@ -16,7 +16,8 @@ from ..kernels import combine
 from . import kernels
 from .matrix import LookupMatrix, Term, count
 
-# Up to this many columns of a term are quicker to build than to count.
+# For a term of at most this many columns, multiplying the explicit columns gives their
+# Gram entries sooner than two-way counts against every other term do.
 _FEW = 4
 # The entries in a slab of built columns, which stays in the cache while it is counted.
 _CACHED_SLAB = 2**17

@@ -27,8 +27,8 @@ _WIDE = 0.75
 # The start takes a texture for noise. So an estimate falls to this many times what the
 # shrunken picture leaves of y.
 _OF_RESIDUAL = 2.0
-# The result holds this share of the start. That gains 0.3 dB where the two are about as
-# good, as on sharp discs or gravel.
+# The weight of the total-variation start when averaged with the patches' result. That
+# gains 0.3 dB where the two are about equally good, as on sharp discs or gravel.
 _OF_START = 0.2
 # It holds less once the estimate of the noise has fallen below this share of the
 # start's. On stripes, the whole share would cost 10 dB.
