@@ -341,3 +341,21 @@ def test_durations_may_be_python_objects():
         model.predict_survival(X, [pd.Timedelta(hours=120)]),
         SpaRSACox(0.05).fit(X, Y).predict_survival(X, [5]),
     )
+
+
+@pytest.mark.parametrize("penalty", ["mcp", "capped_l1"])
+def test_a_weak_non_convex_penalty_reaches_a_minimum_in_few_steps(penalty):
+    rng = np.random.default_rng(1)
+    X = rng.standard_normal((150, 20))
+    entry = rng.uniform(0, 1, 150)
+    times = entry + rng.exponential(np.exp(-3 * X[:, :4].sum(axis=1)))
+    model = SpaRSACox(0.002, penalty=penalty, max_iter=60)
+    model.fit(X, np.c_[np.ones(150), times], entry=entry)
+
+    def loss(coef):
+        at_risk = (times[:, None] <= times) & (entry < times[:, None])
+        return np.mean(logsumexp((X @ coef)[None], 1, b=at_risk) - X @ coef)
+
+    is_unpenalised = np.abs(model.coef_) > 3 * model.alpha
+    slopes = approx_fprime(model.coef_, loss)
+    assert is_unpenalised.sum() > 10 and np.abs(slopes[is_unpenalised]).max() < 1e-5

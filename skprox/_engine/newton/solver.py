@@ -38,6 +38,8 @@ _SHORT = 0.1
 _MARGIN = 1e-4
 # A run has failed after so many iterations in a row that gain nothing.
 _MAX_STALLS = 10
+# The whole Hessian takes over once in this many iterations, where it can.
+_CRAWL = 10
 # Up to this many features need no working set.
 _FEW = 64
 
@@ -167,6 +169,8 @@ class ProximalNewton(LossSolver):
         goal = tol if len(fit.coef) == 1 else tol * linear
 
         while trace.left and not done and stalls < _MAX_STALLS:
+            if (len(trace) + 1) % _CRAWL == 0 and not ridge:
+                fit = self._under_tangent(objective, fit)
             model, solved = self._working_set(objective, fit)
             before, size = value, self._size(objective, fit)
             accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
@@ -189,6 +193,20 @@ class ProximalNewton(LossSolver):
             # Separable classes would otherwise let the run go on for ever.
             done |= self.settings.loss._family.is_separated(value, self.null.loss, tol)
         return fit, done
+
+    def _under_tangent(self, objective: Objective, fit: Fit) -> Fit:
+        """Minimise by the whole Hessian, with the penalty's tangent in its place.
+
+        A curvature for each row only bounds Cox's Hessian, so its models crawl.
+        """
+        penalty = objective.penalty
+        if self.target.is_diagonal or len(fit.coef) > 1 or not penalty.starts_straight:
+            return fit
+        tangent = penalty.tangent(fit.coef, objective.alpha)
+        if tangent is None:
+            return fit
+        lasso = objective._replace(penalty=tangent)
+        return self._by_newton_path(lasso, 0.0, fit, Trace(Settings.max_iter)) or fit
 
     def _needs_primal_dual(self, penalty: Regularizer, fit: Fit) -> bool:
         """Tell whether a kinked loss's models cannot be solved exactly."""
