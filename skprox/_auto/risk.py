@@ -150,7 +150,7 @@ def _quietest(method: MethodWithGrid) -> float | None:
 def is_denoising(problem: Problem) -> bool:
     """Tell whether X is square and orthogonal, so that any y could be all signal."""
     design = problem.design
-    if design.shape[0] != design.shape[1]:
+    if not np.count_nonzero(design.roots) == design.shape[0] == design.shape[1]:
         return False
     signs = _random_signs(problem)
     image = design.matvec(design.rmatvec(signs))

@@ -124,13 +124,18 @@ def make_problem(
     return problem
 
 
-def without_empty_rows(data: Data) -> Data:
-    """Give no weight to the rows of X that are zero, such as unmeasured frequencies."""
-    if is_dask(data.X):
+def without_empty_rows(data: Data, centre: bool) -> Data:
+    """Give no weight to the rows of X that are zero, such as unmeasured frequencies.
+
+    They do measure an intercept, unless an operator has them and y is zero in them all.
+    """
+    if is_dask(data.X) or (centre and not isinstance(data.X, Operator)):
         return data
     probe = np.random.default_rng(0).standard_normal(data.X.shape[1])
     with np.errstate(all="ignore"):  # `make_problem` reports what is not finite
         measures = multiply(data.X, probe.astype(data.X.dtype)) != 0
+    if centre and data.y[:, ~measures].any():
+        return data
     weights = measures * (1.0 if data.weights is None else data.weights)
     return (
         data if measures.all() or not weights.any() else data._replace(weights=weights)

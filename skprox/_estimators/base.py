@@ -59,6 +59,10 @@ from .task import Reading, Task
 
 Self = TypeVar("Self", bound="LinearEstimator")
 
+_UNCONVERGED = (
+    "{} did not converge in max_iter={} iterations. Raise max_iter or tol, or ask for "
+    "a sparser fit."
+)
 _REFIT_FAILED = (
     "The refit did not converge, since the selected columns are close to dependent. "
     "Set refit_ridge, or debias=False, or give X as an array."
@@ -78,8 +82,8 @@ class LinearEstimator(BaseEstimator, ABC):
     _method: type[MethodWithStrength]
     #: The name of the first parameter, which is a number or ``"auto"``.
     _strength = "alpha"
-    #: What to change if a fit does not converge.
-    _advice = "Raise max_iter or tol, or ask for a sparser fit."
+    #: The warning of a fit that does not converge, given the name and `max_iter`.
+    _unconverged = _UNCONVERGED
     #: What ``tol="auto"`` stands for, but on a large operator.
     _usual_tol = 1e-6
     _rules: ClassVar[dict[str, Rule]] = {
@@ -153,7 +157,7 @@ class LinearEstimator(BaseEstimator, ABC):
             holds them out together, and does not count them as independent.
         coef_init : array-like, default=None
             Where the iteration starts, in the shape and units of `coef_`. It needs a
-            number for the strength. A method that has no use for it raises.
+            number for the strength. VAMP, SuSiE and ``PatchRegressor`` refuse it.
 
         Returns
         -------
@@ -180,7 +184,8 @@ class LinearEstimator(BaseEstimator, ABC):
         return kind(**{**given, "loss": self._loss(), "tick": tick})
 
     def _final_settings(self, task: Task, tick: Tick) -> Settings:
-        """Loosen the default stop for an automatic strength on a large operator."""
+        """Loosen the default stop for an automatic strength on a
+        :ref:`large operator <large-operator>`."""
         settings, costly = self._settings(tick), task.problem.design.products_are_costly
         if self._is_automatic() and costly and self.tol == settings.stop == "auto":
             return settings.rough(products_are_costly=True)
@@ -223,8 +228,8 @@ class LinearEstimator(BaseEstimator, ABC):
 
         shapes, means = (data.X.shape, y_shape), None
         data, centre = self._for_loss(data), self.fit_intercept
-        if self._is_automatic() and not (centre or wrapper):
-            data = without_empty_rows(data)
+        if self._is_automatic() and not wrapper:
+            data = without_empty_rows(data, centre)
         if self._wants_real() and data.X.dtype.kind == "c":
             data, means = as_real(data, centre)
             centre, dtype = False, np.finfo(dtype).dtype
@@ -383,12 +388,8 @@ class LinearEstimator(BaseEstimator, ABC):
         }
 
     def _warn_unconverged(self) -> None:
-        warnings.warn(
-            f"{type(self).__name__} did not converge in max_iter={self.max_iter} "
-            f"iterations. {self._advice}",
-            ConvergenceWarning,
-            stacklevel=6,
-        )
+        message = self._unconverged.format(type(self).__name__, self.max_iter)
+        warnings.warn(message, ConvergenceWarning, stacklevel=6)
 
     def _decide_now(self, X: Any, offset: Any, n_offsets: int = 1) -> Array:
         """Return `_decide` in memory. Only then does a NaN in a Dask array show."""

@@ -64,7 +64,8 @@ class IPPRegressor(Regressor):
     tol : float or "auto", default="auto"
         A run ends when the two iterates are this close, or the threshold has fallen
         to this share of the first.
-        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a
+        :ref:`large operator <large-operator>`.
     {parameters}
 
     Other Parameters
@@ -118,9 +119,9 @@ class IPPRegressor(Regressor):
 
     _method = IPP
     _strength = "noise_std"
-    _advice = (
-        "If n_iter_ is lower, the run diverged or its iterate stayed dense: lower w, "
-        "or raise decay or n_inner. Otherwise raise max_iter or noise_std."
+    _unconverged = (
+        "{} did not converge. Its run diverged or stayed dense, unless it reached "
+        "max_iter={}. Raise noise_std, decay or n_inner, or lower w."
     )
     _rules: ClassVar[dict[str, Rule]] = {
         **Regressor._rules,

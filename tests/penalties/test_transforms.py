@@ -288,3 +288,31 @@ def test_a_strength_between_the_coarse_grids_values_can_win():
     model.set_params(tol=1e-3)
     path = regularization_path(model, identity, job.y, values=values)
     assert job.score(model.coef_) > max(map(job.score, path.coefs)) - 0.2
+
+
+def with_pixels_missing():
+    """Return a smooth picture, a mask of its known pixels, and an estimator."""
+    picture = np.add.outer(np.sin(np.arange(40) / 6), np.arange(40) / 20).ravel() + 2
+    is_known = np.random.default_rng(0).random(1600) < 0.6
+    penalty = TotalVariation((40, 40), isotropic=True)
+    return picture, is_known, SpaRSARegressor(penalty=penalty, fit_intercept=False)
+
+
+@pytest.mark.parametrize("settings", [{"noise_std": 0}, {"alpha": 1e-11, "tol": 3e-3}])
+def test_a_tiny_strength_still_fills_the_missing_pixels(settings):
+    picture, is_known, model = with_pixels_missing()
+    X = pylops.Restriction(1600, np.flatnonzero(is_known))
+    coef = model.set_params(**settings).fit(X, picture[is_known]).coef_
+    assert np.abs(coef - picture).mean() < 0.03
+
+
+@pytest.mark.parametrize("fit_intercept", [False, True])
+def test_a_mask_of_zeros_is_as_good_as_leaving_the_pixels_out(fit_intercept):
+    picture, is_known, model = with_pixels_missing()
+    model.set_params(fit_intercept=fit_intercept)
+    y = picture + np.random.default_rng(1).normal(0, 0.05, 1600)
+    X = pylops.Restriction(1600, np.flatnonzero(is_known))
+    expected = clone(model).fit(X, y[is_known])
+    model.fit(pylops.Diagonal(1.0 * is_known), y * is_known)
+    assert 0.7 < model.alpha_ / expected.alpha_ < 1.4
+    assert np.std(model.coef_ - picture) < 1.1 * np.std(expected.coef_ - picture) < 0.1

@@ -42,6 +42,8 @@ class Point(NamedTuple):
     hidden: float
     #: The ratio of the dual steps to the primal one is the square of this.
     balance: float
+    #: The length of the last step, over that of the duals.
+    relative_step: float
 
 
 def primal_dual(
@@ -71,7 +73,9 @@ def primal_dual(
             moved, turned = _distances(terms, new, anchor)
             # The primal residual is at most that length. The way left to go is
             # taken to be the way that the iterate has lately come.
-            yield Point(new[0], new[1:], length * max(moved, travel), balance)
+            hidden = length * max(moved, travel)
+            size = _dual_norm(terms, new[1:]) + TINY**0.5
+            yield Point(new[0], new[1:], hidden, balance, length / size)
             stalled = _NECESSARY * first > length > last
             if length < _SUFFICIENT * first or stalled or age > _STALE * count:
                 if moved > TINY and turned > TINY:
@@ -89,9 +93,12 @@ def _distances(
     terms: Sequence[Term], first: list[Array], second: list[Array]
 ) -> tuple[float, float]:
     """Return the distance between two states' coefficients, and between their duals."""
-    primal, *duals = (squared_norm(a - b) for a, b in zip(first, second))
-    dual = sum(square / term.step for square, term in zip(duals, terms))
-    return math.sqrt(primal), math.sqrt(dual)
+    primal, *duals = (a - b for a, b in zip(first, second))
+    return math.sqrt(squared_norm(primal)), _dual_norm(terms, duals)
+
+
+def _dual_norm(terms: Sequence[Term], duals: list[Array]) -> float:
+    return math.sqrt(sum(squared_norm(u) / term.step for u, term in zip(duals, terms)))
 
 
 def _mixed(anchor: Array, old: Array, new: Array, share: float) -> Array:

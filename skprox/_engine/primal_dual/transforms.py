@@ -79,6 +79,9 @@ class TransformSolver(Solver):
                 n_nonzero=np.count_nonzero(point.coef) * steps,
             )
             done = bool(gap <= settings.tol * (objective + floor) + TINY)
+            # At a tiny alpha the iterate creeps until restarts balance the steps.
+            if alpha and shrunk.any():
+                done = done and point.relative_step**2 <= settings.tol
             if done or not trace.left:
                 break
         self._last = point, alpha
