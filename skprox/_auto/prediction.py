@@ -91,7 +91,7 @@ def cross_validate(method: MethodWithGrid, options: Options) -> Curves:
 
     def pool(count: int, paths: Iterable[Iterable[Step]]) -> Curves:
         scorers = [scorer for scorer, _ in held[:count]]
-        return _pool(method, options.ridges(method), folds[:count], scorers, paths)
+        return _pool(method, options, folds[:count], scorers, paths)
 
     is_bulky = problem.design.has_bulky_folds
     if is_bulky and len(folds) > 1 and len(held[0][1]) >= _PILOT_ROWS:
@@ -110,7 +110,7 @@ def cross_validate(method: MethodWithGrid, options: Options) -> Curves:
 
 def _pool(
     method: MethodWithGrid,
-    ridges: list[float | None],
+    options: Options,
     folds: list[Fold],
     scorers: list[BoundLoss],
     paths: Iterable[Iterable[Step]],
@@ -118,11 +118,15 @@ def _pool(
     """Score the folds' `paths` in step."""
     problem, share = method.problem, sum(fold.scored.sum() for fold in folds)
     stop = EarlyStop(folds[0].problem, method.family, method.is_convex)
+    ridges, most = options.ridges(method), options.max_features or np.inf
     losses, best, sizes, scales = [], [], [], []
     for steps in itertools.islice(zip(*paths), len(method.grid)):
         etas, counts = zip(*steps)
         scores = [scorer.score(eta) for scorer, eta in zip(scorers, etas)]
         losses.append(np.sum(scores, axis=0))
+        # Cut fits are refitted, so they do not speak for a fit without a refit.
+        if len(ridges) > 1 and ridges[0] is None and np.median(counts) > most:
+            losses[-1][0] = np.inf
         way = losses[-1].argmin()
         best.append([eta[way] for eta in etas])
         scales.append(float(sum(s.scale(e[way]) for s, e in zip(scorers, scores))))

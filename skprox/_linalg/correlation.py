@@ -1,10 +1,12 @@
 """Whether columns go with each other, or with the targets, beyond chance."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import betainc
 
+from .._design.base import Design
 from .._design.problem import Problem
 from .._jit import TINY, Array
 from .spectrum import largest_square
@@ -15,6 +17,34 @@ _FALSE_ALARMS = 0.05
 _TWINS = 0.5
 # The most columns that are compared with all the others. Each costs two products.
 _COMPARED = 256
+# Columns are copies if this many random products agree to this share of their digits.
+_PROBES, _DIGITS = 6, 2 / 3
+
+
+class Copies(NamedTuple):
+    """Each column is its factor times the column `firsts`, which may be itself."""
+
+    firsts: Array
+    factors: Array
+
+
+def find_copies(design: Design) -> Copies:
+    """Find, for each column, the first that equals it but for its scale and sign."""
+    if "copies" in design.factors:
+        return design.factors["copies"]
+    probes = np.random.default_rng(0).standard_normal((_PROBES, design.shape[0]))
+    products = design.rmatvec(probes.astype(design.dtype))
+    norms = np.linalg.norm(products, axis=0) + TINY**0.5
+    marks = np.abs(products) / norms
+    order = np.argsort(marks[0], kind="stable")
+    apart = np.abs(np.diff(marks[:, order])).max(axis=0) > design.eps**_DIGITS
+    starts = np.r_[True, apart]
+    firsts = np.empty_like(order)
+    least = np.minimum.reduceat(order, np.flatnonzero(starts))
+    firsts[order] = least[np.cumsum(starts) - 1]
+    factors = np.sum(products.conj() * products[:, firsts], axis=0) / norms[firsts] ** 2
+    design.factors["copies"] = Copies(firsts, factors)
+    return design.factors["copies"]
 
 
 def are_independent(problem: Problem) -> bool:

@@ -10,12 +10,12 @@ import numpy as np
 
 from .._auto.path import CachedPath, largest_size
 from .._auto.recovery import make_search
-from .._design.base import Design
 from .._design.folds import hold_out
 from .._engine.result import Result
 from .._engine.settings import Tick
 from .._estimators.task import Task
-from .._jit import TINY, Array
+from .._jit import Array
+from .._linalg.correlation import find_copies
 from .._linalg.ranking import largest
 from .._methods.base import RATIO, Method, MethodWithStrength
 from ..losses._family import Gaussian
@@ -28,8 +28,6 @@ _BEYOND = 3
 _RATIO = 0.8
 # A half's best support is not in doubt if its margin over noise is above this.
 _CLEAR = 2.0
-# Columns are copies if this many random products agree to this share of their digits.
-_PROBES, _DIGITS = 6, 2 / 3
 
 
 class Votes(NamedTuple):
@@ -44,7 +42,7 @@ def voting_units(task: Task) -> Array:
     """Label each feature by its group, or else by the first of its copies."""
     penalty = task.penalty
     grouped = penalty.n_units < len(penalty.units)
-    return penalty.units if grouped else _first_copies(task.problem.design)
+    return penalty.units if grouped else find_copies(task.problem.design).firsts
 
 
 def vote(
@@ -100,17 +98,3 @@ def _path(method: MethodWithStrength, strength: float | str) -> Iterator[Result]
         return itertools.islice(method.fits(), int(math.log(SPAN, RATIO)) + 1)
     grid = method.strongest() * _RATIO ** np.arange(int(math.log(SPAN, _RATIO)) + 1)
     return method.path(np.append(grid[grid > strength], strength))
-
-
-def _first_copies(design: Design) -> Array:
-    """Return, for each column, the first that equals it but for its scale and sign."""
-    probes = np.random.default_rng(0).standard_normal((_PROBES, design.shape[0]))
-    marks = np.abs(design.rmatvec(probes.astype(design.dtype)))
-    marks /= np.linalg.norm(marks, axis=0) + TINY
-    order = np.argsort(marks[0], kind="stable")
-    apart = np.abs(np.diff(marks[:, order])).max(axis=0) > design.eps**_DIGITS
-    starts = np.r_[True, apart]
-    firsts = np.empty_like(order)
-    least = np.minimum.reduceat(order, np.flatnonzero(starts))
-    firsts[order] = least[np.cumsum(starts) - 1]
-    return firsts
