@@ -53,7 +53,8 @@ class VAMPRegressor(Regressor):
         The most iterations.
     tol : float or "auto", default="auto"
         The run ends at a relative change this small.
-        "auto" is 1e-4, or 3e-3 for an automatic strength on a large operator.
+        "auto" is 1e-4, or 3e-3 for an automatic strength on a
+        :ref:`large operator <large-operator>`.
     {parameters}
 
     Attributes
@@ -141,9 +142,11 @@ class VAMPRegressor(Regressor):
         return kind(problem, penalty, settings)
 
     def _finish(self, method: MethodWithStrength, fit: Result) -> Choice:
-        search = make_search(method)
-        source = likely(fit)
+        assert isinstance(method, VAMP)
+        search, source = make_search(method), likely(fit)
         search.offer(source)
+        if not search.best.exact and method.is_dense_signal(fit):
+            return Choice(source if self.estimate == "sparse" else fit)
         search.source = source
         choice = supported(method, self._options(), search, CachedPath(lambda: [fit]))
         return choice._replace(criterion=None, noise=None)

@@ -4,6 +4,7 @@ It follows the vector approximate message passing of Rangan, Schniter and Fletch
 message is a noisy copy of the coefficients with its variance, which is ``1 / γ``.
 """
 
+import itertools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -16,10 +17,12 @@ from .._design.problem import Problem, squared_norm
 from .._engine.result import Result, Trace
 from .._engine.settings import Settings
 from .._jit import EPS, Array, loop
+from .._linalg.correlation import are_independent
 from .._linalg.least_squares import gcv
 from .._linalg.modes import Modes, factorises
 from .._linalg.projection import ROUGH
 from .._linalg.spectrum import decompose
+from ..losses._family import Gaussian
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import MethodWithGrid, MethodWithStrength, shares
@@ -44,6 +47,8 @@ _DENSE = 0.9
 _RESOLVED = 10
 # A run has missed the signal if its error is above this share of y's mean square.
 _SUCCESS = 1e-3
+# A posterior is sure of a signal if its variance is below this share of the signal's.
+_SURE = 0.1
 
 
 @dataclass(kw_only=True, frozen=True)
@@ -120,6 +125,22 @@ class VAMP(MethodWithStrength):
         missed = fit.converged and error > _SUCCESS * self.power
         if missed and self.rows < len(self.live) and self._prior(start, True).shifts:
             yield from self._checks(noise_std, start, True)
+
+    def is_dense_signal(self, fit: Result) -> bool:
+        """Tell whether `fit` is sure of about as many nonzeros as a wide X has rows.
+
+        Values such as ±1 allow that. No refit and no lasso could keep them all.
+        """
+        problem, stds = self.problem, fit.attributes.coef_std
+        signal = squared_norm(problem.to_user(fit.coef)[0] * problem.spreads)
+        is_sure = squared_norm(stds * problem.spreads) < _SURE * signal
+        is_dense = len(likely(fit).support) > Gaussian().largest_size(self.rows)
+        return (
+            is_sure
+            and is_dense
+            and self.rows < len(self.live)
+            and are_independent(problem)
+        )
 
     def _posterior(self) -> Result:
         if self._best is None:
@@ -277,6 +298,9 @@ class SparseVAMP(VAMP, MethodWithGrid):
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         fit = self._posterior()
+        if self.is_dense_signal(fit):
+            yield from itertools.repeat(likely(fit).but(dense=None), len(grid))
+            return
         for summary in self._summary.path(grid):
             yield fit.but(coef=summary.coef, dense=None)
 

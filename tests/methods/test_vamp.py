@@ -126,3 +126,12 @@ def test_uncertainty_is_withheld_beside_a_near_copy():
     for name in "support_proba_", "coef_std_":
         with pytest.raises(AttributeError, match="correlated"):
             getattr(model, name)
+
+
+@pytest.mark.parametrize("noise_std", ["auto", 0.1])
+def test_signs_without_zeros_are_recovered_from_fewer_rows(noise_std):
+    X, y, signs = make_sparse_recovery(
+        170, 200, n_nonzero=200, noise_std=0.1, values="sign", random_state=0
+    )
+    model = VAMPRegressor(noise_std, fit_intercept=False).fit(X, y)
+    assert np.array_equal(np.sign(model.coef_), signs)
