@@ -13,7 +13,7 @@ from sklearn.utils import check_array
 from .._estimators.combinations import check_is_table
 from .._frames import refuse_lazy_frame
 from .._jit import Array
-from .text import DATE, as_quantity, parse
+from .text import DATE, as_quantity, numeric_labels, parse
 from .zones import Zone, objects_clock, series_clock, zone_of
 
 #: By name: floats with NaN for a gap, dates with NaT, or strings with None.
@@ -54,14 +54,20 @@ def read_training(X: Any) -> Training:
     return table
 
 
-def read(X: Any, kinds: Mapping[Any, str], zones: Mapping[Any, Zone]) -> Columns:
-    """Read `X` as a training table of such `kinds` and `zones` was."""
+def read(
+    X: Any,
+    kinds: Mapping[Any, str],
+    zones: Mapping[Any, Zone],
+    levels: Mapping[Any, list[Any]],
+) -> Columns:
+    """Read `X` as a training table of such `kinds`, `zones` and `levels` was."""
     columns = {}
     for name, given in _split(X, list(kinds)).items():
         if kinds[name] == EMPTY:
             columns[name] = np.full(len(given), np.nan)
             continue
-        values = _as_kind(name, _read(name, given, zones.get(name)), kinds[name])
+        values = _read(name, given, zones.get(name))
+        values = _as_kind(name, values, kinds[name], levels.get(name, []))
         columns[name] = _finite(name, values)
     return columns
 
@@ -165,7 +171,7 @@ def _from_objects(name: Any, values: list[Any], zone: Zone | None) -> Array:
     return _labels(values)
 
 
-def _as_kind(name: Any, values: Array, kind: str) -> Array:
+def _as_kind(name: Any, values: Array, kind: str, levels: list[Any]) -> Array:
     """Return a column as the `kind` that it was in training."""
     found = values.dtype.kind
     if found == kind:
@@ -175,7 +181,9 @@ def _as_kind(name: Any, values: Array, kind: str) -> Array:
     if found == "O":
         return parse(name, values, kind)
     if kind == "O" and found == "f":
-        return _labels(values.tolist())
+        spellings = numeric_labels(levels)  # a reader of files makes 1 of "01"
+        if spellings or not any(levels):
+            return _labels([spellings.get(v, v) for v in values.tolist()])
     raise ValueError(
         f"Column {name!r} holds {_KINDS[found]}, but held {_KINDS[kind]} in fit."
     )

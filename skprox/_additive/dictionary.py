@@ -15,6 +15,9 @@ from .basis import CALENDAR, Axis, Curve, Levels, as_labels, as_numbers
 _BENT, _GAP = 1.05, 1.2
 # Beyond this many levels, a factor's tables are sparse.
 _MANY_LEVELS = 32
+# From this many levels of a single row, they form a pool that shows what a new level is
+# like. With fewer, a new level is the mean of the others, lest one odd row decide.
+_POOLED = 20
 
 
 class Shape(NamedTuple):
@@ -102,22 +105,31 @@ def _quantiles(distinct: Array, totals: Array, shares: Array) -> Array:
 def _levels(name: Any, part: str, column: Array, counts: Array, shape: Shape) -> Offer:
     """Offer each level, and a shared effect that grows with a level's count.
 
-    A level that a single row has tells nothing, unless it is forced in.
+    All are 0 at the last entry, which is for new levels and those of a single row.
     """
     labels = as_labels(column, part)
     totals = Counter(labels)
     for row in np.flatnonzero(counts != 1):
         totals[labels[row]] += counts[row] - 1
-    kept = (k for k, total in totals.items() if total > 1 or shape.is_unpenalised)
-    levels = sorted(kept, key=lambda level: (level is None, level))
-    sizes = np.log([*(totals[level] for level in levels), 1])
+    repeated = [level for level, total in totals.items() if total > 1]
+    are_pooled = len(totals) - len(repeated) >= _POOLED and not shape.is_unpenalised
+    # Sparse tables cannot be centred, so no odd row may lie at their last entry.
+    keeps_all = shape.is_unpenalised or (
+        len(repeated) > _MANY_LEVELS and not are_pooled
+    )
+    levels = sorted(totals if keeps_all else repeated, key=lambda k: (k is None, k))
+    rows = np.array([totals[level] for level in levels], float)
+    shares = np.zeros(len(rows)) if are_pooled else rows / rows.sum()
+
+    sizes = np.append(np.log(rows) - shares @ np.log(rows), 0.0)
     if len(levels) <= 3 or shape.is_unpenalised:  # these need no help
         sizes[:] = 0.0
     indicators = sparse.eye_array(len(levels), len(sizes))
     tables = sparse.vstack([indicators, sparse.csr_array(sizes[None])], format="csr")
+    if len(levels) <= _MANY_LEVELS:
+        tables = tables.toarray()
+        tables[:-1, :-1] -= shares[:, None]
+    penalties = np.append(np.ones(len(levels)), _BENT)
     return Offer(
-        Levels(name, part, levels),
-        tables if len(levels) > _MANY_LEVELS else tables.toarray(),
-        np.append(np.ones(len(levels)), _BENT),
-        np.zeros(len(sizes), int),
+        Levels(name, part, levels), tables, penalties, np.zeros(len(sizes), int)
     )

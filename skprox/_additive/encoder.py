@@ -64,6 +64,12 @@ class Encoder:
         sizes = [len(part.penalties) for part in self.parts]
         return np.repeat([numbers[part.term] for part in self.parts], sizes)
 
+    @property
+    def levels(self) -> dict[Any, list[Any]]:
+        """Each text column's levels, from its first axis. A pair's may have fewer."""
+        axes = (axis for axis in reversed(self.axes) if axis.part == "level")
+        return {axis.column: axis.levels for axis in axes if isinstance(axis, Levels)}
+
     def joined(self, field: str) -> Array:
         """Return the "penalties" or the "signs" of all the basis columns."""
         return np.concatenate([getattr(part, field) for part in self.parts])

@@ -47,18 +47,20 @@ def _has(method: str) -> Callable[[Any], bool]:
 
 
 class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
-    """A few curves and levels that explain a raw table.
+    """Curves and levels that explain a raw table.
 
-    It fits ``intercept + Σ f(column) + Σ f(pair)``, where most terms are exactly zero.
-    Text, categories, booleans, dates and gaps are taken as they are. See the
+    It fits ``intercept + Σ f(column) + Σ f(pair)``, and leaves out the terms that do
+    not help. Text, categories, booleans, dates and gaps are taken as they are. See the
     :doc:`guide </tables>`.
 
     Parameters
     ----------
     estimator : estimator, default=None
-        What chooses among the basis columns: any of skprox's but DZAP, or a ``PathCV``
-        of one. It makes this a regressor, a classifier or a survival model. None is
-        ``SpaRSARegressor()``. A group penalty gets a group for each term.
+        Each column becomes several numeric *basis columns*, and this selects among
+        them. It makes the model a regressor, a classifier or a survival model. None is
+        ``SpaRSARegressor()``. Any of skprox's linear models will do, or a ``PathCV`` of
+        one, but not DZAP or ``PatchRegressor``. A group penalty gets a group for each
+        term.
     n_knots : int or "auto", default="auto"
         The quantiles at which a numeric column's curve may bend. 0 keeps it straight.
         "auto" grows from 5 to 31 with the rows, or with the events of a rare class.
@@ -67,7 +69,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
         "auto" takes those that explain more than noise would.
     monotone : dict, default=None
         1 for each column whose effect must never fall, and -1 if it must never rise.
-        Such a column enters no pair.
+        For two classes, that is the effect on the second. Such a column enters no pair.
     always : list, default=None
         The columns that enter unpenalised.
     linear : list, default=None
@@ -79,7 +81,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
     terms_ : list
         The terms in use, most important first: a column's name, or a tuple of two.
     importances_ : ndarray of shape (n_terms,)
-        Each term's standard deviation over the training rows.
+        The standard deviation of each term's contribution, over the training rows.
     intercept_ : float or ndarray of shape (n_outputs,)
         The linear prediction where every term is zero.
     estimator_ : estimator
@@ -284,7 +286,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
             - "part" and "value", and for a pair's second column "part_2" and "value_2";
             - "class" or "target", if there are several;
             - "effect", and its "odds_ratio", "rate_ratio" or "hazard_ratio" if any;
-            - "weight": the training rows, or their weight, nearest to the entry.
+            - "weight": the training rows, or their weight, at a level or near a knot.
         """
         check_is_fitted(self, "terms_")
         terms = self.terms_ if term is None else [self._known(term)]
@@ -301,7 +303,7 @@ class AdditiveModel(MetaEstimatorMixin, BaseEstimator):
 
     def _read(self, X: Any) -> Columns:
         check_is_fitted(self, "terms_")
-        return read(X, self._kinds, self._zones)
+        return read(X, self._kinds, self._zones, self._encoder.levels)
 
     def _basis(self, columns: Columns) -> Any:
         return self._encoder.transform(columns, coefficients(self.estimator_))

@@ -83,6 +83,12 @@ def parse(name: Any, labels: Array, kind: str) -> Array:
         raise ValueError(f"Column {name!r} has an impossible date: {error}.") from None
 
 
+def numeric_labels(labels: list[str | None]) -> dict[float, str]:
+    """Return the labels that spell numbers, by their values. The shortest one wins."""
+    known = sorted(filter(None, labels), key=len, reverse=True)
+    return {float(k): k for k in known if _PLAIN_NUMBER.fullmatch(k.strip())}
+
+
 def _text(label: str | None) -> str | None:
     text = (label or "").strip()
     return None if text.lower() in _GAPS else text

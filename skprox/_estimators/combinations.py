@@ -16,7 +16,9 @@ from .._rules import IncompatibleError, is_custom
 from ..penalties import Analysis, Penalty, TotalVariation
 from ..penalties._base import CompiledPenalty
 from ..penalties._group import GroupL2, GroupLinf, index_groups
+from ..penalties._names import GROUPED
 from ..penalties._regularizer import Regularizer
+from ..penalties._separable import Separable
 from .inputs.rows import Rows
 
 #: The parameters that only a penalty given by name takes, and their defaults.
@@ -226,6 +228,9 @@ def check_additive(model: Any, always: bool, monotone: bool, n_classes: int) -> 
         refuse("always", name, "It needs an estimator that has penalty_weights.")
     if monotone and "bounds" not in known:
         refuse("monotone", name, "It needs an estimator that has bounds.")
+    if monotone and (penalty in GROUPED or not isinstance(penalty, str | Separable)):
+        advice = "It needs a built-in penalty on single coefficients, such as 'l1'."
+        refuse("monotone", f"penalty={penalty!r}", advice)
     if monotone and n_classes > 2:
         refuse("monotone", "more than two classes", "It has no meaning among them.")
 

@@ -145,3 +145,38 @@ def test_summary_names_columns_as_the_frame_does():
     for names in nested, [2019, "site"]:
         found = summary(fit(frame(DOSE).set_axis(names, axis=1))).index
         assert set(found) == set(map(str, names))
+
+
+@pytest.mark.parametrize("n_levels", [3, 8, 40])
+def test_a_new_level_is_the_mean_of_the_known_ones(n_levels):
+    codes = np.repeat(np.arange(n_levels), np.linspace(20, 80, n_levels).astype(int))
+    # The effect grows with a level's count, and one row has a level of its own.
+    y = np.r_[np.log(np.bincount(codes))[codes], 20.0]
+    X = pd.DataFrame({"site": [*(f"s{code}" for code in codes), "odd"]})
+    model = AdditiveModel(SpaRSARegressor(1e-3)).fit(X, y)
+    predicted = model.predict(pd.DataFrame({"site": ["new", None]}))
+    assert model.terms_ == ["site"] and np.abs(predicted - y.mean()).max() < 0.1
+
+
+def test_many_levels_of_one_row_show_what_a_new_level_is_like():
+    X = pd.DataFrame({"site": [*"abcde" * 40, *(f"s{k}" for k in range(50))]})
+    model = fit(X, np.repeat([0.0, 5.0], [200, 50]))
+    assert_close(model.predict(pd.DataFrame({"site": ["a", "new"]})), [0, 5], 0.02)
+
+
+def test_numbers_match_the_labels_that_spell_them():
+    X = pd.DataFrame({"zone": ["01", "02", "2.50", "other"] * 20})
+    model = fit(X, [1.0, 5.0, 9.0, 2.0] * 20)
+    assert_close(model.predict(pd.DataFrame({"zone": [1, 2, 2.5]})), [1, 5, 9], 0.02)
+
+
+def test_numbers_in_the_place_of_words_are_refused():
+    codes = frame(DOSE).assign(site=SITE.astype("category").cat.codes)
+    with pytest.raises(ValueError, match="'site' holds numbers, but held text"):
+        fit(frame(DOSE)).predict(codes)
+
+
+def test_monotone_names_the_penalty_that_it_cannot_take():
+    model = AdditiveModel(SpaRSARegressor(penalty="group_l2"), monotone={"dose": 1})
+    with pytest.raises(ValueError, match="monotone cannot be used with penalty="):
+        model.fit(frame(DOSE), Y)
