@@ -25,6 +25,9 @@ from .sparsa import rules as paper
 class BackfittingSolver(Solver):
     """Solves for any series of built-in penalties and strengths."""
 
+    #: The present objective, on the columns that are no levels.
+    _part: Objective
+
     def __init__(self, problem: Problem, settings: Settings) -> None:
         super().__init__(problem, settings)
         design, self.active = problem.design, ActiveSet()
@@ -49,17 +52,21 @@ class BackfittingSolver(Solver):
             self.active.reset()
         self._ridge = ridge
 
+        self._part = objective.restrict(self.others)
         point = self._solve_others(objective, start * (problem.design.squares > 0))
-        step, recent, done = 1.0, np.zeros(rules.memory), False
+        step, recent, calm, done = 1.0, np.zeros(rules.memory), 0, False
         while trace.left and not done and step >= paper.MIN_STEP:
             trial = self._step(objective, point, step)
             move, change = self._compare(objective, point, trial, step)
             if not paper.accepts(rules, move, step, change, recent):
                 step /= rules.backtrack
                 continue
+            n_nonzero = np.count_nonzero(trial.coef)
+            n_flipped = np.count_nonzero((trial.coef == 0) != (point.coef == 0))
             point, value = trial, trial.loss + penalty.value(trial.coef, alpha)
-            trace.record(objective=value, n_nonzero=np.count_nonzero(point.coef))
-            done = paper.settled(rules, move, step, change, value, calm=0)
+            trace.record(objective=value, n_nonzero=n_nonzero)
+            calm = calm + 1 if n_flipped <= rules.tol * n_nonzero else 0
+            done = paper.settled(rules, move, step, change, value, calm)
             if rules.stop == paper.GAP and not done:
                 gap, _ = objective.gap(point, problem.tss, problem.design.eps)
                 done = gap <= rules.tol * value
@@ -93,15 +100,12 @@ class BackfittingSolver(Solver):
     def _solve_others(self, objective: Objective, coef: Array) -> Iterate:
         """Return the point with the levels of `coef`, and the best other columns."""
         problem, others, block = self.problem, self.others, self.block
-        penalty, alpha, ridge, precond = objective
+        penalty, ridge, part = objective.penalty, objective.ridge, self._part
         coef, start = coef * self.is_level, coef.take(others, axis=1)
         gradient = problem.design.normal(coef) - problem.correlation
         rss = problem.tss + float(np.vdot(coef, gradient - problem.correlation))
         if len(others):
             block.correlation, block.tss = -gradient.take(others, axis=1), rss
-            part = Objective(
-                penalty.restrict(others), alpha, ridge[others], precond[others]
-            )
             exact = paper.make_rules(Settings(tol=paper.EXACT), penalty.has_dual_gap)
             trace = Trace(Settings.max_iter)
             found = descend_block(block, self.active, part, start, exact, trace, True)

@@ -47,6 +47,13 @@ class Objective(NamedTuple):
         penalty, alpha, ridge, precond = self
         return Terms(penalty.packed, alpha, penalty.weights, ridge, precond, tss, eps)
 
+    def restrict(self, features: Array) -> "Objective":
+        """Return the objective on some features."""
+        penalty, alpha, ridge, precond = self
+        return Objective(
+            penalty.restrict(features), alpha, ridge[features], precond[features]
+        )
+
     def gap(self, point: "Iterate", tss: float, eps: float) -> tuple[float, float]:
         """Return the duality gap at `point`, and the objective."""
         coef, gradient, loss = point.coef, point.gradient, point.loss

@@ -155,15 +155,8 @@ class WorkingSetSolver(Solver):
         self, objective: Objective, point: Iterate, rules: Rules, trace: Trace
     ) -> Iterate:
         """Solve on the working set, then take the gradient in every feature."""
-        block, penalty = self.block, objective.penalty
-        assert isinstance(penalty, CompiledRegularizer)
-        features = block.features
-        part = Objective(
-            penalty.restrict(features),
-            objective.alpha,
-            objective.ridge[features],
-            objective.precond[features],
-        )
+        block, features = self.block, self.block.features
+        part = objective.restrict(features)
         start = point.coef.take(features, axis=1)
         if block.hessian is None:
             assert block.columns is not None  # too many for a Gram matrix

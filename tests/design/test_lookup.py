@@ -80,6 +80,14 @@ def test_backfitting_reaches_scikit_learns_minimum(l1_ratio):
     assert_close(model.predict(X)[WEIGHTS > 0], peer.predict(dense)[WEIGHTS > 0], 1e-5)
 
 
+def test_backfitting_can_stop_once_the_support_stands_still():
+    X, _, y = MANY
+    early = SpaRSARegressor(1e-3, stop="support").fit(X, y)
+    late = SpaRSARegressor(1e-3, stop="step", tol=1e-12).fit(X, y)
+    assert early.n_iter_ < late.n_iter_ / 2
+    assert np.mean((early.coef_ == 0) == (late.coef_ == 0)) > 0.99
+
+
 GROUPS = np.concatenate(
     [np.full(len(t.columns), k) for k, t in enumerate(MANY[0].terms)]
 )
