@@ -7,7 +7,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from .._jit import Array
 from .._linalg.ranking import largest
-from .wrappers import innermost
+from .wrappers import feature_name, innermost
 
 
 def summary(estimator: Any) -> Any:
@@ -58,12 +58,8 @@ def summary(estimator: Any) -> Any:
         features, columns = _linear(model)
     else:
         raise TypeError(f"summary needs one of skprox's estimators; got {model!r}.")
-    labels = [_name(names, int(feature)) for feature in features]
+    labels = [feature_name(names, int(feature)) for feature in features]
     return pd.DataFrame(columns, pd.Index(labels, name="feature"))
-
-
-def _name(names: Any, number: int) -> str:
-    return f"x{number}" if names is None else str(names[number])
 
 
 def _term_name(model: Any, names: Any, term: Any) -> str:
@@ -71,7 +67,9 @@ def _term_name(model: Any, names: Any, term: Any) -> str:
     columns = list(model._kinds)
     if term not in columns:
         return " × ".join(_term_name(model, names, column) for column in term)
-    return _name(names, term) if columns == list(range(len(columns))) else str(term)
+    return (
+        feature_name(names, term) if columns == list(range(len(columns))) else str(term)
+    )
 
 
 def _linear(model: Any) -> tuple[Array, dict[str, Any]]:

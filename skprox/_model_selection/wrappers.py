@@ -17,3 +17,8 @@ def innermost(estimator: Any, names: Any = None) -> tuple[Any, Any]:
         except AttributeError:  # a step does not name its outputs
             names = None
     return innermost(estimator[-1], names)
+
+
+def feature_name(names: Any, number: int) -> str:
+    """Return one of the features' `names`, or scikit-learn's if there are none."""
+    return f"x{number}" if names is None else str(names[number])

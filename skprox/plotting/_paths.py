@@ -10,16 +10,13 @@ from .._frames import as_frame, column_names
 from .._jit import Array
 from .._linalg.ranking import largest
 from .._model_selection.path import regularization_path
+from .._model_selection.wrappers import feature_name
 from ._base import Display, check_shows, draw_legend, shortened, strength_axis
 
 # The most features that a plot names.
 _NAMED = 10
 # A legend leaves the axes at least this share of their width.
 _LEAST_WIDTH = 0.25
-
-
-def _name(names: Any, feature: int) -> str:
-    return f"x{feature}" if names is None else str(names[feature])
 
 
 def _name_lines(ax: Any, lines: list[Any], is_given: bool) -> None:
@@ -117,7 +114,7 @@ class PathDisplay(Display):
         lines = []
         for j in sorted(order[:_NAMED], key=lambda j: -curves[-1, j]):
             lines += ax.plot(
-                self.values, curves[:, j], label=_name(self.feature_names, j)
+                self.values, curves[:, j], label=feature_name(self.feature_names, j)
             )
         strength_axis(ax, self.values)
         ax.set_xlabel(self.name)
@@ -171,7 +168,7 @@ class StabilityDisplay(Display):
         ax.plot(sizes, curves[:, order[_NAMED:]], color="0.8", linewidth=0.6)
         for j in order[:_NAMED]:
             style = "-" if selector.scores_[j] >= selector.threshold else ":"
-            lines += ax.plot(sizes, curves[:, j], style, label=_name(names, j))
+            lines += ax.plot(sizes, curves[:, j], style, label=feature_name(names, j))
         dashes = {"color": "k", "linestyle": "--", "linewidth": 0.8}
         lines.append(ax.axhline(selector.threshold, label="threshold", **dashes))
         ax.set(xlabel="mean nonzeros along the path", ylabel="share of the halves")

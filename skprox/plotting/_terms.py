@@ -24,8 +24,8 @@ class TermDisplay:
     """The terms of an additive model: curves, bars for levels, and maps for pairs.
 
     Each effect is on the scale of the linear prediction, and relative to its mean over
-    the table. The curves share one scale. A date's thin line adds its calendar to its
-    trend. In a pair, the map shows the date's strongest part.
+    the table. The curves share one scale. A date's thin line, or its dots, add its
+    calendar to its trend. In a pair, the map shows the date's strongest part.
 
     Parameters
     ----------
@@ -140,7 +140,10 @@ def _draw_curve(ax: Any, panel: Panel, label: str) -> None:
         marker = "o" if known.sum() < _BARS else ""
         ax.plot(grid[known], panel.effects[known], marker=marker)
     else:
-        ax.plot(grid[known], panel.effects[known], linewidth=0.5, alpha=0.5)
+        # Over many weeks a line would fill the panel. Dots fall into bands.
+        style = "-" if known.sum() <= _RUG else "."
+        thin = {"linewidth": 0.5, "markersize": 1, "alpha": 0.5}
+        ax.plot(grid[known], panel.effects[known], style, **thin)
         ax.plot(grid[known], panel.trend[known], color="C0")
     rug = np.sort(seen[~gaps(seen)])[:: len(seen) // _RUG + 1]
     bottom = ax.get_xaxis_transform()
@@ -152,6 +155,8 @@ def _draw_curve(ax: Any, panel: Panel, label: str) -> None:
         _date_ticks(ax.xaxis)
     elif known.sum() == 2:
         ax.set_xticks(grid[known])
+    else:
+        ax.locator_params("x", nbins=5)
     ax.set_ylabel(label, **LITERAL)
 
 

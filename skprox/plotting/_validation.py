@@ -13,18 +13,19 @@ from ._base import LITERAL, Display, check_shows, draw_legend, strength_axis
 
 _SIZE = "n_features"
 _STRENGTHS = "alpha", "noise_std"
-# With more combinations of the other parameters, one line shows the best of them.
+# With more combinations of the other parameters, an estimator's line shows its best.
 _MOST_LINES = 10
 # An axis of positive numbers is logarithmic if they span more than this factor.
 _WIDE = 50
 
 
 class ValidationDisplay(Display):
-    """What chose in a search, with a band of one standard error, and its choice.
+    """A search's cross-validated score or loss, with its choice marked.
 
-    That is the test loss in a :class:`~skprox.PathCV` without `scoring`, and otherwise
-    the test score. Each combination of the other parameters gets a line. Unless the
-    strength is on the axis, each point is at its best strength.
+    It draws the test loss of a :class:`~skprox.PathCV` without `scoring`, and otherwise
+    the test score, in a band of one standard error. Each combination of the other
+    parameters gets a line. Beyond ten, each estimator gets one, of its best scores.
+    Unless the strength is on the axis, each point is at its best strength.
 
     Parameters
     ----------
@@ -170,7 +171,8 @@ class ValidationDisplay(Display):
         others = [k for k in searched if k != name and k not in strengths]
         lines = _best_rows(table["params"], rows, merits, name, others)
         if len(lines) > _MOST_LINES:
-            return _best_rows(table["params"], rows, merits, name, [])
+            steps = [k for k in others if _holds_estimators(table["params"], k)]
+            return _best_rows(table["params"], rows, merits, name, steps)
         return lines
 
     def _title(self, others: str, is_shared: bool) -> str:
@@ -194,6 +196,10 @@ def _best_rows(
             if value not in points or merits[row] > merits[points[value]]:
                 points[value] = row
     return {label: np.array(list(points.values())) for label, points in lines.items()}
+
+
+def _holds_estimators(params: list[dict[str, Any]], name: str) -> bool:
+    return any(hasattr(row.get(name), "predict") for row in params)
 
 
 def _last_part(name: str) -> str:

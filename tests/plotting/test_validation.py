@@ -8,7 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy.stats import loguniform, uniform
 from sklearn.datasets import load_diabetes
 from sklearn.model_selection import GridSearchCV, RandomizedSearchCV
-from sklearn.pipeline import make_pipeline
+from sklearn.pipeline import Pipeline, make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skprox import PathCV, SortedL1Regressor, SpaRSARegressor
@@ -89,3 +89,23 @@ def test_a_random_search_is_one_line():
     line = draw(search.fit(X, y))[1]["SpaRSARegressor"]
     table = pd.DataFrame(search.cv_results_).sort_values("param_alpha")
     assert_array_equal(line.get_xydata(), table[["param_alpha", "mean_test_score"]])
+
+
+def test_beyond_ten_lines_each_estimator_gets_one_of_its_best():
+    sizes = {"model__max_features": [2, 5]}
+    grids = [
+        {
+            "model": [SpaRSARegressor(0.1)],
+            "model__l1_ratio": np.linspace(0.5, 1, 6),
+            **sizes,
+        },
+        {"model": [SortedL1Regressor(0.1)], "model__n_top": range(6), **sizes},
+    ]
+    search = GridSearchCV(Pipeline([("model", SpaRSARegressor())]), grids, cv=2).fit(
+        X, y
+    )
+    lines = draw(search, "max_features")[1]
+    scores = search.cv_results_["mean_test_score"]
+    by_estimator = scores[:12].reshape(6, 2).max(0), scores[12:].reshape(2, 6).max(1)
+    for grid, expected in zip(grids, by_estimator):
+        assert_array_equal(lines[f"model={grid['model'][0]}"].get_ydata(), expected)
