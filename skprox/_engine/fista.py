@@ -1,9 +1,9 @@
 """FISTA's steps, for ``step_rule="accelerated"``. They are not in SpaRSA's paper."""
 
-import math
 from collections.abc import Iterator
 
 from .._design.base import Design
+from .._linalg.momentum import next_momentum
 from .objective import Objective
 from .sparsa.algorithm import Point, Trial, move_to, solve_subproblem
 from .sparsa.rules import MIN_STEP, Rules
@@ -38,9 +38,3 @@ def fista(
             gradient=point.gradient + momentum * (point.gradient - previous.gradient),
         )
         step = min(max(step * _GROWTH, rules.least), rules.most)
-
-
-def next_momentum(t: float) -> tuple[float, float]:
-    """Return the term after `t` in FISTA's sequence, and the last move's weight."""
-    t_next = 0.5 + math.hypot(0.5, t)
-    return t_next, (t - 1) / t_next

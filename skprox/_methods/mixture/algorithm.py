@@ -17,8 +17,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._design.products import Products
-from ..._engine.fista import next_momentum
 from ..._jit import Array
+from ..._linalg.momentum import next_momentum
 from . import kernels
 
 

@@ -8,8 +8,6 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import ndtr, ndtri
 
 from ..._design.problem import Problem, squared_norm
 from ..._design.products import Products, make_products
@@ -17,12 +15,13 @@ from ..._engine.plain import fixed_step
 from ..._engine.result import Result, Trace, stop_if_cancelled
 from ..._engine.routes import make_reweighter, make_solver
 from ..._engine.settings import Settings
-from ..._jit import EPS, Array
+from ..._jit import Array
 from ..._linalg.spectrum import largest_square
 from ...penalties._compiled import weighted_l1
 from ...penalties._regularizer import Regularizer, shared_steps
 from ..base import MethodWithGrid, lasso_path
 from .algorithm import IRL1, Iterate, Lasso, Mixture, Prior, amp, ista
+from .threshold import amp_threshold
 
 # The paper's guess exceeds the true count by this much.
 _MARGIN = 10
@@ -42,10 +41,6 @@ _NOISELESS = np.geomspace(0.1, 1e-4, 7)
 _GUESSES = _MAX_SHARE / 2, _MAX_SHARE
 # AMP's weight on a new message, lowered each time that it diverges.
 _DAMPINGS = 1.0, 0.7, 0.3
-# False alarms get this share of the rows beyond K. If they fill all, AMP diverges.
-_ALARMS = 0.7
-# Beyond this many rows a feature, its best threshold would fall to 0 and let all in.
-_MAX_UNDERSAMPLING = 0.8
 # A run goes on until no gradient is further than this share of `alpha` from optimal.
 _VIOLATION = 0.05
 # A warm start counts as a typical run's steps, and gets this many updates.
@@ -290,7 +285,7 @@ class MixtureISTA(MethodWithGrid):
         problem, settings, prior = self.problem, self.settings, self._prior(k, start)
         rows, chi = max(problem.n_observations, 1), settings.amp_threshold
         if chi == "auto":
-            chi = _amp_threshold(
+            chi = amp_threshold(
                 rows, max(problem.n_live, 1), k if type(prior) is Mixture else None
             )
         lasso = self._lasso(alpha, self.precond)
@@ -375,27 +370,3 @@ class MixtureISTA(MethodWithGrid):
     @cached_property
     def _products(self) -> Products:
         return make_products(self.problem.design)
-
-
-def _amp_threshold(rows: int, size: int, k: int | None) -> float:
-    """Choose the threshold for a zero, in standard deviations of the effective noise.
-
-    The K largest pass almost freely. False alarms may fill most of the rows left over.
-    """
-    plain = _minimax_threshold(rows / size)
-    if k is None:
-        return plain
-    alarms = _ALARMS * max(rows - k, 1) / (size - k)
-    return max(plain, -float(ndtri(min(alarms, 1.0) / 2)))
-
-
-def _minimax_threshold(undersampling: float) -> float:
-    """Return the multiple of the noise at which plain AMP recovers the most."""
-
-    # It is where the slope of Donoho, Maleki and Montanari's phase boundary vanishes.
-    def excess(chi: float) -> float:
-        density = math.exp(-(chi**2) / 2) / math.sqrt(2 * math.pi)
-        share = 2 * density / (chi + 2 * (density - chi * ndtr(-chi)))
-        return float(share - min(undersampling, _MAX_UNDERSAMPLING))
-
-    return float(brentq(excess, 0.0, -ndtri(EPS)))

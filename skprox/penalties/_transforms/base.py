@@ -1,13 +1,13 @@
 """The regularizer of a convex penalty on a linear transform of the coefficients."""
 
 import copy
-import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 from scipy.sparse.linalg import LinearOperator, lsqr
 
 from ..._jit import Array
+from ..._linalg.momentum import next_momentum
 from .._regularizer import Box, Regularizer
 
 # The most steps that seek the least dual of a gradient, for each feature and in all.
@@ -97,8 +97,8 @@ class Transformed(Regularizer, ABC):
             if gap <= self.penalty.tol * (value + np.sum(np.abs(z - coef) ** 2)):
                 break
             pace = 1.0 if np.vdot(ahead - dual, dual - previous).real > 0 else pace
-            faster = 0.5 + math.hypot(0.5, pace)
-            ahead, pace = dual + (pace - 1) / faster * (dual - previous), faster
+            pace, momentum = next_momentum(pace)
+            ahead = dual + momentum * (dual - previous)
         self._dual = dual / (alpha * step)
         return self.constrained(z - self.pull(dual, z))
 

@@ -1,10 +1,9 @@
 """Quick proximal maps of real, anisotropic total variation on one or two axes."""
 
-import math
-
 import numpy as np
 
 from ..._jit import Array, jit
+from ..._linalg.momentum import next_momentum
 
 
 def alternate(
@@ -35,8 +34,8 @@ def alternate(
         size = across + np.sum((picture - flat) ** 2)
         if gap <= max(tol * size, slack * np.sum((flat - out) ** 2)):
             break
-        faster = 0.5 + math.hypot(0.5, pace)
-        ahead, pace = current + (pace - 1) / faster * (current - previous), faster
+        pace, momentum = next_momentum(pace)
+        ahead = current + momentum * (current - previous)
     dual[:], out[:] = current / threshold, flat
 
 
