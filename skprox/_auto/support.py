@@ -65,7 +65,8 @@ class SupportSearch:
         self.rows = max(problem.count_rows(), problem.sample.effective) - used
         self.effective = max(problem.sample.effective - used, 1.0)
         self.most = largest_size(problem, self.family) - self.null.rank
-        self.copies = len(problem.y) * (2 if np.iscomplexobj(problem.y) else 1)
+        #: The real numbers in a row of y.
+        self.n_reals = len(problem.y) * (2 if np.iscomplexobj(problem.y) else 1)
         self.score = float(self._score(0, 0, self.null.rss))
         #: A support, and its margin.
         self._margin: tuple[Refit, float] | None = None
@@ -237,7 +238,7 @@ class SupportSearch:
         ways = gammaln(count + 1) - gammaln(chosen + 1) - gammaln(count - chosen + 1)
         # All the features, or nearly, cost nothing to name, but their scale still does.
         naming = np.maximum(2 * ways, np.where(k > 0, math.log(m), 0.0))
-        return np.where(self._too_many(k), np.inf, self.copies * length + naming)
+        return np.where(self._too_many(k), np.inf, self.n_reals * length + naming)
 
     def _too_many(self, k: Any) -> Any:
         """Tell whether `k` features are too many to score, unless they are all."""
@@ -247,7 +248,7 @@ class SupportSearch:
 
     def _variance(self, k: Any, rss: Any) -> Any:
         """Return what one observation of noise adds to `rss`."""
-        return self.family.variance(rss, k, self.effective, self.copies)
+        return self.family.variance(rss, k, self.effective, self.n_reals)
 
     def _by_chance(self) -> float:
         """Return the noise variances that a search gains from a feature of noise."""

@@ -59,7 +59,8 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
         The most quadratic models for one value of `alpha`.
     tol : float or "auto", default="auto"
         The relative accuracy of the objective.
-        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a
+        :ref:`large operator <large-operator>`.
     fit_intercept, standardize, positive, warm_start, verbose
         As in :class:`SpaRSARegressor`.
     allow_complex, n_jobs
@@ -197,7 +198,7 @@ class SpaRSAClassifier(ClassifierMixin, LinearEstimator):
             holds them out together, and does not count them as independent.
         coef_init : array-like, default=None
             Where the iteration starts, in the shape and units of `coef_`. It needs a
-            number for the strength. A method that has no use for it raises.
+            number for the strength.
 
         Returns
         -------

@@ -10,14 +10,14 @@ fit_intercept : bool, default=True
     Whether to fit an unpenalised intercept.
 standardize : bool or "auto", default="auto"
     Whether to scale the columns to unit root mean square inside the fit. `coef_`
-    is in your units either way. "auto" scales them unless the estimator has a
-    numeric `alpha`, `X` is an operator, or the penalty ties neighbours or is your own.
-    A large operator's scales are :doc:`estimated </large_data>`, to about 6%.
+    is in your units either way. "auto" scales them, except under a numeric `alpha`
+    (a numeric `noise_std` is scaled), or if `X` is an operator,
+    or the penalty is on a transform or is your own.
 positive : bool, default=False
     Whether to keep the coefficients nonnegative.
 warm_start : bool, default=False
     Whether to start from the previous fit, if the data have the same shape and
-    the first parameter is a number.
+    the strength is a number. VAMP takes only the number of nonzeros from it.
 allow_complex : bool, default=False
     Whether to accept complex `X` and `y`.
 n_jobs : int, default=None
@@ -27,8 +27,8 @@ verbose : int, default=0
 
 _PLAIN = """\
 plain : bool, default=False
-    Whether to run the :doc:`paper's algorithm </papers>` and nothing else. The first
-    parameter must then be a number. `coef_` is the last iterate, dense if that is,
+    Whether to run the :doc:`paper's algorithm </papers>` and nothing else. The
+    strength must then be a number. `coef_` is the last iterate, dense if that is,
     and "auto" neither scales nor refits anything."""
 
 _CRITERION = """\
@@ -41,8 +41,8 @@ _MAX_FEATURES = """\
 max_features : int, default=None
     The most penalised features that a target may keep, or groups under a group penalty.
     A fit that has more is cut to its largest standardised effects, and refitted unless
-    `debias` is False. An automatic strength chooses among such fits, and may keep
-    fewer. See :doc:`/model_selection`."""
+    `debias` is False. An automatic strength chooses among such fits, refitted or not,
+    so even a loose limit can change it. See :doc:`/model_selection`."""
 
 _REFIT = """\
 debias : bool or "auto", default="auto"

@@ -91,7 +91,7 @@ class DZAPRegressor(Regressor):
     coef_scale_ : float or ndarray of shape (n_targets,)
         The scale used.
     noise_std_ : float or ndarray of shape (n_targets,)
-        The noise level used.
+        The `noise_std` that was given. For an estimate, see `noise_share_`.
     noise_share_ : float or ndarray of shape (n_targets,)
         A running estimate of the noise's share of the energy of `y`. A frame that
         leaves much more than this gets a wider search.

@@ -41,7 +41,8 @@ class LaplaceMixtureISTA(Regressor):
         The most steps of one run.
     tol : float or "auto", default="auto"
         A run ends at a step this much shorter than the coefficients.
-        "auto" is 1e-5, or 3e-3 for an automatic strength on a large operator.
+        "auto" is 1e-5, or 3e-3 for an automatic strength on a
+        :ref:`large operator <large-operator>`.
     {parameters}
 
     Other Parameters

@@ -61,7 +61,8 @@ class SortedL1Regressor(Regressor):
         The most steps of one inner solve.
     tol : float or "auto", default="auto"
         The relative tolerance of the inner solves.
-        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a
+        :ref:`large operator <large-operator>`.
     {parameters}
 
     Other Parameters

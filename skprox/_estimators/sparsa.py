@@ -101,7 +101,8 @@ class SpaRSARegressor(Regressor):
         The most steps for one value of `alpha`.
     tol : float or "auto", default="auto"
         The relative tolerance of `stop`.
-        "auto" is 1e-6, or 3e-3 for an automatic strength on a large operator.
+        "auto" is 1e-6, or 3e-3 for an automatic strength on a
+        :ref:`large operator <large-operator>`.
     {parameters}
 
     Other Parameters
@@ -296,7 +297,7 @@ class SpaRSARegressor(Regressor):
             holds them out together, and does not count them as independent.
         coef_init : array-like, default=None
             Where the iteration starts, in the shape and units of `coef_`. It needs a
-            number for the strength. A method that has no use for it raises.
+            number for the strength.
 
         Returns
         -------

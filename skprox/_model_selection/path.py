@@ -22,8 +22,8 @@ from .grid import make_grid
 
 ESTIMATOR = Rule(
     lambda value: isinstance(value, LinearEstimator),
-    "one of skprox's estimators that has a strength, such as SpaRSARegressor(), and "
-    "not a pipeline: put this step inside the pipeline instead",
+    "one of skprox's linear models, such as SpaRSARegressor(), by itself. A Pipeline "
+    "or an AdditiveModel goes around a PathCV, not inside it",
 )
 
 
@@ -56,13 +56,13 @@ def regularization_path(
     offset: ArrayLike | None = None,
     **params: Any,
 ) -> Bunch:
-    """Fit `estimator` from a strong value of its first parameter to a weak one.
+    """Fit `estimator` at a series of strengths, from an empty fit downwards.
 
     The fits share Gram matrices, factorisations and warm starts. Given a count, the
     columns and groups are scaled as in a fit of `estimator`, so a default's path is
     the one that it chooses from. Given values, each fit is the one that this number
     would give, though the :doc:`mixture </mixture>` may reach another fixed point.
-    `debias` follows the latter.
+    Either way, ``debias="auto"`` means what it does at a numeric strength.
 
     Parameters
     ----------

@@ -103,7 +103,7 @@ class PathCV(MetaEstimatorMixin, BaseEstimator):
         among its values. "mean_test_loss" is the pooled loss, "mean_n_features" the
         fits' size, and "rank_test_score" ranks by what chooses.
     alpha_, noise_std_ : float
-        The chosen value of the estimator's first parameter.
+        The chosen strength, under the estimator's name for it.
     coef_, intercept_ : ndarray
         Those of `best_estimator_`.
     n_splits_ : int

@@ -7,6 +7,7 @@ import numpy as np
 from sklearn.model_selection import GroupKFold, StratifiedGroupKFold, check_cv
 from sklearn.utils.metadata_routing import get_routing_for_object
 
+from .._estimators.combinations import refuse
 from .._estimators.inputs.data import check_groups
 from .._frames import as_frame
 from .routing import Metadata
@@ -36,10 +37,8 @@ def make_splits(cv: Any, classifies: bool, table: Table, given: Metadata) -> lis
     if together is not None and any(
         np.isin(together[test], together[train]).any() for train, test in splits
     ):
-        raise ValueError(
-            "cv parts rows that sample_groups joins. Use a number, or a splitter of "
-            "groups such as GroupKFold."
-        )
+        advice = "Use a number, or a splitter of groups such as GroupKFold."
+        refuse("sample_groups", "a cv that parts their rows", advice)
     return splits
 
 

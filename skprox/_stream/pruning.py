@@ -50,7 +50,8 @@ class Pruner:
         self.memory, usual = stream.memory, stream.memory.noise_share
         self.ages = self.memory.ages * (problem.design.squares > 0)
         self.n_held = int(np.count_nonzero(self.ages))
-        self.copies = 2 if np.iscomplexobj(problem.y) else 1
+        #: The real numbers in a row of y.
+        self.n_reals = 2 if np.iscomplexobj(problem.y) else 1
         self.noise = (
             max(usual, _LEAST_NOISE) * problem.tss / max(problem.n_observations, 1)
             + TINY
@@ -139,7 +140,7 @@ class Pruner:
         # Each young feature counts if it leaves, or if there are many.
         stayed = min(float(young[support].sum()), 1 + _TURNOVER * self.n_held)
         dropped = np.count_nonzero(young) - stayed
-        misfit = self.copies * max(rss / self.noise - residual_dof, 0.0) / self.price
+        misfit = self.n_reals * max(rss / self.noise - residual_dof, 0.0) / self.price
         return float(np.count_nonzero(ages[support] == 0) + _YOUNG * dropped + misfit)
 
     def _eliminate(self, features: Array) -> tuple[float, Array]:
@@ -154,7 +155,7 @@ class Pruner:
 
         ranked = features[order]
         count = max(problem.n_observations - self.n_held, 0) + _MEMORY
-        misfits = self.copies * count * np.log1p(errors / (_MEMORY * self.noise))
+        misfits = self.n_reals * count * np.log1p(errors / (_MEMORY * self.noise))
         costs = misfits + np.concatenate([[0], np.cumsum(self.prices[ranked])])
         best = costs.argmin()
         return float(costs[best]), ranked[:best]

@@ -121,5 +121,5 @@ def test_a_search_on_a_dask_array(shape):
 
 def test_a_splitter_must_not_part_sample_groups():
     search = PathCV(SpaRSARegressor(), values=ALPHAS, cv=TimeSeriesSplit(2))
-    with pytest.raises(ValueError, match="cv parts rows that sample_groups"):
+    with pytest.raises(ValueError, match=r"sample_groups.*cv that parts their rows"):
         search.fit(X, y, sample_groups=np.arange(90) % 9)

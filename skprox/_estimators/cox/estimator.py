@@ -44,7 +44,7 @@ class SpaRSACox(LinearEstimator):
     ----------
     alpha : float or "auto", default="auto"
         The strength. "auto" is :doc:`chosen </automatic>` by the cross-validated
-        partial likelihood, unless a sparse truth shows.
+        partial likelihood, unless a few effects stand clear of the noise.
     penalty : str or Penalty, default="l1"
         As in :class:`SpaRSARegressor`.
     ties : {"efron", "breslow"}, default="efron"
@@ -56,7 +56,8 @@ class SpaRSACox(LinearEstimator):
         The most quadratic models for one value of `alpha`.
     tol : float or "auto", default="auto"
         The run ends at a relative gain this small.
-        "auto" is 1e-10, or 3e-3 for an automatic strength on a large operator.
+        "auto" is 1e-10, or 3e-3 for an automatic strength on a
+        :ref:`large operator <large-operator>`.
     standardize, positive, warm_start, n_jobs, verbose
         As in :class:`SpaRSARegressor`.
 

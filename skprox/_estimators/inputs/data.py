@@ -140,7 +140,8 @@ def _as_numbers(y: Any) -> Array:
             raise
         raise ValueError(
             f"A regressor needs numbers for y: {error}. For labels use "
-            "SpaRSAClassifier, and for survival times SpaRSACox."
+            "SpaRSAClassifier, and for survival times SpaRSACox. On a raw table, that "
+            "is AdditiveModel(SpaRSAClassifier())."
         ) from error
 
 
@@ -258,7 +259,7 @@ def _refuse_complex(allowed: bool, name: str) -> None:
     if not allowed:
         raise ValueError(
             f"Complex data not supported: {name} is complex. "
-            "A regressor accepts it with allow_complex=True."
+            "Regressors other than SuSiE accept it with allow_complex=True."
         )
 
 

@@ -108,7 +108,8 @@ def with_bounds(task: Task, bounds: Any) -> Task:
     if not ((sides[0] <= 0) & (sides[1] >= 0)).all():
         raise ValueError(
             "bounds must have lower <= 0 <= upper for every feature. For another "
-            "range, fit the change from a point inside it, given as an offset."
+            "range, take coefficients c within it: subtract c from the bounds, fit "
+            "with offset=X @ c, and add c to coef_."
         )
     sides[0] = 0.0 if penalty.positive else sides[0]
     box = Box(*(sides if design.scale is None else sides / design.scale))
