@@ -111,14 +111,10 @@ def _levels(name: Any, part: str, column: Array, counts: Array, shape: Shape) ->
     totals = Counter(labels)
     for row in np.flatnonzero(counts != 1):
         totals[labels[row]] += counts[row] - 1
-    repeated = [level for level, total in totals.items() if total > 1]
-    are_pooled = len(totals) - len(repeated) >= _POOLED and not shape.is_unpenalised
-    # Sparse tables cannot be centred, so no odd row may lie at their last entry.
-    keeps_all = shape.is_unpenalised or (
-        len(repeated) > _MANY_LEVELS and not are_pooled
-    )
-    levels = sorted(totals if keeps_all else repeated, key=lambda k: (k is None, k))
+    kept = (k for k, total in totals.items() if total > 1 or shape.is_unpenalised)
+    levels = sorted(kept, key=lambda level: (level is None, level))
     rows = np.array([totals[level] for level in levels], float)
+    are_pooled = len(totals) - len(levels) >= _POOLED
     shares = np.zeros(len(rows)) if are_pooled else rows / rows.sum()
 
     sizes = np.append(np.log(rows) - shares @ np.log(rows), 0.0)
@@ -126,7 +122,7 @@ def _levels(name: Any, part: str, column: Array, counts: Array, shape: Shape) ->
         sizes[:] = 0.0
     indicators = sparse.eye_array(len(levels), len(sizes))
     tables = sparse.vstack([indicators, sparse.csr_array(sizes[None])], format="csr")
-    if len(levels) <= _MANY_LEVELS:
+    if len(levels) <= _MANY_LEVELS:  # among more, the unused levels hold the middle
         tables = tables.toarray()
         tables[:-1, :-1] -= shares[:, None]
     penalties = np.append(np.ones(len(levels)), _BENT)

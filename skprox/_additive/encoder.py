@@ -158,6 +158,11 @@ def make_part(
 ) -> Part:
     """Return a part whose basis columns have a variance of 1, or are 0."""
     bins, shares = tuple(training.bins[axis] for axis in axes), training.shares
+    nearest = [each._replace(places=1.0 * (each.places > 0.5)) for each in bins]
+    weights = count(nearest, training.weights[None]).ravel()
+    if len(axes) == 2:  # a product can be far larger in a cell that no row has
+        seen = tables[:, weights > 0]
+        tables = np.clip(tables, seen.min(axis=1)[:, None], seen.max(axis=1)[:, None])
     own = Term(bins, tables, np.arange(len(penalties)))
     matrix = LookupMatrix([own], (len(shares), len(penalties)))
     scales = unit_scales(
@@ -167,8 +172,6 @@ def make_part(
         tables = sparse.csr_array(sparse.diags_array(scales) @ tables)
     else:
         tables = tables * scales[:, None]
-    nearest = [each._replace(places=1.0 * (each.places > 0.5)) for each in bins]
-    weights = count(nearest, training.weights[None]).ravel()
     return Part(term, axes, tables, penalties, signs, weights)
 
 

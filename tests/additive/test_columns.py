@@ -152,8 +152,9 @@ def test_a_new_level_is_the_mean_of_the_known_ones(n_levels):
     codes = np.repeat(np.arange(n_levels), np.linspace(20, 80, n_levels).astype(int))
     # The effect grows with a level's count, and one row has a level of its own.
     y = np.r_[np.log(np.bincount(codes))[codes], 20.0]
+    y += np.random.default_rng(0).normal(0, 0.3, len(y))
     X = pd.DataFrame({"site": [*(f"s{code}" for code in codes), "odd"]})
-    model = AdditiveModel(SpaRSARegressor(1e-3)).fit(X, y)
+    model = AdditiveModel(SpaRSARegressor(0.01)).fit(X, y)
     predicted = model.predict(pd.DataFrame({"site": ["new", None]}))
     assert model.terms_ == ["site"] and np.abs(predicted - y.mean()).max() < 0.1
 

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
-from skprox import AdditiveModel
+from skprox import AdditiveModel, SpaRSARegressor
 from skprox._additive.basis import Levels
 from skprox._additive.factors import make_factors
 from skprox._additive.residuals import Residuals
@@ -116,3 +116,13 @@ def test_a_dates_map_and_curve_keep_its_weekdays():
     assert_allclose(whole, 3 * (weekend - weekend.mean()), atol=0.3)
     assert np.ptp(trend) < 0.2
     plt.close("all")
+
+
+def test_a_pair_stays_small_in_a_cell_that_no_row_has():
+    """Here the product of two rare levels stands in for both their effects."""
+    X = pd.DataFrame({"a": "common", "b": "common"}, range(600))
+    X.loc[:9, "a"], X.loc[10:19, "b"] = "rare", "rare"
+    y = (X.index < 20) + np.random.default_rng(0).normal(0, 0.1, 600)
+    model = AdditiveModel(SpaRSARegressor(0.01), interactions=[("a", "b")]).fit(X, y)
+    both = model.predict(pd.DataFrame({"a": ["rare"], "b": ["rare"]}))
+    assert ("a", "b") in model.terms_ and abs(both.item()) < 2.5
