@@ -80,7 +80,7 @@ class LinearEstimator(BaseEstimator, ABC):
     """A model whose output is ``X @ coef_.T + intercept_``, fitted by a `_method`."""
 
     _method: type[MethodWithStrength]
-    #: The name of the first parameter, which is a number or ``"auto"``.
+    #: The name of the strength, which is a number or ``"auto"``.
     _strength = "alpha"
     #: The warning of a fit that does not converge, given the name and `max_iter`.
     _unconverged = _UNCONVERGED

@@ -198,7 +198,7 @@ def check_penalty_weights(penalty: Penalty, weights: Array) -> None:
 
 
 def check_has_strength(wrapper: str, model: Any) -> None:
-    """Refuse a `model` without a first parameter for `wrapper` to vary."""
+    """Refuse a `model` without a strength for `wrapper` to vary."""
     if not hasattr(model, "_method"):
         refuse(type(model).__name__, wrapper, "It has no path of strengths.")
 

@@ -104,7 +104,7 @@ class Method:
 
 
 class MethodWithStrength(Method, ABC):
-    """A method that can be given its estimator's first parameter as a number."""
+    """A method that can be given its estimator's strength as a number."""
 
     @abstractmethod
     def solve(self, strength: float, start: Array) -> Result:
