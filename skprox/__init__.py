@@ -18,7 +18,7 @@ from ._model_selection.stability import StabilitySelector
 from ._model_selection.summary import summary
 from ._rules import IncompatibleError
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "AdditiveModel",
