@@ -48,7 +48,8 @@ _RESOLVED = 10
 # A run has missed the signal if its error is above this share of y's mean square.
 _SUCCESS = 1e-3
 # A posterior is sure of a signal if its variance is below this share of the signal's.
-_SURE = 0.1
+# With fewer rows than the second number, that variance is too often wrong.
+_SURE, _MANY_ROWS = 0.1, 50
 
 
 @dataclass(kw_only=True, frozen=True)
@@ -135,12 +136,8 @@ class VAMP(MethodWithStrength):
         signal = squared_norm(problem.to_user(fit.coef)[0] * problem.spreads)
         is_sure = squared_norm(stds * problem.spreads) < _SURE * signal
         is_dense = len(likely(fit).support) > Gaussian().largest_size(self.rows)
-        return (
-            is_sure
-            and is_dense
-            and self.rows < len(self.live)
-            and are_independent(problem)
-        )
+        is_wide = _MANY_ROWS <= self.rows < len(self.live)
+        return is_sure and is_dense and is_wide and are_independent(problem)
 
     def _posterior(self) -> Result:
         if self._best is None:
