@@ -22,7 +22,6 @@ from .._linalg.least_squares import gcv
 from .._linalg.modes import Modes, factorises
 from .._linalg.projection import ROUGH
 from .._linalg.spectrum import decompose
-from ..losses._family import Gaussian
 from ..penalties._compiled import weighted_l1
 from ..penalties._regularizer import Regularizer
 from .base import MethodWithGrid, MethodWithStrength, shares
@@ -128,16 +127,15 @@ class VAMP(MethodWithStrength):
             yield from self._checks(noise_std, start, True)
 
     def is_dense_signal(self, fit: Result) -> bool:
-        """Tell whether `fit` is sure of about as many nonzeros as a wide X has rows.
+        """Tell whether `fit` is sure of more nonzeros than there are rows.
 
         Values such as ±1 allow that. No refit and no lasso could keep them all.
         """
         problem, stds = self.problem, fit.attributes.coef_std
         signal = squared_norm(problem.to_user(fit.coef)[0] * problem.spreads)
         is_sure = squared_norm(stds * problem.spreads) < _SURE * signal
-        is_dense = len(likely(fit).support) > Gaussian().largest_size(self.rows)
-        is_wide = _MANY_ROWS <= self.rows < len(self.live)
-        return is_sure and is_dense and is_wide and are_independent(problem)
+        is_dense = _MANY_ROWS <= self.rows < len(likely(fit).support)
+        return is_sure and is_dense and are_independent(problem)
 
     def _posterior(self) -> Result:
         if self._best is None:
