@@ -145,7 +145,7 @@ class VAMPRegressor(Regressor):
         assert isinstance(method, VAMP)
         search, source = make_search(method), likely(fit)
         search.offer(source)
-        if not search.best.exact and method.is_dense_signal(fit):
+        if not search.best.exact and method.is_dense_signal():
             return Choice(source if self.estimate == "sparse" else fit)
         search.source = source
         choice = supported(method, self._options(), search, CachedPath(lambda: [fit]))

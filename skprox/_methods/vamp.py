@@ -46,8 +46,8 @@ _DENSE = 0.9
 _RESOLVED = 10
 # A run has missed the signal if its error is above this share of y's mean square.
 _SUCCESS = 1e-3
-# A posterior is sure of a signal if its variance is below this share of the signal's.
-# With fewer rows than the second number, that variance is too often wrong.
+# A posterior is sure of a signal if that error is below this share. With fewer rows
+# than the second number, the error is too often underrated.
 _SURE, _MANY_ROWS = 0.1, 50
 
 
@@ -126,16 +126,15 @@ class VAMP(MethodWithStrength):
         if missed and self.rows < len(self.live) and self._prior(start, True).shifts:
             yield from self._checks(noise_std, start, True)
 
-    def is_dense_signal(self, fit: Result) -> bool:
-        """Tell whether `fit` is sure of more nonzeros than there are rows.
+    def is_dense_signal(self) -> bool:
+        """Tell whether the posterior is sure of more nonzeros than there are rows.
 
         Values such as ±1 allow that. No refit and no lasso could keep them all.
         """
-        problem, stds = self.problem, fit.attributes.coef_std
-        signal = squared_norm(problem.to_user(fit.coef)[0] * problem.spreads)
-        is_sure = squared_norm(stds * problem.spreads) < _SURE * signal
-        is_dense = _MANY_ROWS <= self.rows < len(likely(fit).support)
-        return is_sure and is_dense and are_independent(problem)
+        is_dense = _MANY_ROWS <= self.rows < len(likely(self._posterior()).support)
+        assert self._best is not None
+        is_sure = self._best[1] < _SURE * self.power
+        return is_dense and is_sure and are_independent(self.problem)
 
     def _posterior(self) -> Result:
         if self._best is None:
@@ -293,7 +292,7 @@ class SparseVAMP(VAMP, MethodWithGrid):
 
     def rough_path(self, grid: Array) -> Iterator[Result]:
         fit = self._posterior()
-        if self.is_dense_signal(fit):
+        if self.is_dense_signal():
             yield from itertools.repeat(likely(fit).but(dense=None), len(grid))
             return
         for summary in self._summary.path(grid):
