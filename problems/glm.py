@@ -19,7 +19,7 @@ def draw(family, n, p, density=None, seed=0):
     """Return the family, X, and targets that twenty or more of its columns explain."""
     rng = np.random.default_rng(seed)
     if density:
-        X = sparse.random_array((n, p), density=density, rng=rng).tocsr()
+        X = sparse.random_array((n, p), density=density, random_state=rng).tocsr()
     else:
         X = factors(n, p, rng)
     count = min(p, 200 if density else 20)

@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+import sklearn
 from sklearn.base import RegressorMixin
 
 import skprox
@@ -117,3 +118,7 @@ class _Strict(pickle.Unpickler):
 
 def through_a_plain_pickle(model):
     return _Strict(io.BytesIO(pickle.dumps(model))).load()
+
+
+def sklearn_is_before(*version):
+    return tuple(map(int, sklearn.__version__.split(".")[:2])) < version

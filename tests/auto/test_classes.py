@@ -15,6 +15,7 @@ from skprox import (
 from skprox._auto.prediction import cross_validate
 from tests.helpers import (
     planted,
+    sklearn_is_before,
 )
 
 
@@ -68,7 +69,8 @@ def test_a_rare_class_among_many_columns():
 def test_the_path_goes_on_while_separable_classes_gain():
     X, y = load_digits(n_class=2, return_X_y=True)
     model = SpaRSAClassifier().fit(X[::2], y[::2])
-    peer = LogisticRegression(C=10, l1_ratio=1, solver="liblinear", random_state=0)
+    l1 = {"penalty": "l1"} if sklearn_is_before(1, 8) else {"l1_ratio": 1}
+    peer = LogisticRegression(C=10, solver="liblinear", random_state=0, **l1)
     peer = make_pipeline(StandardScaler(), peer).fit(X[::2], y[::2])
     ours, theirs = (log_loss(y[1::2], m.predict_proba(X[1::2])) for m in (model, peer))
     assert model.criterion_ == "prediction"

@@ -148,7 +148,7 @@ def test_a_failed_line_search_is_not_convergence():
 def sparse_classes(shape=(1500, 3000)):
     """Return a table whose supports are too large for a dense Hessian."""
     rng = np.random.default_rng(0)
-    X = sparse.random_array(shape, density=0.01, rng=rng).tocsr()
+    X = sparse.random_array(shape, density=0.01, random_state=rng).tocsr()
     X = sparse.hstack([X, 20 + rng.standard_normal((shape[0], 1))]).tocsr()
     eta = 4 * X[:, :300] @ rng.standard_normal(300) + X[:, [-1]].toarray()[:, 0] / 9
     return X, rng.random(shape[0]) < expit(eta - 2), rng

@@ -45,6 +45,9 @@ pytestmark = [
 
 @parametrize_with_checks(MAIN)
 def test_main_settings(estimator, check):
+    needs_sparse = check.func.__name__.endswith("equivalence_on_sparse_data")
+    if needs_sparse and not get_tags(estimator).input_tags.sparse:
+        pytest.skip("scikit-learn 1.6 overlooks the tag")
     check(estimator)
 
 

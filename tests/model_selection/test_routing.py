@@ -27,7 +27,7 @@ from skprox import (
     SpaRSARegressor,
     StabilitySelector,
 )
-from tests.helpers import noisy
+from tests.helpers import noisy, sklearn_is_before
 
 X, y, COEF = noisy(90, 8, k=2, noise=0.5)
 
@@ -35,6 +35,7 @@ X, y, COEF = noisy(90, 8, k=2, noise=0.5)
 ALPHAS, WEIGHTS = [0.3, 0.03], np.linspace(0.1, 3, 90)
 
 
+@pytest.mark.skipif(sklearn_is_before(1, 9), reason="no scorer lists its arguments")
 def test_a_scorer_without_weights():
     search = PathCV(SpaRSARegressor(), values=ALPHAS, scoring="neg_max_error")
     with pytest.warns(UserWarning, match="not weighted"):

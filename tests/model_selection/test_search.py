@@ -16,7 +16,7 @@ from skprox import (
     SpaRSAClassifier,
     SpaRSARegressor,
 )
-from tests.helpers import assert_close, noisy
+from tests.helpers import assert_close, noisy, sklearn_is_before
 
 X, y, COEF = noisy(noise=0.5)
 ALPHAS = [0.5, 0.1, 0.02]
@@ -123,6 +123,8 @@ def test_metadata_routing():
     groups = np.arange(len(y)) % 4
     train = np.arange(40)
     with sklearn.config_context(enable_metadata_routing=True):
+        if sklearn_is_before(1, 9):  # cross_validate did not ask a router's score
+            search.set_score_request(sample_weight=True)
         params = {"sample_weight": weights, "groups": groups}
         run = cross_validate(
             search, X, y, cv=[(train, train + 20)], params=params, return_estimator=True
