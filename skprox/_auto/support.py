@@ -65,7 +65,7 @@ class SupportSearch:
         self.rows = max(problem.count_rows(), problem.sample.effective) - used
         self.effective = max(problem.sample.effective - used, 1.0)
         self.most = largest_size(problem, self.family) - self.null.rank
-        #: The real numbers in a row of y.
+        #: Real observations in a row: one for each target, or two if y is complex.
         self.n_reals = len(problem.y) * (2 if np.iscomplexobj(problem.y) else 1)
         self.score = float(self._score(0, 0, self.null.rss))
         #: A support, and its margin.

@@ -184,8 +184,7 @@ class LinearEstimator(BaseEstimator, ABC):
         return kind(**{**given, "loss": self._loss(), "tick": tick})
 
     def _final_settings(self, task: Task, tick: Tick) -> Settings:
-        """Loosen the default stop for an automatic strength on a
-        :ref:`large operator <large-operator>`."""
+        """Loosen the default stop for an automatic strength on a large operator."""
         settings, costly = self._settings(tick), task.problem.design.products_are_costly
         if self._is_automatic() and costly and self.tol == settings.stop == "auto":
             return settings.rough(products_are_costly=True)

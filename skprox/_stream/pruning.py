@@ -50,7 +50,7 @@ class Pruner:
         self.memory, usual = stream.memory, stream.memory.noise_share
         self.ages = self.memory.ages * (problem.design.squares > 0)
         self.n_held = int(np.count_nonzero(self.ages))
-        #: The real numbers in a row of y.
+        #: Real observations in a row: a complex one has two parts, so it counts twice.
         self.n_reals = 2 if np.iscomplexobj(problem.y) else 1
         self.noise = (
             max(usual, _LEAST_NOISE) * problem.tss / max(problem.n_observations, 1)

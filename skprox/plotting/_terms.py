@@ -140,7 +140,8 @@ def _draw_curve(ax: Any, panel: Panel, label: str) -> None:
         marker = "o" if known.sum() < _BARS else ""
         ax.plot(grid[known], panel.effects[known], marker=marker)
     else:
-        # Over many weeks a line would fill the panel. Dots fall into bands.
+        # A weekly cycle over years would zigzag until its line filled the panel. As
+        # dots, weekdays and weekends form separate bands.
         style = "-" if known.sum() <= _RUG else "."
         thin = {"linewidth": 0.5, "markersize": 1, "alpha": 0.5}
         ax.plot(grid[known], panel.effects[known], style, **thin)

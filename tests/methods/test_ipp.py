@@ -103,7 +103,7 @@ def test_an_expanding_map_cannot_give_nan():
 def test_a_dense_iterate_is_not_convergence(settings):
     X, y, coef = noisy(100, 200, 8)
     assert_close(IPPRegressor(0.05).fit(X, y).coef_, coef, 0.05)
-    with pytest.warns(ConvergenceWarning, match="decay or n_inner"):
+    with pytest.warns(ConvergenceWarning, match="Raise noise_std, decay or n_inner"):
         model = IPPRegressor(0.05, **settings).fit(X, y)
     assert not model.converged_ and np.count_nonzero(model.coef_) > 100
 

@@ -38,7 +38,8 @@ _SHORT = 0.1
 _MARGIN = 1e-4
 # A run has failed after so many iterations in a row that gain nothing.
 _MAX_STALLS = 10
-# The whole Hessian takes over once in this many iterations, where it can.
+# A non-convex Cox fit converges slowly under a diagonal bound on its Hessian. So once
+# in this many iterations, it solves a weighted lasso with the whole Hessian.
 _CRAWL = 10
 # Up to this many features need no working set.
 _FEW = 64

@@ -42,7 +42,8 @@ class Point(NamedTuple):
     hidden: float
     #: The ratio of the dual steps to the primal one is the square of this.
     balance: float
-    #: The length of the last step, over that of the duals.
+    #: The last step's norm, divided by the dual variables' norm. At a tiny strength the
+    #: gap can look small while this shows that the iterate is still moving.
     relative_step: float
 
 

@@ -7,7 +7,8 @@ from scipy.special import ndtr, ndtri
 
 from ..._jit import EPS
 
-# False alarms get this share of the rows beyond K. If they fill all, AMP diverges.
+# AMP diverges once it has as many nonzeros as rows. So the true zeros that pass the
+# threshold are expected to number this share of (rows - K).
 _ALARMS = 0.7
 # Beyond this many rows a feature, its best threshold would fall to 0 and let all in.
 _MAX_UNDERSAMPLING = 0.8
