@@ -11,9 +11,13 @@ from .._engine.result import Result
 from .._jit import Array
 from .._linalg.spectrum import FactorCache
 from .._methods.base import MethodWithStrength
-from .._methods.dzap.algorithm import adaptive_gamma, forecast
 from .._rules import AUTO, BOOL, NONNEGATIVE, POSITIVE, Rule, number, one_of
-from .._stream.frames import NOTHING_EXPECTED, Frames
+from .._stream.frames import (
+    NOTHING_EXPECTED,
+    Frames,
+    last_nonzero_frames,
+    next_forecast,
+)
 from .._stream.pruning import PROBATION
 from .._stream.stream import Frame, Memory, Stream
 from .diagnostics import check_outliers
@@ -260,9 +264,8 @@ class DZAPRegressor(Regressor):
         task = self._prepare(X, y, rows, scale=self._stream_scale())
         problem, penalty, dtype, *_ = task
         previous, predicted = np.atleast_2d(self.coef_, self.forecast_)
-        if not self.plain:  # after a frame of zeros, the forecast holds the one before
-            is_empty = ~previous.any(axis=1, keepdims=True)
-            previous = np.where(is_empty, predicted, previous)
+        settings: Any = self._settings()
+        previous = last_nonzero_frames(previous, predicted, settings)
         if len(problem.y) != len(previous):
             raise ValueError(
                 f"y has {len(problem.y)} targets, but the stream has {len(previous)}."
@@ -278,17 +281,16 @@ class DZAPRegressor(Regressor):
         starts = problem.to_solver(previous), problem.to_solver(predicted)
 
         def solve(t: int) -> Choice:
-            settings: Any = self._settings(tick).replace(coef_scale=scales[t] or "auto")
-            frames = Frames(problem.target(t), penalty, settings)
+            own = settings.replace(tick=tick, coef_scale=scales[t] or "auto")
+            frames = Frames(problem.target(t), penalty, own)
             last, ahead = (start[t : t + 1] for start in starts)
             stream = Stream(last, ahead, Memory(*memories[t]), n_frames)
             return Choice(frames.follow(self.noise_std, stream))
 
         with progress(self) as tick:
             self._store(task, self._map(solve, range(len(previous))))
-        gammas, forecasts = zip(
-            *map(self._forecast, np.atleast_2d(self.coef_), previous, predicted)
-        )
+        targets = zip(np.atleast_2d(self.coef_), previous, predicted)
+        gammas, forecasts = zip(*(next_forecast(*each, settings) for each in targets))
         self.forecast_ = np.reshape(forecasts, self.coef_.shape)
         if dtype.kind != "c":
             self.forecast_ = self.forecast_.real
@@ -303,18 +305,6 @@ class DZAPRegressor(Regressor):
             )
         if not self.converged_:
             self._warn_unconverged()
-
-    def _forecast(
-        self, frame: Array, previous: Array, predicted: Array
-    ) -> tuple[float, Array]:
-        """Return the weight of one target's `frame`, and its next forecast."""
-        if not (self.plain or frame.any()):  # a dropped frame: the stream waits
-            return 0.0, previous
-        if self.smoothing == "adaptive":
-            gamma = adaptive_gamma(frame, predicted)
-        else:
-            gamma = float(self.smoothing)
-        return gamma, forecast(frame, predicted, gamma)
 
     def _stream_scale(self) -> Array | bool:
         return False if self._column_scale is None else self._column_scale

@@ -8,7 +8,8 @@ from .._engine.result import Result, Trace
 from .._jit import Array
 from .._linalg.modes import Modes
 from .._linalg.ranking import largest
-from .._methods.dzap.search import ZAP
+from .._methods.dzap.algorithm import adaptive_gamma, forecast
+from .._methods.dzap.search import ZAP, ZAPSettings
 from .detail import best_start, can_refit, sparse_support, unseen_share
 from .pruning import MAX_SHARE, PROBATION, Pruner, noise_share
 from .stream import Frame, Memory, Stream
@@ -140,3 +141,25 @@ class Frames(ZAP):
         return Frame(
             **vars(trace.result(coef, converged)), memory=memory, coef_scale=scale
         )
+
+
+def last_nonzero_frames(
+    frames: Array, forecasts: Array, settings: ZAPSettings
+) -> Array:
+    """Replace a target's dropped frame by the one before, which its forecast holds."""
+    if settings.plain:
+        return frames
+    return np.where(frames.any(axis=1, keepdims=True), frames, forecasts)
+
+
+def next_forecast(
+    frame: Array, previous: Array, predicted: Array, settings: ZAPSettings
+) -> tuple[float, Array]:
+    """Return the weight of one target's `frame`, and its forecast of the next."""
+    if not (settings.plain or frame.any()):  # a dropped frame: the stream waits
+        return 0.0, previous
+    if settings.smoothing == "adaptive":
+        gamma = adaptive_gamma(frame, predicted)
+    else:
+        gamma = float(settings.smoothing)
+    return gamma, forecast(frame, predicted, gamma)
