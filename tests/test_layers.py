@@ -51,7 +51,8 @@ def test_imports_point_down(path):
 def test_no_ranking_depends_on_the_processor():
     """NumPy's default sort and its partition break ties by the instruction set."""
     paths = [*ROOT.rglob("*.py"), *ROOT.parent.glob("problems/signals.py")]
-    paths.remove(ROOT / "penalties" / "_ranks.py")  # it sorts inside numba
+    for name in "_ranks.py", "_slope_kernels.py":  # they sort inside numba
+        paths.remove(ROOT / "penalties" / name)
     for path in paths:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             name = isinstance(node, ast.Call) and getattr(node.func, "attr", None)

@@ -257,6 +257,10 @@ class Design(ABC):
         else:
             self.scale, self._squares = scale, self.squares * scale**2
 
+    def for_many_products(self) -> "Design":
+        """Return the same design, in the form that suits thousands of products."""
+        return self
+
     def fork(self) -> "Design":
         """Return the same design, to keep factorisations of its own."""
         twin = copy.copy(self)

@@ -1,5 +1,6 @@
 """Row-chunked Dask arrays: compressed to a few rows if tall, multiplied if wide."""
 
+import math
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
@@ -145,6 +146,14 @@ class DaskDesign(Design):
 
     def columns(self, features: Array) -> Design:
         return dense_columns(self, features)
+
+    def for_many_products(self) -> Design:
+        """Fetch all the columns, if they are within what may be kept."""
+        if math.prod(self.shape) > _MAX_KEPT:
+            return self
+        local = DenseDesign(self.stored(np.arange(self.shape[1])), self.rows)
+        local.mean, local.scale, local._squares = self.mean, self.scale, self.squares
+        return local
 
     def stored(self, features: Array) -> Array:
         kept = dict(self._kept)  # other threads may be reading it

@@ -1,5 +1,7 @@
 """The solve on a working set: bursts of compiled steps, between exact solves."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from .._design.base import FEW_COLUMNS, MAX_GRAM
@@ -8,6 +10,7 @@ from .._jit import MAX_WORK, Array
 from ..penalties._compiled import CompiledRegularizer
 from ..penalties._regularizer import Box
 from .active_set import ActiveSet
+from .clusters import descend_on_clusters, work_on_clusters
 from .group_newton import descend_on_groups, work_on_groups
 from .objective import Iterate, Objective, Terms
 from .result import Trace
@@ -46,8 +49,12 @@ def descend_block(
     assert isinstance(penalty, CompiledRegularizer)
     terms = objective.terms(block.tss, 0.0)
     rounded = penalty.has_round_groups and coef.size <= MAX_GRAM
-    solvable = (penalty.concave or rounded) and coef.dtype.kind == "f"
-    work, gradient = work_on_groups if rounded else active.work, np.empty_like(coef)
+    clustered = penalty.packed.slope is not None
+    solvable = (penalty.concave or rounded or clustered) and coef.dtype.kind == "f"
+    work: Callable[[Array, int], int] = active.work
+    if rounded or clustered:
+        work = work_on_groups if rounded else work_on_clusters
+    gradient = np.empty_like(coef)
     loss = compiled.evaluate(block.hessian, block.correlation, terms, coef, gradient)
     step, converged, drops, spent, owed = 1.0, False, 0, 0, 0
 
@@ -120,7 +127,9 @@ def _solve_exactly(
     drop_work = (np.count_nonzero(coef) + 1) ** 2
     wanted = _MIN_DROPS + 2 * drops + _FREE_DROPS / drop_work
     most = int(min(wanted, 1 + MAX_WORK / drop_work))
-    if penalty.has_round_groups:
+    if terms.penalty.slope is not None:
+        drops = descend_on_clusters(hessian.gram, terms, coef, gradient, most)
+    elif penalty.has_round_groups:
         drops = descend_on_groups(hessian.gram, terms, coef, gradient, most)
     elif penalty.box is None:
         drops = active.step(hessian.gram, terms, coef, gradient, most)

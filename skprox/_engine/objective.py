@@ -58,12 +58,6 @@ class Objective(NamedTuple):
         """Return the duality gap at `point`, and the objective."""
         coef, gradient, loss = point.coef, point.gradient, point.loss
         value = self.penalty.value(coef, self.alpha)
-        if self.penalty.packed is None:  # a norm, whose dual norm is `strongest`
-            dual_norm = self.penalty.strongest(gradient, self.precond) or 1.0
-            scale = min(self.alpha / dual_norm, 1.0)
-            pairing = float(np.vdot(gradient, coef).real)
-            gap = (1 - scale) ** 2 * loss + scale * pairing + value
-            return max(gap - _ROUNDINGS * eps * tss, 0.0), loss + value
         scratch = np.empty_like(coef), np.empty(self.penalty.n_units)
         terms = self.terms(tss, eps)
         return duality_gap(terms, coef, gradient, loss, value, *scratch), loss + value

@@ -46,7 +46,7 @@ def make_solver(
     own_steps = settings.shares_one_step or settings.step_rule == "accelerated"
     if not design.has_columns or penalty.packed is None or own_steps:
         return PlainSolver(problem, settings)
-    if len(design.levels) and penalty.packed.ranks is None:
+    if len(design.levels) and not penalty.is_by_rank:
         return BackfittingSolver(problem, settings)
     if is_plain_lasso(problem, penalty, settings):
         if job == "fit":

@@ -119,7 +119,8 @@ def _check_loss(request: Request) -> None:
 def _check_penalty(request: Request) -> None:
     penalty, named = request.penalty, request.named("penalty")
     has_bounds = request.get("bounds") is not None
-    is_separable = penalty.packed is not None and not penalty.joins_targets
+    joins_features = penalty.joins_targets or penalty.is_by_rank
+    is_separable = penalty.packed is not None and not joins_features
     if has_bounds and not (is_separable or penalty.ties_neighbours):
         refuse(
             "bounds",

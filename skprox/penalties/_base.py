@@ -1,7 +1,8 @@
 """The penalty interface, and the base of the penalties that kernels know."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,7 +30,9 @@ class Packed(NamedTuple):
     groups: Groups | None = None
     box: Box | None = None
     #: Weights by rank, which take the place of all else. Steps must then be equal.
+    #: The non-convex sorted ℓ1's do not decrease, and SLOPE's do not increase.
     ranks: Array | None = None
+    slope: Array | None = None
 
 
 class Penalty(BaseEstimator, ABC):
@@ -57,7 +60,8 @@ class Penalty(BaseEstimator, ABC):
     """
 
     joins_targets = False
-    _regularizer = Regularizer
+    #: Called with the penalty, the number of features, and `positive`.
+    _regularizer: ClassVar[Callable[..., Regularizer]] = Regularizer
 
     @abstractmethod
     def value(self, coef: Array, alpha: float) -> float:

@@ -18,7 +18,7 @@ class CompiledRegularizer(Regularizer):
     def __init__(self, packed: Packed) -> None:
         self.packed = packed
         self.positive = packed.positive
-        self.weights, _, shape, groups, self.box, _ = packed
+        self.weights, _, shape, groups, self.box, *_ = packed
         self.joins_targets = groups is not None
         smooth = is_smooth(shape)
         self.is_convex = shape is None or smooth
@@ -80,7 +80,7 @@ class CompiledRegularizer(Regularizer):
         return CompiledRegularizer(self.packed._replace(box=box))
 
     def restrict(self, features: Array) -> "CompiledRegularizer":
-        weights, positive, shape, groups, box, _ = self.packed
+        weights, positive, shape, groups, box, *_ = self.packed
         box = box and Box(box.lower[features], box.upper[features])
         if groups is not None:
             labels = self.units[features]
@@ -101,6 +101,7 @@ class RankedRegularizer(CompiledRegularizer):
     def __init__(self, ranks: Array, positive: bool) -> None:
         super().__init__(Packed(np.ones(len(ranks)), positive, ranks=ranks))
         self.is_convex = self.has_dual_gap = self.concave = self.kinked = False
+        self.is_by_rank = True
 
     def preconditioner(self, squares: Array) -> Array:
         return shared_steps(squares)

@@ -12,6 +12,7 @@ from ._group_kernels import Groups, group_critical, group_prox, group_value
 from ._ranks import ranked_prox, ranked_value
 from ._regularizer import Box
 from ._separable import boxed_prox, cost, entry, shaped_prox
+from ._slope_kernels import slope_critical, slope_prox, slope_value
 
 
 @jit
@@ -24,10 +25,13 @@ def value(
     groups: Groups | None,
     box: Box | None,
     ranks: Array | None,
+    slope: Array | None,
 ) -> float:
     """Return the penalty of `coef`."""
     if ranks is not None:
         return ranked_value(coef[0], ranks, alpha)
+    if slope is not None:
+        return alpha * slope_value(coef, slope)
     total = 0.0
     for t in range(coef.shape[0]):
         for j in range(coef.shape[1]):
@@ -52,6 +56,7 @@ def prox(
     groups: Groups | None,
     box: Box | None,
     ranks: Array | None,
+    slope: Array | None,
 ) -> None:
     """Apply the proximal map in place, with the step ``step * precond[j]``.
 
@@ -59,6 +64,9 @@ def prox(
     """
     if ranks is not None:
         ranked_prox(z[0], ranks, alpha * step * precond[0], positive)
+        return
+    if slope is not None:
+        slope_prox(z, slope, alpha * step * precond[0], positive)
         return
     if box is not None:
         boxed_prox(z, alpha, step, precond, weights, shape, box)
@@ -86,11 +94,15 @@ def critical(
     groups: Groups | None,
     box: Box | None,
     ranks: Array | None,
+    slope: Array | None,
 ) -> None:
     """Write the `alpha` below which each feature or group would leave zero.
 
     For a norm, the largest of these is the dual norm of the gradient.
     """
+    if slope is not None:
+        slope_critical(gradient[0], slope, positive, out)
+        return
     if groups is not None:
         group_critical(groups, gradient, weights, positive, out)
         return

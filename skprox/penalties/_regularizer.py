@@ -49,6 +49,8 @@ class Regularizer:
     box: Box | None = None
     #: Whether the objective is convex, and whether its duality gap is known too.
     is_convex = has_dual_gap = False
+    #: Whether its kernels weight the coefficients by rank, and so need them all.
+    is_by_rank = False
     #: Whether a feature can rest at zero, so that a working set can leave it out.
     kinked = False
     #: Whether a tangent in each magnitude lies above the penalty.

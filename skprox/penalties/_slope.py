@@ -2,36 +2,29 @@
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import isotonic_regression
 from scipy.special import ndtri
 
 from .._jit import Array
 from .._rules import NONNEGATIVE, as_weights, number
-from ._base import Penalty, as_rows, shaped_like
-from ._regularizer import Regularizer
+from ._base import Packed, Penalty, as_rows, shaped_like
+from ._compiled import CompiledRegularizer, weighted_l1
+from ._regularizer import Regularizer, shared_steps
+from ._slope_kernels import slope_prox, slope_value
 
 
-class _SortedNorm(Regularizer):
-    is_convex = has_dual_gap = True
+class _SortedNorm(CompiledRegularizer):
+    """SLOPE. Features at zero take the last weights, so a working set has the first."""
 
-    def __init__(self, penalty: "SLOPE", n_features: int, positive: bool) -> None:
-        super().__init__(penalty, n_features, positive)
-        self.by_rank = penalty._weights(n_features)
-        self.has_dual_gap = bool(self.by_rank.any())
+    def __init__(self, by_rank: Array, positive: bool) -> None:
+        super().__init__(Packed(np.ones(len(by_rank)), positive, slope=by_rank))
+        self.by_rank = by_rank
+        self.concave, self.is_by_rank = False, True
 
-    def value(self, coef: Array, alpha: float) -> float:
-        return alpha * _norm(coef, self.by_rank)
+    def preconditioner(self, squares: Array) -> Array:
+        return shared_steps(squares)
 
-    def prox(self, z: Array, alpha: float, step: float, precond: Array) -> Array:
-        z = np.maximum(z, 0.0) if self.positive else z
-        return _shrink(z, alpha * step * precond[0] * self.by_rank)
-
-    def strongest(self, gradient: Array, precond: Array) -> float:
-        sizes = np.maximum(-gradient[0], 0.0) if self.positive else np.abs(gradient[0])
-        sums = np.cumsum(np.sort(sizes)[::-1])
-        return (
-            float(np.max(sums / np.cumsum(self.by_rank))) if self.has_dual_gap else 0.0
-        )
+    def restrict(self, features: Array) -> CompiledRegularizer:
+        return _SortedNorm(self.by_rank[: len(features)], self.positive)
 
 
 class SLOPE(Penalty):
@@ -55,8 +48,6 @@ class SLOPE(Penalty):
     array([ 2.25, -2.25,  0.  ])
     """
 
-    _regularizer = _SortedNorm
-
     def __init__(self, weights: ArrayLike | None = None, q: float = 0.1) -> None:
         self.weights = weights
         self.q = q
@@ -64,15 +55,19 @@ class SLOPE(Penalty):
     def value(self, coef: ArrayLike, alpha: float) -> float:
         NONNEGATIVE.check("alpha", alpha)
         rows = as_rows(coef)
-        return alpha * _norm(rows, self._weights(rows.shape[1]))
+        return alpha * slope_value(rows, self._weights(rows.shape[1]))
 
     def prox(self, z: ArrayLike, alpha: float, step: float) -> Array:
         NONNEGATIVE.check("alpha", alpha)
         NONNEGATIVE.check("step", step)
         rows = as_rows(z)
-        return shaped_like(
-            _shrink(rows, alpha * step * self._weights(rows.shape[1])), z
-        )
+        slope_prox(rows, self._weights(rows.shape[1]), float(alpha * step), False)
+        return shaped_like(rows, z)
+
+    @staticmethod
+    def _regularizer(penalty: "SLOPE", n_features: int, positive: bool) -> Regularizer:
+        weights = penalty._weights(n_features)
+        return (_SortedNorm if weights.any() else weighted_l1)(weights, bool(positive))
 
     def _weights(self, size: int) -> Array:
         number(0, 1, "()").check("q", self.q)
@@ -85,22 +80,3 @@ class SLOPE(Penalty):
                 "SLOPE's weights must not increase; see SortedL1 for that."
             )
         return weights
-
-
-def _norm(rows: Array, weights: Array) -> float:
-    sizes = (np.sort(np.abs(row[row != 0]))[::-1] for row in rows)
-    return float(sum(size @ weights[: len(size)] for size in sizes))
-
-
-def _shrink(rows: Array, thresholds: Array) -> Array:
-    """Sort, subtract, and pool the neighbours that are then out of order."""
-    out = np.zeros_like(rows)
-    for row, shrunk in zip(rows, out):
-        sizes = np.abs(row)
-        order = np.flatnonzero(sizes > thresholds[-1])  # the rest cannot survive
-        order = order[np.argsort(-sizes[order], kind="stable")]
-        if len(order):
-            excess = sizes[order] - thresholds[: len(order)]
-            kept = np.maximum(isotonic_regression(excess, increasing=False).x, 0.0)
-            shrunk[order] = row[order] / sizes[order] * kept + 0.0
-    return out

@@ -15,6 +15,7 @@ from scipy import sparse
 from sklearn.model_selection import GridSearchCV
 
 from skprox import PathCV, SortedL1Regressor, SpaRSAClassifier, SpaRSARegressor
+from skprox.penalties import TotalVariation
 from tests.helpers import (
     assert_close,
     every_regressor,
@@ -104,6 +105,14 @@ def test_other_losses_fetch_no_columns(name, alpha, passes, monkeypatch):
     assert np.array_equal(found != 0, expected != 0)
     assert_close(found, expected, 1e-4)
     assert len(reads) / 4 <= passes
+
+
+def test_primal_dual_steps_take_no_pass_each():
+    (X, y, _), reads = planted(100, 6, [1, 1, 1], 0.5), []
+    model = SpaRSARegressor(0.05, loss="quantile", penalty=TotalVariation())
+    expected = model.fit(X, y).coef_
+    assert_close(model.fit(counted(X, reads), y).coef_, expected, 1e-4)
+    assert len(reads) / 4 <= 20
 
 
 @pytest.mark.parametrize("name", ["binary", "poisson"])

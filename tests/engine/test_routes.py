@@ -20,7 +20,8 @@ from skprox import (
 from skprox._engine.routes import make_solver
 from skprox._engine.working_set import WorkingSetSolver
 from skprox.datasets import make_sparse_recovery
-from tests.helpers import alpha_max, assert_close, noisy
+from skprox.penalties import L1, SLOPE
+from tests.helpers import Wrapped, alpha_max, assert_close, noisy
 
 
 @pytest.mark.parametrize("form", [np.asarray, np.asfortranarray, sparse.csr_array])
@@ -97,7 +98,8 @@ def test_whole_loops_equal_those_that_call_products(model, monkeypatch):
     [
         ("ProximalNewton", "fit", np.asarray, (20, 30), {"loss": "quantile"}),
         ("PlainSolver", "fit", aslinearoperator, (20, 30), {}),
-        ("PlainSolver", "fit", np.asarray, (20, 30), {"penalty": penalties.SLOPE()}),
+        ("PlainSolver", "fit", np.asarray, (20, 30), {"penalty": Wrapped(L1())}),
+        ("WorkingSetSolver", "fit", np.asarray, (20, 30), {"penalty": SLOPE()}),
         ("PathSolver", "fit", sparse.csr_array, (20, 300), {}),
         ("PivotSolver", "series", np.asarray, (300, 30), {}),
         ("PivotSolver", "model", np.asarray, (300, 30), {}),

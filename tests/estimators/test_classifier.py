@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 from scipy import sparse
 from scipy.sparse.linalg import aslinearoperator
 from scipy.special import expit, softmax
+from sklearn.datasets import load_iris
 from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss
 
@@ -185,3 +186,15 @@ def test_an_unpenalised_level_without_events_warns():
         model.fit(np.c_[site, X], y)
     site[np.argmax(y == classes[1])] = True
     assert model.fit(np.c_[site, X], y).coef_[0, 0]
+
+
+def test_cycles_over_the_classes_gain_momentum():
+    """Plain cycles number over a hundred."""
+    X, y = load_iris(return_X_y=True)
+    X = (X - X.mean(axis=0)) / X.std(axis=0)
+    model = SpaRSAClassifier(0.001, positive=True).fit(X, y)
+    descent = (np.eye(3)[y] - model.predict_proba(X)).T @ X / len(y)
+    assert model.coef_.min() == 0 and descent.max() < 0.00101
+    assert descent[model.coef_ > 0].min() > 0.00099
+    assert model.n_iter_ < 60
+    assert np.diff(model.history_["objective"]).max() < 1e-12

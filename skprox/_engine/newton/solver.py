@@ -13,6 +13,7 @@ import numpy as np
 from ..._design.dense import DenseDesign, is_large
 from ..._design.problem import Problem
 from ..._jit import EPS, TINY, Array
+from ..._linalg.momentum import next_momentum
 from ...penalties._regularizer import Regularizer
 from ..lasso.pivots import is_plain_lasso
 from ..objective import Objective
@@ -32,6 +33,9 @@ _FORCING, _ROUGH, _FINAL = 1 / 30, 1e-3, 0.1
 # Cycling over classes converges linearly, so tighten the tolerance by up to this
 # factor. From this tolerance on, it is not tightened.
 _LINEAR, _CYCLE_TOL = 300, 0.03
+# After this many cycles, convex ones gain momentum, as in FISTA. At a weak `alpha` that
+# spares up to nine in ten, but it ends with two more.
+_PLAIN_CYCLES = 8
 # A step shortened to this share may gain little though much is left.
 _SHORT = 0.1
 # At the strongest alpha itself, rounding would decide whether a feature jumps in.
@@ -168,10 +172,16 @@ class ProximalNewton(LossSolver):
         blocks = [slice(None)] if penalty.joins_targets else blocks
         linear = min(max(1 / _LINEAR, tol / _CYCLE_TOL), 1.0)
         goal = tol if len(fit.coef) == 1 else tol * linear
+        accelerates = len(blocks) > 1 and penalty.is_convex
+        previous, momentum = fit, 1.0
 
         while trace.left and not done and stalls < _MAX_STALLS:
             if (len(trace) + 1) % _CRAWL == 0 and not ridge:
                 fit = self._under_tangent(objective, fit)
+            start, weight = fit, 0.0
+            if accelerates and len(trace) >= _PLAIN_CYCLES:
+                momentum, weight = next_momentum(momentum)
+                fit = self._extrapolated(objective, previous, fit, weight)
             model, solved = self._working_set(objective, fit)
             before, size = value, self._size(objective, fit)
             accuracy = max(min(_FORCING * gain, _ROUGH), _FINAL * goal)
@@ -183,7 +193,11 @@ class ProximalNewton(LossSolver):
                 solved &= converged
             if len(blocks) > 1 and self.target.has_classes:
                 fit = self._recentre(objective, fit)
-            value = self._value(objective, fit)
+            previous, value = start, self._value(objective, fit)
+            if weight and not value < before - goal * size:  # restart the momentum
+                momentum, solved = 1.0, False
+                if not value < before:
+                    fit, value = start, before
             trace.record(
                 objective=value + self.loss.least,
                 n_nonzero=np.count_nonzero(fit.coef),
@@ -194,6 +208,17 @@ class ProximalNewton(LossSolver):
             # Separable classes would otherwise let the run go on for ever.
             done |= self.settings.loss._family.is_separated(value, self.null.loss, tol)
         return fit, done
+
+    def _extrapolated(
+        self, objective: Objective, previous: Fit, fit: Fit, weight: float
+    ) -> Fit:
+        """Repeat the share `weight` of the last move, within the signs and bounds."""
+        coef = fit.coef + weight * (fit.coef - previous.coef)
+        coef = np.where(coef * fit.coef > 0, coef, 0.0)
+        if objective.penalty.box:
+            coef = np.clip(coef, *objective.penalty.box)
+        intercept = fit.intercept + weight * (fit.intercept - previous.intercept)
+        return self._predict(coef, intercept)
 
     def _under_tangent(self, objective: Objective, fit: Fit) -> Fit:
         """Minimise by the whole Hessian, with the penalty's tangent in its place.
@@ -241,9 +266,9 @@ class ProximalNewton(LossSolver):
                 (fit.eta - self.target.y) * design.roots,
                 duals,
             )
-            coef = self.problem.zeros()
+            coef, columns = self.problem.zeros(), model.problem.design
             coef[:, features], shift, duals, done = descend_kinked(
-                model.problem.design, part, slopes, start, goal, trace
+                columns.for_many_products(), part, slopes, start, goal, trace
             )
             shift = shift - self.problem.at_mean(coef - fit.coef)
             fit = self._predict(coef, fit.intercept + shift)
