@@ -72,7 +72,7 @@ class Levels:
         entries = {level: entry for entry, level in enumerate(self.levels)}
         others = set(labels) - entries.keys()
         if others and self.part == "level" and self.is_lenient:
-            for spell in _in_one_case, _stripped:  # the closer match comes last
+            for spell in in_one_case, _stripped:  # the closer match comes last
                 spellings = [spell(level) for level in self.levels]
                 counts = Counter(spellings)
                 known = {k: i for i, k in enumerate(spellings) if counts[k] == 1}
@@ -83,7 +83,7 @@ class Levels:
 
     def restrict(self, entries: Array) -> "Levels":
         """Return the axis of some levels, which the others must not match."""
-        differ_by_more = len(set(map(_in_one_case, self.levels))) == len(self.levels)
+        differ_by_more = len(set(map(in_one_case, self.levels))) == len(self.levels)
         levels = [self.levels[entry] for entry in entries]
         return Levels(self.column, self.part, levels, is_lenient=differ_by_more)
 
@@ -118,5 +118,6 @@ def _stripped(label: str | None) -> str:
     return (label or "").strip()
 
 
-def _in_one_case(label: str | None) -> str:
+def in_one_case(label: str | None) -> str:
+    """Return what the spellings of a label share: no case, and no outer spaces."""
     return _stripped(label).casefold()

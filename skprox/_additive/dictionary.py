@@ -9,14 +9,15 @@ import numpy as np
 from scipy import sparse
 
 from .._jit import Array
-from .basis import CALENDAR, Axis, Curve, Levels, as_labels, as_numbers
+from .basis import CALENDAR, Axis, Curve, Levels, as_labels, as_numbers, in_one_case
 
 # Factors on the penalty, so that a straight line is preferred.
 _BENT, _GAP = 1.05, 1.2
 # Beyond this many levels, a factor's tables are sparse.
 _MANY_LEVELS = 32
 # From this many levels of a single row, they form a pool that shows what a new level is
-# like. With fewer, a new level is the mean of the others, lest one odd row decide.
+# like. Fewer keep their own effects, and a new level is the mean of all. On samples of
+# real tables, pooling from 3, 5 or 10 levels did no better.
 _POOLED = 20
 
 
@@ -105,16 +106,15 @@ def _quantiles(distinct: Array, totals: Array, shares: Array) -> Array:
 def _levels(name: Any, part: str, column: Array, counts: Array, shape: Shape) -> Offer:
     """Offer each level, and a shared effect that grows with a level's count.
 
-    All are 0 at the last entry, which is for new levels and those of a single row.
+    All are 0 at the last entry, which is for new levels and pooled ones.
     """
     labels = as_labels(column, part)
     totals = Counter(labels)
     for row in np.flatnonzero(counts != 1):
         totals[labels[row]] += counts[row] - 1
-    kept = (k for k, total in totals.items() if total > 1 or shape.is_unpenalised)
-    levels = sorted(kept, key=lambda level: (level is None, level))
+    levels, are_pooled = _own_levels(totals, part, shape)
+    levels.sort(key=lambda level: (level is None, level))
     rows = np.array([totals[level] for level in levels], float)
-    are_pooled = len(totals) - len(levels) >= _POOLED
     shares = np.zeros(len(rows)) if are_pooled else rows / rows.sum()
 
     sizes = np.append(np.log(rows) - shares @ np.log(rows), 0.0)
@@ -129,3 +129,18 @@ def _levels(name: Any, part: str, column: Array, counts: Array, shape: Shape) ->
     return Offer(
         Levels(name, part, levels), tables, penalties, np.zeros(len(sizes), int)
     )
+
+
+def _own_levels(
+    totals: Counter[Any], part: str, shape: Shape
+) -> tuple[list[Any], bool]:
+    """Return the levels that get an effect, and whether those of one row are pooled."""
+    if shape.is_unpenalised:
+        return list(totals), False
+    common = [level for level, total in totals.items() if total > 1]
+    single = [level for level, total in totals.items() if total <= 1]
+    if part == "level":  # a common level, typed once in another way, is matched to it
+        spellings = set(map(in_one_case, common))
+        single = [level for level in single if in_one_case(level) not in spellings]
+    are_pooled = len(single) >= _POOLED
+    return common if are_pooled else common + single, are_pooled

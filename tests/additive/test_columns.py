@@ -147,16 +147,25 @@ def test_summary_names_columns_as_the_frame_does():
         assert set(found) == set(map(str, names))
 
 
+@pytest.mark.parametrize("alpha", [0.01, 1e-4])
 @pytest.mark.parametrize("n_levels", [3, 8, 40])
-def test_a_new_level_is_the_mean_of_the_known_ones(n_levels):
+def test_a_new_level_is_the_mean_of_the_known_ones(n_levels, alpha):
     codes = np.repeat(np.arange(n_levels), np.linspace(20, 80, n_levels).astype(int))
     # The effect grows with a level's count, and one row has a level of its own.
     y = np.r_[np.log(np.bincount(codes))[codes], 20.0]
     y += np.random.default_rng(0).normal(0, 0.3, len(y))
     X = pd.DataFrame({"site": [*(f"s{code}" for code in codes), "odd"]})
-    model = AdditiveModel(SpaRSARegressor(0.01)).fit(X, y)
+    model = AdditiveModel(SpaRSARegressor(alpha)).fit(X, y)
+    assert model.predict(X)[-1] > 19
     predicted = model.predict(pd.DataFrame({"site": ["new", None]}))
     assert model.terms_ == ["site"] and np.abs(predicted - y.mean()).max() < 0.1
+
+
+def test_a_level_that_is_mistyped_once_is_no_level():
+    X = pd.DataFrame({"site": [*["north", "south"] * 30, "North ", "west"]})
+    model = fit(X, [*[1.0, 5.0] * 30, 1.0, 9.0])
+    assert model._encoder.levels["site"] == ["north", "south", "west"]
+    assert_close(model.predict(X[-2:]), [1, 9], 0.02)
 
 
 def test_many_levels_of_one_row_show_what_a_new_level_is_like():
