@@ -110,7 +110,9 @@ def steepest_descent(model, coef, intercept, X, y, given, towards):
 
     def objective(point):
         slopes = point[:, :-1]
-        if np.isfinite(upper).any() or model.positive:
+        if np.iscomplexobj(coef) and coef.imag.any():  # a limit is on the modulus
+            slopes = slopes / np.maximum(np.abs(slopes) / upper, 1.0)
+        elif np.isfinite(upper).any() or model.positive:
             slopes = np.clip(slopes.real, lower, upper)
         eta = slopes @ (X - centres).T + point[:, -1:] + offset
         loss = np.sum(_row_losses(model, eta, y, weights, given) @ weights)

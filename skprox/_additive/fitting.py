@@ -6,7 +6,11 @@ from typing import Any
 import numpy as np
 from sklearn.base import clone, is_classifier
 
-from .._estimators.combinations import check_additive, check_pairs_keep_order
+from .._estimators.combinations import (
+    check_additive,
+    check_additive_arguments,
+    check_pairs_keep_order,
+)
 from .._estimators.inputs.data import as_counts, check_sample_weight
 from .._estimators.inputs.rows import Rows
 from .._jit import Array
@@ -93,6 +97,7 @@ class Fitter:
         linear = linear_model(self.template)
         has_classes = bool(self.signs) and is_classifier(linear)
         n_classes = len(np.unique(self.y)) if has_classes else 0
+        check_additive_arguments(self.params)
         check_additive(linear, bool(self.always), bool(self.signs), n_classes)
         pairs = self.interactions if isinstance(self.interactions, list | tuple) else []
         self.listed = [name for pair in pairs for name in pair]

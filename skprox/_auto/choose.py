@@ -165,7 +165,7 @@ def _feasible(method: Method, fit: Result) -> Array:
     """Return the dense iterate, if there is one, within the penalty's constraints."""
     if fit.dense is None:
         return fit.coef
-    return method.penalty.prox(fit.dense.copy(), 0.0, 1.0, np.ones(fit.dense.shape[1]))
+    return method.penalty.constrained(fit.dense.copy())
 
 
 def _polished(method: Method, rough: Result, n_nonzero: int) -> Result:

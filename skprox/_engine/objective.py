@@ -67,7 +67,7 @@ def make_objective(
     design: Design, penalty: Regularizer, alpha: float, ridge: float
 ) -> Objective:
     """Weight the ridge term as the penalty is, and choose each feature's step."""
-    ridges = ridge * penalty.weights
+    ridges = ridge * penalty.ridge_weights
     precond = penalty.preconditioner(design.squares + ridges)
     return Objective(penalty, float(alpha), ridges, precond)
 

@@ -236,6 +236,12 @@ def check_additive(model: Any, always: bool, monotone: bool, n_classes: int) -> 
         refuse("monotone", "more than two classes", "It has no meaning among them.")
 
 
+def check_additive_arguments(names: Iterable[str]) -> None:
+    """Refuse the arguments of `fit` that an `AdditiveModel` cannot pass on."""
+    if "coef_init" in names:
+        refuse("coef_init", "AdditiveModel", "It cannot be matched to the basis.")
+
+
 def check_pairs_keep_order(monotone: list[Any]) -> None:
     """Refuse the `monotone` columns that an additive model's listed pairs hold."""
     for name in monotone:

@@ -41,6 +41,8 @@ class CompiledRegularizer(Regularizer):
         _kernels.prox(z, alpha, step, precond, *self.packed)
         return z
 
+    constrained = Regularizer.within_bounds
+
     def active(self, coef: Array) -> Array:
         if self.joins_targets:
             return super().active(coef)
@@ -74,7 +76,9 @@ class CompiledRegularizer(Regularizer):
         weights = np.where(
             self.starts_straight | (coef[0] != 0), slopes / alpha, 1 / EPS
         )
-        return CompiledRegularizer(self.packed._replace(weights=weights, shape=None))
+        tangent = CompiledRegularizer(self.packed._replace(weights=weights, shape=None))
+        tangent._touches = self
+        return tangent
 
     def bounded(self, box: Box) -> Regularizer:
         return CompiledRegularizer(self.packed._replace(box=box))

@@ -63,6 +63,8 @@ class Regularizer:
     ties_neighbours = False
     #: Whether its features, or its `pieces`, can be refitted without it.
     has_pieces = True
+    #: The penalty of which this is a tangent.
+    _touches: "Regularizer | None" = None
 
     def __init__(self, penalty: Any, n_features: int, positive: bool) -> None:
         self.penalty = penalty
@@ -73,6 +75,11 @@ class Regularizer:
         #: The unit of each feature.
         self.units = np.arange(n_features)
         self.n_units = n_features
+
+    @property
+    def ridge_weights(self) -> Array:
+        """Each feature's factor on the ridge. A tangent keeps that of its penalty."""
+        return self.weights if self._touches is None else self._touches.weights
 
     def fork(self) -> "Regularizer":
         """Return the regularizer for one solver's use, if it keeps any state."""
@@ -103,6 +110,19 @@ class Regularizer:
                 )
             row[...] = result
         return np.maximum(out, 0.0) if self.positive else out
+
+    def within_bounds(self, coef: Array) -> Array:
+        """Return the nearest coefficients that keep to `box` and `positive`."""
+        if self.box:
+            return np.asarray(np.clip(coef, *self.box))
+        return np.maximum(coef, 0.0) if self.positive else coef
+
+    def constrained(self, coef: Array) -> Array:
+        """Return the nearest point within the constraints. It may change `coef`.
+
+        A user's penalty shows its constraints only in its proximal map.
+        """
+        return self.prox(coef, 0.0, 1.0, np.ones(coef.shape[1]))
 
     def preconditioner(self, squares: Array) -> Array:
         """Return a natural step for each feature, from the columns' squared norms."""

@@ -21,7 +21,9 @@ class _Reweighted(Regularizer):
     def tangent(self, coef: Array, alpha: float) -> Regularizer:
         ranks = check_rank_weights("weights", self.penalty.weights, coef.shape[1])
         weights = by_rank(np.abs(coef[0]), np.minimum(ranks, 1 / EPS))
-        return weighted_l1(weights, self.positive)
+        tangent = weighted_l1(weights, self.positive)
+        tangent._touches = self
+        return tangent
 
 
 class SortedL1(Penalty):

@@ -10,6 +10,7 @@ from sklearn.linear_model import QuantileRegressor
 import skprox
 from problems.combinations import ESTIMATORS, BoxedL1
 from problems.cross_product import run
+from problems.objectives import steepest_descent
 from skprox import (
     AdditiveModel,
     DZAPRegressor,
@@ -64,6 +65,37 @@ def test_a_refusal_names_both_things(model, data, words):
 def test_a_fit_keeps_to_the_users_own_box(model, limit):
     coef = clone(model).set_params(penalty=BoxedL1(limit)).fit(X / 10, Y / 10).coef_
     assert 0.85 * limit < coef[:2].min() and coef.max() <= limit
+
+
+@pytest.mark.parametrize("loss", ["squared_error", "huber"])
+def test_a_warm_start_outside_the_users_box_comes_back(loss):
+    model = SpaRSARegressor(0.01, penalty=BoxedL1(2.0), loss=loss, warm_start=True)
+    assert model.fit(X, Y).coef_.max() > 0.9
+    model.set_params(penalty__limit=0.5)
+    assert_close(model.fit(X, Y).coef_, clone(model).fit(X, Y).coef_, 1e-2)
+    assert model.coef_.max() == 0.5
+
+
+def test_classes_keep_to_the_users_own_box():
+    noise = np.random.default_rng(0).gumbel(size=(len(X), 3))
+    labels = np.argmax(np.outer(3 * X[:, 0], [1, 0, 0]) + noise, axis=1)
+    coef = SpaRSAClassifier(0.01, penalty=BoxedL1(0.5)).fit(X, labels).coef_
+    assert_close(coef[:, 0], np.array([0.5, -0.5, -0.5]))
+
+
+@pytest.mark.parametrize("loss", ["quantile", "poisson"])
+@pytest.mark.parametrize("penalty", ["mcp", penalties.SortedL1(np.linspace(0, 1, 12))])
+def test_a_tangent_keeps_the_ridge_of_its_penalty(loss, penalty):
+    y = np.random.default_rng(0).poisson(np.exp(Y / 2)) if loss == "poisson" else Y
+    model = SpaRSARegressor(0.1, loss=loss, penalty=penalty, l1_ratio=0.3).fit(X, y)
+    point = model.coef_, model.intercept_
+    assert model.coef_[:3].min() > 0.2
+    assert steepest_descent(model, *point, X, y, {}, np.zeros((1, 12))) < 1e-3
+
+
+def test_an_additive_model_refuses_a_start():
+    with pytest.raises(IncompatibleError, match=r"coef_init.*AdditiveModel"):
+        AdditiveModel(SpaRSARegressor(0.1)).fit(X, Y, coef_init=np.ones(12))
 
 
 @pytest.mark.slow

@@ -214,9 +214,7 @@ class ProximalNewton(LossSolver):
     ) -> Fit:
         """Repeat the share `weight` of the last move, within the signs and bounds."""
         coef = fit.coef + weight * (fit.coef - previous.coef)
-        coef = np.where(coef * fit.coef > 0, coef, 0.0)
-        if objective.penalty.box:
-            coef = np.clip(coef, *objective.penalty.box)
+        coef = objective.penalty.constrained(np.where(coef * fit.coef > 0, coef, 0.0))
         intercept = fit.intercept + weight * (fit.intercept - previous.intercept)
         return self._predict(coef, intercept)
 
@@ -239,7 +237,7 @@ class ProximalNewton(LossSolver):
         if not self.target.slopes:
             return False
         if penalty.packed is None:  # only its proximal map is known, or its tangents
-            return not (penalty.starts_straight and self.settings.l1_ratio == 1)
+            return not penalty.starts_straight
         # Joined targets share their models' curvature, which suits none of them.
         most = self.problem.design.max_direct if len(fit.coef) == 1 else 0
         return bool(penalty.is_convex and np.count_nonzero(fit.coef) > most)
@@ -320,7 +318,7 @@ class ProximalNewton(LossSolver):
         """Minimise the quadratic model, with more damping until the objective falls."""
         start = fit.coef[rows].take(model.features, axis=1)
         slope = self.loss.gradient(fit.eta)[rows]
-        if model.penalty.starts_straight and not ridge:
+        if model.penalty.starts_straight:
             origin = model.with_ties_broken(start, slope)
             model = model.tangent(origin, objective.alpha) or model
         loss, convex = self.loss, model.penalty.is_convex
@@ -341,8 +339,7 @@ class ProximalNewton(LossSolver):
                 return trial, step.converged and whole
             # Far from its centre the model may wrongly drop a feature. Damping cures
             # that, but crawls, so the support is first held fixed.
-            may_fix = damping == 1 and not ridge
-            fixed = model.tangent(start, objective.alpha) if may_fix else None
+            fixed = model.tangent(start, objective.alpha) if damping == 1 else None
             if fixed is not None:
                 trial = self._improve(objective, ridge, fit, rows, fixed, gap)[0]
                 if self._value(objective, trial) < value - gap:
@@ -373,6 +370,8 @@ class ProximalNewton(LossSolver):
         shift = np.clip(shift, ordered[-1] - upper, ordered[0] - lower)
         if not shift.any():
             return fit
-        trial = self._predict(fit.coef - shift, fit.intercept)
+        coef = penalty.constrained(fit.coef - shift)
+        trial = self._predict(coef, fit.intercept)
+        is_free = not objective.alpha and np.allclose(coef, fit.coef - shift)
         better = self._value(objective, trial) < self._value(objective, fit)
-        return trial if better or not objective.alpha else fit
+        return trial if better or is_free else fit

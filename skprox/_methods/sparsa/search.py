@@ -99,9 +99,9 @@ class SpaRSA(MethodWithGrid):
     def _solve(self, solver: Solver, strength: float, start: Array) -> Result:
         ratio = float(self.settings.l1_ratio)
         alpha, ridge = strength * ratio, strength * (1 - ratio)
-        box = self.penalty.box
-        if box and not box.holds(start):
-            start = np.clip(start, *box)
+        if start.any():  # or a start beyond a constraint could pass for the minimum
+            allowed = self.penalty.constrained(start.copy())
+            start = start if np.array_equal(allowed, start) else allowed
         return solver.solve(self.penalty, alpha, start, ridge)
 
     def batch_size(self) -> int:

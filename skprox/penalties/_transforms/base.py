@@ -56,11 +56,7 @@ class Transformed(Regularizer, ABC):
         twin.box = box
         return twin
 
-    def constrained(self, coef: Array) -> Array:
-        """Return the nearest coefficients that keep to the bounds."""
-        if self.box:
-            return np.asarray(np.clip(coef, *self.box))
-        return np.maximum(coef, 0.0) if self.positive else coef
+    constrained = Regularizer.within_bounds
 
     def pull(self, dual: Array, like: Array) -> Array:
         """Return `adjoint`, which for real coefficients is its real part."""
