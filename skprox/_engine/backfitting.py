@@ -65,7 +65,7 @@ class BackfittingSolver(Solver):
             n_flipped = np.count_nonzero((trial.coef == 0) != (point.coef == 0))
             point, value = trial, trial.loss + penalty.value(trial.coef, alpha)
             trace.record(objective=value, n_nonzero=n_nonzero)
-            calm = calm + 1 if n_flipped <= rules.tol * n_nonzero else 0
+            calm = paper.count_calm(rules, calm, n_flipped, n_nonzero)
             done = paper.settled(rules, move, step, change, value, calm)
             if rules.stop == paper.GAP and not done:
                 gap, _ = objective.gap(point, problem.tss, problem.design.eps)

@@ -42,7 +42,7 @@ def descend(
     for point, trial in steps:
         value = point.loss + point.penalty
         trace.record(objective=value, n_nonzero=trial.n_nonzero)
-        calm = calm + 1 if trial.n_flipped <= rules.tol * trial.n_nonzero else 0
+        calm = paper.count_calm(rules, calm, trial.n_flipped, trial.n_nonzero)
         done = paper.settled(rules, trial.move, trial.step, trial.change, value, calm)
         if rules.stop == paper.GAP and not done:
             reached = Iterate(point.coef, point.gradient, point.loss)

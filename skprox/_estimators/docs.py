@@ -10,9 +10,9 @@ fit_intercept : bool, default=True
     Whether to fit an unpenalised intercept.
 standardize : bool or "auto", default="auto"
     Whether to scale the columns to unit root mean square inside the fit. `coef_`
-    is in your units either way. "auto" scales them, except under a numeric `alpha`
-    (a numeric `noise_std` is scaled), or if `X` is an operator,
-    or the penalty is on a transform or is your own.
+    is in your units either way. "auto" scales them unless `alpha` is a number, `X`
+    is an operator, or the penalty is on a transform or is your own. A number for
+    `noise_std` does not stop it.
 positive : bool, default=False
     Whether to keep the coefficients nonnegative.
 warm_start : bool, default=False

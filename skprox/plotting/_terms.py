@@ -15,6 +15,8 @@ from ._panels import Panel, make_panel
 _TERMS, _ACROSS = 9, 3
 # The most marks in a rug, and the most levels that are named beside bars.
 _RUG, _BARS = 300, 14
+# Beyond this many dates, a line through their effects would fill the panel.
+_JOINED_DATES = 300
 # The most letters in a line of a title.
 _TITLE = 36
 _MISSING = "(missing)"
@@ -142,7 +144,7 @@ def _draw_curve(ax: Any, panel: Panel, label: str) -> None:
     else:
         # A weekly cycle over years would zigzag until its line filled the panel. As
         # dots, weekdays and weekends form separate bands.
-        style = "-" if known.sum() <= _RUG else "."
+        style = "-" if known.sum() <= _JOINED_DATES else "."
         thin = {"linewidth": 0.5, "markersize": 1, "alpha": 0.5}
         ax.plot(grid[known], panel.effects[known], style, **thin)
         ax.plot(grid[known], panel.trend[known], color="C0")

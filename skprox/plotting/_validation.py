@@ -172,7 +172,9 @@ class ValidationDisplay(Display):
         lines = _best_rows(table["params"], rows, merits, name, others)
         if len(lines) > _MOST_LINES:
             steps = [k for k in others if _holds_estimators(table["params"], k)]
-            return _best_rows(table["params"], rows, merits, name, steps)
+            lines = _best_rows(table["params"], rows, merits, name, steps)
+            note = "best over the other parameters" if steps != others else ""
+            return {", ".join(filter(None, [k, note])): v for k, v in lines.items()}
         return lines
 
     def _title(self, others: str, is_shared: bool) -> str:

@@ -86,7 +86,7 @@ def test_a_random_search_is_one_line():
     search = RandomizedSearchCV(
         SpaRSARegressor(), draws, n_iter=12, cv=2, random_state=0
     )
-    line = draw(search.fit(X, y))[1]["SpaRSARegressor"]
+    line = draw(search.fit(X, y))[1]["SpaRSARegressor, best over the other parameters"]
     table = pd.DataFrame(search.cv_results_).sort_values("param_alpha")
     assert_array_equal(line.get_xydata(), table[["param_alpha", "mean_test_score"]])
 
@@ -108,4 +108,5 @@ def test_beyond_ten_lines_each_estimator_gets_one_of_its_best():
     scores = search.cv_results_["mean_test_score"]
     by_estimator = scores[:12].reshape(6, 2).max(0), scores[12:].reshape(2, 6).max(1)
     for grid, expected in zip(grids, by_estimator):
-        assert_array_equal(lines[f"model={grid['model'][0]}"].get_ydata(), expected)
+        label = f"model={grid['model'][0]}, best over the other parameters"
+        assert_array_equal(lines[label].get_ydata(), expected)

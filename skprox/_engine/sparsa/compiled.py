@@ -109,7 +109,7 @@ def descend(
                 flips += (trial[t, j] == 0) != (coef[t, j] == 0)
                 coef[t, j] = trial[t, j]
                 gradient[t, j] += turn[t, j]
-        calm = calm + 1 if flips <= rules.tol * count else 0
+        calm = paper.count_calm(rules, calm, flips, count)
         loss, value = max(loss + slope + curvature / 2, 0.0), trial_value
         history[0, iteration], history[1, iteration] = loss + value, count
         if paper.settled(rules, move, step, change, loss + value, calm):

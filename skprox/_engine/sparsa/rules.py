@@ -120,13 +120,16 @@ def next_step(rules: Rules, move: Move, step: float, iteration: int) -> float:
 
 
 @helper
+def count_calm(rules: Rules, calm: int, n_flipped: int, n_nonzero: int) -> int:
+    """Count the latest steps that changed the support by a share of `tol` at most."""
+    return calm + 1 if n_flipped <= rules.tol * n_nonzero else 0
+
+
+@helper
 def settled(
     rules: Rules, move: Move, step: float, change: float, objective: float, calm: int
 ) -> bool:
-    """Apply a rule of Section II-H other than the gap, after an accepted step.
-
-    `calm` counts the latest steps that changed the support by a share of `tol` at most.
-    """
+    """Apply a rule of Section II-H other than the gap, after an accepted step."""
     residual = move.length / min(step, 1.0) ** 2  # bounds that of a unit step
     if residual <= _FIXED_POINT**2 * move.size:  # a fixed point, up to rounding
         return True
