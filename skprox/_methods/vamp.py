@@ -185,7 +185,9 @@ class VAMP(MethodWithStrength):
                 guess, spread, max(noise, least), learn, rough
             )
             trace.record(error=error * count, n_nonzero=prior.proba.sum())
-            lowest, waited = (error, 0) if error < lowest else (lowest, waited + 1)
+            # In a cycle of two, the lower error can creep down for ever.
+            waited = 0 if error < (1 - settings.tol) * lowest else waited + 1
+            lowest = min(lowest, error)
             if best is None or error <= _TIE * lowest:
                 best = Posterior(prior.mean, prior.variance, prior.proba, noise, error)
             still = (damping * settings.tol) ** 2 * squared_norm(prior.mean)

@@ -32,6 +32,11 @@ def test_a_combination_is_refused_or_fitted_rightly(seed):
     assert run(seed)[1] is None
 
 
+@pytest.mark.slow
+def test_vamp_ends_a_cycle_of_two():
+    assert run(1370391) == ("fitted", None)
+
+
 def test_every_linear_estimator_is_drawn():
     public = (getattr(skprox, name) for name in skprox.__all__)
     assert {cls for cls in public if hasattr(cls, "sparse_coef_")} == set(ESTIMATORS)

@@ -86,7 +86,7 @@ def test_a_random_search_is_one_line():
     search = RandomizedSearchCV(
         SpaRSARegressor(), draws, n_iter=12, cv=2, random_state=0
     )
-    line = draw(search.fit(X, y))[1]["SpaRSARegressor, best over the other parameters"]
+    line = draw(search.fit(X, y))[1]["best over the other parameters"]
     table = pd.DataFrame(search.cv_results_).sort_values("param_alpha")
     assert_array_equal(line.get_xydata(), table[["param_alpha", "mean_test_score"]])
 
