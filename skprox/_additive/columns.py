@@ -175,7 +175,7 @@ def _as_kind(name: Any, values: Array, kind: str, levels: list[Any]) -> Array:
     """Return a column as the `kind` that it was in training."""
     found = values.dtype.kind
     if found == kind:
-        return values
+        return _respelled(values, levels) if kind == "O" else values
     if gaps(values).all():  # a table cannot know the kind of an empty column
         return np.full(len(values), None).astype(DATE if kind == "M" else kind)
     if found == "O":
@@ -187,6 +187,20 @@ def _as_kind(name: Any, values: Array, kind: str, levels: list[Any]) -> Array:
     raise ValueError(
         f"Column {name!r} holds {_KINDS[found]}, but held {_KINDS[kind]} in fit."
     )
+
+
+def _respelled(labels: Array, levels: list[Any]) -> Array:
+    """Match a new label such as "01" to the level that spells the same number."""
+    spellings = numeric_labels(levels)
+    if not spellings:
+        return labels
+    matches = {
+        label: spellings[number]
+        for label in set(labels.tolist()) - set(levels)
+        for number in numeric_labels([label])
+        if number in spellings
+    }
+    return _labels([matches.get(label, label) for label in labels.tolist()])
 
 
 def _finite(name: Any, values: Array) -> Array:

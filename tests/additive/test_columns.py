@@ -180,6 +180,14 @@ def test_numbers_match_the_labels_that_spell_them():
     assert_close(model.predict(pd.DataFrame({"zone": [1, 2, 2.5]})), [1, 5, 9], 0.02)
 
 
+def test_labels_match_the_codes_that_they_spell():
+    model = fit(
+        pd.DataFrame({"zone": pd.Categorical([1, 2, 3] * 20)}), [9.0, 2, 1] * 20
+    )
+    found = model.predict(pd.DataFrame({"zone": ["01", "2.0", "3", "04", None]}))
+    assert_close(found, [9, 2, 1, 4, 4], 0.02)
+
+
 def test_numbers_in_the_place_of_words_are_refused():
     codes = frame(DOSE).assign(site=SITE.astype("category").cat.codes)
     with pytest.raises(ValueError, match="'site' holds numbers, but held text"):
