@@ -77,6 +77,7 @@ def test_a_cache_folder_that_cannot_be_made(site):
 
 def test_a_full_disk(site):
     pytest.importorskip("resource")
-    full = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+    # SciPy 1.13 needs a temporary file to import its statistics.
+    full = "import resource, scipy.stats; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
     assert run(site, full) == COMPILED
     assert not any(path.is_file() for path in (site / "cache").rglob("*"))

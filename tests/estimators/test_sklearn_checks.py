@@ -43,12 +43,16 @@ pytestmark = [
 ]
 
 
-@parametrize_with_checks(MAIN)
-def test_main_settings(estimator, check):
+def run(check, estimator):
     needs_sparse = check.func.__name__.endswith("equivalence_on_sparse_data")
     if needs_sparse and not get_tags(estimator).input_tags.sparse:
         pytest.skip("scikit-learn 1.6 overlooks the tag")
     check(estimator)
+
+
+@parametrize_with_checks(MAIN)
+def test_main_settings(estimator, check):
+    run(check, estimator)
 
 
 @pytest.mark.slow
@@ -62,4 +66,4 @@ def test_other_settings(estimator, check, monkeypatch):
 
         if check.func is estimator_checks.check_regressor_multioutput:
             monkeypatch.setattr(estimator_checks, "make_regression", positive)
-    check(estimator)
+    run(check, estimator)
