@@ -78,6 +78,7 @@ def test_a_cache_folder_that_cannot_be_made(site):
 def test_a_full_disk(site):
     pytest.importorskip("resource")
     # SciPy 1.13 needs a temporary file to import its statistics.
-    full = "import resource, scipy.stats; resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
+    full = "import resource, scipy.stats\n"
+    full += "resource.setrlimit(resource.RLIMIT_FSIZE, (0, 0))"
     assert run(site, full) == COMPILED
     assert not any(path.is_file() for path in (site / "cache").rglob("*"))
