@@ -61,8 +61,8 @@ class BackfittingSolver(Solver):
             if not paper.accepts(rules, move, step, change, recent):
                 step /= rules.backtrack
                 continue
-            n_nonzero = np.count_nonzero(trial.coef)
-            n_flipped = np.count_nonzero((trial.coef == 0) != (point.coef == 0))
+            n_nonzero = int(np.count_nonzero(trial.coef))
+            n_flipped = int(np.count_nonzero((trial.coef == 0) != (point.coef == 0)))
             point, value = trial, trial.loss + penalty.value(trial.coef, alpha)
             trace.record(objective=value, n_nonzero=n_nonzero)
             calm = paper.count_calm(rules, calm, n_flipped, n_nonzero)
