@@ -15,9 +15,9 @@ from .basis import CALENDAR, Axis, Curve, Levels, as_labels, as_numbers, in_one_
 _BENT, _GAP = 1.05, 1.2
 # Beyond this many levels, a factor's tables are sparse.
 _MANY_LEVELS = 32
-# From this many levels of a single row, they form a pool that shows what a new level is
-# like. Fewer keep their own effects, and a new level is the mean of all. On samples of
-# real tables, pooling from 3, 5 or 10 levels did no better.
+# If at least this many levels have one row each, they share one effect, which a new
+# level gets too. Fewer keep their own effects, and a new level gets the mean of all.
+# On samples of real tables, limits of 3, 5 and 10 gave no lower test error.
 _POOLED = 20
 
 

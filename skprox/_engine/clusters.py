@@ -9,10 +9,12 @@ import numpy as np
 
 from .._jit import Array
 from .._linalg.least_squares import jittered_cholesky
+from .._linalg.ranking import largest
 from .active_set import descend_on_support
 from .objective import Terms
 
-# Gathering and summing an entry of the Gram matrix costs this many multiply-adds.
+# Building the clusters' Gram matrix takes about as long as this many multiply-adds for
+# each pair of nonzeros. The solver weighs that against the cost of more gradient steps.
 _ENTRY_WORK = 100
 
 
@@ -28,7 +30,7 @@ def descend_on_clusters(
 ) -> int:
     """Move the one row of `coef` in place, and return how many gaps dropped to zero."""
     assert terms.penalty.slope is not None
-    order = np.argsort(-np.abs(coef[0]), kind="stable")[: np.count_nonzero(coef)]
+    order = largest(np.abs(coef[0]), np.count_nonzero(coef))
     signs = np.sign(coef[0, order])
     all_gaps = -np.diff(np.abs(coef[0, order]), append=0.0)
     ends = np.flatnonzero(all_gaps)

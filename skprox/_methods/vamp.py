@@ -185,7 +185,8 @@ class VAMP(MethodWithStrength):
                 guess, spread, max(noise, least), learn, rough
             )
             trace.record(error=error * count, n_nonzero=prior.proba.sum())
-            # In a cycle of two, the lower error can creep down for ever.
+            # A fall by less than the share `tol` is no progress. Iterates that
+            # alternate between two points can lower the error by ever less.
             waited = 0 if error < (1 - settings.tol) * lowest else waited + 1
             lowest = min(lowest, error)
             if best is None or error <= _TIE * lowest:

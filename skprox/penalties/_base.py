@@ -60,7 +60,8 @@ class Penalty(BaseEstimator, ABC):
     """
 
     joins_targets = False
-    #: Called with the penalty, the number of features, and `positive`.
+    #: Makes the solvers' form of the penalty, from itself, the number of features and
+    #: `positive`.
     _regularizer: ClassVar[Callable[..., Regularizer]] = Regularizer
 
     @abstractmethod

@@ -18,12 +18,13 @@ class CompiledRegularizer(Regularizer):
     def __init__(self, packed: Packed) -> None:
         self.packed = packed
         self.positive = packed.positive
-        self.weights, _, shape, groups, self.box, *_ = packed
+        self.weights, _, shape, groups, self.box, ranks, slope = packed
+        self.is_by_rank = ranks is not None or slope is not None
         self.joins_targets = groups is not None
         smooth = is_smooth(shape)
         self.is_convex = shape is None or smooth
         self.has_dual_gap = self.is_convex and self.box is None
-        self.concave = groups is None and not smooth
+        self.concave = groups is None and not (smooth or self.is_by_rank)
         self.kinked = not smooth
         self.has_round_groups = groups is not None and not groups.linf
         self.starts_straight = starts_straight(shape)
@@ -49,6 +50,8 @@ class CompiledRegularizer(Regularizer):
         return np.asarray(coef.any(axis=0))
 
     def preconditioner(self, squares: Array) -> Array:
+        if self.is_by_rank:
+            return shared_steps(squares)
         if self.joins_targets:
             totals = np.bincount(self.units, squares) / np.bincount(self.units)
             squares = totals[self.units]
@@ -77,7 +80,7 @@ class CompiledRegularizer(Regularizer):
             self.starts_straight | (coef[0] != 0), slopes / alpha, 1 / EPS
         )
         tangent = CompiledRegularizer(self.packed._replace(weights=weights, shape=None))
-        tangent._touches = self
+        tangent._tangent_of = self
         return tangent
 
     def bounded(self, box: Box) -> Regularizer:
@@ -104,11 +107,7 @@ class RankedRegularizer(CompiledRegularizer):
 
     def __init__(self, ranks: Array, positive: bool) -> None:
         super().__init__(Packed(np.ones(len(ranks)), positive, ranks=ranks))
-        self.is_convex = self.has_dual_gap = self.concave = self.kinked = False
-        self.is_by_rank = True
-
-    def preconditioner(self, squares: Array) -> Array:
-        return shared_steps(squares)
+        self.is_convex = self.has_dual_gap = self.kinked = False
 
     def restrict(self, features: Array) -> CompiledRegularizer:
         return self

@@ -49,7 +49,8 @@ class Regularizer:
     box: Box | None = None
     #: Whether the objective is convex, and whether its duality gap is known too.
     is_convex = has_dual_gap = False
-    #: Whether its kernels weight the coefficients by rank, and so need them all.
+    #: Whether a coefficient's weight depends on the rank of its magnitude, as in SLOPE.
+    #: All the features must then take the same step.
     is_by_rank = False
     #: Whether a feature can rest at zero, so that a working set can leave it out.
     kinked = False
@@ -64,7 +65,7 @@ class Regularizer:
     #: Whether its features, or its `pieces`, can be refitted without it.
     has_pieces = True
     #: The penalty of which this is a tangent.
-    _touches: "Regularizer | None" = None
+    _tangent_of: "Regularizer | None" = None
 
     def __init__(self, penalty: Any, n_features: int, positive: bool) -> None:
         self.penalty = penalty
@@ -79,7 +80,7 @@ class Regularizer:
     @property
     def ridge_weights(self) -> Array:
         """Each feature's factor on the ridge. A tangent keeps that of its penalty."""
-        return self.weights if self._touches is None else self._touches.weights
+        return self.weights if self._tangent_of is None else self._tangent_of.weights
 
     def fork(self) -> "Regularizer":
         """Return the regularizer for one solver's use, if it keeps any state."""

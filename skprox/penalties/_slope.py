@@ -8,7 +8,7 @@ from .._jit import Array
 from .._rules import NONNEGATIVE, as_weights, number
 from ._base import Packed, Penalty, as_rows, shaped_like
 from ._compiled import CompiledRegularizer, weighted_l1
-from ._regularizer import Regularizer, shared_steps
+from ._regularizer import Regularizer
 from ._slope_kernels import slope_prox, slope_value
 
 
@@ -18,10 +18,6 @@ class _SortedNorm(CompiledRegularizer):
     def __init__(self, by_rank: Array, positive: bool) -> None:
         super().__init__(Packed(np.ones(len(by_rank)), positive, slope=by_rank))
         self.by_rank = by_rank
-        self.concave, self.is_by_rank = False, True
-
-    def preconditioner(self, squares: Array) -> Array:
-        return shared_steps(squares)
 
     def restrict(self, features: Array) -> CompiledRegularizer:
         return _SortedNorm(self.by_rank[: len(features)], self.positive)

@@ -22,7 +22,7 @@ class _Reweighted(Regularizer):
         ranks = check_rank_weights("weights", self.penalty.weights, coef.shape[1])
         weights = by_rank(np.abs(coef[0]), np.minimum(ranks, 1 / EPS))
         tangent = weighted_l1(weights, self.positive)
-        tangent._touches = self
+        tangent._tangent_of = self
         return tangent
 
 

@@ -33,8 +33,9 @@ _FORCING, _ROUGH, _FINAL = 1 / 30, 1e-3, 0.1
 # Cycling over classes converges linearly, so tighten the tolerance by up to this
 # factor. From this tolerance on, it is not tightened.
 _LINEAR, _CYCLE_TOL = 300, 0.03
-# After this many cycles, convex ones gain momentum, as in FISTA. At a weak `alpha` that
-# spares up to nine in ten, but it ends with two more.
+# Under a convex penalty, cycles over the classes get FISTA's momentum after this many.
+# That can save nine cycles in ten at a weak `alpha`. Short runs go without, since only
+# a cycle without momentum can confirm convergence.
 _PLAIN_CYCLES = 8
 # A step shortened to this share may gain little though much is left.
 _SHORT = 0.1
