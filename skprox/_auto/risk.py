@@ -59,6 +59,16 @@ def mallows(rss: Array, used: Array, noise: float | None = None) -> tuple[Array,
     return rss + 2 * noise * used, noise
 
 
+def least_cp(problem: Problem, fits: Iterable[Result], noise_std: float) -> Result:
+    """Return the lasso's fit of least Cp. Its nonzeros are its degrees of freedom."""
+
+    def cp(fit: Result) -> float:
+        used = len(fit.support) / problem.count_rows()
+        return problem.rss(fit.coef) + 2 * noise_std**2 * used
+
+    return min(fits, key=cp)
+
+
 def estimate_risks(
     method: MethodWithGrid, fits: Iterable[Result], options: Options
 ) -> Curves:

@@ -1,5 +1,6 @@
 """Bayesian sparse regression by message passing."""
 
+import math
 from typing import Any, ClassVar
 
 import numpy as np
@@ -8,6 +9,8 @@ from .._auto.choose import supported
 from .._auto.options import Choice
 from .._auto.path import CachedPath
 from .._auto.recovery import make_search
+from .._auto.risk import least_cp
+from .._auto.support import SupportSearch, Verdict
 from .._design.problem import Problem
 from .._engine.result import Result
 from .._engine.settings import Settings
@@ -147,6 +150,8 @@ class VAMPRegressor(Regressor):
         search.offer(source)
         if not search.best.exact and method.is_dense_signal():
             return Choice(source if self.estimate == "sparse" else fit)
+        if isinstance(method, SparseVAMP) and _refit_misses(search, source):
+            return Choice(least_cp(method.problem, method.summaries(fit), fit.strength))
         search.source = source
         choice = supported(method, self._options(), search, CachedPath(lambda: [fit]))
         return choice._replace(criterion=None, noise=None)
@@ -170,3 +175,12 @@ class VAMPRegressor(Regressor):
             used = (choice.fit.coef[0] != 0) * 1.0
             found.update(support_proba_=used, coef_std_=0 * used)
         return found
+
+
+def _refit_misses(search: SupportSearch, source: Result) -> bool:
+    """Tell whether y holds a signal that no refit of the likely features describes."""
+    if search.source is None:  # the empty fit is best, so y should be as loud as noise
+        standard_error = math.sqrt(2 / search.effective)
+        return search.noise**2 > (1 + 2 * standard_error) * source.strength**2
+    verdict, has_zeros = search.verdict(), len(source.support) < search.problem.n_live
+    return verdict is Verdict.DENSE or (verdict is Verdict.UNSURE and not has_zeros)

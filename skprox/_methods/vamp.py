@@ -201,26 +201,32 @@ class VAMP(MethodWithStrength):
             width = (1 - damping) * math.sqrt(blur) + damping * math.sqrt(fresh_blur)
             blur = width**2
         assert best is not None
-        if done and learn:
-            dense = self._gaussian()
-            best = dense if dense.error < _DENSE * lowest else best
+        # A run that `max_iter` cut short of its patience is returned as it is.
+        if noise_std != 0 and (done or settings.max_iter > _PATIENCE):
+            dense = self._gaussian(None if learn else max(noise, least))
+            if dense.error < _DENSE * lowest:
+                return dense, True
         return best, done
 
-    def _gaussian(self) -> Posterior:
+    def _gaussian(self, noise: float | None) -> Posterior:
         """Return the posterior under a prior without zeros, and its error by GCV.
 
-        The linear estimate alone gives it, so it holds where X is far from random.
+        The linear estimate alone gives it, so it holds where X is far from random. The
+        ridge is the likeliest under the variance `noise`, or else that of least error.
         """
         (seen, powers, filtered), modes = self.modes.data, self.modes
         ridges = np.maximum(self.total * shares()[:, None] ** 2, _RESOLVED * seen.min())
         residual_dof = ridges / (modes.squares + ridges) @ modes.counts
         left = (ridges / (seen + ridges)) ** 2 @ powers
         errors = gcv(left / self.rows, self.rows - residual_dof, self.rows)
-        best, ones = errors.argmin(), np.ones(len(self.live))
-        noise, mean = (
-            left[best] / residual_dof[best],
-            filtered(1 / (seen + ridges[best])),
-        )
+        if noise is None:
+            best = errors.argmin()
+            noise = left[best] / residual_dof[best]
+        else:
+            log_determinants = np.log1p(modes.squares / ridges) @ modes.counts
+            misfits = ridges / (seen + ridges) @ powers / noise
+            best = np.argmin(log_determinants + misfits)
+        mean, ones = filtered(1 / (seen + ridges[best])), np.ones(len(self.live))
         unexplained = max(1 - (self.rows - residual_dof[best]) / len(ones), 0.0)
         variance = noise / ridges[best] * unexplained * ones
         return Posterior(mean[0, self.live], variance, ones, noise, errors[best])
@@ -272,15 +278,22 @@ class SparseVAMP(VAMP, MethodWithGrid):
 
     @cached_property
     def _summary(self) -> SpaRSA:
-        """That lasso, with adaptive weights (Zou, 2006) from the posterior mean."""
-        problem = self.problem
-        design = self.problem.design
-        mean = self._posterior().coef
+        return self._lasso(self._posterior().coef)
+
+    def _lasso(self, mean: Array) -> SpaRSA:
+        """Return that lasso, with adaptive weights (Zou, 2006) from the `mean`."""
+        problem, design = self.problem, self.problem.design
         sizes = np.abs(mean[0]) * np.sqrt(design.squares)
         weights = 1 / np.maximum(sizes / (sizes.max() or 1.0), EPS**0.5)
         fitted = problem.with_targets(design.matvec(mean))
         settings = Settings(tick=self.settings.tick).rough(design.products_are_costly)
         return SpaRSA(fitted, weighted_l1(weights, self.penalty.positive), settings)
+
+    def summaries(self, fit: Result) -> Iterator[Result]:
+        """Yield the summaries of the posterior `fit`, from the sparsest."""
+        lasso = self._lasso(fit.coef)
+        for summary in lasso.path(lasso.grid):
+            yield fit.but(coef=summary.coef, dense=None)
 
     @cached_property
     def grid(self) -> Array:

@@ -3,10 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import sparse, stats
+from scipy import optimize, sparse, stats
 
 from problems.recovery import oracle, problem
-from skprox import VAMPRegressor
+from problems.tables import spectra
+from skprox import VAMPRegressor, regularization_path
+from skprox._methods.base import RATIO
 from skprox._methods.vamp_prior import Prior
 from skprox.datasets import make_sparse_recovery
 from tests.helpers import assert_close, may_be_empty, planted, relative_error
@@ -135,3 +137,63 @@ def test_signs_without_zeros_are_recovered_from_fewer_rows(noise_std):
     )
     model = VAMPRegressor(noise_std, fit_intercept=False).fit(X, y)
     assert np.array_equal(np.sign(model.coef_), signs)
+
+
+@pytest.mark.parametrize("noise_std", [0, 0.05])
+def test_a_missed_signal_is_fitted_to_the_given_noise(noise_std):
+    X, y, coef = make_sparse_recovery(
+        100, 250, n_nonzero=80, noise_std=noise_std, random_state=2
+    )
+    model = VAMPRegressor(noise_std).fit(X, y)
+    assert 0.1 < relative_error(model.coef_, coef) < 0.85
+    assert np.count_nonzero(model.coef_) <= 100
+    assert model.score(X, y) > 0.95
+
+
+def test_pure_noise_of_the_given_level_is_mostly_left_alone():
+    rng = np.random.default_rng(0)
+    X, noises = rng.standard_normal((100, 250)), rng.standard_normal((20, 100))
+    assert sum(VAMPRegressor(1.0).fit(X, y).coef_.any() for y in noises) <= 3
+
+
+@pytest.mark.parametrize("estimate", ["sparse", "mean"])
+@pytest.mark.parametrize("n_train", [22, 50])
+def test_a_given_noise_predicts_from_spectra(estimate, n_train):
+    X, y, X_new, y_new = spectra(0, n_train)
+    assert VAMPRegressor(0.1, estimate=estimate).fit(X, y).score(X_new, y_new) > 0.95
+
+
+@pytest.mark.parametrize("noise_std", [0.1, 0.3])
+def test_a_prior_without_zeros_is_the_likeliest_under_the_given_noise(noise_std):
+    X, y, *_ = spectra(0)
+    model = VAMPRegressor(
+        noise_std, estimate="mean", standardize=False, fit_intercept=False
+    ).fit(X, y)
+
+    def surprise(log_variance):
+        covariance = np.exp(log_variance) * X @ X.T + noise_std**2 * np.eye(len(y))
+        return -stats.multivariate_normal(cov=covariance).logpdf(y)
+
+    likeliest = optimize.minimize_scalar(surprise, bounds=(-10, 8), method="bounded").x
+    descent = X.T @ (y - X @ model.coef_)
+    ridge = descent @ model.coef_ / (model.coef_ @ model.coef_)
+    assert relative_error(descent, ridge * model.coef_) < 1e-3
+    # The ridges that are tried are a factor of RATIO² apart.
+    assert abs(np.log(noise_std**2 / ridge) - likeliest) < -np.log(RATIO**2)
+    assert model.noise_std_ == noise_std
+
+
+def test_each_fit_of_a_path_summarises_its_own_posterior():
+    X, y, *_ = spectra(0)
+    model = VAMPRegressor(0.1)
+    path = regularization_path(model, X, y, values=[1.0, 0.1])
+    assert relative_error(X @ path.coefs[1], X @ model.fit(X, y).coef_) < 0.01
+
+
+def test_a_summary_under_loud_noise_does_not_fit_that_noise():
+    X, y, coef = make_sparse_recovery(
+        100, 250, n_nonzero=20, noise_std=2, random_state=0
+    )
+    model = VAMPRegressor(2.0).fit(X, y)
+    assert np.count_nonzero(model.coef_) < 35
+    assert relative_error(model.coef_, coef) < 0.55
