@@ -9,6 +9,7 @@ from unittest import mock
 
 import numpy as np
 from joblib import Parallel, delayed
+from threadpoolctl import threadpool_limits
 
 from benchmarks.accuracy.pictures import timed
 from benchmarks.common import row
@@ -75,7 +76,8 @@ def report(name, found):
 def large(name="astronaut"):
     row("256 × 256", "TV, dB", "patches", "TV's seconds", "patches'")
     for measure in MEASUREMENTS:
-        *_, scores, times = defaults(name, measure, 256)
+        with threadpool_limits(1):
+            *_, scores, times = defaults(name, measure, 256)
         row(measure.__name__, *(f"{cell:.1f}" for cell in (*scores, *times)))
 
 
