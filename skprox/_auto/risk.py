@@ -62,11 +62,10 @@ def mallows(rss: Array, used: Array, noise: float | None = None) -> tuple[Array,
 def least_cp(problem: Problem, fits: Iterable[Result], noise_std: float) -> Result:
     """Return the lasso's fit of least Cp. Its nonzeros are its degrees of freedom."""
 
-    def cp(fit: Result) -> float:
-        used = len(fit.support) / problem.count_rows()
-        return problem.rss(fit.coef) + 2 * noise_std**2 * used
-
-    return min(fits, key=cp)
+    fits = list(fits)
+    rss = np.array([problem.rss(fit.coef) for fit in fits])
+    used = np.array([len(fit.support) for fit in fits]) / problem.count_rows()
+    return fits[mallows(rss, used, noise_std**2)[0].argmin()]
 
 
 def estimate_risks(

@@ -150,7 +150,7 @@ class VAMPRegressor(Regressor):
         search.offer(source)
         if not search.best.exact and method.is_dense_signal():
             return Choice(source if self.estimate == "sparse" else fit)
-        if isinstance(method, SparseVAMP) and _refit_misses(search, source):
+        if _refit_misses(search, source):
             return Choice(least_cp(method.problem, method.summaries(fit), fit.strength))
         search.source = source
         choice = supported(method, self._options(), search, CachedPath(lambda: [fit]))
@@ -179,7 +179,9 @@ class VAMPRegressor(Regressor):
 
 def _refit_misses(search: SupportSearch, source: Result) -> bool:
     """Tell whether y holds a signal that no refit of the likely features describes."""
-    if search.source is None:  # the empty fit is best, so y should be as loud as noise
+    if search.source is None:
+        # No refit beats the empty fit. That misses a signal if the variance of y is
+        # over two standard errors above that of the given noise.
         standard_error = math.sqrt(2 / search.effective)
         return search.noise**2 > (1 + 2 * standard_error) * source.strength**2
     verdict, has_zeros = search.verdict(), len(source.support) < search.problem.n_live

@@ -126,6 +126,10 @@ class VAMP(MethodWithStrength):
         if missed and self.rows < len(self.live) and self._prior(start, True).shifts:
             yield from self._checks(noise_std, start, True)
 
+    def summaries(self, fit: Result) -> Iterator[Result]:
+        """Yield the estimates that may stand for the posterior `fit`: here its mean."""
+        yield fit
+
     def is_dense_signal(self) -> bool:
         """Tell whether the posterior is sure of more nonzeros than there are rows.
 
@@ -201,7 +205,8 @@ class VAMP(MethodWithStrength):
             width = (1 - damping) * math.sqrt(blur) + damping * math.sqrt(fresh_blur)
             blur = width**2
         assert best is not None
-        # A run that `max_iter` cut short of its patience is returned as it is.
+        # Compare the run's least error with that of a ridge regression. A user who
+        # allows too few iterations to detect a stall gets VAMP's own iterate.
         if noise_std != 0 and (done or settings.max_iter > _PATIENCE):
             dense = self._gaussian(None if learn else max(noise, least))
             if dense.error < _DENSE * lowest:
@@ -281,7 +286,7 @@ class SparseVAMP(VAMP, MethodWithGrid):
         return self._lasso(self._posterior().coef)
 
     def _lasso(self, mean: Array) -> SpaRSA:
-        """Return that lasso, with adaptive weights (Zou, 2006) from the `mean`."""
+        """Return the adaptive lasso (Zou, 2006) on the predictions of `mean`."""
         problem, design = self.problem, self.problem.design
         sizes = np.abs(mean[0]) * np.sqrt(design.squares)
         weights = 1 / np.maximum(sizes / (sizes.max() or 1.0), EPS**0.5)
